@@ -1,0 +1,1 @@
+"""Turns a planned motion into pedals and steering."""

@@ -1,0 +1,1 @@
+"""Scenarios, and running, judging and logging one drive."""

@@ -1,0 +1,1 @@
+"""The MMD-OPT planner, in pure JAX."""

@@ -1,0 +1,1 @@
+"""Sampled futures of other road users."""

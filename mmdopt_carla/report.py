@@ -1,0 +1,36 @@
+"""What the driver saw and decided in one cycle, for logs and viewers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from mmdopt_carla.world import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class PredictedUser:
+    """The futures of one road user that a plan was checked against."""
+
+    id: int
+    xy: Floats  # (sample, step, 2) box centres at the report's times [m]
+    weights: Floats  # (sample,) sum to one
+    sample_intents: Ints  # (sample,) positions in `intents`
+    intents: Mapping[str, float]  # probability by name, such as "keep lane" or "change left"
+    reduced_samples: Ints  # (reduced,) empty if the user was only part of the final check
+    reduced_weights: Floats  # (reduced,)
+
+
+@dataclass(frozen=True, eq=False)
+class CycleReport:
+    """One cycle's plan, and what it rests on."""
+
+    times: Floats  # (step,) from now [s]
+    plan_xy: Floats  # (step, 2) the centre of the ego's box [m]
+    plan_speed: Floats  # (step,) [m/s]
+    collision_probability: float  # of the plan, under the predicted distribution
+    collision_bound: float  # upper confidence bound on that probability
+    clear: bool  # False if no plan fitted the risk budget, and this is the least severe
+    fault: str | None  # why the driver fell back on an earlier plan, or braked
+    tracking_error: float  # sideways, from the planned path [m]
+    predictions: tuple[PredictedUser, ...]

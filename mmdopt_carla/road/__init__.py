@@ -1,0 +1,1 @@
+"""Lanes, routes and the Frenet frame, as plain arrays."""

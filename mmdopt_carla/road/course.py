@@ -1,0 +1,31 @@
+"""One leg of a route: a smooth reference line with the road's rules along it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from mmdopt_carla.road.lanes import StopLine
+from mmdopt_carla.road.reference import ReferenceLine
+from mmdopt_carla.world import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """Follows one chain of lanes, and never changes lane itself.
+
+    Where the route needs a lane change, the next leg takes over: its line is the lane to reach,
+    and its corridor holds the lane to leave for as long as the change is allowed. The planner
+    picks the moment. Arrays are given at the line's points; pairs are (right, left) offsets d.
+    """
+
+    line: ReferenceLine
+    start: float  # where the route joins this leg; the line starts earlier [m]
+    end: float  # where the next leg takes over, or the destination; the line runs on [m]
+    is_last: bool
+    lanes: Ints  # (point,) the lane under the line; -1 where the line runs past the map's end
+    lane_edges: Floats  # (point, 2) of the line's own lane [m]
+    corridor: Floats  # (point, 2) edges of the same-way lanes that the car may use [m]
+    passing_corridor: Floats  # (point, 2) with solid lines and the oncoming lane included [m]
+    speed_limit: Floats  # (point,) infinite where the map gives none [m/s]
+    in_junction: Bools  # (point,)
+    stop_lines: tuple[StopLine, ...]  # by rising s

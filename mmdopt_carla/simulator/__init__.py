@@ -1,0 +1,1 @@
+"""A headless server that speaks CARLA's wire protocol."""
