@@ -1,0 +1,93 @@
+"""Putting a map on a server."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import carla
+
+from mmdopt_carla.errors import InputError
+from mmdopt_carla.inputs.opendrive import read_opendrive
+
+MAPS_VARIABLE = "MMDOPT_MAPS"
+_GENERATED_NAME = "OpenDriveMap"  # what CARLA calls every world that it builds from a file
+
+
+@dataclass(frozen=True)
+class ServerMap:
+    """One of the server's own towns, or OpenDRIVE text to build a world from."""
+
+    name: str
+    opendrive: str | None = None
+
+    @classmethod
+    def find(cls, wanted: Path | str, client: carla.Client, current: carla.Map) -> ServerMap:
+        """A file as it is; a town from the server if it has it, else from MMDOPT_MAPS."""
+        if isinstance(wanted, str):
+            town = _match(wanted, [current.name]) or _match(wanted, client.get_available_maps())
+            if town:
+                return cls(town)
+            wanted = town_file(wanted)
+        return cls(wanted.stem, read_opendrive(wanted))
+
+    @classmethod
+    def of(cls, current: carla.Map) -> ServerMap:
+        """What it takes to bring a loaded map back."""
+        name = _short(current.name)
+        return cls(name, current.to_opendrive() if name == _GENERATED_NAME else None)
+
+    def is_loaded(self, current: carla.Map) -> bool:
+        """Whether the server shows this map already, so that its world can be left alone."""
+        if self.opendrive is None:
+            return self.name == _short(current.name)
+        return _roads(self.opendrive) == _roads(current.to_opendrive())
+
+    def load(self, client: carla.Client) -> carla.World:
+        """Replace the server's world, and every actor in it. The settings stay."""
+        if self.opendrive is None:
+            return client.load_world(self.name, reset_settings=False)
+        # CARLA's default walls along the road's edge would stop pedestrians from crossing.
+        mesh = carla.OpendriveGenerationParameters(
+            vertex_distance=2.0,
+            max_road_length=50.0,
+            wall_height=0.0,
+            additional_width=0.6,
+            smooth_junctions=True,
+            enable_mesh_visibility=True,
+            enable_pedestrian_navigation=False,
+        )
+        return client.generate_opendrive_world(self.opendrive, mesh, reset_settings=False)
+
+
+def town_file(town: str) -> Path:
+    """The town's OpenDRIVE file in the folder that MMDOPT_MAPS names."""
+    folder = os.environ.get(MAPS_VARIABLE)
+    paths = sorted(Path(folder).glob("*")) if folder else []
+    files = {path.stem: path for path in paths if path.suffix.lower() == ".xodr"}
+    if name := _match(town, files):
+        return files[name]
+    looked = f" (there is none in {folder})" if folder else ""
+    raise InputError(
+        f"the map {town} is needed{looked}: pass --map {town}.xodr, set {MAPS_VARIABLE} to a folder"
+        " that holds it (CARLA has them in CarlaUE4/Content/Carla/Maps/OpenDrive), or use a server"
+        " that has the town with --host"
+    )
+
+
+def _match(town: str, names: Iterable[str]) -> str | None:
+    """The town among the names, in any letter case; its layered twin has the same roads."""
+    known = {_short(name).casefold(): _short(name) for name in names}
+    plain = town.casefold().removesuffix("_opt")
+    return known.get(town.casefold()) or known.get(plain) or known.get(f"{plain}_opt")
+
+
+def _short(name: str) -> str:
+    return name.rsplit("/", 1)[-1]
+
+
+def _roads(opendrive: str) -> list[str]:
+    """The text without what saving it again may change: the XML prologue and white space."""
+    return opendrive.partition("<OpenDRIVE")[2].split()

@@ -1,0 +1,259 @@
+"""The use of a server for one episode, which leaves the server as it was found."""
+
+from __future__ import annotations
+
+import logging
+import math
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+
+import carla
+
+from mmdopt_carla import interrupts
+from mmdopt_carla.bridge.blueprints import resolve_blueprint
+from mmdopt_carla.bridge.connection import (
+    CALL_TIMEOUT,
+    connect,
+    is_timeout,
+    patience,
+    simulator_name,
+)
+from mmdopt_carla.bridge.maps import ServerMap
+from mmdopt_carla.bridge.ownership import Mark, Occupants
+from mmdopt_carla.errors import InputError, SimulatorError
+
+HERO = "hero"  # CARLA's large maps load the tiles around the actor with this role
+_LOAD_TIMEOUT = 120.0  # Unreal takes over a minute for its largest towns [s]
+_FAREWELL_TIMEOUT = 1.0  # per clean-up call to a server that has already been silent [s]
+_LISTENING_TIME = 0.5  # for the ticks of another client [s]
+_SPAWN_LIFTS = (0.1, 0.5)  # a box that touches the road's mesh counts as blocked [m]
+_LONGEST_SUBSTEP = 0.01  # CARLA's default; its tyres are unstable beyond [s]
+
+_log = logging.getLogger(__name__)
+
+
+class SpawnBlocked(InputError):
+    """Something stands where an actor should appear."""
+
+
+class Session:
+    """A context in which the server is synchronous, shows the wanted map, and holds our actors.
+
+    `wanted_map` is an OpenDRIVE file, a town's name, or None for whatever is loaded. Loading a map
+    destroys every actor, so a world with other clients' actors is only replaced with `evict`. The
+    earlier map is loaded again at the end, unless `keep_map` is set.
+    """
+
+    client: carla.Client
+    world: carla.World
+    map: carla.Map
+    blueprints: carla.BlueprintLibrary
+    simulator: str  # "embedded" or "CARLA <version>"
+
+    def __init__(
+        self,
+        host: str,
+        port: int,
+        wanted_map: Path | str | None = None,
+        step: float = 0.05,
+        *,
+        evict: bool = False,
+        keep_map: bool = False,
+        timeout: float = CALL_TIMEOUT,
+    ) -> None:
+        self.step = step  # [s]
+        self.roles: dict[int, str] = {}  # of our actors, by id
+        self._host, self._port, self._timeout = host, port, timeout
+        self._wanted_map, self._evict, self._keep_map = wanted_map, evict, keep_map
+        self._actors: dict[int, carla.Actor] = {}
+        self._blueprint_names: dict[str, str] = {}
+        self._undo: list[Callable[[], object]] = []
+        self._lost = False
+
+    def __enter__(self) -> Session:
+        self.client = connect(self._host, self._port, self._timeout)
+        try:
+            self._take_over()
+        except BaseException as error:
+            self.__exit__(type(error), error, None)
+            raise
+        return self
+
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
+        timed_out = error is not None and is_timeout(error)
+        self._lost |= timed_out
+        with interrupts.postponed():
+            self._restore()
+        if timed_out:
+            raise self._loss() from error
+
+    def tick(self) -> carla.WorldSnapshot:
+        """Advance the world by one step."""
+        try:
+            self.world.tick(self._timeout)
+        except RuntimeError as error:
+            self._lost = True
+            raise self._loss() from error
+        return self.world.get_snapshot()
+
+    def spawn(
+        self, blueprint: str, x: float, y: float, z: float, yaw: float, role: str = ""
+    ) -> carla.Actor:
+        """Put an actor just above a point of the ground. It shows in the world after a tick."""
+        chosen = self._blueprint(blueprint, {"role_name": HERO} if role == HERO else {})
+        # A walker's origin is at its waist, that of anything else at its underside.
+        origin_height = 1.0 if chosen.id.startswith("walker.") else 0.0
+        for lift in _SPAWN_LIFTS:
+            location = carla.Location(float(x), -float(y), float(z) + origin_height + lift)
+            pose = carla.Transform(location, carla.Rotation(yaw=-math.degrees(yaw)))
+            try:
+                return self._own(chosen, pose, None, role)
+            except RuntimeError as error:
+                if is_timeout(error):
+                    raise
+                reason = error
+        raise SpawnBlocked(
+            f"cannot place {role or chosen.id} at x={x:.1f}, y={-y:.1f} in CARLA's frame: {reason}"
+        )
+
+    def attach(
+        self,
+        sensor: str,
+        parent: carla.Actor,
+        mount: carla.Transform | None = None,
+        attributes: Mapping[str, object] | None = None,
+    ) -> carla.Sensor:
+        """Fix a sensor to one of our actors."""
+        blueprint = self._blueprint(sensor, attributes or {})
+        return self._own(blueprint, mount or carla.Transform(), parent, sensor)
+
+    def destroy(self, actor: carla.Actor) -> None:
+        """Remove one of our actors early."""
+        with interrupts.postponed():
+            if actor.id in self._actors:
+                self._remove([actor.id])
+
+    def _take_over(self) -> None:
+        self.world = self.client.get_world()
+        found = self.world.get_settings()
+        occupants = self._survey(found)
+        for mark in occupants.marks:  # the present settings are a killed run's, not the user's
+            found.synchronous_mode, found.fixed_delta_seconds = mark.synchronous, mark.step or None
+        self._mark = Mark.ours(found)
+        self.map = self.world.get_map()
+        new_map = self._map_to_load(occupants)
+
+        self._undo.append(lambda: self.world.apply_settings(found))
+        self._synchronise()
+        if occupants.marked:
+            _log.warning("removing %d actors that a killed run left", len(occupants.marked))
+            self._remove(list(occupants.marked))
+        if new_map:
+            self._change_map(new_map)
+        self._undo.append(lambda: self._remove(sorted(self._actors, reverse=True)))
+        self.blueprints = self.world.get_blueprint_library()
+        self.simulator = simulator_name(self.client, self.blueprints)
+
+    def _survey(self, settings: carla.WorldSettings) -> Occupants:
+        """Who is in the world. Two clients cannot both own its clock."""
+        busy = f"another client is running a simulation on {self._host}:{self._port}"
+        if settings.synchronous_mode:
+            time.sleep(_LISTENING_TIME / 2)  # for the first snapshot, where a server sends one
+            frame = self.world.get_snapshot().frame
+            time.sleep(_LISTENING_TIME)
+            if self.world.get_snapshot().frame != frame:
+                raise SimulatorError(f"{busy}; stop it, or use another server")
+            self.tick()  # a client that joins a halted world sees no actors before this
+        occupants = Occupants.of(self.world)
+        for mark in occupants.marks:
+            if mark.is_running_here():
+                raise SimulatorError(f"{busy} (process {mark.process})")
+        return occupants
+
+    def _map_to_load(self, occupants: Occupants) -> ServerMap | None:
+        if self._wanted_map is None:
+            return None
+        wanted = ServerMap.find(self._wanted_map, self.client, self.map)
+        if wanted.is_loaded(self.map):
+            return None
+        if occupants.foreign and not self._evict:
+            raise InputError(
+                f"loading the map {wanted.name} would destroy {len(occupants.foreign)} actors of"
+                " other clients on this server; remove them, or name the map with --map to load it"
+                " all the same"
+            )
+        return wanted
+
+    def _synchronise(self) -> None:
+        settings = self.world.get_settings()
+        settings.synchronous_mode, settings.fixed_delta_seconds = True, self.step
+        longest_step = settings.max_substep_delta_time * settings.max_substeps
+        if not settings.substepping or longest_step < self.step:
+            settings.substepping, settings.max_substeps = True, 16  # the most that CARLA allows
+            settings.max_substep_delta_time = max(_LONGEST_SUBSTEP, self.step / 16)
+        self.world.apply_settings(settings)
+
+    def _change_map(self, new_map: ServerMap) -> None:
+        if not self._keep_map:
+            earlier, weather = ServerMap.of(self.map), self.world.get_weather()
+            self._undo.append(lambda: self._lost or self._load(earlier).set_weather(weather))
+        self._load(new_map)
+        self.tick()  # until then, the client may hand out the previous map
+        self.map = self.world.get_map()
+
+    def _load(self, new_map: ServerMap) -> carla.World:
+        with patience(self.client, max(_LOAD_TIMEOUT, self._timeout), then=self._timeout):
+            self.world = new_map.load(self.client)
+        return self.world
+
+    def _blueprint(self, name: str, attributes: Mapping[str, object]) -> carla.ActorBlueprint:
+        if name not in self._blueprint_names:
+            self._blueprint_names[name] = resolve_blueprint(self.blueprints, name)
+        blueprint = self.blueprints.find(self._blueprint_names[name])
+        # An invincible walker raises no collision event.
+        defaults = {"role_name": self._mark, "is_invincible": "false"}
+        for key, value in {**defaults, **attributes}.items():
+            if blueprint.has_attribute(key):
+                blueprint.set_attribute(key, str(value))
+        return blueprint
+
+    def _own(
+        self,
+        blueprint: carla.ActorBlueprint,
+        pose: carla.Transform,
+        parent: carla.Actor | None,
+        role: str,
+    ) -> carla.Actor:
+        with interrupts.postponed():
+            actor = self.world.spawn_actor(blueprint, pose, attach_to=parent)
+            self._actors[actor.id], self.roles[actor.id] = actor, role
+        return actor
+
+    def _remove(self, ids: list[int]) -> None:
+        """One batch for all: a lost server would cost a timeout for each single call."""
+        actors = [self._actors.pop(actor_id, None) for actor_id in ids]
+        for actor_id in ids:
+            self.roles.pop(actor_id, None)
+        for actor in actors:
+            if isinstance(actor, carla.Sensor):
+                with suppress(RuntimeError):
+                    actor.stop()
+        self.client.apply_batch_sync([carla.command.DestroyActor(actor_id) for actor_id in ids])
+
+    def _restore(self) -> None:
+        """Undo every change. A hung server is still sent the requests, and acts when it wakes."""
+        while self._undo:
+            self.client.set_timeout(_FAREWELL_TIMEOUT if self._lost else self._timeout)
+            try:
+                self._undo.pop()()
+            except RuntimeError as error:
+                if not self._lost:
+                    _log.warning("could not restore the server: %s", error)
+                self._lost |= is_timeout(error)
+
+    def _loss(self) -> SimulatorError:
+        return SimulatorError(
+            f"lost the simulator at {self._host}:{self._port}: no answer for {self._timeout:g} s"
+        )
