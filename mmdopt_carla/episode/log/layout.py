@@ -1,0 +1,14 @@
+"""The files of a run folder."""
+
+FORMAT = 1
+
+HEADER = "run.json"
+SUMMARY = "summary.json"
+STEPS = "steps.jsonl"
+EVENTS = "events.jsonl"
+SCENARIO = "scenario.yaml"
+CONFIG = "config.yaml"
+ROAD = "road.bin"
+SCENES = "scenes.bin"
+
+FILES = (HEADER, SUMMARY, STEPS, EVENTS, SCENARIO, CONFIG, ROAD, SCENES)
