@@ -1,0 +1,155 @@
+"""What an OpenDRIVE file says of its driving lanes: links, markings and speed records.
+
+The client gives the geometry. The rest is read here, because the client has no speed records,
+links only lanes of the type `driving`, and loses track in sections shorter than its step.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from xml.etree.ElementTree import Element
+
+DRIVABLE = {"driving", "entry", "exit", "onramp", "offramp", "connectingramp", "sliplane"}
+SPEED_UNITS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704}
+START, END = "start", "end"
+
+
+@dataclass(eq=False)
+class Stretch:
+    """Consecutive lane sections of a road that have the same driving lanes."""
+
+    road: Element
+    start: float  # along the road [m]
+    end: float
+    lane_ids: tuple[int, ...]
+    sections: list[tuple[float, dict[int, Element]]] = field(default_factory=list)  # (s, lanes)
+
+    @property
+    def road_id(self) -> int:
+        """As the client numbers it."""
+        return int(self.road.attrib["id"])
+
+    @property
+    def junction(self) -> int | None:
+        """None on an ordinary road."""
+        junction = int(self.road.get("junction") or -1)
+        return None if junction == -1 else junction
+
+    def linked_ids(self, lane_id: int, end: str) -> list[int]:
+        """The lanes that a lane names as its continuation at one end."""
+        _, lanes = self.sections[0 if end == START else -1]
+        links = lanes[lane_id].findall("link/predecessor" if end == START else "link/successor")
+        return [int(link.attrib["id"]) for link in links]
+
+    def speed_records(self, lane_id: int) -> list[tuple[float, float]]:
+        """(s, limit [m/s]) by rising s. A lane's own records go before its road's."""
+        of_road = [
+            (_s(kind, "s"), _speed(kind.find("speed"))) for kind in self.road.findall("type")
+        ]
+        records = sorted(of_road)
+        for s, lanes in self.sections:
+            own = [(s + _s(it, "sOffset"), _speed(it)) for it in lanes[lane_id].findall("speed")]
+            if own:
+                records = [record for record in records if record[0] < own[0][0]] + own
+        return records
+
+    def crossing_records(self, lane_id: int, towards: int) -> list[tuple[float, bool]]:
+        """(s, whether the marking may be crossed) towards the next higher (+1) or lower lane."""
+        # A lane carries the marking of its outer edge; the centre lane, 0, carries the middle one.
+        outwards = lane_id * towards > 0
+        owner = lane_id if outwards else lane_id + towards
+        return [
+            (s + _s(mark, "sOffset"), _may_cross(mark, towards, owner))
+            for s, lanes in self.sections
+            if owner in lanes
+            for mark in lanes[owner].findall("roadMark")
+        ]
+
+
+LaneEnd = tuple[Stretch, int, str]  # with a lane's id, and START or END of the stretch
+
+
+def read_stretches(root: Element) -> dict[int, list[Stretch]]:
+    """By road id, each road's in order of s."""
+    return {int(road.attrib["id"]): _stretches(road) for road in root.findall("road")}
+
+
+def read_joints(
+    root: Element, roads: dict[int, list[Stretch]]
+) -> Iterator[tuple[LaneEnd, LaneEnd]]:
+    """Pairs of lane ends that the file joins, in no particular direction."""
+    for stretches in roads.values():
+        for place, stretch in enumerate(stretches):
+            for end, step, tag in ((START, -1, "predecessor"), (END, 1, "successor")):
+                link = stretch.road.find(f"link/{tag}")
+                if 0 <= place + step < len(stretches):
+                    others = [(stretches[place + step], END if end == START else START)]
+                elif link is not None and link.get("elementType") != "junction":
+                    others = _road_ends(roads, link.get("elementId"), link.get("contactPoint"))
+                else:
+                    continue
+                for lane_id in stretch.lane_ids:
+                    for other_id in stretch.linked_ids(lane_id, end):
+                        for other, other_end in others:
+                            yield (stretch, lane_id, end), (other, other_id, other_end)
+    for connection in root.findall("junction/connection"):
+        inner = connection.get("connectingRoad") or connection.get("linkedRoad")
+        for incoming, end in _road_ends(roads, connection.get("incomingRoad"), None):
+            for other, other_end in _road_ends(roads, inner, connection.get("contactPoint")):
+                for pair in connection.findall("laneLink"):
+                    ids = int(pair.attrib["from"]), int(pair.attrib["to"])
+                    yield (incoming, ids[0], end), (other, ids[1], other_end)
+
+
+def _road_ends(
+    roads: dict[int, list[Stretch]], road_id: str | None, contact: str | None
+) -> list[tuple[Stretch, str]]:
+    """Both ends where the file names neither: the geometry tells them apart later."""
+    stretches = roads.get(int(road_id or -1))
+    ends = [(stretches[0], START), (stretches[-1], END)] if stretches else []
+    return [pair for pair in ends if pair[1] == contact] or ends
+
+
+def _stretches(road: Element) -> list[Stretch]:
+    stretches: list[Stretch] = []
+    length = float(road.attrib["length"])
+    for section in sorted(road.findall("lanes/laneSection"), key=lambda it: _s(it, "s")):
+        s = _s(section, "s")
+        lanes = {int(lane.attrib["id"]): lane for lane in section.findall("*/lane")}
+        ids = tuple(sorted(i for i in lanes if i and lanes[i].get("type", "").lower() in DRIVABLE))
+        last = stretches[-1] if stretches else None
+        if not (last and last.lane_ids == ids and all(last.linked_ids(i, END) == [i] for i in ids)):
+            if last:
+                last.end = s
+            stretches.append(Stretch(road, s, length, ids))
+        stretches[-1].sections.append((s, lanes))
+    return stretches
+
+
+def _may_cross(mark: Element, towards: int, owner: int) -> bool:
+    kind, change = mark.get("type", "none").lower(), mark.get("laneChange", "").lower()
+    if change in ("increase", "decrease"):
+        return (change == "increase") == (towards > 0)
+    if kind in ("solid broken", "broken solid"):
+        # Named from the inside out, and the centre line from left to right.
+        meets_first_half = towards > 0 if owner > 0 else towards < 0
+        return kind.startswith("broken") == meets_first_half
+    if kind == "none":
+        return change != "none"
+    return kind in ("broken", "broken broken", "botts dots")
+
+
+def _s(element: Element, name: str) -> float:
+    return float(element.get(name) or 0.0)
+
+
+def _speed(record: Element | None) -> float:
+    if record is None:
+        return math.inf
+    try:
+        limit = float(record.get("max", "")) * SPEED_UNITS.get(record.get("unit", "m/s"), 1.0)
+    except ValueError:  # "no limit" or "undefined"
+        return math.inf
+    return limit if limit > 0 else math.inf

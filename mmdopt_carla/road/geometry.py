@@ -1,0 +1,43 @@
+"""Small helpers for angles and polylines."""
+
+from __future__ import annotations
+
+from typing import TypeVar
+
+import numpy as np
+
+from mmdopt_carla.world import Floats
+
+Angle = TypeVar("Angle", float, Floats)
+Pose = tuple[float, float, float, float]  # x, y, z [m] and yaw [rad]
+
+
+def wrap(angle: Angle) -> Angle:
+    """The same direction, between -pi and pi."""
+    return (angle + np.pi) % (2 * np.pi) - np.pi
+
+
+def arc_length(xy: Floats) -> Floats:
+    """Distance along a polyline at each of its points."""
+    return np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(xy, axis=0).T))])
+
+
+def interpolate(at: Floats, s: Floats, columns: Floats) -> Floats:
+    """`np.interp` for every column of a table."""
+    return np.stack([np.interp(at, s, column) for column in columns.T], axis=-1)
+
+
+def headings(xy: Floats) -> Floats:
+    """The unwrapped direction of a polyline at each of its points."""
+    dx, dy = np.gradient(xy, axis=0).T
+    return np.unwrap(np.arctan2(dy, dx))
+
+
+def left_normals(heading: Floats) -> Floats:
+    """Unit vectors at a right angle to the left of each heading."""
+    return np.stack([-np.sin(heading), np.cos(heading)], axis=-1)
+
+
+def name_place(x: float, y: float) -> str:
+    """A position for a message, in the coordinates that users write: CARLA's."""
+    return f"(x={x:.1f}, y={0.0 - y:.1f})"

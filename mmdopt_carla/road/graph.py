@@ -1,0 +1,206 @@
+"""A map's lanes, with the questions that routing and prediction ask of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from mmdopt_carla.errors import InputError
+from mmdopt_carla.road.geometry import Pose, headings, wrap
+from mmdopt_carla.road.junctions import Conflict, Junctions
+from mmdopt_carla.road.lanes import Lane
+from mmdopt_carla.world import Floats, Ints
+
+HEADING_WEIGHT = 1.3  # facing the wrong way counts as twice this distance [m]
+SIDE_MARGIN = 1.25  # beyond a lane's edge or end, still on it [m]
+HEIGHT_MARGIN = 2.5  # less than any bridge's clearance [m]
+CANDIDATES = 4
+MAX_CHAINS = 64  # a maze of tiny lanes must not stall a cycle
+
+
+class LanePositions(NamedTuple):
+    """Where some points are on the lanes, a row each."""
+
+    lane: Ints  # -1 when off the lanes
+    s: Floats  # along the lane [m]
+    d: Floats  # left of its centre [m]
+    heading_error: Floats  # yaw less the lane's heading [rad]
+
+
+class _Segments(NamedTuple):
+    """The straight pieces between the points of all lanes."""
+
+    lane: Ints
+    xy: Floats  # of the middle
+    z: Floats
+    s: Floats
+    tangent: Floats
+    heading: Floats
+    half_length: Floats
+    half_width: Floats
+
+
+class LaneGraph:
+    """Immutable; whatever is costly is worked out on first use and kept."""
+
+    def __init__(self, lanes: Sequence[Lane], left_hand_traffic: bool | None = None) -> None:
+        """Without `left_hand_traffic`, it is read from the side that oncoming lanes are on."""
+        if not lanes:
+            raise InputError("the map has no driving lanes")
+        self.lanes = tuple(lanes)
+        before: list[list[int]] = [[] for _ in lanes]
+        for index, lane in enumerate(lanes):
+            for successor in lane.successors:
+                before[successor].append(index)
+        self.predecessors = tuple(map(tuple, before))
+        self._headings: dict[int, Floats] = {}
+        self._chains: dict[tuple[int, float], tuple[tuple[int, ...], ...]] = {}
+        self.left_hand_traffic = (
+            self._oncoming_is_on_the_right() if left_hand_traffic is None else left_hand_traffic
+        )
+        self._junctions = Junctions(self.lanes, self.predecessors, self.left_hand_traffic)
+
+    def headings(self, lane: int) -> Floats:
+        """The unwrapped direction of a lane at each of its points [rad]."""
+        if lane not in self._headings:
+            self._headings[lane] = headings(self.lanes[lane].xy)
+        return self._headings[lane]
+
+    def pose_at(self, lane: int, s: float) -> Pose:
+        """The centre of a lane, `s` metres from its start (held to its ends)."""
+        held = self.lanes[lane]
+        x, y, z, yaw = (
+            float(np.interp(s, held.s, column))
+            for column in (*held.xy.T, held.z, self.headings(lane))
+        )
+        return x, y, z, wrap(yaw)
+
+    def locate(self, xy: ArrayLike, z: ArrayLike, yaw: ArrayLike) -> LanePositions:
+        """The lane that best matches each pose, by distance, height and heading."""
+        points = np.asarray(xy, dtype=float).reshape(-1, 2)
+        keys = _search_keys(points, z, yaw)
+        known = np.isfinite(keys).all(axis=1)
+        keys[~known] = 0.0
+        segments = self._segments
+        apart, found = self._pose_tree.query(keys, k=range(1, CANDIDATES + 1))
+        found = np.minimum(found, len(segments.lane) - 1)  # a map may have fewer segments than k
+        along, d = self._offsets(keys[:, None, :2], found)
+        beyond = np.maximum(np.abs(along) - segments.half_length[found], 0.0)
+        outside = np.maximum(np.abs(d) - segments.half_width[found], 0.0)
+        cost = apart**2 - along**2 + 4 * beyond**2 + outside**2
+        best = np.arange(len(points)), np.argmin(cost, axis=1)
+        segment = found[best]
+        known &= np.maximum(beyond[best], outside[best]) < SIDE_MARGIN
+        known &= np.abs(keys[:, 2] - segments.z[segment]) < HEIGHT_MARGIN
+        reach = segments.half_length[segment]
+        return LanePositions(
+            np.where(known, segments.lane[segment], -1),
+            np.maximum(segments.s[segment] + np.minimum(np.maximum(along[best], -reach), reach), 0),
+            d[best],
+            wrap(np.asarray(yaw, dtype=float) - segments.heading[segment]),
+        )
+
+    def near(self, x: float, y: float, radius: float) -> list[tuple[int, float, float]]:
+        """(lane, s, distance) of the closest point of each lane within a radius, nearest first.
+
+        Heights are not compared. A lane that passes twice is listed twice.
+        """
+        segments, point = self._segments, np.array([x, y])
+        found = np.array(self._plan_tree.query_ball_point(point, radius + 1.0), dtype=int)
+        if not len(found):
+            return []
+        found.sort()
+        along, d = self._offsets(point, found)
+        held = np.clip(along, -segments.half_length[found], segments.half_length[found])
+        distance, lane = np.hypot(along - held, d), segments.lane[found]
+        s = np.maximum(segments.s[found] + held, 0.0)
+        passes = np.cumsum((np.diff(found, prepend=-2) > 1) | (np.diff(lane, prepend=-1) != 0))
+        order = np.argsort(distance, kind="stable")
+        closest = order[np.sort(np.unique(passes[order], return_index=True)[1])]
+        closest = closest[distance[closest] <= radius]
+        return [(int(lane[i]), float(s[i]), float(distance[i])) for i in closest]
+
+    def chains_from(self, lane: int, length: float) -> tuple[tuple[int, ...], ...]:
+        """Every way on, each starting with `lane`, until `length` metres past that lane's end."""
+        if (lane, length) not in self._chains:
+            chains: list[tuple[int, ...]] = []
+            pending: list[tuple[tuple[int, ...], float]] = [((lane,), length)]
+            while pending and len(chains) < MAX_CHAINS:
+                chain, missing = pending.pop()
+                onward = self.lanes[chain[-1]].successors if missing > 0 else ()
+                if not onward:
+                    chains.append(chain)
+                pending += [((*chain, i), missing - self.lanes[i].length) for i in onward[::-1]]
+            self._chains[lane, length] = tuple(chains)
+        return self._chains[lane, length]
+
+    def conflicts(self, lane: int) -> tuple[Conflict, ...]:
+        """The junction lanes that cross or merge with this one."""
+        return self._junctions.conflicts(lane)
+
+    def natural_successor(self, lane: int) -> int | None:
+        """The way on that a driver with nowhere to go takes: the straightest."""
+        return min(self.lanes[lane].successors, key=self._junctions.bend, default=None)
+
+    def natural_predecessor(self, lane: int) -> int | None:
+        """The straightest way into a lane."""
+        return min(self.predecessors[lane], key=self._junctions.bend, default=None)
+
+    def is_on_the_left(self, lane: int, other: int) -> bool:
+        """Which side of a lane an adjacent one is on."""
+        x, y, _, yaw = self.pose_at(lane, self.lanes[lane].length / 2)
+        other_x, other_y, _, _ = self.pose_at(other, self.lanes[other].length / 2)
+        return bool((other_y - y) * np.cos(yaw) > (other_x - x) * np.sin(yaw))
+
+    def _oncoming_is_on_the_right(self) -> bool:
+        votes = [
+            -lane.length if self.is_on_the_left(index, lane.oncoming) else lane.length
+            for index, lane in enumerate(self.lanes)
+            if lane.oncoming is not None
+        ]
+        return sum(votes) > 0
+
+    def _offsets(self, xy: Floats, segment: Ints) -> tuple[Floats, Floats]:
+        """How far points are ahead of, and left of, the middles of segments."""
+        gap, tangent = xy - self._segments.xy[segment], self._segments.tangent[segment]
+        dx, dy, cos, sin = gap[..., 0], gap[..., 1], tangent[..., 0], tangent[..., 1]
+        return dx * cos + dy * sin, dy * cos - dx * sin
+
+    @cached_property
+    def _segments(self) -> _Segments:
+        table = np.vstack([np.column_stack([it.xy, it.z, it.s, it.width]) for it in self.lanes])
+        owner = np.repeat(np.arange(len(self.lanes)), [len(lane.xy) for lane in self.lanes])
+        first = np.flatnonzero(owner[:-1] == owner[1:])
+        middle, step = (table[first] + table[first + 1]) / 2, table[first + 1] - table[first]
+        heading = np.arctan2(step[:, 1], step[:, 0])
+        return _Segments(
+            lane=owner[first],
+            xy=middle[:, :2].copy(),
+            z=middle[:, 2],
+            s=middle[:, 3],
+            tangent=np.column_stack([np.cos(heading), np.sin(heading)]),
+            heading=heading,
+            half_length=step[:, 3] / 2,
+            half_width=middle[:, 4] / 2,
+        )
+
+    @cached_property
+    def _pose_tree(self) -> KDTree:
+        return KDTree(_search_keys(self._segments.xy, self._segments.z, self._segments.heading))
+
+    @cached_property
+    def _plan_tree(self) -> KDTree:
+        return KDTree(self._segments.xy)
+
+
+def _search_keys(xy: Floats, z: ArrayLike, yaw: ArrayLike) -> Floats:
+    """Poses as points of a space in which the nearest lane is the best match."""
+    keys = np.empty((len(xy), 5))
+    keys[:, :2], keys[:, 2] = xy, z
+    keys[:, 3], keys[:, 4] = HEADING_WEIGHT * np.cos(yaw), HEADING_WEIGHT * np.sin(yaw)
+    return keys

@@ -1,0 +1,156 @@
+"""Which lanes of a junction cross or merge, and who gives way."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from mmdopt_carla.road.geometry import headings, wrap
+from mmdopt_carla.road.lanes import Lane, Rule
+
+CLEARANCE = 2.4  # cars on centre lines closer than this can touch [m]
+SAME_LEVEL = 2.5  # [m]
+SIGN_REACH = 25.0  # a sign this far before a junction belongs to it [m]
+TURN = np.radians(35)  # a way through that bends more than this is a turn
+MAX_ROUNDABOUT = 320.0  # circumference [m]
+ROUNDNESS = 0.08  # spread of a roundabout's radius over its mean; a square has 0.11
+
+
+class Conflict(NamedTuple):
+    """Where another junction lane comes too close to this one for two cars."""
+
+    other: int
+    s: tuple[float, float]  # (enter, leave) along this lane [m]
+    other_s: tuple[float, float]  # the same along the other [m]
+    gives_way: bool  # this lane yields to the other, when lights do not separate them
+
+
+class _Movement(NamedTuple):
+    """One way through a junction, which a map may cut into several lanes."""
+
+    lanes: tuple[int, ...]
+    approach: int | None
+    heading: float  # on entering [rad]
+    turn: float  # positive to the left [rad]
+    bend: float  # all turning, whichever way [rad]
+
+
+class Junctions:
+    """Works out conflicts on first use, and keeps them."""
+
+    def __init__(
+        self, lanes: Sequence[Lane], predecessors: Sequence[Sequence[int]], left_hand_traffic: bool
+    ) -> None:
+        self._lanes, self._predecessors = lanes, predecessors
+        self._across = -1.0 if left_hand_traffic else 1.0  # the sign of a turn across traffic
+        self._members: dict[int, list[int]] = defaultdict(list)
+        for index, lane in enumerate(lanes):
+            if lane.junction is not None:
+                self._members[lane.junction].append(index)
+        self._conflicts: dict[int, tuple[Conflict, ...]] = {}
+        self._movements: dict[int, _Movement] = {}
+        self._circling: dict[int, bool] = {}
+
+    def conflicts(self, lane: int) -> tuple[Conflict, ...]:
+        """Empty outside junctions. Lanes that fan out from one approach do not conflict."""
+        if lane not in self._conflicts:
+            junction = self._lanes[lane].junction
+            others = [] if junction is None else self._members[junction]
+            found = (self._conflict(lane, other) for other in others)
+            self._conflicts[lane] = tuple(conflict for conflict in found if conflict)
+        return self._conflicts[lane]
+
+    def bend(self, lane: int) -> float:
+        """How much a lane turns, with the rest of its way through a junction [rad]."""
+        return self._movement(lane).bend
+
+    def _conflict(self, index: int, other_index: int) -> Conflict | None:
+        mine, theirs = self._movement(index), self._movement(other_index)
+        if set(mine.lanes) & set(theirs.lanes):
+            return None
+        if mine.approach is not None and mine.approach == theirs.approach:
+            return None
+        lane, other = self._lanes[index], self._lanes[other_index]
+        close = cdist(lane.xy, other.xy) < CLEARANCE
+        close &= np.abs(lane.z[:, None] - other.z[None]) < SAME_LEVEL
+        if not close.any():
+            return None
+        s, other_s = lane.s[close.any(axis=1)], other.s[close.any(axis=0)]
+        return Conflict(
+            other_index,
+            (float(s[0]), float(s[-1])),
+            (float(other_s[0]), float(other_s[-1])),
+            self._gives_way(mine, theirs),
+        )
+
+    def _gives_way(self, mine: _Movement, theirs: _Movement) -> bool:
+        """The first rule that tells the two apart decides, so exactly one of them gives way."""
+        angle = wrap(theirs.heading - mine.heading)
+        from_the_side = TURN < abs(angle) < np.pi - TURN
+
+        def duties(movement: _Movement, other_is_on_the_kerb_side: bool) -> tuple[float, ...]:
+            return (
+                self._sign(movement),
+                not self._circles(movement.lanes[0]),
+                self._across * movement.turn > TURN,
+                from_the_side and other_is_on_the_kerb_side,
+                movement.bend,  # a slip road yields to the road that it joins
+                movement.lanes[0],
+            )
+
+        kerb_side = self._across * angle > 0
+        return duties(mine, kerb_side) > duties(theirs, not kerb_side)
+
+    def _sign(self, movement: _Movement) -> int:
+        """2 behind a stop sign, 1 behind a yield sign, otherwise 0."""
+        index, reach = movement.approach, SIGN_REACH
+        while index is not None and reach > 0 and self._lanes[index].junction is None:
+            lane = self._lanes[index]
+            rules = {line.rule for line in lane.stop_lines if lane.length - line.s < reach}
+            if rules - {Rule.LIGHT}:
+                return 2 if Rule.STOP in rules else 1
+            index, reach = next(iter(self._predecessors[index]), None), reach - lane.length
+        return 0
+
+    def _circles(self, start: int) -> bool:
+        """Whether a lane is part of a roundabout: a short, round loop about an island."""
+        if start not in self._circling:
+            loop, length = [start], 0.0
+            while length < MAX_ROUNDABOUT and (onward := self._lanes[loop[-1]].successors):
+                inmost = max(onward, key=lambda i: self._across * self._movement(i).turn)
+                if inmost in loop:
+                    loop.append(inmost)
+                    break
+                loop.append(inmost)
+                length += self._lanes[inmost].length
+            xy = np.vstack([self._lanes[index].xy for index in loop[:-1] or loop])
+            radius = np.hypot(*(xy - (xy.min(axis=0) + xy.max(axis=0)) / 2).T)
+            closed = len(loop) > 1 and loop[-1] == start
+            self._circling[start] = closed and bool(radius.std() < ROUNDNESS * radius.mean())
+        return self._circling[start]
+
+    def _movement(self, index: int) -> _Movement:
+        if index not in self._movements:
+            chain, junction = [index], self._lanes[index].junction
+
+            def continues(links: Sequence[int]) -> bool:
+                inside = len(links) == 1 and self._lanes[links[0]].junction == junction
+                return junction is not None and inside and links[0] not in chain
+
+            while continues(before := self._predecessors[chain[0]]):
+                chain.insert(0, before[0])
+            while continues(after := self._lanes[chain[-1]].successors):
+                chain.append(after[0])
+            heading = np.unwrap(np.concatenate([headings(self._lanes[i].xy) for i in chain]))
+            self._movements[index] = _Movement(
+                lanes=tuple(chain),
+                approach=next(iter(before), None),
+                heading=float(heading[0]),
+                turn=float(heading[-1] - heading[0]),
+                bend=float(np.abs(np.diff(heading)).sum()),
+            )
+        return self._movements[index]

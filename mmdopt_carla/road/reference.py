@@ -1,0 +1,136 @@
+"""A smooth line to steer by, and the Frenet frame along it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import solveh_banded
+
+from mmdopt_carla.errors import InputError
+from mmdopt_carla.road.geometry import arc_length, headings, interpolate, left_normals
+from mmdopt_carla.world import Floats
+
+SPACING = 0.5  # [m]
+TOLERANCE = 0.12  # how far smoothing may move the line, unless told otherwise [m]
+SMOOTHING_LENGTH = 6.0  # a step in curvature is spread over a few times this length [m]
+SMOOTHING_ROUNDS = 12
+MAX_WEIGHT = 2e3  # keeps a corner or a gap in the input from being followed exactly
+SEARCH_STRIDE = 6  # the search for the nearest point starts from every sixth one
+NEWTON_STEPS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class ReferenceLine:
+    """Evenly spaced points. `s` runs along the line from 0, and `d` to its left.
+
+    Both conversions continue straight on past the line's ends.
+    """
+
+    spacing: float  # [m]
+    s: Floats  # (point,) [m]
+    xy: Floats  # (point, 2) [m]
+    z: Floats  # (point,) [m]
+    heading: Floats  # (point,) unwrapped [rad]
+    curvature: Floats  # (point,) positive to the left [1/m]
+
+    @classmethod
+    def from_points(
+        cls, xy: ArrayLike, z: ArrayLike | None = None, tolerance: ArrayLike = TOLERANCE
+    ) -> ReferenceLine:
+        """Smooth a polyline, staying within about `tolerance` (one value, or one a point) of it."""
+        points = np.asarray(xy, dtype=float)
+        given = arc_length(points)
+        if not 2 * SPACING <= given[-1] < np.inf:
+            raise InputError("a reference line needs finite points that span at least 1 m")
+        even = np.linspace(0.0, given[-1], round(given[-1] / SPACING) + 1)
+        allowed = np.interp(even, given, np.broadcast_to(tolerance, given.shape))
+        smooth = _smooth(interpolate(even, given, points), allowed)
+        height = np.zeros_like(even) if z is None else np.interp(even, given, np.asarray(z))
+
+        # Differentiate before resampling: interpolation would add ripple to the curvature.
+        arc, heading = arc_length(smooth), headings(smooth)
+        curvature = np.gradient(heading, arc)
+        if len(arc) > 4:  # one-sided differences are half a step off at the ends
+            curvature[:2], curvature[-2:] = curvature[2], curvature[-3]
+        s = SPACING * np.arange(int(arc[-1] / SPACING + 1e-6) + 1)
+        table = interpolate(s, arc, np.column_stack([smooth, height, heading, curvature]))
+        return cls(SPACING, s, table[:, :2].copy(), *table[:, 2:].T.copy())
+
+    @property
+    def length(self) -> float:
+        """[m]"""
+        return float(self.s[-1])
+
+    def index(self, s: float) -> int:
+        """The point nearest to an arc length."""
+        return min(max(round(s / self.spacing), 0), len(self.s) - 1)
+
+    def to_world(self, s: ArrayLike, d: ArrayLike = 0.0) -> Floats:
+        """Positions (..., 2) of Frenet coordinates (...)."""
+        s, d = np.broadcast_arrays(np.asarray(s, dtype=float), np.asarray(d, dtype=float))
+        inside = np.clip(s, 0.0, self.length)
+        x, y, heading = (np.interp(inside, self.s, v) for v in (*self.xy.T, self.heading))
+        cos, sin, beyond = np.cos(heading), np.sin(heading), s - inside
+        return np.stack([x + beyond * cos - d * sin, y + beyond * sin + d * cos], axis=-1)
+
+    def to_frenet(
+        self, xy: ArrayLike, window: tuple[float, float] | None = None
+    ) -> tuple[Floats, Floats]:
+        """Frenet coordinates (...) of positions (..., 2).
+
+        Routes bend back and cross themselves, so `window` names the range of `s` to project on.
+        """
+        points = np.asarray(xy, dtype=float)
+        flat = points.reshape(-1, 2)
+        low, high = (0.0, self.length) if window is None else np.clip(window, 0.0, self.length)
+        first, last = self.index(low), self.index(high)
+        coarse = self.xy[first : last + 1 : SEARCH_STRIDE]
+        scores = flat @ coarse.T
+        scores -= 0.5 * np.sum(coarse**2, axis=1)
+        nearest = first + SEARCH_STRIDE * np.argmax(scores, axis=1)
+        for _ in range(NEWTON_STEPS):
+            index = nearest
+            along, d = self._offsets(flat, index)
+            steps = np.clip(np.nan_to_num(along / self.spacing), -SEARCH_STRIDE, SEARCH_STRIDE)
+            nearest = np.clip(index + np.rint(steps).astype(int), first, last)
+        shape = points.shape[:-1]
+        return (self.s[index] + along).reshape(shape), d.reshape(shape)
+
+    def _offsets(self, xy: Floats, index: np.ndarray) -> tuple[Floats, Floats]:
+        """Frenet coordinates relative to some of the line's points, on their osculating circles."""
+        dx, dy = (xy - self.xy[index]).T
+        heading = self.heading[index]
+        cos, sin = np.cos(heading), np.sin(heading)
+        ahead, left = dx * cos + dy * sin, dy * cos - dx * sin
+        curvature = np.where(np.abs(ahead) < 4 * self.spacing, self.curvature[index], 0.0)
+        # The floor guards the centre of a bend, where the frame is singular.
+        along = ahead / np.maximum(1.0 - curvature * left, 0.2)
+        return along, left - 0.5 * curvature * ahead * along
+
+
+def _smooth(xy: Floats, tolerance: Floats) -> Floats:
+    """Penalise the change of curvature, and pull harder on points that stray too far."""
+    stencil = np.array([-1.0, 3.0, -3.0, 1.0])
+    count, order = len(xy), len(stencil) - 1
+    if count <= order:
+        return xy
+    stiffness = (SMOOTHING_LENGTH / SPACING) ** (2 * order)
+    bands = np.zeros((order + 1, count))  # the lower bands of D'D, for the difference matrix D
+    for lag in range(order + 1):
+        products = stencil[lag:] * stencil[: len(stencil) - lag]
+        bands[lag, : count - lag] = stiffness * np.convolve(np.ones(count - order), products)
+    # Solving for the shift, not the position, keeps precision far from the origin.
+    roughness = np.diff(xy, n=order, axis=0)
+    pull = -stiffness * np.stack([np.convolve(axis, stencil) for axis in roughness.T], axis=-1)
+    normals, weights = left_normals(headings(xy)), np.ones(count)
+    blur = np.hanning(9) / np.hanning(9).sum()
+    for _ in range(SMOOTHING_ROUNDS):
+        shift = solveh_banded(np.vstack([bands[0] + weights, bands[1:]]), pull, lower=True)
+        excess = np.abs(np.sum(shift * normals, axis=1)) / tolerance
+        if excess.max() < 1.15:
+            break
+        growth = np.convolve(np.clip(excess, 1.0, 2.0) ** 3, blur)[4:-4]
+        weights = np.minimum(weights * np.maximum(growth, 1.0), MAX_WEIGHT)
+    return xy + shift
