@@ -1,0 +1,38 @@
+"""Collision risk of a batch of plans, from their residuals on one obstacle's weighted samples."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+Residuals = Float[Array, "sample batch"]  # max(0, f)
+Weights = Float[Array, " sample"]
+Risk = Callable[[Residuals, Weights], Float[Array, " batch"]]
+
+
+def mmd(residuals: Residuals, weights: Weights, bandwidth: float = 1.0) -> Float[Array, " batch"]:
+    """Squared MMD between the residuals' distribution and a point mass at zero.
+
+    The Laplace kernel's `bandwidth` is in the residual's own units. Written in k - 1, the three
+    terms of the kernel trick lose their ones, so a clear plan scores exactly zero in float32.
+    """
+    between = jnp.expm1(-jnp.abs(residuals[:, None] - residuals[None]) / bandwidth)
+    to_zero = jnp.expm1(-residuals / bandwidth)
+    pair_weights = weights[:, None, None] * weights[None, :, None]
+    return (pair_weights * between).sum((0, 1)) - 2.0 * (weights[:, None] * to_zero).sum(0)
+
+
+def cvar(residuals: Residuals, weights: Weights, level: float = 0.98) -> Float[Array, " batch"]:
+    """Mean of the worst `1 - level` of the residuals.
+
+    Rockafellar and Uryasev's minimum over a threshold, which one of the samples attains.
+    """
+    excess = jnp.maximum(residuals[None] - residuals[:, None], 0.0)
+    return (residuals + (weights[None, :, None] * excess).sum(1) / (1.0 - level)).min(0)
+
+
+def saa(residuals: Residuals, weights: Weights) -> Float[Array, " batch"]:
+    """The weight of the samples that are hit."""
+    return (weights[:, None] * (residuals > 0.0)).sum(0)
