@@ -1,0 +1,122 @@
+"""Turns a planned motion into pedals and steering, and identifies the car as it drives."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmdopt_carla.control.config import ControlConfig
+from mmdopt_carla.control.lateral import LateralTracker
+from mmdopt_carla.control.longitudinal import SpeedTracker
+from mmdopt_carla.control.path import locate
+from mmdopt_carla.control.reference import Motion
+from mmdopt_carla.control.vehicle import VehicleParameters
+from mmdopt_carla.world import Command, EgoState
+
+USUAL_STEP = 0.05  # assumed until one has been measured [s]
+MIN_STEP, MAX_STEP = 1e-4, 0.5  # nothing is learnt from a step outside these [s]
+FALLING_SPEED = 0.7  # across the road's surface [m/s]
+MAX_SPEED, MAX_YAW_RATE = 200.0, 50.0  # beyond these a measurement is broken [m/s], [rad/s]
+MAX_MAGNITUDE = 1e12  # and beyond this any number is, well before its square overflows
+
+
+@dataclass(frozen=True)
+class Identified:
+    """What driving has shown of the car. Accelerations are for its latest speed and gear."""
+
+    steering_gain: float  # the wheel angle that the car acts on, over that of CARLA's law
+    steering_exponent: int  # 1 for linear steering, 2 for squared
+    steering_delay: float  # [s]
+    cornering_stiffness: float  # side force over axle load [1/rad]
+    full_throttle: float  # [m/s²]
+    engine_braking: float  # with both pedals released [m/s²]
+    full_brake: float  # on top of that [m/s²]
+    throttle_exponent: int
+    brake_exponent: int
+    pedal_delay: float  # [s]
+
+
+class Controller:
+    """Follows a `Motion`. Call `step` once for every new state of the car."""
+
+    def __init__(self, vehicle: VehicleParameters, config: ControlConfig) -> None:
+        self.lateral_error = 0.0  # of the rear axle, to the left of the path [m]
+        self._rear_axle_offset = vehicle.rear_axle_offset
+        self._lateral = LateralTracker(vehicle, config)
+        self._speed = SpeedTracker(vehicle, config)
+        self._time = -math.inf
+        self._ego = EgoState(x=0.0, y=0.0, z=0.0, yaw=0.0, speed=0.0)
+        self._dt = USUAL_STEP
+        self._command = Command()
+
+    @property
+    def identified(self) -> Identified:
+        """The present estimates; before any driving, what the car's parameters suggest."""
+        steering, pedals = self._lateral.steering, self._speed.pedals
+        response = pedals.response(self._ego)
+        return Identified(
+            steering_gain=steering.gain(self._ego.speed),
+            steering_exponent=steering.exponent,
+            steering_delay=steering.delay,
+            cornering_stiffness=self._lateral.tyres.stiffness,
+            full_throttle=response.drive,
+            engine_braking=response.engine_braking,
+            full_brake=response.brake,
+            throttle_exponent=pedals.law.throttle,
+            brake_exponent=pedals.law.brake,
+            pedal_delay=pedals.delay,
+        )
+
+    def step(self, time: float, ego: EgoState, motion: Motion) -> Command:
+        """The command for now. Broken input gives full brake, with the steering left as it is."""
+        if not (_is_sound_state(time, ego) and _is_sound_motion(motion)):
+            self._command = Command(brake=1.0, steer=self._command.steer)
+            return self._command
+        elapsed = time - self._time
+        if MIN_STEP < elapsed < MAX_STEP:
+            self._observe(ego, elapsed)
+            self._dt += (elapsed - self._dt) / 4  # the best guess at an irregular next step
+        self._time, self._ego = time, ego
+
+        place = locate(motion, *self._rear_axle(ego), ego.yaw)
+        self.lateral_error = place.offset
+        steer = self._lateral.step(motion, place, ego.speed, self._dt)
+        pedals = self._speed.step(time, ego, motion, place.arc, self._dt)
+        self._command = Command(
+            pedals.throttle, pedals.brake, steer, pedals.engage_first_gear, pedals.wake
+        )
+        return self._command
+
+    def _observe(self, ego: EgoState, dt: float) -> None:
+        """Show both trackers what the last command did."""
+        last = self._ego
+        (last_x, last_y), (x, y) = self._rear_axle(last), self._rear_axle(ego)
+        heading = last.yaw + math.remainder(ego.yaw - last.yaw, math.tau) / 2
+        drift = ((y - last_y) * math.cos(heading) - (x - last_x) * math.sin(heading)) / dt
+        self._lateral.observe(ego, drift, dt)
+        is_falling = (ego.z - last.z) / dt < -FALLING_SPEED - 0.2 * abs(ego.speed)
+        acceleration = None if is_falling else (ego.speed - last.speed) / dt
+        self._speed.observe(self._command, ego, acceleration, dt)
+
+    def _rear_axle(self, ego: EgoState) -> tuple[float, float]:
+        offset = self._rear_axle_offset
+        return ego.x - offset * math.cos(ego.yaw), ego.y - offset * math.sin(ego.yaw)
+
+
+def _is_sound_state(time: float, ego: EgoState) -> bool:
+    """NaN fails every comparison, here and below."""
+    size = abs(time) + abs(ego.x) + abs(ego.y) + abs(ego.z) + abs(ego.yaw) + abs(ego.pitch)
+    return size < MAX_MAGNITUDE and abs(ego.speed) < MAX_SPEED and abs(ego.yaw_rate) < MAX_YAW_RATE
+
+
+def _is_sound_motion(motion: Motion) -> bool:
+    path = (motion.arc, motion.heading, motion.curvature)
+    profile = (motion.times, motion.distance, motion.speed)
+    points, steps = len(motion.arc), len(motion.times)
+    return (
+        min(points, steps) > 0
+        and motion.xy.shape == (points, 2)
+        and all(len(column) == points for column in path)
+        and all(len(column) == steps for column in profile)
+        and bool(np.abs(np.concatenate((*path, *profile, motion.xy.ravel()))).max() < MAX_MAGNITUDE)
+    )

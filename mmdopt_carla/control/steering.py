@@ -1,0 +1,97 @@
+"""How the steering command turns the car: CARLA's law, corrected by what the car does."""
+
+import math
+
+import numpy as np
+
+from mmdopt_carla.control.estimation import DELAYS, FilterBank, History, Unknown, clip
+from mmdopt_carla.control.vehicle import VehicleParameters, look_up
+
+EXPONENTS = (1, 2)  # CARLA 0.9 is linear in the command, and 0.10.0 is reported to square it
+STEER_RATE = 2.5  # the server's limit away from the centre [1/s]
+MAX_WHEEL_ANGLE = 1.3  # keeps the tangent finite [rad]
+UNDERSTEER_SPEED = 22.0  # where half of the change of gain with speed has set in [m/s]
+MIN_LEARNING_SPEED = 0.8  # below it the yaw rate says little about the wheels [m/s]
+YAW_RATE_NOISE = 0.0006  # [rad/s √s]
+RELATIVE_NOISE = 0.012  # [√s]
+MIN_GAIN = 0.25
+WRONG_LAW_HANDICAP = 0.1
+
+UNKNOWNS = (
+    Unknown(1.0, 0.2, low=0.3, high=2.5, memory=20.0),  # gain at low speed
+    Unknown(-0.15, 0.3, low=-1.2, high=1.0, memory=40.0),  # its change at high speed
+    Unknown(0.0, 0.002, low=-0.05, high=0.05, memory=5.0),  # offset [rad]
+)
+
+
+class Steering:
+    """Maps the curvature wanted to a command, and learns that map from the yaw rate."""
+
+    def __init__(self, vehicle: VehicleParameters) -> None:
+        self._vehicle = vehicle
+        self._ackermann = vehicle.track / (2 * vehicle.wheelbase)
+        self._position = 0.0  # the command after the server's rate limit
+        self._angles = [0.0] * len(EXPONENTS)  # by each law, after the tyres' lag [rad]
+        self._history = History(len(EXPONENTS))
+        unexpected = [(exponent == 2) != vehicle.squared_inputs for exponent in EXPONENTS]
+        handicaps = np.repeat(unexpected, len(DELAYS)) * WRONG_LAW_HANDICAP
+        self._bank = FilterBank(UNKNOWNS, handicaps)
+        self._regressors = np.ones((len(handicaps), len(UNKNOWNS)))
+
+    @property
+    def exponent(self) -> int:
+        """The power of the command that the wheel angle follows."""
+        return EXPONENTS[self._bank.best // len(DELAYS)]
+
+    @property
+    def delay(self) -> float:
+        """From a command to the wheels [s]."""
+        return float(DELAYS[self._bank.best % len(DELAYS)])
+
+    def gain(self, speed: float) -> float:
+        """The wheel angle that the car acts on, over the one that CARLA's law gives."""
+        slow, change, _ = self._bank.coefficients
+        return max(slow + change * _high_speed_share(speed), MIN_GAIN)
+
+    def command(self, curvature: float, speed: float) -> float:
+        """The command, from -1 to 1, that holds a curvature [1/m]."""
+        offset = self._bank.coefficients[2]
+        angle = (math.atan(curvature * self._vehicle.wheelbase) - offset) / self.gain(speed)
+        tangent = math.tan(min(abs(angle), MAX_WHEEL_ANGLE))
+        inner = math.atan2(tangent, 1 - self._ackermann * tangent)
+        return math.copysign(min(inner / self._lock(speed), 1.0) ** (1 / self.exponent), angle)
+
+    def curvature(self, command: float, speed: float) -> float:
+        """The curvature that a command holds [1/m]."""
+        angle = self._wheel_angle(command, speed, self.exponent) * self.gain(speed)
+        angle = clip(angle + self._bank.coefficients[2], -MAX_WHEEL_ANGLE, MAX_WHEEL_ANGLE)
+        return math.tan(angle) / self._vehicle.wheelbase
+
+    def observe(self, command: float, speed: float, yaw_rate: float, lag: float, dt: float) -> None:
+        """Learn from a step of `dt` under `command`; `lag` is the tyres' time constant [s]."""
+        self._position += clip(command - self._position, -STEER_RATE * dt, STEER_RATE * dt)
+        settled = -math.expm1(-dt / lag)
+        self._angles = [
+            angle + settled * (self._wheel_angle(self._position, speed, exponent) - angle)
+            for angle, exponent in zip(self._angles, EXPONENTS, strict=True)
+        ]
+        self._history.push(dt, *self._angles)
+        if speed < MIN_LEARNING_SPEED:
+            return
+        measured = math.atan(self._vehicle.wheelbase * yaw_rate / speed)
+        noise = YAW_RATE_NOISE * self._vehicle.wheelbase / speed + RELATIVE_NOISE * abs(measured)
+        self._regressors[:, 0] = self._history.before(DELAYS).ravel()
+        self._regressors[:, 1] = self._regressors[:, 0] * _high_speed_share(speed)
+        self._bank.update(self._regressors, measured, noise, dt)
+
+    def _lock(self, speed: float) -> float:
+        return self._vehicle.max_steer_angle * look_up(self._vehicle.steering_curve, 3.6 * speed)
+
+    def _wheel_angle(self, command: float, speed: float, exponent: int) -> float:
+        """The command sets the inner wheel; the bicycle's angle follows by Ackermann geometry."""
+        tangent = math.tan(min(abs(command) ** exponent * self._lock(speed), MAX_WHEEL_ANGLE))
+        return math.copysign(math.atan(tangent / (1 + self._ackermann * tangent)), command)
+
+
+def _high_speed_share(speed: float) -> float:
+    return speed**2 / (speed**2 + UNDERSTEER_SPEED**2)
