@@ -1,0 +1,24 @@
+"""`mmdopt serve`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="Port on 127.0.0.1; 0 takes any free one.")
+    ] = 2000,
+    map_file: Annotated[
+        Path | None, typer.Option("--map", help="OpenDRIVE file of the first world.")
+    ] = None,
+    maps: Annotated[
+        Path | None,
+        typer.Option(envvar="MMDOPT_MAPS", help="Folder of .xodr files for load_world()."),
+    ] = None,
+) -> None:
+    """Run the embedded server alone, for any CARLA client, until Ctrl-C."""
+    from mmdopt_carla.simulator.server import Server
+
+    Server(port, map_file, maps).run()

@@ -1,0 +1,203 @@
+"""Actors, and the solid bodies among them."""
+
+import struct
+from math import atan2, cos, degrees, hypot, pi, remainder, sin, tau
+from typing import Any
+
+from mmdopt_carla.simulator import wire
+from mmdopt_carla.simulator.blueprints import Blueprint
+from mmdopt_carla.simulator.chassis import GRAVITY
+from mmdopt_carla.simulator.geometry import ZERO, Pose, Vector
+from mmdopt_carla.simulator.town import Ground, Town
+
+RECORD = struct.Struct("<IB15f54s")  # one actor in a world state
+WALKER_BLOCK = struct.Struct("<4f?")
+ACTIVE = 1
+DEGREES = 180 / pi
+
+TOP_SPEED = 300.0  # [m/s] and [rad/s]; holds absurd requests within the wire's floats
+GROUND_REACH = 2.0  # [m] a body sunk deeper than this is under the map, and falls
+GROUND_PATCH = 1.0  # [m] driven before the road's plane is looked up again
+SUSPENSION_TRAVEL = 0.1  # [m] that the road may drop away without a body taking off
+PROP_MASS = 50.0  # [kg]
+PROP_FRICTION = 7.0  # [m/s²]
+WALKER_MASS = 80.0  # [kg]
+WALKER_ACCELERATION = 20.0  # [m/s²] Unreal's default for characters
+WALKER_TOP_SPEED = 40.0  # [m/s]
+
+
+class Actor:
+    """Anything with an id and a pose."""
+
+    def __init__(self, actor_id: int, blueprint: Blueprint, pose: Pose) -> None:
+        self.id = actor_id
+        self.blueprint = blueprint
+        self.box = blueprint.box
+        self.attributes = {attribute.id: attribute.value for attribute in blueprint.attributes}
+        self.parent: Actor | None = None
+        self.mount = Pose()  # relative to the parent
+        self.token = b""  # of a sensor's stream
+        self.x, self.y, self.z, self.pitch, self.yaw, self.roll = pose
+        self.vx = self.vy = self.vz = self.yaw_rate = 0.0  # of the centre of mass
+        self.acceleration = ZERO
+        self._last_velocity = ZERO
+
+    @property
+    def pose(self) -> Pose:
+        return Pose(self.x, self.y, self.z, self.pitch, self.yaw, self.roll)
+
+    def place(self, pose: Pose) -> None:
+        self.x, self.y, self.z, self.pitch, self.yaw, self.roll = pose
+
+    def follow_parent(self) -> None:
+        assert self.parent is not None
+        pose = self.parent.pose
+        self.place(pose.compose(self.mount) if any(self.mount) else pose)
+
+    def describe(self) -> tuple:
+        """The wire's Actor."""
+        blueprint = self.blueprint
+        attributes = [(a.id, a.type, self.attributes[a.id]) for a in blueprint.attributes]
+        return (
+            self.id,
+            self.parent.id if self.parent else 0,
+            (0, blueprint.id, attributes),
+            wire.write_box(self.box, self.id),
+            bytes([blueprint.label] if blueprint.label else []),
+            self.token,
+        )
+
+    def record(self, dt: float) -> bytes:
+        """This actor's part of the world state, after a step of `dt`."""
+        vx, vy, vz = velocity = self.vx, self.vy, self.vz
+        ux, uy, uz = self._last_velocity
+        self._last_velocity = velocity
+        ax, ay, az = self.acceleration = (vx - ux) / dt, (vy - uy) / dt, (vz - uz) / dt
+        return RECORD.pack(
+            self.id, ACTIVE, self.x, self.y, self.z,
+            self.pitch * DEGREES, remainder(self.yaw, tau) * DEGREES, self.roll * DEGREES,
+            vx, vy, vz, 0.0, 0.0, degrees(self.yaw_rate), ax, ay, az, self.state_block(),
+        )  # fmt: skip
+
+    def state_block(self) -> bytes:
+        return b""
+
+
+class Body(Actor):
+    """An actor that takes up room. By itself a prop, which stands still until given physics."""
+
+    def __init__(self, actor_id: int, blueprint: Blueprint, pose: Pose) -> None:
+        super().__init__(actor_id, blueprint, pose)
+        self.simulated = False
+        self.collides = True
+        self.has_gravity = True
+        self.grounded = False
+        self.mass = PROP_MASS
+        self.yaw_inertia = float("inf")
+        self.constant_velocity: Vector | None = None  # in its own frame
+        centre, extent = self.box
+        self.radius = hypot(abs(centre[0]) + extent[0], abs(centre[1]) + extent[1])
+        self.ride_height = 0.0  # of the origin above the road
+        self._ground: Ground | None = None
+
+    def place(self, pose: Pose) -> None:
+        super().place(pose)
+        self._ground = None
+        self.grounded = False
+
+    def simulate(self, enabled: bool) -> None:
+        self.simulated = enabled
+        if not enabled:
+            self.vx = self.vy = self.vz = self.yaw_rate = 0.0
+
+    def set_velocity(self, velocity: Vector) -> None:
+        if self.simulated:
+            self.vx, self.vy, self.vz = (wire.bounded(v, -TOP_SPEED, TOP_SPEED) for v in velocity)
+
+    def set_yaw_rate(self, yaw_rate: float) -> None:
+        if self.simulated:
+            self.yaw_rate = wire.bounded(yaw_rate, -TOP_SPEED, TOP_SPEED)
+
+    def push(self, impulse: Vector) -> None:
+        x, y, z = (part / self.mass for part in impulse)
+        self.set_velocity((self.vx + x, self.vy + y, self.vz + z))
+
+    def step(self, dt: float, substep: float, town: Town) -> None:
+        if self.constant_velocity is not None:
+            self.set_velocity(self.pose.vector_to_world(self.constant_velocity))
+        self.move(dt, substep)
+        self._follow_ground(dt, town)
+
+    def move(self, dt: float, substep: float) -> None:
+        """Advance in the plane. `substep` is the one that CARLA's physics would use."""
+        speed = hypot(self.vx, self.vy)
+        if self.grounded:
+            kept = max(0.0, 1.0 - PROP_FRICTION * dt / speed) if speed else 0.0
+            self.vx, self.vy, self.yaw_rate = self.vx * kept, self.vy * kept, self.yaw_rate * kept
+        self.x += self.vx * dt
+        self.y += self.vy * dt
+        self.yaw += self.yaw_rate * dt
+
+    def lean(self, slope_x: float, slope_y: float) -> None:
+        """Lie on a road that rises so much per metre of x and of y."""
+        c, s = cos(self.yaw), sin(self.yaw)
+        self.pitch = atan2(slope_x * c + slope_y * s, 1.0)
+        self.roll = atan2(slope_x * s - slope_y * c, 1.0)
+
+    def _follow_ground(self, dt: float, town: Town) -> None:
+        if self.grounded and town.is_flat:
+            self.vz = 0.0
+            return
+        x, y, ground = self.x, self.y, self._ground
+        if ground is None or abs(x - ground.x) + abs(y - ground.y) > GROUND_PATCH:
+            found = town.ground(x, y, self.z - self.ride_height)
+            # Off the road, the nearest lane may become one on a bridge overhead.
+            if ground is None or found.z - ground.height(x, y) < GROUND_REACH:
+                ground = self._ground = found
+        floor = ground.height(x, y) + self.ride_height
+        if not self.grounded or self.z - floor > SUSPENSION_TRAVEL - self.vz * dt * (self.vz < 0):
+            above = self.z - floor
+            self.vz = max(self.vz - GRAVITY * dt * self.has_gravity, -TOP_SPEED)
+            self.z += self.vz * dt
+            self.grounded = self.z <= floor and above > -GROUND_REACH
+        if self.grounded:
+            self.z = floor
+            self.vz = ground.slope_x * self.vx + ground.slope_y * self.vy
+            self.lean(ground.slope_x, ground.slope_y)
+
+
+class Walker(Body):
+    def __init__(self, actor_id: int, blueprint: Blueprint, pose: Pose) -> None:
+        super().__init__(actor_id, blueprint, pose)
+        self.simulated = True
+        self.mass = WALKER_MASS
+        self.ride_height = self.box.extent[2]
+        self._direction: Vector = (1.0, 0.0, 0.0)
+        self._speed = 0.0
+
+    def apply_control(self, fields: Any) -> None:
+        direction, speed, _jump = fields
+        self._direction = wire.read_vector(direction)
+        self._speed = wire.bounded(speed, -WALKER_TOP_SPEED, WALKER_TOP_SPEED)
+
+    def move(self, dt: float, substep: float) -> None:
+        # As in CARLA, the direction is not normalised: its length scales the speed.
+        wanted_x, wanted_y = self._direction[0] * self._speed, self._direction[1] * self._speed
+        wanted = hypot(wanted_x, wanted_y)
+        if wanted:
+            self.yaw = atan2(wanted_y, wanted_x)
+            allowed = min(1.0, WALKER_TOP_SPEED / wanted)
+            wanted_x, wanted_y = wanted_x * allowed, wanted_y * allowed
+        gap = hypot(wanted_x - self.vx, wanted_y - self.vy)
+        share = min(1.0, WALKER_ACCELERATION * dt / gap) if gap else 0.0
+        self.vx += (wanted_x - self.vx) * share
+        self.vy += (wanted_y - self.vy) * share
+        self.x += self.vx * dt
+        self.y += self.vy * dt
+        self.yaw_rate = 0.0
+
+    def lean(self, slope_x: float, slope_y: float) -> None:
+        self.pitch = self.roll = 0.0
+
+    def state_block(self) -> bytes:
+        return WALKER_BLOCK.pack(*self._direction, self._speed, False)

@@ -1,0 +1,50 @@
+"""Runs the embedded server as a child process."""
+
+import re
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from mmdopt_carla.errors import InputError, SimulatorError
+
+START_TIMEOUT = 120.0  # [s] a large town on a busy machine
+
+
+@contextmanager
+def embedded_server(map_file: Path | str | None = None) -> Iterator[tuple[str, int]]:
+    """Yield the host and port of a fresh server, which ends with the block or this process."""
+    command = [sys.executable, "-m", "mmdopt_carla.simulator", "--port=0", "--child"]
+    if map_file is not None:
+        command.append(f"--map={map_file}")
+    with subprocess.Popen(
+        command,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+        errors="replace",
+        # Ctrl-C must reach only the parent, which needs the server for its clean-up.
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+    ) as server:
+        try:
+            yield _wait_for_address(server)
+        finally:
+            server.kill()
+
+
+def _wait_for_address(server: "subprocess.Popen[str]") -> tuple[str, int]:
+    assert server.stdout is not None
+    watchdog = threading.Timer(START_TIMEOUT, server.kill)
+    watchdog.start()
+    try:
+        for line in server.stdout:
+            if line.startswith("error: "):
+                raise InputError(line.removeprefix("error: ").strip())
+            if address := re.search(r"listening on (\S+):(\d+)$", line):
+                return address[1], int(address[2])
+    finally:
+        watchdog.cancel()
+    raise SimulatorError(f"the embedded server did not start (exit status {server.wait()})")

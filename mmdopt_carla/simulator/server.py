@@ -1,0 +1,121 @@
+"""The listening sockets and the loop that serves them, all on one thread."""
+
+import logging
+import os
+import selectors
+import socket
+from collections.abc import Callable
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NoReturn
+
+import msgpack
+
+from mmdopt_carla.errors import InputError
+from mmdopt_carla.simulator.calls import answer
+from mmdopt_carla.simulator.maps import MapLibrary
+from mmdopt_carla.simulator.simulation import Simulation
+from mmdopt_carla.simulator.streams import Connection, Streams, Subscriber
+from mmdopt_carla.simulator.wire import RequestError
+
+HOST = "127.0.0.1"
+LARGEST_REQUEST = 128 << 20  # [bytes] room for the OpenDRIVE text of CARLA's largest towns
+LONGEST_LIST = 1 << 16
+REQUEST, REPLY = 0, 1
+LONGEST_SLEEP = 0.5  # [s] Windows delivers Ctrl-C only between waits
+
+_log = logging.getLogger(__name__)
+
+
+class Caller(Connection):
+    """A client on the RPC port, which speaks msgpack-rpc."""
+
+    def __init__(
+        self, sock: socket.socket, selector: selectors.BaseSelector, simulation: Simulation
+    ) -> None:
+        super().__init__(sock, selector)
+        self._simulation = simulation
+        self._packer = msgpack.Packer()
+        self._unpacker = msgpack.Unpacker(
+            read_size=1 << 16,
+            max_buffer_size=LARGEST_REQUEST,
+            max_array_len=LONGEST_LIST,
+            max_map_len=0,
+            unicode_errors="replace",
+        )
+
+    def receive(self, data: bytes) -> None:
+        try:
+            self._unpacker.feed(data)
+            for request in self._unpacker:
+                self._serve(request)
+        except (msgpack.UnpackException, TypeError, ValueError) as error:
+            _log.warning("dropped a client that sent a malformed message: %.200r", error)
+            self.close()
+
+    def _serve(self, request: Any) -> None:
+        kind, number, name, ((silent,), *arguments) = request
+        if kind != REQUEST or not isinstance(name, str):
+            raise ValueError("not a request")
+        error, result = answer(self._simulation, name, arguments, silent)
+        if not silent:
+            self.send(self._packer.pack((REPLY, number, error, result)))
+
+
+class Server:
+    def __init__(self, port: int, map_file: Path | None = None, maps: Path | None = None) -> None:
+        """Port 0 takes any free one. `maps` defaults to the environment's MMDOPT_MAPS."""
+        library = MapLibrary(_maps_folder(maps), map_file)
+        self._selector = selectors.DefaultSelector()
+        self.port = self._listen(port, lambda sock: Caller(sock, self._selector, self._simulation))
+        streams = Streams(self._listen_for_subscribers(port))
+        self._streams = streams
+        try:
+            self._simulation = Simulation(library, streams, metadata.version("carla"))
+        except RequestError as error:
+            raise InputError(str(error)) from error
+
+    def run(self) -> NoReturn:
+        simulation = self._simulation
+        print(f"mmdopt embedded server listening on {HOST}:{self.port}", flush=True)
+        while True:
+            wait = simulation.seconds_to_next_step()
+            if wait == 0.0:
+                simulation.step()
+            for key, events in self._selector.select(LONGEST_SLEEP if wait is None else wait):
+                key.data(events)
+
+    def _listen_for_subscribers(self, rpc_port: int) -> int:
+        """CARLA's convention is the next port up, but clients are told, so any will do."""
+
+        def accept(sock: socket.socket) -> Connection:
+            return Subscriber(sock, self._selector, self._streams)
+
+        try:
+            return self._listen(rpc_port and rpc_port + 1, accept)
+        except InputError:
+            return self._listen(0, accept)
+
+    def _listen(self, port: int, connect: Callable[[socket.socket], Connection]) -> int:
+        try:
+            listener = socket.create_server((HOST, port))
+        except (OSError, OverflowError) as error:
+            raise InputError(f"cannot listen on {HOST}:{port}: {error}") from error
+
+        def accept(_events: int) -> None:
+            try:
+                connect(listener.accept()[0])
+            except OSError as error:
+                _log.debug("a client left before it was accepted: %s", error)
+
+        listener.setblocking(False)
+        self._selector.register(listener, selectors.EVENT_READ, accept)
+        return listener.getsockname()[1]
+
+
+def _maps_folder(folder: Path | None) -> Path | None:
+    if folder is None and os.environ.get("MMDOPT_MAPS"):
+        folder = Path(os.environ["MMDOPT_MAPS"])
+    if folder and not folder.is_dir():
+        raise InputError(f"the maps folder {folder} does not exist")
+    return folder
