@@ -16,9 +16,20 @@ class PlannerConfig(Settings):
     """The risk measure that the optimiser minimises."""
     risk_budget: float | None = Field(0.01, gt=0.0, lt=1.0)
     """The accepted probability of a collision within a plan; null leaves out check and repair."""
+    reduced_set: Literal["greedy", "cem", "random", "plain", "published"] = "greedy"
+    """How the reduced set is chosen: greedy with exchanges; cem, the paper's Algorithm 1; random,
+    with fitted weights; plain, with equal weights; published, cem for MMD and otherwise plain."""
     reduced_set_size: int = Field(5, ge=1, le=200)
     """N′, the samples of each road user that every candidate is measured against."""
     candidates: int | None = Field(None, ge=64, le=4096)
     """Plans tried in each iteration; null picks a number for the task."""
     iterations: int | None = Field(None, ge=1, le=1000)
     """Iterations of the optimiser; null picks a number for the task."""
+    residual_bandwidth: float = Field(1.0, ge=0.001, le=1000.0)
+    """The bandwidth of MMD's kernel, in the units of the collision residual."""
+    cvar_level: float = Field(0.98, ge=0.0, le=0.9999)
+    """α: CVaR is the mean of the worst 1 − α of the residuals."""
+    search: Literal["seeded", "published"] = "seeded"
+    """Open loop only: seeded adds manoeuvres, margins and a refinement to Algorithm 2."""
+    rollout: Literal["flat", "dynamic_bicycle"] = "flat"
+    """Open loop only: measure risk on the plan itself, or on a car with tyre slip that tracks it."""

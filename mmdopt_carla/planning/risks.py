@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from functools import partial
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
+
+from mmdopt_carla.errors import InputError
+from mmdopt_carla.planning.config import PlannerConfig
 
 Residuals = Float[Array, "sample batch"]  # max(0, f)
 Weights = Float[Array, " sample"]
@@ -36,3 +41,23 @@ def cvar(residuals: Residuals, weights: Weights, level: float = 0.98) -> Float[A
 def saa(residuals: Residuals, weights: Weights) -> Float[Array, " batch"]:
     """The weight of the samples that are hit."""
     return (weights[:, None] * (residuals > 0.0)).sum(0)
+
+
+def from_config(config: PlannerConfig) -> Risk:
+    """The risk measure that `config` names."""
+    if config.risk == "mmd":
+        return partial(mmd, bandwidth=config.residual_bandwidth)
+    if config.risk == "cvar":
+        return partial(cvar, level=config.cvar_level)
+    return saa
+
+
+def mmd_error_bound(samples: int, confidence: float = 0.95) -> float:
+    """The paper's second theorem: how far the empirical MMD risk can be from the true one.
+
+    It holds with at least this `confidence` for so many independent samples, and a kernel in [0, 1].
+    """
+    if samples < 1 or not 0.0 < confidence < 1.0:
+        raise InputError(f"need samples ≥ 1 and 0 < confidence < 1, got {samples}, {confidence}")
+    epsilon = math.sqrt(-4.0 * math.log1p(-confidence) / samples)
+    return 2.0 * (2.0 / math.sqrt(samples) + epsilon)

@@ -1,0 +1,26 @@
+"""Process-wide JAX settings that shorten start-up, wherever the user has not made their own."""
+
+from __future__ import annotations
+
+import functools
+import os
+import tempfile
+
+import jax
+from platformdirs import user_cache_path
+
+
+@functools.cache
+def prepare() -> None:
+    """Keep compiled programs between runs. Call it before the first compilation."""
+    if jax.config.jax_compilation_cache_dir is not None:  # type: ignore[attr-defined]
+        return
+    folder = user_cache_path("mmdopt-carla", appauthor=False) / "jax"
+    try:
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)  # what is cached here gets run
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return  # A read-only home only costs a compilation at each start.
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
