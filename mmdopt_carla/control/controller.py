@@ -72,7 +72,7 @@ class Controller:
         if not (_is_sound_state(time, ego) and _is_sound_motion(motion)):
             self._command = Command(brake=1.0, steer=self._command.steer)
             return self._command
-        elapsed = time - self._time
+        elapsed = float(time - self._time)
         if MIN_STEP < elapsed < MAX_STEP:
             self._observe(ego, elapsed)
             self._dt += (elapsed - self._dt) / 4  # the best guess at an irregular next step

@@ -6,7 +6,7 @@ import numpy as np
 
 from mmdopt_carla.control.config import ControlConfig
 from mmdopt_carla.control.estimation import History, clip
-from mmdopt_carla.control.gains import PREVIEW, gains_for, schedule
+from mmdopt_carla.control.gains import gains_for, schedule
 from mmdopt_carla.control.path import Place
 from mmdopt_carla.control.reference import Motion
 from mmdopt_carla.control.steering import STEER_RATE, Steering
@@ -47,17 +47,16 @@ class LateralTracker:
         speed = max(speed, 0.0)
         arc, offset, course, axle, body = self._on_arrival(motion, place, speed, dt)
         reach = math.hypot(REACH_AT_REST, speed * self._response)
-        feedback, preview = gains_for(speed * self.tyres.lag(speed) / reach)
-        # A command is held for a step, so it should suit the middle of that step.
-        ahead = np.interp(arc + speed * dt / 2 + reach * PREVIEW, motion.arc, motion.curvature)
-        here = float(np.interp(arc, motion.arc, motion.curvature))
+        lag = speed * self.tyres.lag(speed)  # as a distance
+        feedback = gains_for(lag / reach)
+        path_axle, path_body, path_steered = _preview(motion, arc, lag, speed * dt)
 
         steepest = min(MAX_APPROACH_ANGLE, MAX_APPROACH_SPEED / max(speed, 1.0))
         approach = clip(feedback[0] / feedback[1] * offset / reach, -steepest, steepest)
         correction = feedback[1] * (course + approach) / reach
         limit = MAX_CORRECTION / max(speed, 1.0) ** 2
-        damping = feedback[2] * (axle - here) + feedback[3] * (body - here)
-        curvature = float(preview @ ahead) - clip(correction + damping, -limit, limit)
+        damping = feedback[2] * (axle - path_axle) + feedback[3] * (body - path_body)
+        curvature = path_steered - clip(correction + damping, -limit, limit)
 
         change = self.steering.command(curvature, speed) - self.steer
         self.steer += clip(change, -STEER_RATE * dt, STEER_RATE * dt)
@@ -84,3 +83,14 @@ class LateralTracker:
             offset += speed * part * math.sin(course + turn / 2)
             course, axle, body = course + turn, axle + axle_change, body + body_change
         return arc + speed * delay, offset, course, axle, body
+
+
+def _preview(motion: Motion, arc: float, lag: float, step: float) -> tuple[float, float, float]:
+    """The axle's, the body's and the steered curvature of a car that is exactly on the path.
+
+    The tyres' two lags are inverted by differences of the curvature ahead. A command is held for
+    a step, so the steered curvature is the one for the middle of that step.
+    """
+    places = (arc - lag / 2, arc, arc + lag / 2, arc + step / 2, arc + step / 2 + lag)
+    before, here, after, held, led = np.interp(places, motion.arc, motion.curvature).tolist()
+    return here, here + after - before, 2 * led - held

@@ -50,7 +50,7 @@ class Tyres:
         return cornering + misplaced * self.body_curvature + banked
 
     def observe(self, curvature: float, drift: float, speed: float, dt: float) -> None:
-        """Learn from a step that ended on a body curvature, the rear axle moving left at `drift`."""
+        """Learn from the body's curvature, and the rear axle's speed to the left, `drift`."""
         body, axle = (self.body_curvature + curvature) / 2, self.axle_curvature
         self.body_curvature = curvature
         self.axle_curvature += -math.expm1(-dt / self.lag(speed)) * (body - axle)
