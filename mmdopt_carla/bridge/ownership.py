@@ -63,7 +63,7 @@ class Occupants:
 
     @classmethod
     def of(cls, world: carla.World) -> Occupants:
-        """Sort the world's actors. The ego must be named "hero"; its marked sensor gives it away."""
+        """Sort the actors. The ego must be named "hero"; its marked sensor gives it away."""
         actors = [actor for actor in world.get_actors() if actor.type_id.startswith(_CLIENT_MADE)]
         marks = {actor: mark for actor in actors if (mark := Mark.on(actor))}
         marked = {actor.id for actor in marks} | {a.parent.id for a in marks if a.parent}

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import logging
-import math
 import time
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import carla
@@ -20,6 +19,7 @@ from mmdopt_carla.bridge.connection import (
     patience,
     simulator_name,
 )
+from mmdopt_carla.bridge.frames import to_transform
 from mmdopt_carla.bridge.maps import ServerMap
 from mmdopt_carla.bridge.ownership import Mark, Occupants
 from mmdopt_carla.errors import InputError, SimulatorError
@@ -94,9 +94,22 @@ class Session:
         try:
             self.world.tick(self._timeout)
         except RuntimeError as error:
+            if is_timeout(error):
+                self._lost = True
+                raise self._loss() from error
+            raise SimulatorError(f"the simulator refused a tick: {error}") from error
+        return self.world.get_snapshot()
+
+    @contextmanager
+    def watched(self) -> Iterator[None]:
+        """Raise a timeout of any call in the block as the loss of the simulator."""
+        try:
+            yield
+        except RuntimeError as error:
+            if not is_timeout(error):
+                raise
             self._lost = True
             raise self._loss() from error
-        return self.world.get_snapshot()
 
     def spawn(
         self, blueprint: str, x: float, y: float, z: float, yaw: float, role: str = ""
@@ -106,8 +119,7 @@ class Session:
         # A walker's origin is at its waist, that of anything else at its underside.
         origin_height = 1.0 if chosen.id.startswith("walker.") else 0.0
         for lift in _SPAWN_LIFTS:
-            location = carla.Location(float(x), -float(y), float(z) + origin_height + lift)
-            pose = carla.Transform(location, carla.Rotation(yaw=-math.degrees(yaw)))
+            pose = to_transform(x, y, z + origin_height + lift, yaw)
             try:
                 return self._own(chosen, pose, None, role)
             except RuntimeError as error:
@@ -134,6 +146,10 @@ class Session:
         with interrupts.postponed():
             if actor.id in self._actors:
                 self._remove([actor.id])
+
+    def on_exit(self, undo: Callable[[], object]) -> None:
+        """Have another change to the server undone at the end, before our actors are removed."""
+        self._undo.append(undo)
 
     def _take_over(self) -> None:
         self.world = self.client.get_world()

@@ -1,0 +1,104 @@
+"""An episode in the terminal: its progress on stderr, its summary on stdout."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+if TYPE_CHECKING:
+    from mmdopt_carla.episode.frame import Backdrop, Frame
+
+_LINE_EVERY = 10.0  # of simulated time, where stderr is a file or a pipe [s]
+
+
+class ProgressBar:
+    """A watcher: a bar in a terminal, and a line now and then elsewhere."""
+
+    def __init__(self) -> None:
+        self._console = Console(stderr=True)
+        self._bar = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TaskProgressColumn(),
+            TextColumn("{task.fields[state]}"),
+            console=self._console,
+            transient=True,
+            refresh_per_second=4,  # its thread competes with the planner for the interpreter
+            disable=not self._console.is_terminal,
+        )
+        self._next_line = 0.0
+
+    def start(self, backdrop: Backdrop) -> None:
+        self._title = backdrop.title
+        self._task = self._bar.add_task(backdrop.title, total=1.0, state="")
+        self._bar.start()
+
+    def show(self, frame: Frame) -> bool:
+        speed = frame.observation.ego.speed * 3.6
+        state = f"{frame.time:5.1f} s  {speed:3.0f} km/h  {frame.collisions} collisions"
+        self._bar.update(self._task, completed=frame.route_completion, state=state)
+        if self._bar.disable and frame.time >= self._next_line:
+            self._next_line += _LINE_EVERY
+            print(f"{self._title} {frame.route_completion:4.0%}  {state}", file=sys.stderr)
+        return True
+
+    def close(self) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+
+
+def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
+    """The main fields of a summary.json."""
+    cycle, tracking, comfort = summary["cycle_ms"], summary["tracking_error_m"], summary["comfort"]
+    infractions = [f"{count} {name}" for name, count in summary["infractions"].items() if count]
+    if summary["off_lane_share"]:
+        infractions.append(f"{summary['off_lane_share']:.1%} outside its lanes")
+    print(f"{summary['scenario']}, seed {summary['seed']}, simulator: {summary['simulator']}")
+    print_rows(
+        [
+            ("outcome", f"{summary['outcome']} ({summary['cause']})"),
+            (
+                "route",
+                f"{summary['route_completion']:.0%}, {summary['distance_m']:.0f} m"
+                f" in {summary['sim_seconds']:.1f} s",
+            ),
+            ("driving score", ", ".join([f"{summary['driving_score']:.1f}", *infractions])),
+            ("collisions", f"{summary['collisions']} ({summary['at_fault_collisions']} at fault)"),
+            (
+                "closest",
+                f"clearance {_measure(summary['min_clearance_m'], 'm')},"
+                f" time to collision {_measure(summary['min_ttc_s'], 's')}",
+            ),
+            (
+                "acceleration",
+                f"{comfort['longitudinal_p99_mps2']:.1f} m/s^2 along,"
+                f" {comfort['lateral_p99_mps2']:.1f} across (99th percentile)",
+            ),
+            ("tracking error", f"{tracking['rms']:.3f} m RMS, {tracking['max']:.3f} max"),
+            (
+                "cycle",
+                f"{cycle['median']:.1f} ms median, {cycle['p99']:.1f} p99, {cycle['max']:.1f} max",
+            ),
+            (
+                "compilation",
+                f"{summary['compile_seconds']:.1f} s before the first cycle,"
+                f" {summary['late_compilations']} programs after it",
+            ),
+            ("run folder", str(folder)),
+        ]
+    )
+
+
+def print_rows(rows: Iterable[tuple[str, str]]) -> None:
+    """Labels and values in two columns."""
+    for label, value in rows:
+        print(f"  {label:<16}{value}", flush=True)
+
+
+def _measure(value: float | None, unit: str) -> str:
+    return "none" if value is None else f"{value:.2f} {unit}"

@@ -1,0 +1,167 @@
+"""`mmdopt run`: one episode."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import re
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mmdopt_carla.cli.options import ConfigOption, SetOption
+from mmdopt_carla.cli.server import HostOption, PortOption, server_address
+from mmdopt_carla.errors import InputError, SimulatorError
+from mmdopt_carla.inputs.names import choose
+
+if TYPE_CHECKING:
+    from mmdopt_carla.bridge.camera import ChaseCamera
+    from mmdopt_carla.episode.loop import Watcher
+    from mmdopt_carla.episode.scenario import Scenario
+
+DEFAULT_SCENARIO = "cut_in"
+RUNS = Path("runs")
+FAILED = 1
+
+
+def command(
+    scenario: Annotated[
+        str | None,
+        typer.Argument(help=f"A built-in scenario or a YAML file; {DEFAULT_SCENARIO} if left out."),
+    ] = None,
+    route: Annotated[
+        Path | None, typer.Option(metavar="FILE.xml", help="Drive a Leaderboard route instead.")
+    ] = None,
+    route_id: Annotated[
+        str | None, typer.Option(metavar="ID", help="Which route of that file.")
+    ] = None,
+    traffic: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="Background vehicles.")
+    ] = None,
+    seed: Annotated[
+        int, typer.Option(min=0, max=2**32 - 1, metavar="N", help="Draws all that is random.")
+    ] = 0,
+    risk: Annotated[
+        str | None, typer.Option(metavar="mmd|cvar|saa", help="The planner's risk measure.")
+    ] = None,
+    config: ConfigOption = None,
+    overrides: SetOption = None,
+    map_file: Annotated[
+        Path | None,
+        typer.Option("--map", metavar="FILE.xodr", help="Load this map, on any server."),
+    ] = None,
+    host: HostOption = None,
+    port: PortOption = None,
+    keep_map: Annotated[
+        bool, typer.Option("--keep-map", help="Do not load the server's earlier map again.")
+    ] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run folder; a new one under runs/.")
+    ] = None,
+    headless: Annotated[bool, typer.Option("--headless", help="Open no window.")] = False,
+    view: Annotated[
+        str, typer.Option(metavar="top|camera", help="From above, or from a chase camera.")
+    ] = "top",
+    video: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Record the view as .mp4 or .gif.")
+    ] = None,
+) -> None:
+    """Drive one episode; without --host or --port, on the embedded server."""
+    from mmdopt_carla.config import load_config
+    from mmdopt_carla.episode.log import check_unused
+
+    settings = load_config(
+        config, [*(overrides or ()), *([f"planner.risk={risk}"] if risk else ())]
+    )
+    scene = _scene(scenario, route, route_id, traffic)
+    folder = out or _new_folder(scene.name)
+    check_unused(folder)
+    watchers, camera = _watchers(headless, choose(view, ("top", "camera"), "view"), video)
+
+    from mmdopt_carla.cli.console import print_summary
+    from mmdopt_carla.episode.runner import run_episode
+
+    server = server_address(host, port)
+    place = "the embedded server" if server is None else "{}:{}".format(*server)
+    print(f"Setting up {scene.name} on {place}", file=sys.stderr)
+    try:
+        summary = run_episode(
+            scene,
+            settings,
+            seed,
+            folder,
+            server,
+            watchers,
+            map_file=map_file,
+            keep_map=keep_map,
+            camera=camera,
+        )
+    except (KeyboardInterrupt, SimulatorError) as error:
+        with suppress(FileNotFoundError):  # it may have ended before the first cycle
+            print_summary(json.loads((folder / "summary.json").read_bytes()), folder)
+        if isinstance(error, KeyboardInterrupt):
+            print("mmdopt: interrupted", file=sys.stderr)
+        raise
+    print_summary(summary.to_json(), folder)
+    if not summary.succeeded:
+        cause = "the ego caused a collision" if summary.outcome == "goal" else summary.cause
+        print(f"mmdopt: {cause}", file=sys.stderr)
+        raise KeyboardInterrupt if summary.outcome == "interrupted" else typer.Exit(FAILED)
+
+
+def _scene(
+    name: str | None, route: Path | None, route_id: str | None, traffic: int | None
+) -> Scenario:
+    from mmdopt_carla.episode.routes import load_route
+    from mmdopt_carla.episode.scenario import load_scenario
+    from mmdopt_carla.episode.scenario_actors import MAX_ACTORS
+
+    if traffic is not None and traffic > MAX_ACTORS:
+        raise InputError(f"--traffic takes at most {MAX_ACTORS} vehicles, not {traffic}")
+    if route is not None:
+        if name is not None:
+            raise InputError(f"give either a scenario ({name}) or --route, not both")
+        return load_route(route, route_id, traffic or 0)
+    if route_id is not None:
+        raise InputError("--route-id needs --route FILE.xml")
+    scene = load_scenario(name or DEFAULT_SCENARIO)
+    if traffic is None:
+        return scene
+    return scene.model_copy(
+        update={"traffic": scene.traffic.model_copy(update={"vehicles": traffic})}
+    )
+
+
+def _new_folder(name: str) -> Path:
+    """Named after the scenario and the time. A scenario's name may hold any character."""
+    label = re.sub(r"[^\w-]+", "_", name)[:60]
+    stem = f"{label}-{time.strftime('%Y%m%d-%H%M%S')}"
+    folders = (RUNS / (f"{stem}-{n}" if n > 1 else stem) for n in itertools.count(1))
+    return next(folder for folder in folders if not folder.exists())
+
+
+def _watchers(
+    headless: bool, view: str, video: Path | None
+) -> tuple[list[Watcher], ChaseCamera | None]:
+    from mmdopt_carla.bridge.camera import ChaseCamera
+    from mmdopt_carla.cli.console import ProgressBar
+
+    camera = ChaseCamera() if view == "camera" else None
+    feed = camera.image if camera else None
+    watchers: list[Watcher] = []
+    if video:
+        from mmdopt_carla.view.video import VideoRecorder
+
+        watchers.append(VideoRecorder(video, camera=feed))
+    if not headless:
+        from mmdopt_carla.view.window import Window, has_display
+
+        if has_display():
+            return [*watchers, Window(camera=feed)], camera
+    if camera and not video:
+        raise InputError("--view camera needs a window or --video FILE to show it in")
+    return [*watchers, ProgressBar()], camera

@@ -1,0 +1,72 @@
+"""The loop of an episode in any world: each cycle is judged, logged and shown."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from typing import Protocol
+
+from mmdopt_carla import interrupts
+from mmdopt_carla.episode.frame import Backdrop, Frame
+from mmdopt_carla.episode.log import RunWriter
+from mmdopt_carla.episode.record import Cycle, Record
+from mmdopt_carla.episode.summary import Summary
+from mmdopt_carla.errors import InputError, SimulatorError
+
+
+class Watcher(Protocol):
+    """A window, a video or a progress bar."""
+
+    def start(self, backdrop: Backdrop) -> None:
+        """Before the first frame."""
+
+    def show(self, frame: Frame) -> bool:
+        """False if the user wants to stop."""
+
+    def close(self) -> None:
+        """However the episode ended."""
+
+
+def play(
+    cycles: Iterator[Cycle],
+    backdrop: Backdrop,
+    record: Record,
+    writer: RunWriter,
+    watchers: Sequence[Watcher] = (),
+) -> Summary:
+    """Take cycles until the referee ends the episode. Whatever else ends it, a summary is written."""
+    with writer, ExitStack() as watching:
+        try:
+            for watcher in watchers:
+                watching.callback(watcher.close)
+                watcher.start(backdrop)
+            _take(cycles, record, writer, watchers)
+        except BaseException as error:
+            outcome = "simulator_lost" if isinstance(error, SimulatorError) else "interrupted"
+            record.referee.end(outcome, str(error) or "stopped by a signal")
+            with suppress(InputError):  # a full disk must not hide the first cause
+                _finish(record, writer)
+            raise
+        return _finish(record, writer)
+
+
+def _take(
+    cycles: Iterable[Cycle], record: Record, writer: RunWriter, watchers: Sequence[Watcher]
+) -> None:
+    for cycle in cycles:
+        with interrupts.postponed():
+            frame = record.add(cycle)
+            writer.write(frame)
+        wishes = [watcher.show(frame) for watcher in watchers]  # all of them see the last frame
+        if not all(wishes):
+            record.referee.end("interrupted", "the viewer was closed")
+        if record.referee.outcome:
+            return
+    record.referee.end("timeout", "the world came to its end")
+
+
+def _finish(record: Record, writer: RunWriter) -> Summary:
+    with interrupts.postponed():
+        summary = record.summary()
+        writer.finish(summary.to_json())
+    return summary

@@ -1,0 +1,126 @@
+"""Cycles go in; frames, events and a summary come out."""
+
+from __future__ import annotations
+
+import math
+import time
+from array import array
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmdopt_carla.contact import Contact
+from mmdopt_carla.episode.compilations import compilations_so_far
+from mmdopt_carla.episode.frame import Event, Frame
+from mmdopt_carla.episode.referee import Referee
+from mmdopt_carla.episode.referee.comfort import Ride
+from mmdopt_carla.episode.summary import CycleTimes, Summary, TrackingError
+from mmdopt_carla.report import CycleReport
+from mmdopt_carla.world import Command, Observation
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """What the driver saw and did in one step."""
+
+    observation: Observation
+    command: Command
+    report: CycleReport | None
+    milliseconds: float
+    contacts: Sequence[Contact] | None = None  # without a sensor, overlapping boxes count
+
+
+class Record:
+    """Has each cycle judged, and keeps what the summary needs of it."""
+
+    def __init__(
+        self, referee: Referee, scenario: str, seed: int, simulator: str, compile_seconds: float
+    ) -> None:
+        self.referee = referee
+        self._scenario, self._seed, self._simulator = scenario, seed, simulator
+        self._compile_seconds = compile_seconds
+        self._ride = Ride()
+        self._cycle_ms, self._tracking_errors = array("f"), array("f")
+        self._unclear_cycles = self._faulty_cycles = 0
+        self._was_clear = True
+        self._last_fault: str | None = None
+        self._began = time.perf_counter()
+        self._early_compilations = compilations_so_far()
+
+    def add(self, cycle: Cycle) -> Frame:
+        """Judge one cycle."""
+        observation, command, report = cycle.observation, cycle.command, cycle.report
+        if not self._cycle_ms:
+            self._began, self._early_compilations = time.perf_counter(), compilations_so_far()
+        referee = self.referee
+        events = referee.judge(observation, cycle.contacts)
+        self._ride.add(observation, command)
+        self._cycle_ms.append(cycle.milliseconds)
+        if report is not None:
+            events.extend(self._note(report, observation))
+        return Frame(
+            time=referee.time,
+            observation=observation,
+            command=command,
+            report=report,
+            cycle_ms=cycle.milliseconds,
+            route_completion=referee.progress.completion,
+            collisions=referee.collisions,
+            events=tuple(events),
+        )
+
+    def summary(self) -> Summary:
+        """Of the cycles so far; an episode that the referee has not ended was interrupted."""
+        referee = self.referee
+        clearance, time_to_collision = referee.proximity.least()
+        cycle_ms = np.array(self._cycle_ms or [0.0], dtype=float)
+        errors = np.abs(np.array(self._tracking_errors or [0.0], dtype=float))
+        return Summary(
+            scenario=self._scenario,
+            seed=self._seed,
+            simulator=self._simulator,
+            outcome=referee.outcome or "interrupted",
+            cause=referee.cause,
+            collisions=referee.collisions,
+            at_fault_collisions=referee.at_fault_collisions,
+            route_completion=_rounded(referee.progress.completion),
+            driving_score=_rounded(referee.driving_score),
+            infractions=dict(referee.infractions),
+            off_lane_share=_rounded(referee.off_lane_share),
+            sim_seconds=referee.time,
+            distance_m=_rounded(referee.odometer),
+            route_length_m=_rounded(referee.progress.length),
+            mean_speed_mps=_rounded(referee.odometer / referee.time if referee.time else 0.0),
+            min_clearance_m=_rounded(clearance) if math.isfinite(clearance) else None,
+            min_ttc_s=_rounded(time_to_collision) if math.isfinite(time_to_collision) else None,
+            comfort=self._ride.comfort(),
+            tracking_error_m=TrackingError(
+                rms=_rounded(np.sqrt(np.mean(errors**2))), max=_rounded(errors.max())
+            ),
+            cycles=len(self._cycle_ms),
+            cycles_without_clear_plan=self._unclear_cycles,
+            cycles_with_fault=self._faulty_cycles,
+            cycle_ms=CycleTimes(*map(_rounded, np.percentile(cycle_ms, [50, 99, 100]))),
+            compile_seconds=_rounded(self._compile_seconds),
+            late_compilations=compilations_so_far() - self._early_compilations,
+            wall_seconds=_rounded(time.perf_counter() - self._began),
+        )
+
+    def _note(self, report: CycleReport, observation: Observation) -> Iterable[Event]:
+        """A spell without a clear plan, or with one fault, is one event."""
+        when, x, y = self.referee.time, observation.ego.x, observation.ego.y
+        if math.isfinite(report.tracking_error):
+            self._tracking_errors.append(report.tracking_error)
+        self._unclear_cycles += not report.clear
+        self._faulty_cycles += report.fault is not None
+        if self._was_clear and not report.clear:
+            risk = {"collision_probability": float(report.collision_probability)}
+            yield Event(when, "no_clear_plan", x, y, risk)
+        if report.fault not in (None, self._last_fault):
+            yield Event(when, "driver_fault", x, y, {"fault": report.fault})
+        self._was_clear, self._last_fault = report.clear, report.fault
+
+
+def _rounded(value: float) -> float:
+    return round(float(value), 4)

@@ -1,0 +1,146 @@
+"""One scenario, driven by MMDOptAgent on a CARLA server or the embedded one."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+from mmdopt_carla import interrupts
+from mmdopt_carla.bridge.agent import MMDOptAgent
+from mmdopt_carla.bridge.camera import ChaseCamera
+from mmdopt_carla.bridge.collisions import CollisionSensor
+from mmdopt_carla.bridge.frames import KMH, to_location
+from mmdopt_carla.bridge.lanes import read_lanes
+from mmdopt_carla.bridge.launch import Launch
+from mmdopt_carla.bridge.maps import town_file
+from mmdopt_carla.bridge.session import Session
+from mmdopt_carla.bridge.vehicle import read_parameters
+from mmdopt_carla.config import Config
+from mmdopt_carla.episode.frame import Backdrop
+from mmdopt_carla.episode.log import RunWriter, check_unused
+from mmdopt_carla.episode.loop import Watcher, play
+from mmdopt_carla.episode.record import Cycle, Record
+from mmdopt_carla.episode.referee import Referee
+from mmdopt_carla.episode.scenario import Scenario
+from mmdopt_carla.episode.stage import Stage
+from mmdopt_carla.episode.summary import Summary
+from mmdopt_carla.errors import SimulatorError
+from mmdopt_carla.simulator.process import embedded_server
+from mmdopt_carla.world import Command, EgoState
+
+_LONGEST_BLACKOUT = 1.0  # of the ego's own state, before the simulator counts as broken [s]
+
+
+def run_episode(
+    scenario: Scenario,
+    config: Config,
+    seed: int,
+    out: Path,
+    server: tuple[str, int] | None = None,
+    watchers: Sequence[Watcher] = (),
+    *,
+    map_file: Path | None = None,
+    keep_map: bool = False,
+    camera: ChaseCamera | None = None,
+) -> Summary:
+    """Drive one episode and write its run folder. With no `server`, an embedded one is started.
+
+    `map_file` replaces the scenario's map, and is loaded even over other clients' actors. An
+    interrupt or a lost server is raised again once the summary is written and the server restored.
+    """
+    check_unused(out)
+    scenario = (scenario.on_map(map_file) if map_file else scenario).resolve(seed)
+    with interrupts.stoppable() as check_for_stop, ExitStack() as stack:
+        wanted_map: Path | str | None = scenario.map_file or scenario.map
+        if server is None:
+            server = stack.enter_context(
+                embedded_server(scenario.map_file or town_file(scenario.map))
+            )
+            wanted_map = None
+        session = stack.enter_context(
+            Session(*server, wanted_map, scenario.step, evict=bool(map_file), keep_map=keep_map)
+        )
+        drive = _Drive(session, scenario, config, seed, camera)
+        backdrop = drive.backdrop
+        referee = Referee(backdrop, scenario.time_limit, scenario.end_on_collision)
+        record = Record(referee, scenario.name, seed, session.simulator, drive.compile_seconds)
+        resolved = (part.model_dump(mode="json", by_alias=True) for part in (scenario, config))
+        writer = RunWriter(out, backdrop, *resolved)
+        return play(drive.cycles(check_for_stop), backdrop, record, writer, watchers)
+
+
+class _Drive:
+    """A staged scene, with the agent ready at the wheel."""
+
+    def __init__(
+        self,
+        session: Session,
+        scenario: Scenario,
+        config: Config,
+        seed: int,
+        camera: ChaseCamera | None,
+    ) -> None:
+        graph = read_lanes(session.map, session.world)
+        self._session = session
+        self._stage = Stage(session, graph, scenario, seed)
+        launch = Launch(session, scenario.ego.blueprint, self._stage.ego_start, scenario.ego.speed)
+        self._ego = launch.vehicle
+        self._sensor = CollisionSensor(session, self._ego)
+        if camera:
+            camera.attach(session, self._ego)
+        launch.prepare()
+        self._stage.spawn()
+        launch.release()
+
+        self._agent = MMDOptAgent(
+            self._ego, scenario.ego.target_speed / KMH, config=config, seed=seed
+        )
+        self._agent.set_global_plan([to_location(*point) for point in self._stage.route_points])
+        began = time.perf_counter()
+        self._agent.driver.warm_up()
+        self.compile_seconds = time.perf_counter() - began
+
+        car = read_parameters(self._ego)
+        self.backdrop = Backdrop(
+            title=scenario.name,
+            simulator=session.simulator,
+            lanes=tuple(graph.lanes),
+            route_xy=self._agent.route.xy,
+            ego_half_size=(car.half_length, car.half_width),
+            risk_budget=config.planner.risk_budget,
+        )
+
+    def cycles(self, check_for_stop: Callable[[], None]) -> Iterator[Cycle]:
+        """Without end: the agent's step, then everyone else's, then the world's."""
+        session, agent = self._session, self._agent
+        blackout = 0.0
+        with session.watched():
+            while blackout < _LONGEST_BLACKOUT:
+                check_for_stop()
+                began = time.perf_counter()
+                control = agent.run_step()
+                milliseconds = (time.perf_counter() - began) * 1e3
+                self._ego.apply_control(control)
+
+                observation = agent.observation
+                if _is_finite(observation.ego):
+                    blackout = 0.0
+                    command = Command(control.throttle, control.brake, -control.steer)
+                    yield Cycle(
+                        observation, command, agent.report, milliseconds, self._sensor.take()
+                    )
+                    self._stage.step(observation)
+                else:
+                    blackout += session.step
+                if not session.tick().has_actor(self._ego.id):
+                    raise SimulatorError("the ego is gone: the server or another client removed it")
+        raise SimulatorError("the server reports no finite position or speed for the ego")
+
+
+def _is_finite(ego: EgoState) -> bool:
+    return math.isfinite(
+        ego.x + ego.y + ego.z + ego.yaw + ego.speed + ego.lateral_speed + ego.yaw_rate
+    )
