@@ -10,15 +10,17 @@ from scipy.linalg import solveh_banded
 
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.road.geometry import arc_length, headings, interpolate, left_normals
-from mmdopt_carla.world import Floats
+from mmdopt_carla.world import Floats, Ints
 
 SPACING = 0.5  # [m]
-TOLERANCE = 0.12  # how far smoothing may move the line, unless told otherwise [m]
+TOLERANCE = 0.12  # how far smoothing may move the line [m]
 SMOOTHING_LENGTH = 6.0  # a step in curvature is spread over a few times this length [m]
 SMOOTHING_ROUNDS = 12
 MAX_WEIGHT = 2e3  # keeps a corner or a gap in the input from being followed exactly
 SEARCH_STRIDE = 6  # the search for the nearest point starts from every sixth one
 NEWTON_STEPS = 3
+WALK_STEP = 4.0  # short enough to follow the tightest bend [m]
+MAX_WALK = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,27 +38,9 @@ class ReferenceLine:
     curvature: Floats  # (point,) positive to the left [1/m]
 
     @classmethod
-    def from_points(
-        cls, xy: ArrayLike, z: ArrayLike | None = None, tolerance: ArrayLike = TOLERANCE
-    ) -> ReferenceLine:
-        """Smooth a polyline, staying within about `tolerance` (one value, or one a point) of it."""
-        points = np.asarray(xy, dtype=float)
-        given = arc_length(points)
-        if not 2 * SPACING <= given[-1] < np.inf:
-            raise InputError("a reference line needs finite points that span at least 1 m")
-        even = np.linspace(0.0, given[-1], round(given[-1] / SPACING) + 1)
-        allowed = np.interp(even, given, np.broadcast_to(tolerance, given.shape))
-        smooth = _smooth(interpolate(even, given, points), allowed)
-        height = np.zeros_like(even) if z is None else np.interp(even, given, np.asarray(z))
-
-        # Differentiate before resampling: interpolation would add ripple to the curvature.
-        arc, heading = arc_length(smooth), headings(smooth)
-        curvature = np.gradient(heading, arc)
-        if len(arc) > 4:  # one-sided differences are half a step off at the ends
-            curvature[:2], curvature[-2:] = curvature[2], curvature[-3]
-        s = SPACING * np.arange(int(arc[-1] / SPACING + 1e-6) + 1)
-        table = interpolate(s, arc, np.column_stack([smooth, height, heading, curvature]))
-        return cls(SPACING, s, table[:, :2].copy(), *table[:, 2:].T.copy())
+    def from_points(cls, xy: ArrayLike, z: ArrayLike | None = None) -> ReferenceLine:
+        """Smooth a polyline."""
+        return fit_line(xy, z, TOLERANCE)[0]
 
     @property
     def length(self) -> float:
@@ -98,7 +82,19 @@ class ReferenceLine:
         shape = points.shape[:-1]
         return (self.s[index] + along).reshape(shape), d.reshape(shape)
 
-    def _offsets(self, xy: Floats, index: np.ndarray) -> tuple[Floats, Floats]:
+    def track(self, x: float, y: float, s: float) -> tuple[float, float]:
+        """Frenet coordinates of one position, found by walking along the line from `s`."""
+        position, point = np.array([[x, y]]), self.index(s)
+        for _ in range(MAX_WALK):
+            along, d = (float(it[0]) for it in self._offsets(position, np.array([point])))
+            s = point * self.spacing + along
+            onward = self.index(point * self.spacing + min(max(along, -WALK_STEP), WALK_STEP))
+            if abs(onward - point) <= 2:
+                break
+            point = onward
+        return s, d
+
+    def _offsets(self, xy: Floats, index: Ints) -> tuple[Floats, Floats]:
         """Frenet coordinates relative to some of the line's points, on their osculating circles."""
         dx, dy = (xy - self.xy[index]).T
         heading = self.heading[index]
@@ -108,6 +104,36 @@ class ReferenceLine:
         # The floor guards the centre of a bend, where the frame is singular.
         along = ahead / np.maximum(1.0 - curvature * left, 0.2)
         return along, left - 0.5 * curvature * ahead * along
+
+
+def fit_line(
+    xy: ArrayLike, z: ArrayLike | None, tolerance: ArrayLike
+) -> tuple[ReferenceLine, Floats]:
+    """Smooth a polyline, staying within about `tolerance` (one value, or one a point) of it.
+
+    Also returns the arc length along the polyline that each point of the line came from.
+    """
+    points = np.asarray(xy, dtype=float)
+    given = arc_length(points)
+    if not 2 * SPACING <= given[-1] < np.inf:
+        raise InputError("a reference line needs finite points that span at least 1 m")
+    even = np.linspace(0.0, given[-1], round(given[-1] / SPACING) + 1)
+    allowed = np.interp(even, given, np.broadcast_to(tolerance, given.shape))
+    smooth = _smooth(interpolate(even, given, points), allowed)
+    height = np.zeros_like(even) if z is None else np.interp(even, given, np.asarray(z, float))
+
+    # Differentiate before resampling: interpolation would add ripple to the curvature.
+    arc, heading = arc_length(smooth), headings(smooth)
+    curvature = np.gradient(heading, arc)
+    if len(arc) > 4:  # one-sided differences are half a step off at the ends
+        curvature[:2], curvature[-2:] = curvature[2], curvature[-3]
+    s = SPACING * np.arange(int(arc[-1] / SPACING + 1e-6) + 1)
+    height, heading, curvature, origin = (
+        np.interp(s, arc, column) for column in (height, heading, curvature, even)
+    )
+    return ReferenceLine(
+        SPACING, s, interpolate(s, arc, smooth), height, heading, curvature
+    ), origin
 
 
 def _smooth(xy: Floats, tolerance: Floats) -> Floats:

@@ -1,0 +1,161 @@
+"""Builds the Course of a leg: its line, its corridors and the rules along it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from mmdopt_carla.road.course import Course
+from mmdopt_carla.road.geometry import arc_length, interpolate, left_normals
+from mmdopt_carla.road.graph import LaneGraph
+from mmdopt_carla.road.handovers import Leg
+from mmdopt_carla.road.reference import TOLERANCE, fit_line
+from mmdopt_carla.road.sides import LEFT, MIN_WIDTH, RIGHT, widths_beside
+from mmdopt_carla.world import Bools, Floats, Ints
+
+RUN_UP = 40.0  # of the line before the leg starts [m]
+RUN_OUT = 200.0  # and after it ends [m]
+JOINING = (-10.0, 25.0)  # about the start, the lanes crossed are open whatever their markings [m]
+TIGHT_TURN = (0.04, 0.1)  # from the first curvature to the second, the line gains freedom [1/m]
+TURN_REACH = 13  # and keeps it for this many points about the turn
+KEPT_WIDTH = 2.7  # of its lane, which the line leaves to the car in a tight turn [m]
+MAX_CUT = 0.45  # [m]
+FULL_WIDTH = 3.0  # the line of a lane that closes to nothing keeps room for this [m]
+
+
+class _Strip(NamedTuple):
+    """The road along a chain of lanes. Pairs are (right, left) offsets from `xy`."""
+
+    xy: Floats
+    z: Floats
+    heading: Floats
+    lanes: Ints
+    lane_edges: Floats
+    corridor: Floats
+    joining_corridor: Floats
+    passing_corridor: Floats
+    speed_limit: Floats
+    in_junction: Bools
+
+
+def build_course(graph: LaneGraph, leg: Leg, is_last: bool) -> Course:
+    """The lanes of a leg, with a run-up before them and the most natural way on after them."""
+    before = _extension(graph, leg.lanes[0], graph.natural_predecessor, RUN_UP - leg.start)
+    left_over = graph.lanes[leg.lanes[-1]].length - leg.end
+    after = _extension(graph, leg.lanes[-1], graph.natural_successor, RUN_OUT - left_over)
+    chain = [*reversed(before), *leg.lanes, *after]
+    strips = [_strip(graph, index, leg.shift) for index in chain]
+    parts = [_straight_on(strips[0], -RUN_UP), *strips, _straight_on(strips[-1], RUN_OUT)]
+    strip = _Strip(*map(np.concatenate, zip(*parts, strict=True)))
+    arc = arc_length(strip.xy)
+    firsts = np.cumsum([len(part.xy) for part in parts])
+
+    def arc_at(place: int, s: float) -> float:
+        lane = graph.lanes[chain[place]]
+        return float(np.interp(s, lane.s, arc[firsts[place] : firsts[place + 1]]))
+
+    start = arc_at(len(before), leg.start)
+    end = arc_at(len(before) + len(leg.lanes) - 1, leg.end)
+    kept = slice(
+        max(int(arc.searchsorted(start - RUN_UP)) - 1, 0), int(arc.searchsorted(end + RUN_OUT)) + 1
+    )
+    line, origin = fit_line(strip.xy[kept], strip.z[kept], _tolerance(strip, arc)[kept])
+    origin += arc[kept.start]
+    nearest = np.rint(np.interp(origin, arc, np.arange(len(arc)))).astype(int)
+    moved = np.sum((interpolate(origin, arc, strip.xy) - line.xy) * left_normals(line.heading), 1)
+    joining = (origin > start + JOINING[0]) & (origin < start + JOINING[1])
+    corridor = np.where(joining[:, None], strip.joining_corridor[nearest], strip.corridor[nearest])
+    stop_lines = [
+        replace(stop, s=float(np.interp(at, origin, line.s)))
+        for place, index in enumerate(chain)
+        for stop in graph.lanes[index].stop_lines
+        if origin[0] <= (at := arc_at(place, stop.s)) <= origin[-1]
+    ]
+    return Course(
+        line=line,
+        start=float(np.interp(start, origin, line.s)),
+        end=float(np.interp(end, origin, line.s)),
+        is_last=is_last,
+        lanes=strip.lanes[nearest],
+        lane_edges=strip.lane_edges[nearest] + moved[:, None],
+        corridor=corridor + moved[:, None],
+        passing_corridor=strip.passing_corridor[nearest] + moved[:, None],
+        speed_limit=strip.speed_limit[nearest],
+        in_junction=strip.in_junction[nearest],
+        stop_lines=tuple(stop_lines),
+    )
+
+
+def _extension(
+    graph: LaneGraph, lane: int, step: Callable[[int], int | None], length: float
+) -> list[int]:
+    lanes: list[int] = []
+    while length > 0 and (following := step(lanes[-1] if lanes else lane)) is not None:
+        lanes.append(following)
+        length -= graph.lanes[following].length
+    return lanes
+
+
+def _strip(graph: LaneGraph, index: int, shift: int) -> _Strip:
+    lane, heading = graph.lanes[index], graph.headings(index)
+    own = np.outer(lane.width / 2, (RIGHT, LEFT))
+    legal, joining, passing = own.copy(), own.copy(), own.copy()
+    next_width = np.zeros_like(own)
+    for column, side in enumerate((RIGHT, LEFT)):
+        widths, open_width, oncoming = widths_beside(graph, index, side)
+        crossed = widths[: max(-side * shift, 0)].sum(axis=0)
+        legal[:, column] += side * open_width
+        joining[:, column] += side * np.maximum(open_width, crossed)
+        passing[:, column] += side * (widths.sum(axis=0) + oncoming)
+        next_width[:, column] = widths[:1].sum(axis=0)
+
+    centre = np.zeros(len(lane.xy))
+    if lane.width.min() < MIN_WIDTH <= next_width.max():
+        # Where a lane opens or closes, its traffic straddles the neighbour that it joins.
+        column = int(np.argmax(next_width.min(axis=0)))
+        side, full = (RIGHT, LEFT)[column], max(FULL_WIDTH, float(next_width[:, column].max()))
+        borrowed = np.clip(full - lane.width, 0.0, next_width[:, column])
+        own[:, column] += side * borrowed
+        centre = side * borrowed / 2
+
+    def about_centre(edges: Floats) -> Floats:
+        right, left = np.minimum(edges[:, 0], own[:, 0]), np.maximum(edges[:, 1], own[:, 1])
+        return np.column_stack([right - centre, left - centre])
+
+    return _Strip(
+        xy=lane.xy + centre[:, None] * left_normals(heading),
+        z=lane.z,
+        heading=heading,
+        lanes=np.full(len(centre), index),
+        lane_edges=about_centre(own),
+        corridor=about_centre(legal),
+        joining_corridor=about_centre(joining),
+        passing_corridor=about_centre(passing),
+        speed_limit=lane.speed_limit,
+        in_junction=np.full(len(centre), lane.junction is not None),
+    )
+
+
+def _straight_on(strip: _Strip, length: float) -> _Strip:
+    """A strip that continues another past its end, or before its start for a negative length."""
+    steps = np.arange(1.0, length + 1) if length > 0 else np.arange(length, 0.0)
+    held = _Strip(*(column[np.full(len(steps), -1 if length > 0 else 0)] for column in strip))
+    direction = np.column_stack([np.cos(held.heading), np.sin(held.heading)])
+    return held._replace(
+        xy=held.xy + steps[:, None] * direction,
+        lanes=np.full(len(steps), -1),
+        in_junction=np.zeros(len(steps), dtype=bool),
+    )
+
+
+def _tolerance(strip: _Strip, arc: Floats) -> Floats:
+    """How far the line may leave the lane's centre: little, except about tight turns."""
+    heading = np.unwrap(strip.heading)
+    curvature = np.abs(np.interp(arc + 2, arc, heading) - np.interp(arc - 2, arc, heading)) / 4
+    tightness = maximum_filter1d(np.interp(curvature, TIGHT_TURN, (0.0, 1.0)), TURN_REACH)
+    spare = np.clip((np.diff(strip.lane_edges)[:, 0] - KEPT_WIDTH) / 2, TOLERANCE, MAX_CUT)
+    return TOLERANCE + tightness * (spare - TOLERANCE)
