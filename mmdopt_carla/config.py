@@ -8,9 +8,9 @@ from mmdopt_carla.control.config import ControlConfig
 from mmdopt_carla.driving.config import DrivingConfig, PerceptionConfig
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.document import Document
-from mmdopt_carla.inputs.names import choose, shorten
+from mmdopt_carla.inputs.names import shorten
 from mmdopt_carla.inputs.validation import validate
-from mmdopt_carla.inputs.yaml import parse_yaml, read_yaml
+from mmdopt_carla.inputs.yaml import find_yaml, parse_yaml, read_yaml
 from mmdopt_carla.planning.config import PlannerConfig
 from mmdopt_carla.prediction.config import PredictionConfig
 from mmdopt_carla.resources import shipped_folder
@@ -39,8 +39,8 @@ def load_config(path_or_name: Path | str | None = None, overrides: Iterable[str]
     document = read_config(path_or_name)
     for override in overrides:
         place = f"--set {shorten(override)}"
-        key, equals, value = override.partition("=")
-        if not equals or not key.strip():
+        key, _, value = override.partition("=")
+        if not key.strip() or not value.strip():
             raise InputError(f"{place}: expected key=value, such as planner.risk_budget=0.05")
         document.assign(key.strip().split("."), parse_yaml(value, place).data, place)
     return validate(document, Config)
@@ -50,8 +50,4 @@ def read_config(path_or_name: Path | str | None) -> Document:
     """A config as it was written, not yet validated."""
     if path_or_name is None:
         return Document("config")
-    path = Path(path_or_name)
-    if path.suffix or len(path.parts) > 1 or path.is_file():
-        return read_yaml(path)
-    shipped = {file.stem: file for file in sorted(shipped_folder("configs").glob("*.yaml"))}
-    return read_yaml(shipped[choose(str(path_or_name), shipped, "config")])
+    return read_yaml(find_yaml(path_or_name, "config", shipped_folder("configs")))

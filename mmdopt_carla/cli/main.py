@@ -22,6 +22,7 @@ INTERRUPTED = 130
 _HOW_TO_INSTALL = {
     "carla": "driving needs CARLA's client: pip install carla "
     "(it has wheels for Python 3.10 to 3.12 on x86-64 Linux and Windows)",
+    "casadi": 'this baseline needs the scenario extra: in the checkout, pip install ".[scenario]"',
     "imageio_ffmpeg": 'MP4 needs the video extra: in the checkout, pip install ".[video]"',
     "ray": '--ray needs the ray extra: in the checkout, pip install ".[ray]"',
 }

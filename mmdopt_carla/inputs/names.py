@@ -1,6 +1,7 @@
 """Matching the names that users type to the names that exist."""
 
 import difflib
+import functools
 from collections.abc import Iterable
 
 from mmdopt_carla.errors import InputError
@@ -9,7 +10,8 @@ _MAX_LISTED = 12
 _MAX_SHOWN_CHARACTERS = 60
 
 
-def fold(name: object) -> str:
+@functools.lru_cache(maxsize=1024)
+def fold(name: str | int) -> str:
     """The form in which names are compared: letter case, `-` for `_` and padding do not count."""
     return str(name).strip().casefold().replace("-", "_")
 
@@ -32,7 +34,7 @@ def choose(name: str, known: Iterable[str], kind: str) -> str:
 def suggestion(name: object, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest one, or else what there is."""
     by_fold = {fold(candidate): candidate for candidate in known}
-    nearest = difflib.get_close_matches(fold(name)[:_MAX_SHOWN_CHARACTERS], by_fold, n=1)
+    nearest = difflib.get_close_matches(fold(str(name))[:_MAX_SHOWN_CHARACTERS], by_fold, n=1)
     if nearest:
         return f"; did you mean {by_fold[nearest[0]]!r}?"
     names = list(by_fold.values())

@@ -23,6 +23,7 @@ MAX_MAGNITUDE = 1e8  # of a coordinate or coefficient; UTM northings reach 1e7 m
 TRIAL_SECONDS = 60.0
 TRIAL_SECONDS_PER_MEGABYTE = 10.0
 
+_ROUNDING = 0.01  # [m]
 _POLYNOMIAL = ("a", "b", "c", "d")
 _SHAPES = {
     "line": (),
@@ -63,6 +64,10 @@ def check_structure(root: Element) -> None:
         _check_reference(link, "elementId", junctions, "junction")
     for link in root.iterfind("road/link/*[@elementType='road']"):
         _check_reference(link, "elementId", roads, "road")
+    signals = {signal.get("id") for signal in root.iterfind("road/signals/signal")}
+    for reference in root.iterfind("road/signals/signalReference"):
+        if attribute(reference, "id") not in signals:
+            raise element_error(reference, "refers to a signal that the map lacks")
 
 
 def _whole_number(element: Element, name: str) -> int:
@@ -117,14 +122,18 @@ def _check_road(road: Element) -> float:
     for path in ("elevationProfile/elevation", "lanes/laneOffset", "lanes/*/*/lane/width"):
         for polynomial in road.iterfind(path):
             _check_numbers(polynomial, ("s", "sOffset", *_POLYNOMIAL), default=0.0)
-    lanes = max(_check_section(section) for section in _required(road, "lanes/laneSection"))
-    return lanes * _length(road)
+    length = _length(road)
+    sections = _required(road, "lanes/laneSection")
+    return length * max(_check_section(section, length) for section in sections)
 
 
-def _check_section(section: Element) -> int:
+def _check_section(section: Element, road_length: float) -> int:
     """Returns its number of lanes."""
-    _check_numbers(section, ("s",))
+    if not -_ROUNDING <= number(section, "s") <= road_length + _ROUNDING:
+        raise element_error(section, f"s should lie on its road, 0 to {road_length:g} m")
     lanes = _by_id(_required(section, "*/lane"))
+    if 0 not in lanes:
+        raise element_error(section, "has no centre lane, with the id 0")
     for key, lane in lanes.items():
         if key != 0 and lane.find("width") is None:
             raise element_error(lane, "has no <width>, which CARLA needs on every lane")
@@ -143,6 +152,7 @@ def _try_in_child(text: str, source: str) -> None:
     except subprocess.TimeoutExpired:
         raise InputError(f"{source}: CARLA's client did not load it in {seconds:.0f} s") from None
     if trial.returncode != 0:
-        last_words = trial.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-        cause = last_words or "it crashes; check the links between roads, lanes and signals"
+        cause = "it crashes; check the links between roads, lanes and signals"
+        if trial.returncode == 1:  # an exception, which ends the traceback
+            cause = trial.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         raise InputError(f"{source}: CARLA's client cannot load this map: {cause}")

@@ -150,11 +150,19 @@ def _kinds_at(model: type[BaseModel], path: KeyPath) -> list[Any]:
     return kinds
 
 
+def _nearest_key(key: str, kinds: list[Any]) -> str:
+    siblings = [name for name, _ in _fields(kinds) if name != key]
+    # It may also be a key that has lost its indentation.
+    below = [name for name in siblings if key in dict(_fields(_kinds_below(kinds, name)))]
+    if len(below) == 1:
+        return f"; did you mean '{below[0]}.{key}'?"
+    return suggestion(key, siblings)
+
+
 def _problem(error: ErrorDetails, model: type[BaseModel], path: list[str | int]) -> str:
     kind, value = error["type"], error["input"]
     if kind == "extra_forbidden":
-        siblings = [name for name, _ in _fields(_kinds_at(model, path[:-1])) if name != path[-1]]
-        return "unknown key" + suggestion(path[-1], siblings)
+        return "unknown key" + _nearest_key(str(path[-1]), _kinds_at(model, path[:-1]))
     if path == ["format"]:
         return f"this release cannot read format {shorten(value)}; is the file from a newer one?"
     if kind == "missing":

@@ -12,12 +12,13 @@ import yaml
 
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.document import Document, KeyPath
+from mmdopt_carla.inputs.names import choose
 from mmdopt_carla.inputs.text import MEGABYTE, read_text
 from mmdopt_carla.inputs.validation import Model, validate
 
 MAX_YAML_BYTES = 8 * MEGABYTE
 MAX_DEPTH = 32
-MAX_VALUES = 200_000  # counted with every alias written out
+MAX_VALUES = 100_000  # counted with every alias written out
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,40}")
@@ -37,6 +38,15 @@ _LOOKALIKES = str.maketrans({"\xa0": " ", "\u2212": "-"})
 def load_model(path: Path | str, model: type[Model]) -> Model:
     """Read and validate a file. A mistake is reported with its file, line and key."""
     return validate(read_yaml(path), model)
+
+
+def find_yaml(path_or_name: Path | str, kind: str, *shipped: Path) -> Path:
+    """A user's file, or the one of this name in the `shipped` folders."""
+    path = Path(path_or_name)
+    if path.suffix or len(path.parts) > 1 or path.is_file():
+        return path
+    files = {file.stem: file for folder in shipped for file in sorted(folder.glob("*.yaml"))}
+    return files[choose(str(path_or_name), files, kind)]
 
 
 def read_yaml(path: Path | str) -> Document:

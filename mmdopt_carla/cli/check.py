@@ -1,0 +1,78 @@
+"""`mmdopt check`: validate a file without running it."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def command(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            help="A scenario, config, study, route file or map, or a shipped file's name."
+        ),
+    ],
+    seed: Annotated[int, typer.Option(min=0, help="Draws a scenario's ranges and choices.")] = 0,
+) -> None:
+    """Validate a scenario, config or study, and print it resolved, as JSON."""
+    suffix = file.suffix.lower()
+    if suffix == ".xodr":
+        resolved = _map(file)
+    elif suffix == ".xml":
+        resolved = _routes(file)
+    else:
+        resolved = _yaml(file, seed)
+    print(json.dumps(resolved, indent=2))
+
+
+def _map(file: Path) -> dict[str, Any]:
+    from mmdopt_carla.inputs.opendrive import read_opendrive
+    from mmdopt_carla.inputs.xml import number, parse_xml
+
+    root = parse_xml(read_opendrive(file), str(file))
+    return {
+        "roads": len(root.findall("road")),
+        "road_length_m": round(sum(number(road, "length") for road in root.iterfind("road")), 1),
+        "junctions": len(root.findall("junction")),
+        "signals": len(root.findall("road/signals/signal")),
+    }
+
+
+def _routes(file: Path) -> dict[str, Any]:
+    from mmdopt_carla.episode.routes import read_routes
+
+    return {
+        "routes": [
+            {"id": route.id, "town": route.town, "points": len(route.points)}
+            for route in read_routes(file)
+        ]
+    }
+
+
+def _yaml(name: Path, seed: int) -> dict[str, Any]:
+    from mmdopt_carla.config import Config, load_config
+    from mmdopt_carla.episode.scenario import Scenario, load_scenario
+    from mmdopt_carla.inputs.names import fold
+    from mmdopt_carla.inputs.opendrive import read_opendrive
+    from mmdopt_carla.inputs.yaml import find_yaml, read_yaml
+    from mmdopt_carla.resources import shipped_folder
+    from mmdopt_carla.settings import Settings
+    from mmdopt_carla.study.definition import Study
+    from mmdopt_carla.study.design import load_design
+
+    configs = shipped_folder("configs")
+    path = find_yaml(name, "file", shipped_folder("scenarios"), configs, configs / "studies")
+    # The schema that knows most of the keys, so that a misspelt one is reported against it.
+    keys = {fold(key) for key in read_yaml(path).data}
+    kinds: list[type[Settings]] = [Config, Scenario, Study]
+    kind = max(kinds, key=lambda model: len(keys & set(model.model_fields)))
+    if kind is Config:
+        return load_config(path).model_dump(mode="json")
+    if kind is Study:
+        return load_design(path).to_json()
+    scenario = load_scenario(path)
+    if scenario.map_file:
+        read_opendrive(scenario.map_file)
+    return scenario.resolve(seed).model_dump(mode="json")

@@ -1,0 +1,147 @@
+"""Workers on a Ray cluster. Maps travel to the nodes and run folders travel back, through Ray."""
+
+from __future__ import annotations
+
+import io
+import logging
+import tempfile
+import threading
+import time
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import ray
+
+from mmdopt_carla.errors import SimulatorError
+from mmdopt_carla.study.design import Episode
+from mmdopt_carla.study.results import Fault
+from mmdopt_carla.study.worker import Attempt, Drive, LocalWorker
+
+_POLL_INTERVAL = 0.5  # [s]
+_PLACEMENT_TIME = 10.0  # an episode waits this long for an actor, then goes to another [s]
+
+
+class Cluster:
+    """A connection to Ray."""
+
+    def __init__(self) -> None:
+        self.cpus = int(ray.cluster_resources().get("CPU", 0))
+        self._maps: dict[Path, Any] = {}
+
+    def map_reference(self, path: Path | None) -> Any:
+        """Each map enters Ray's object store once, not once for each episode."""
+        if path and path not in self._maps:
+            self._maps[path] = ray.put(path.read_bytes())
+        return self._maps[path] if path else None
+
+
+@contextmanager
+def join_cluster(address: str) -> Iterator[Cluster]:
+    try:
+        ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
+    except (ConnectionError, RuntimeError, ValueError) as error:
+        cause = str(error).strip().partition("\n")[0]
+        raise SimulatorError(f"cannot join a Ray cluster at {address}: {cause}") from None
+    try:
+        yield Cluster()
+    finally:
+        ray.shutdown()
+
+
+class RayWorker:
+    """One actor. When its node dies, a new one is placed wherever a CPU is free."""
+
+    def __init__(self, name: str, drive: Drive, stall_timeout: float, cluster: Cluster) -> None:
+        self.name = name
+        self._arguments, self._cluster = (name, drive, stall_timeout), cluster
+        self._actor: Any = None
+        self._release: Any = None  # the actor's answer to its first call, once it has a node
+
+    def run(
+        self, episode: Episode, folder: Path, stop: threading.Event, on_begin: Callable[[], object]
+    ) -> Attempt:
+        began = False
+        try:
+            if problem := self._place(stop):
+                return Attempt(fault=Fault("crashed", problem), began=False)
+            map_bytes = self._cluster.map_reference(episode.scenario.map_file)
+            began = True
+            reply = self._actor.run.remote(episode, map_bytes)
+            while not _arrives(reply, _POLL_INTERVAL, stop):
+                if stop.is_set():
+                    return Attempt(fault=Fault("crashed", "the study was stopped"))
+                if ray.get(self._actor.has_begun.remote()):
+                    on_begin()
+            attempt, archive = ray.get(reply)
+        except ray.exceptions.RayError as error:
+            self.close()
+            cause = str(error).strip().rpartition("\n")[2]
+            return Attempt(fault=Fault("crashed", f"lost the Ray actor: {cause}"), began=began)
+        if attempt.began:
+            on_begin()
+            with zipfile.ZipFile(io.BytesIO(archive)) as files:
+                files.extractall(folder)
+        return attempt
+
+    def close(self) -> None:
+        if self._actor is not None:
+            ray.kill(self._actor)  # its worker process notices, and gives its server back
+            self._actor = None
+
+    def _place(self, stop: threading.Event) -> str | None:
+        """Have an actor ready, or say why there is none."""
+        if self._actor is None:
+            actor_class = ray.remote(_NodeWorker).options(num_cpus=1, max_concurrency=2)
+            self._actor = actor_class.remote(*self._arguments)
+            self._release = self._actor.release.remote()
+        if not _arrives(self._release, _PLACEMENT_TIME, stop):
+            return "no node has a free CPU"
+        if (theirs := ray.get(self._release)) != version("mmdopt-carla"):
+            return f"its node has another release of mmdopt-carla, {theirs}"
+        return None
+
+
+def _arrives(reply: Any, seconds: float, stop: threading.Event) -> bool:
+    deadline = time.monotonic() + seconds
+    while not stop.is_set() and time.monotonic() < deadline:
+        if ray.wait([reply], timeout=_POLL_INTERVAL)[0]:
+            return True
+    return False
+
+
+class _NodeWorker:
+    """The actor. It drives in a worker process as a local study does, and so never loads JAX."""
+
+    def __init__(self, name: str, drive: Drive, stall_timeout: float) -> None:
+        self._worker = LocalWorker(name, drive, stall_timeout)
+        self._begun = threading.Event()
+
+    def release(self) -> str:
+        return version("mmdopt-carla")
+
+    def has_begun(self) -> bool:
+        return self._begun.is_set()
+
+    def run(self, episode: Episode, map_bytes: bytes | None) -> tuple[Attempt, bytes]:
+        with tempfile.TemporaryDirectory(prefix="mmdopt-", ignore_cleanup_errors=True) as scratch:
+            if episode.scenario.map_file and map_bytes:
+                map_file = Path(scratch, episode.scenario.map_file.name)
+                map_file.write_bytes(map_bytes)
+                scenario = episode.scenario.model_copy(update={"map": str(map_file)})
+                episode = episode._replace(scenario=scenario)
+            folder = Path(scratch, "run")
+            attempt = self._worker.run(episode, folder, threading.Event(), self._begun.set)
+            self._begun.clear()
+            return attempt, _zipped(folder)
+
+
+def _zipped(folder: Path) -> bytes:
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as files:
+        for path in folder.rglob("*"):
+            files.write(path, path.relative_to(folder))
+    return archive.getvalue()

@@ -1,0 +1,113 @@
+"""The figures of a study: for each variant and scenario, alone and against the first variant."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from mmdopt_carla.study.results import Key, Result
+from mmdopt_carla.study.statistics import Estimate, mean, rate, rate_difference
+
+
+class Measure(NamedTuple):
+    """One number of an episode, which is None where the episode lacks it."""
+
+    column: str
+    title: str
+    unit: str  # "%" is shown for shares, which are stored as 0 to 1
+    read: Callable[[Result], float | None]
+    better: int  # +1 if more is better, -1 if less is
+    is_event: bool = False
+    decimals: int = 1
+
+
+def _figure(*path: str) -> Callable[[Result], float | None]:
+    return lambda result: result.figure(*path)
+
+
+def _any(count: str) -> Callable[[Result], float | None]:
+    return lambda result: int(bool(result.figure(count))) if result.summary else None
+
+
+SUCCESS = Measure("success", "Success", "%", lambda result: int(result.succeeded), +1, True)
+COLLISION = Measure("collision", "Collision", "%", _any("collisions"), -1, True)
+AT_FAULT = Measure("at_fault", "At fault", "%", _any("at_fault_collisions"), -1, True)
+COMPLETION = Measure("route_completion", "Route", "%", _figure("route_completion"), +1)
+SCORE = Measure("driving_score", "Score", "", _figure("driving_score"), +1)
+SPEED = Measure("speed_mps", "Speed", "m/s", _figure("mean_speed_mps"), +1, decimals=2)
+CYCLE = Measure("cycle_ms_median", "Cycle, median", "ms", _figure("cycle_ms", "median"), -1)
+CYCLE_P99 = Measure("cycle_ms_p99", "Cycle, p99", "ms", _figure("cycle_ms", "p99"), -1)
+COMFORT = tuple(
+    Measure(key, title, unit, _figure("comfort", key), -1, decimals=2)
+    for key, title, unit in (
+        ("longitudinal_p99_mps2", "Accel. along, p99", "m/s²"),
+        ("lateral_p99_mps2", "Accel. across, p99", "m/s²"),
+        ("longitudinal_jerk_p99_mps3", "Jerk along, p99", "m/s³"),
+    )
+)
+CLEARANCE = Measure("clearance_m", "Least gap", "m", _figure("min_clearance_m"), +1, decimals=2)
+
+OUTCOME_MEASURES = (SUCCESS, COLLISION, AT_FAULT, COMPLETION, SCORE, SPEED)
+RIDE_MEASURES = (CLEARANCE, *COMFORT, CYCLE, CYCLE_P99)
+MEASURES = (*OUTCOME_MEASURES, *RIDE_MEASURES)
+
+
+@dataclass(frozen=True)
+class Row:
+    """One variant on one scenario, or on all of them if `scenario` is None."""
+
+    variant: str
+    scenario: str | None
+    episodes: int
+    unfinished: int  # episodes without a summary; they count against success and nothing else
+    estimates: Mapping[str, Estimate]  # by column
+    differences: Mapping[str, Estimate]  # from the first variant, for which this is empty
+
+
+def compare(results: Sequence[Result]) -> list[Row]:
+    """The totals of each variant, then each scenario's rows, in the order of `results`."""
+    baseline = results[0].key.variant
+    by_key = {result.key: result for result in results}
+    totals: dict[tuple[str, str | None], list[Result]] = defaultdict(list)
+    cells: dict[tuple[str, str | None], list[Result]] = defaultdict(list)
+    for result in results:
+        totals[result.key.variant, None].append(result)
+        cells[result.key.variant, result.key.scenario].append(result)
+    rows = []
+    for (variant, scenario), group in (totals | cells).items():
+        pairs = [(r, by_key[Key(baseline, r.key.scenario, r.key.seed)]) for r in group]
+        estimates = {measure.column: _estimate(measure, group) for measure in MEASURES}
+        compared = MEASURES if variant != baseline else ()
+        differences = {measure.column: _difference(measure, pairs) for measure in compared}
+        unfinished = sum(result.summary is None for result in group)
+        rows.append(Row(variant, scenario, len(group), unfinished, estimates, differences))
+    return rows
+
+
+def worst_first(results: Sequence[Result]) -> list[Result]:
+    """Collisions, then other failures, then the lowest scores and the closest calls."""
+
+    def severity(result: Result) -> tuple[float, ...]:
+        clearance = CLEARANCE.read(result)
+        return (
+            -(AT_FAULT.read(result) or 0),
+            -(COLLISION.read(result) or 0),
+            result.succeeded,
+            SCORE.read(result) or 0,
+            float("inf") if clearance is None else clearance,
+        )
+
+    return sorted(results, key=severity)
+
+
+def _estimate(measure: Measure, group: list[Result]) -> Estimate:
+    values = [value for value in map(measure.read, group) if value is not None]
+    return rate(values) if measure.is_event else mean(values)
+
+
+def _difference(measure: Measure, pairs: list[tuple[Result, Result]]) -> Estimate:
+    values = ((measure.read(ours), measure.read(theirs)) for ours, theirs in pairs)
+    differences = [a - b for a, b in values if a is not None and b is not None]
+    return rate_difference(differences) if measure.is_event else mean(differences)

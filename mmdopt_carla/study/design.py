@@ -1,0 +1,156 @@
+"""A study file, expanded into the episodes that it asks for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mmdopt_carla.config import Config, read_config
+from mmdopt_carla.episode.routes import load_route, read_routes
+from mmdopt_carla.episode.scenario import Scenario, load_scenario, scenario_names
+from mmdopt_carla.errors import InputError
+from mmdopt_carla.inputs.document import Document, KeyPath
+from mmdopt_carla.inputs.names import fold, shorten
+from mmdopt_carla.inputs.validation import validate
+from mmdopt_carla.inputs.yaml import read_yaml
+from mmdopt_carla.study.definition import MAX_EPISODES, Routes, Study, Variant
+from mmdopt_carla.study.results import Key
+
+Server = tuple[str, int]
+CARLA_PORT = 2000
+
+
+class Episode(NamedTuple):
+    """All that a worker needs."""
+
+    scenario: Scenario
+    config: Config
+    seed: int
+
+
+@dataclass(frozen=True)
+class Design:
+    """A study whose files have all been read and checked."""
+
+    study: Study
+    scenarios: Mapping[str, Scenario]
+    configs: Mapping[str, Config]
+    servers: tuple[Server, ...]
+
+    def episodes(self) -> dict[Key, Episode]:
+        """Seed by seed, so that a study that is stopped early is still balanced."""
+        return {
+            Key(variant, name, seed): Episode(scenario, config, seed)
+            for seed in self.study.seed_list
+            for name, scenario in self.scenarios.items()
+            for variant, config in self.configs.items()
+        }
+
+    def to_json(self) -> dict[str, Any]:
+        """The study with its names, seeds and configs written out."""
+        return {
+            **self.study.model_dump(mode="json", exclude={"routes"}),
+            "scenarios": list(self.scenarios),
+            "variants": {name: c.model_dump(mode="json") for name, c in self.configs.items()},
+            "seeds": self.study.seed_list,
+            "episodes": len(self.scenarios) * len(self.configs) * len(self.study.seed_list),
+        }
+
+
+def load_design(path: Path, servers: tuple[str, ...] = ()) -> Design:
+    """`servers`, if there are any, replace those of the file."""
+    document = read_yaml(path)
+    study = validate(document, Study)
+    study = study.model_copy(update={"name": study.name or path.stem})
+    with _blamed_on(document, ["servers"]):
+        listed = _parse_servers(study.servers)
+    addresses = _parse_servers(servers) or listed
+    scenarios: dict[str, Scenario] = {}
+    for where, scenario in _scenarios(study, document, path.parent):
+        with _blamed_on(document, where):
+            if scenario.name in scenarios:
+                raise InputError(f"the study already has a scenario named {scenario.name!r}")
+            scenarios[scenario.name] = scenario if addresses else _with_map_file(scenario)
+    configs = {
+        name: _config(name, variant, document, path.parent)
+        for name, variant in study.variants.items()
+    }
+    count = len(scenarios) * len(configs) * len(study.seed_list)
+    if count > MAX_EPISODES:
+        raise document.error(["seeds"], f"{count:,} episodes pass the limit of {MAX_EPISODES:,}")
+    return Design(study, scenarios, configs, addresses)
+
+
+def _parse_servers(addresses: tuple[str, ...]) -> tuple[Server, ...]:
+    """Each is `host:port`, or a host with CARLA's usual port."""
+    servers: list[Server] = []
+    for address in addresses:
+        host, _, port = address.strip().partition(":")
+        port = port or str(CARLA_PORT)
+        if not host or host.isdigit() or not port.isdecimal() or not 0 < int(port[:6]) < 2**16:
+            raise InputError(f"a server is written as host:port, not {shorten(address)}")
+        if (host, int(port)) in servers:
+            raise InputError(f"the server {address} is listed twice")
+        servers.append((host, int(port)))
+    return tuple(servers)
+
+
+@contextmanager
+def _blamed_on(document: Document, where: KeyPath) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise document.error(where, str(error)) from None
+
+
+def _beside(folder: Path, name: str) -> Path:
+    """Backslashes count as separators, so that a study written on Windows runs anywhere."""
+    return (folder / Path(name.replace("\\", "/")).expanduser()).absolute()
+
+
+def _file_or_name(folder: Path, name: str) -> str:
+    path = _beside(folder, name)
+    return str(path) if path.suffix or path.is_file() else name
+
+
+def _scenarios(
+    study: Study, document: Document, folder: Path
+) -> Iterator[tuple[KeyPath, Scenario]]:
+    """Each with the key that asked for it."""
+    for index, entry in enumerate(study.scenarios):
+        with _blamed_on(document, where := ("scenarios", index)):
+            names = scenario_names() if fold(entry) == "all" else [_file_or_name(folder, entry)]
+            yield from ((where, load_scenario(name)) for name in names)
+    for index, routes in enumerate(study.routes):
+        with _blamed_on(document, where := ("routes", index)):
+            yield from ((where, scenario) for scenario in _route_scenarios(routes, folder))
+
+
+def _route_scenarios(routes: Routes, folder: Path) -> Iterator[Scenario]:
+    file = _beside(folder, routes.file)
+    for route_id in routes.ids or [route.id for route in read_routes(file)]:
+        scenario = load_route(file, route_id, routes.traffic)
+        if routes.traffic:
+            scenario = scenario.model_copy(update={"name": f"{scenario.name}-t{routes.traffic}"})
+        yield scenario.on_map(_beside(folder, routes.map)) if routes.map else scenario
+
+
+def _with_map_file(scenario: Scenario) -> Scenario:
+    """An embedded server has no towns of its own, and another node has none of our files."""
+    if scenario.map_file:
+        return scenario
+    from mmdopt_carla.bridge.maps import town_file
+
+    return scenario.on_map(town_file(scenario.map))
+
+
+def _config(name: str, variant: Variant, document: Document, folder: Path) -> Config:
+    with _blamed_on(document, ["variants", name, "config"]):
+        config = read_config(_file_or_name(folder, variant.config) if variant.config else None)
+    config.source = document.place(["variants", name])
+    for key, value in variant.set.items():
+        config.assign(key.split("."), value, document.place(["variants", name, "set", key]))
+    return validate(config, Config)

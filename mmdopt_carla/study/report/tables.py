@@ -1,0 +1,64 @@
+"""results.csv, with a row for each variant and scenario, and episodes.csv."""
+
+import csv
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from mmdopt_carla.study.comparison import MEASURES, Row
+from mmdopt_carla.study.results import Result
+from mmdopt_carla.study.statistics import Estimate
+
+FORMAT = 1
+ALL_SCENARIOS = "(all)"
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+Cells = dict[str, str | float | None]
+
+
+def write_tables(rows: Sequence[Row], results: Sequence[Result], out: Path) -> None:
+    _write(out / "results.csv", map(_row_cells, rows))
+    _write(out / "episodes.csv", map(_episode_cells, results))
+
+
+def _row_cells(row: Row) -> Cells:
+    cells: Cells = {
+        "variant": row.variant,
+        "scenario": ALL_SCENARIOS if row.scenario is None else row.scenario,
+        "episodes": row.episodes,
+        "unfinished": row.unfinished,
+    }
+    for estimates, suffix in ((row.estimates, ""), (row.differences, "_diff")):
+        for measure in MEASURES:
+            name = measure.column + suffix
+            estimate = estimates.get(measure.column, Estimate())
+            cells.update(zip((name, f"{name}_low", f"{name}_high"), estimate, strict=True))
+    return cells
+
+
+def _episode_cells(result: Result) -> Cells:
+    return {
+        **result.key._asdict(),
+        "outcome": result.outcome,
+        **{measure.column: measure.read(result) for measure in MEASURES},
+        "simulator": result.summary["simulator"] if result.summary else None,
+        "faults": len(result.faults),
+        "folder": str(result.key.folder),
+    }
+
+
+def _write(path: Path, records: Iterator[Cells]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        for index, cells in enumerate(records):
+            if index == 0:
+                writer.writerow([*cells, "format"])
+            writer.writerow([*map(_cell, cells.values()), FORMAT])
+
+
+def _cell(value: str | float | None) -> str:
+    if isinstance(value, str):  # the apostrophe keeps a spreadsheet from running a name
+        return f"'{value}" if value.lstrip().startswith(_FORMULA_STARTS) else value
+    if isinstance(value, int):
+        return str(value)
+    return "" if value is None or math.isnan(value) else f"{value:.6g}"

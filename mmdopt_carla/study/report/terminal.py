@@ -1,0 +1,54 @@
+"""The few lines that a study prints when it ends."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from mmdopt_carla.study.comparison import (
+    COLLISION,
+    CYCLE_P99,
+    OUTCOME_MEASURES,
+    Row,
+    worst_first,
+)
+from mmdopt_carla.study.report.tables import ALL_SCENARIOS
+from mmdopt_carla.study.report.wording import figure, verdict
+from mmdopt_carla.study.results import Result
+
+_MAX_ROWS = 100  # beyond this, only the totals
+_MAX_FAILURES = 30
+_REDIRECTED_WIDTH = 200
+
+
+def print_results(rows: Sequence[Row], results: Sequence[Result], out: Path) -> None:
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = _REDIRECTED_WIDTH
+    console.print(_table(rows))
+    failures = [r for r in worst_first(results) if not r.succeeded or COLLISION.read(r)]
+    if failures:
+        console.print(f"\n{len(failures)} of {len(results)} episodes failed or had a collision:")
+    for result in failures[:_MAX_FAILURES]:
+        console.print(f"  {out / result.key.folder}  {verdict(result)}", soft_wrap=True)
+    if len(failures) > _MAX_FAILURES:
+        console.print(f"  and more in {out / 'episodes.csv'}", soft_wrap=True)
+
+
+def _table(rows: Sequence[Row]) -> Table:
+    measures = (*OUTCOME_MEASURES, CYCLE_P99)
+    table = Table("Scenario", "Variant", box=None, pad_edge=False, padding=(0, 0, 0, 2))
+    for title in ("Runs", *(f"{measure.title} {measure.unit}".strip() for measure in measures)):
+        table.add_column(title, justify="right")
+    details = [row for row in rows if row.scenario is not None] if len(rows) <= _MAX_ROWS else []
+    for row in (*details, *(row for row in rows if row.scenario is None)):
+        table.add_row(
+            Text(ALL_SCENARIOS if row.scenario is None else row.scenario),
+            Text(row.variant),
+            str(row.episodes),
+            *(figure(measure, row.estimates[measure.column].value) for measure in measures),
+            style="bold" if row.scenario is None else None,
+        )
+    return table

@@ -1,0 +1,70 @@
+"""A whole study: open its folder, and run what is missing."""
+
+from __future__ import annotations
+
+import functools
+import importlib.util
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from mmdopt_carla.study.coordinator import Coordinator, Worker
+from mmdopt_carla.study.design import Design
+from mmdopt_carla.study.drive import drive
+from mmdopt_carla.study.identity import identity
+from mmdopt_carla.study.results import Result
+from mmdopt_carla.study.store import open_store
+from mmdopt_carla.study.worker import LocalWorker, usable_cores
+
+
+def run_study(
+    design: Design,
+    out: Path,
+    *,
+    workers: int | None = None,
+    ray_address: str | None = None,
+    retry: bool = False,
+    on_progress: Callable[[int, int], None] = lambda done, total: None,
+) -> list[Result]:
+    """Every episode's result, in the design's order. `retry` repeats those without a summary."""
+    episodes = design.episodes()
+    with open_store(out, identity(design)) as store:
+        stored = filter(None, map(store.load, episodes))
+        results = {result.key: result for result in stored if result.summary or not retry}
+        missing = {key: episode for key, episode in episodes.items() if key not in results}
+        if missing:
+            on_progress(len(results), len(episodes))
+            with _hire(design, workers, ray_address, len(missing)) as crew:
+                study = design.study
+                coordinator = Coordinator(crew, store, study.retries, study.server_timeout)
+                with closing(coordinator.run(missing)) as finished:
+                    for result in finished:
+                        results[result.key] = result
+                        on_progress(len(results), len(episodes))
+    return [results[key] for key in episodes]
+
+
+@contextmanager
+def _hire(
+    design: Design, count: int | None, ray_address: str | None, episodes: int
+) -> Iterator[list[Worker]]:
+    """One worker for each server, or else `count`, or else one for each core."""
+
+    def crew(hire: Callable[..., Worker], cores: int) -> list[Worker]:
+        numbers = range(1, min(count or max(cores, 1), episodes) + 1)
+        servers = [(f"the server {host}:{port}", (host, port)) for host, port in design.servers]
+        posts = servers or [(f"worker {number}", None) for number in numbers]
+        return [
+            hire(name, functools.partial(drive, server), design.study.stall_timeout)
+            for name, server in posts
+        ]
+
+    if ray_address is None:
+        if not importlib.util.find_spec("carla"):  # said once, not by every worker
+            raise ModuleNotFoundError(name="carla")
+        yield crew(LocalWorker, len(usable_cores()))
+    else:
+        from mmdopt_carla.study.cluster import RayWorker, join_cluster
+
+        with join_cluster(ray_address) as cluster:
+            yield crew(functools.partial(RayWorker, cluster=cluster), cluster.cpus)

@@ -1,0 +1,59 @@
+import pytest
+
+from mmdopt_carla.errors import InputError
+from mmdopt_carla.inputs import opendrive
+from mmdopt_carla.inputs.opendrive import read_opendrive
+
+GEOMETRY = '<geometry s="0" x="0" y="0" hdg="0" length="50"><line/></geometry>'
+WIDTH = '<width sOffset="0" a="3.5" b="0" c="0" d="0"/>'
+ROAD = f"""<road id="1" length="50" junction="-1"><link/>
+<planView>{GEOMETRY}</planView>
+<lanes><laneSection s="0"><center><lane id="0" type="none"/></center>
+<right><lane id="-1" type="driving">{WIDTH}</lane></right></laneSection></lanes></road>"""
+MAP = f'<OpenDRIVE><header revMajor="1" revMinor="4"/>\n{ROAD}</OpenDRIVE>'
+
+
+def test_a_map_saved_as_utf16_loads(tmp_path):
+    carla = pytest.importorskip("carla")
+    path = tmp_path / "road.xodr"
+    path.write_text(f'<?xml version="1.0" encoding="UTF-16"?>\n{MAP}', encoding="utf-16")
+    waypoint = carla.Map("road", read_opendrive(path)).get_waypoint(carla.Location(10, 1, 0))
+    assert (waypoint.lane_id, waypoint.lane_width) == (-1, 3.5)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("OpenDRIVE", "routes", ":1: <routes>: not an OpenDRIVE map"),
+        (ROAD, "", "no roads"),
+        (ROAD, ROAD + ROAD, "the id 1 is used twice"),
+        (GEOMETRY, "", ":2: <road>: has no <geometry>"),
+        ("<line/>", "<curve/>", ":3: <geometry>: should start with one of line, arc"),
+        ('hdg="0"', 'hdg="nan"', ":3: <geometry>: hdg should be a number"),
+        ('length="50"', 'length="1e12"', "length should be 0 to 100000 m"),
+        ('id="1"', 'id="main"', "whole number"),
+        ('<lane id="0" type="none"/>', "", ":4: <laneSection>: has no centre lane"),
+        ('Section s="0"', 'Section s="51"', "s should lie on its road"),
+        ("<link/>", '<signals><signalReference id="4"/></signals>', "a signal that the map lacks"),
+        (WIDTH, "", ":5: <lane>: has no <width>"),
+        ("<link/>", '<link><successor elementType="road" elementId="9"/></link>', "road 9"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_a_broken_map_is_refused_with_its_line(tmp_path, old, new, message):
+    (tmp_path / "road.xodr").write_text(MAP.replace(old, new))
+    with pytest.raises(InputError, match=message):
+        read_opendrive(tmp_path / "road.xodr")
+
+
+def test_a_fault_that_the_checks_miss_ends_only_the_child(tmp_path, monkeypatch):
+    pytest.importorskip("carla")
+    monkeypatch.setattr(opendrive, "check_structure", lambda root: None)
+    (tmp_path / "road.xodr").write_text(MAP.replace(GEOMETRY, ""))
+    with pytest.raises(InputError, match="client cannot load this map"):
+        read_opendrive(tmp_path / "road.xodr")
+
+
+def test_maps_from_other_tools_pass(shared):
+    for path in [*shared.glob("maps/esmini/*.xodr"), shared / "maps/carla/Town03.xodr"]:
+        assert read_opendrive(path).count("<road ") == path.read_bytes().count(b"<road ")

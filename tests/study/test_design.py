@@ -1,0 +1,110 @@
+import shutil
+
+import pytest
+
+from mmdopt_carla.episode.scenario import load_scenario, scenario_names
+from mmdopt_carla.errors import InputError
+from mmdopt_carla.resources import shipped_folder
+from mmdopt_carla.study.design import load_design
+from mmdopt_carla.study.identity import identity
+from mmdopt_carla.study.results import Key
+
+ROUTES = """<routes>
+<route id="0" town="Town01">
+  <waypoint x="0" y="0" z="0" yaw="0"/>
+  <waypoint x="50" y="0" z="0" yaw="0"/></route>
+<route id="7" town="Town01">
+  <waypoint x="0" y="4" z="0" yaw="0"/>
+  <waypoint x="90" y="4" z="0" yaw="0"/></route>
+</routes>"""
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text):
+        (tmp_path / "study.yaml").write_text(text)
+        return load_design(tmp_path / "study.yaml")
+
+    return load
+
+
+@pytest.mark.parametrize(
+    "path", sorted(shipped_folder("configs").glob("studies/*.yaml")), ids=lambda path: path.stem
+)
+def test_shipped_studies_load(path):
+    assert len(load_design(path).episodes()) >= 6
+
+
+def test_every_variant_gets_the_same_seeds(load, tmp_path):
+    (tmp_path / "base.yaml").write_text("planner: {reduced_set_size: 9, risk: saa}")
+    design = load("""
+        scenarios: All
+        seeds: [4, 2]
+        variants:
+          plain:
+          nested: {config: base.yaml, set: {planner: {risk: CVaR}}}
+          dotted: {config: base.yaml, set: {planner.risk: cvar}}
+    """)
+    assert design.configs["nested"] == design.configs["dotted"]
+    planner = design.configs["nested"].planner
+    assert (planner.risk, planner.reduced_set_size) == ("cvar", 9)
+    assert set(design.episodes()) == {
+        Key(variant, scenario, seed)
+        for variant in ("plain", "nested", "dotted")
+        for scenario in scenario_names()
+        for seed in (2, 4)
+    }
+
+
+def test_routes_count_as_scenarios(load, tmp_path):
+    (tmp_path / "town.xml").write_text(ROUTES)
+    design = load("""
+        routes: [{file: town.xml}, {file: town.xml, ids: [7], traffic: 30}]
+        servers: localhost
+    """)
+    vehicles = {name: scenario.traffic.vehicles for name, scenario in design.scenarios.items()}
+    assert vehicles == {"town-0": 0, "town-7": 0, "town-7-t30": 30}
+    assert design.servers == (("localhost", 2000),)
+
+
+def test_a_scenario_is_known_by_its_maps_contents_not_its_place(load, tmp_path):
+    digests = []
+    for name in ("a", "b", "changed"):
+        shutil.copy(load_scenario("cut_in").map_file, map_file := tmp_path / f"{name}.xodr")
+        if name == "changed":
+            map_file.write_text(map_file.read_text().replace('a="3.5"', 'a="3.6"'))
+        (tmp_path / "s.yaml").write_text(f"name: s\nmap: {name}.xodr\nego: {{goal: {{ahead: 50}}}}")
+        digests.append(identity(load("scenarios: s.yaml")))
+    assert digests[0] == digests[1] != digests[2]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("seeds: 3", "needs 'scenarios' or 'routes'"),
+        ("scenarios:\n- cut_in\n- cut_inn", r":3: scenarios\[1\]: .*cut_in"),
+        ("scenarios: [cut_in, cut_in]", "already has a scenario"),
+        ("scenarios: cut_in\nseeds: [1, 1]", ":2: seeds: .*only once"),
+        ("scenarios: cut_in\nseeds: 0", ":2: seeds: should be greater"),
+        ("scenarios: all\nseeds: 1e6", "pass the limit"),
+        ("scenarios: cut_in\nservers: [2000]", ":2: servers: .*host:port"),
+        ("scenarios: cut_in\nservers: [localhost, 'localhost:2000']", "listed twice"),
+        (
+            "scenarios: cut_in\nvariants:\n a:\n  set:\n   planner.risc: 1",
+            ":5: planner.risc: .*'risk'",
+        ),
+    ],
+)
+def test_mistakes_are_found_before_anything_runs(load, text, message):
+    with pytest.raises(InputError, match=f"study.yaml.*{message}"):
+        load(text)
+
+
+def test_any_name_gets_a_folder_of_its_own_inside_the_study():
+    names = ["a", "A", "a b", "a/b", "..", "../..", "", "CON", "con", "-rf", "é", "x" * 300]
+    folders = [Key(name, "s", 0).folder for name in names]
+    assert len({str(folder).lower() for folder in folders}) == len(names)
+    for folder in folders:
+        assert len(folder.parts) == 4
+        assert folder.parts[1].isidentifier()
+        assert len(folder.parts[1]) <= 60
