@@ -1,0 +1,223 @@
+"""A scenario: a map, the ego's task and everyone else, as written in a YAML file."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mmdopt_carla.episode.scenario_actors import MAX_ACTORS, Actor, Intent, Name, Place
+from mmdopt_carla.episode.scenario_numbers import DECIMALS, Positive, Speed, Uncertain
+from mmdopt_carla.errors import InputError
+from mmdopt_carla.inputs.names import choose
+from mmdopt_carla.inputs.yaml import load_model
+from mmdopt_carla.resources import shipped_folder
+from mmdopt_carla.settings import Settings
+
+ROUTE_SPEED = 50 / 3.6  # the ego's target on a Leaderboard route [m/s]
+ROUTE_PACE = 1.25  # the Leaderboard allows 0.8 s for each metre of a route [m/s]
+ROUTE_GRACE = 120.0  # so that a short route survives a few red lights [s]
+
+
+class Ego(Settings):
+    """The driven car and its task."""
+
+    blueprint: Name = "vehicle.lincoln.mkz_2017"
+    start: Place | None = None
+    """Left out, the first place on the map where the whole scene fits."""
+    speed: Speed = 0.0
+    """At the start [m/s]."""
+    target_speed: Speed = 10.0
+    """[m/s]"""
+    goal: Place | None = None
+    route: tuple[Place, ...] = ()
+    """Places to pass in order, ending at the goal; in place of `goal`."""
+
+    @property
+    def waypoints(self) -> tuple[Place, ...]:
+        return (self.goal,) if self.goal else self.route
+
+    @model_validator(mode="after")
+    def _has_a_task(self) -> Ego:
+        if (self.goal is None) == (not self.route):
+            raise ValueError("give the ego either a goal or a route")
+        if self.start is not None and self.start.is_relative:
+            raise ValueError("the ego's start needs road, lane and s, or x and y")
+        return self
+
+
+class Traffic(Settings):
+    """Background road users, spread over the map by the seed."""
+
+    vehicles: Annotated[int, Field(ge=0, le=MAX_ACTORS)] = 0
+    pedestrians: Annotated[int, Field(ge=0, le=MAX_ACTORS)] = 0
+    driver: Literal["built_in", "traffic_manager"] = "built_in"
+    """Who drives the vehicles. CARLA's Traffic Manager listens on every network interface."""
+    manager_port: Annotated[int, Field(ge=1, le=65535)] = 8000
+
+
+class Variant(Settings):
+    """Road users that appear together or not at all."""
+
+    weight: Positive = 1.0
+    actors: tuple[Actor, ...] = ()
+
+
+class Scenario(Settings):
+    """One episode, or a family of them told apart by the seed."""
+
+    format: Literal[1] = 1
+    name: Name
+    description: str = ""
+    map: Name
+    """A shipped map, a CARLA town, or an .xodr file relative to the scenario's own."""
+    time_limit: Annotated[float, Field(gt=0, le=1e6)] = 60.0
+    """[s]"""
+    step: Annotated[float, Field(ge=0.005, le=0.1)] = 0.05
+    """[s]"""
+    ego: Ego
+    actors: tuple[Actor, ...] = ()
+    one_of: tuple[Variant, ...] = ()
+    """The seed picks one, by weight, and adds its road users."""
+    lights: dict[Name, Literal["red", "yellow", "green"]] = Field(default_factory=dict)
+    """Lights to hold for the whole episode, by OpenDRIVE signal id. All others freeze too."""
+    traffic: Traffic = Traffic()
+
+    @property
+    def map_file(self) -> Path | None:
+        """None for a town that the server has to provide."""
+        if self.map.lower().endswith(".xodr"):
+            return Path(self.map)
+        return _shipped("maps/*.xodr").get(self.map.lower())
+
+    def on_map(self, path: Path) -> Scenario:
+        """The same scene on another file. A start chosen for a shipped map is found anew."""
+        ego = self.ego
+        actors = [*self.actors, *(actor for variant in self.one_of for actor in variant.actors)]
+        places = [*ego.waypoints, *(place for actor in actors for place in actor.places)]
+        leaves_home = self.map.lower() in _shipped("maps/*.xodr").keys() - {path.stem.lower()}
+        if leaves_home:
+            if self.lights or not all(place.is_relative for place in places):
+                raise InputError(
+                    f"{self.name} names roads of the map {self.map}, so it cannot move"
+                )
+            ego = ego.model_copy(update={"start": None})
+        if path.suffix.lower() != ".xodr":
+            raise InputError(f"{path}: a map file's name ends in .xodr")
+        return self.model_copy(update={"map": str(path.resolve()), "ego": ego})
+
+    def resolve(self, seed: int) -> Scenario:
+        """Draws every range and choice. A resolved scenario resolves to itself."""
+        if seed < 0:
+            raise InputError(f"a seed is a whole number from 0, not {seed}")
+        rng = np.random.default_rng(seed)
+        cast = self.actors + (_choose(self.one_of, rng).actors if self.one_of else ())
+        actors = tuple(drawn for actor in cast for drawn in _draw_actors(actor, rng))
+        return self.model_copy(update={"ego": _draw(self.ego, rng), "actors": actors, "one_of": ()})
+
+    @model_validator(mode="after")
+    def _names_are_known(self) -> Scenario:
+        for variant in self.one_of or (Variant(),):
+            known: set[str] = set()
+            for actor in self.actors + variant.actors:
+                _check_anchors([actor.start, *(intent.start for intent in actor.one_of)], known)
+                if twice := known.intersection(_names(actor)):
+                    raise ValueError(f"two road users are named {min(twice)!r}")
+                known.update(_names(actor))
+                if len(known) > MAX_ACTORS:
+                    raise ValueError(f"a scenario holds at most {MAX_ACTORS} road users")
+                _check_anchors(actor.places, known)
+            _check_anchors(self.ego.waypoints, known)
+        return self
+
+
+def _check_anchors(places: Sequence[Place | None], known: set[str]) -> None:
+    for place in places:
+        if place and place.of is not None and place.of not in known:
+            raise ValueError(f"no road user named {place.of!r} comes before the place that uses it")
+
+
+def _names(actor: Actor) -> list[str]:
+    if actor.repeat is None:
+        return [actor.name]
+    return [f"{actor.name}_{number + 1}" for number in range(actor.repeat.count)]
+
+
+_Option = TypeVar("_Option", Intent, Variant)
+
+
+def _choose(options: tuple[_Option, ...], rng: np.random.Generator) -> _Option:
+    weights = np.array([_draw(option.weight, rng) for option in options])
+    return options[rng.choice(len(options), p=weights / weights.sum())]
+
+
+def _draw(value: Any, rng: np.random.Generator) -> Any:
+    if isinstance(value, Uncertain):
+        return value.draw(rng)
+    if isinstance(value, tuple):
+        return tuple(_draw(item, rng) for item in value)
+    if isinstance(value, Settings):
+        return value.model_copy(update={key: _draw(item, rng) for key, item in value})
+    return value
+
+
+def _draw_actors(actor: Actor, rng: np.random.Generator) -> Iterator[Actor]:
+    ahead = None
+    for name in _names(actor):
+        changes: dict[str, Any] = {"name": name, "one_of": (), "repeat": None}
+        if actor.one_of:
+            intent = _choose(actor.one_of, rng)
+            changes |= {key: item for key, item in intent if key != "weight" and item is not None}
+        drawn = _draw(actor.model_copy(update=changes), rng)
+        if ahead is None or actor.repeat is None:
+            ahead = drawn.start.ahead
+        else:
+            ahead = round(ahead + _draw(actor.repeat.spacing, rng), DECIMALS)
+        yield drawn.model_copy(update={"start": drawn.start.model_copy(update={"ahead": ahead})})
+
+
+def _shipped(pattern: str) -> dict[str, Path]:
+    return {path.stem: path for path in sorted(shipped_folder("scenarios").glob(pattern))}
+
+
+def scenario_names() -> list[str]:
+    """The built-in scenarios, in alphabetical order."""
+    return list(_shipped("*.yaml"))
+
+
+def load_scenario(name_or_path: str | Path) -> Scenario:
+    """A built-in scenario by name, or a YAML file."""
+    path = Path(name_or_path)
+    if not path.is_file() and not path.suffix and len(path.parts) <= 1:
+        path = _shipped("*.yaml")[choose(str(name_or_path), scenario_names(), "scenario")]
+    scenario = load_model(path, Scenario)
+    if scenario.map.lower().endswith(".xodr"):
+        map_file = (path.parent / Path(scenario.map).expanduser()).resolve()
+        if not map_file.is_file():
+            raise InputError(f"{path}: map: there is no file {map_file}")
+        return scenario.model_copy(update={"map": str(map_file)})
+    return scenario
+
+
+def route_scenario(
+    name: str, town: str, points: Sequence[Sequence[float]] | Any, yaw: float | None, vehicles: int
+) -> Scenario:
+    """A drive through points (x, y, z) in CARLA's frame, starting at CARLA's `yaw` [degrees]."""
+    if not 0 <= vehicles <= MAX_ACTORS:
+        raise InputError(f"traffic is 0 to {MAX_ACTORS} vehicles, not {vehicles}")
+    xyz = np.asarray(points, dtype=float).reshape(-1, 3)
+    places = tuple(Place(x=x, y=y, z=z) for x, y, z in xyz.tolist())
+    # Sparse points cut corners: the distance along the axes is nearer to a town's streets.
+    length = np.abs(np.diff(xyz[:, :2], axis=0)).sum()
+    start = places[0].model_copy(update={"yaw": None if yaw is None else float(yaw)})
+    return Scenario(
+        name=name,
+        description=f"A route through {town}.",
+        map=town,
+        time_limit=round(ROUTE_GRACE + length / ROUTE_PACE),
+        ego=Ego(start=start, route=places, target_speed=ROUTE_SPEED),
+        traffic=Traffic(vehicles=vehicles),
+    )
