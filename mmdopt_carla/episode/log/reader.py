@@ -80,6 +80,19 @@ class RunLog:
         """The frame nearest to a time [s]."""
         return int(np.argmin(np.abs(self.times - time)))
 
+    def events_until(self, index: int) -> list[Event]:
+        """What had happened by a frame."""
+        steps = self._events_by_step
+        return [event for step in steps if step <= index for event in steps[step]]
+
+    def frames_with_event(self, kind: str | None = None) -> list[int]:
+        """The frames that hold an event of a kind, or of any kind."""
+        return sorted(
+            step
+            for step, events in self._events_by_step.items()
+            if 0 <= step < len(self) and any(kind in (None, event.kind) for event in events)
+        )
+
     def _read_backdrop(self) -> Backdrop:
         with self._open(layout.HEADER) as file:
             header = json.loads(file.read(_MAX_TEXT_BYTES))

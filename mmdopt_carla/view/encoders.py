@@ -1,0 +1,124 @@
+"""Turns pictures into a GIF or an MP4, one at a time, so that memory stays flat."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+from PIL import GifImagePlugin, Image
+
+from mmdopt_carla.errors import InputError
+from mmdopt_carla.view import theme
+
+_UNCHANGED = 255  # the palette entry that lets the frame before show through
+_LAST_FRAME_MS = 1500  # a pause before a GIF starts again
+
+
+class Encoder(Protocol):
+    """Made with a path and a size."""
+
+    size: tuple[int, int]  # the default [pixels]
+    rate: int  # [frames/s]
+
+    def __init__(self, path: Path, size: tuple[int, int]) -> None: ...
+    def add(self, picture: Image.Image) -> None: ...
+    def close(self) -> None: ...
+
+
+def encoder_for(path: Path) -> type[Encoder]:
+    """By the file's suffix."""
+    suffix = path.suffix.lower()
+    if suffix == ".gif":
+        return Gif
+    if suffix != ".mp4":
+        raise InputError(f"{path}: a video's name must end in .gif or .mp4")
+    if find_spec("imageio_ffmpeg") is None:
+        raise InputError('MP4 needs the video extra: in the checkout, pip install ".[video]"')
+    return Mp4
+
+
+class Gif:
+    """One palette made from the theme, so nothing flickers; only changed pixels are stored."""
+
+    size = (960, 540)
+    rate = 10
+
+    def __init__(self, path: Path, size: tuple[int, int]) -> None:
+        self._file = path.open("wb")
+        self._palette = _theme_palette()
+        self._before: np.ndarray | None = None
+        blank = Image.new("P", size)
+        blank.putpalette(bytes(self._palette.getpalette() or ()).ljust(3 * 256, b"\0"))
+        self._file.writelines(GifImagePlugin.getheader(blank, info={"loop": 0})[0])
+
+    def add(self, picture: Image.Image) -> None:
+        """Appends a frame."""
+        indices = np.asarray(picture.quantize(palette=self._palette, dither=Image.Dither.NONE))
+        changes = indices
+        if self._before is not None:
+            changes = np.where(indices == self._before, np.uint8(_UNCHANGED), indices)
+        self._write(changes, 1000 // self.rate)
+        self._before = indices
+
+    def close(self) -> None:
+        """Ends the file."""
+        with self._file:
+            self._write(np.full((1, 1), _UNCHANGED, dtype=np.uint8), _LAST_FRAME_MS)
+            self._file.write(b";")
+
+    def _write(self, indices: np.ndarray, duration_ms: int) -> None:
+        settings = {"duration": duration_ms, "transparency": _UNCHANGED, "disposal": 1}
+        self._file.writelines(GifImagePlugin.getdata(Image.fromarray(indices), (0, 0), **settings))
+
+
+class Mp4:
+    """H.264, by the ffmpeg that imageio-ffmpeg brings."""
+
+    size = (1280, 720)
+    rate = 20
+
+    def __init__(self, path: Path, size: tuple[int, int]) -> None:
+        import imageio_ffmpeg
+
+        path.write_bytes(b"")  # ffmpeg would report a path it cannot write only by dying later
+        self._frames: Generator[None, bytes | None, None] = imageio_ffmpeg.write_frames(
+            str(path.absolute()),
+            size,
+            fps=self.rate,
+            quality=None,
+            codec="libx264",
+            macro_block_size=2,
+            ffmpeg_log_level="fatal",
+            output_params=["-crf", "20", "-preset", "veryfast", "-movflags", "+faststart"],
+        )
+        self._frames.send(None)
+
+    def add(self, picture: Image.Image) -> None:
+        """Appends a frame."""
+        try:
+            self._frames.send(picture.tobytes())
+        except OSError as error:  # its message is a page long
+            raise OSError("ffmpeg stopped; is the disk full?") from error
+
+    def close(self) -> None:
+        """Waits for ffmpeg to end the file."""
+        self._frames.close()
+
+
+def _theme_palette() -> Image.Image:
+    """The theme's colours, and the blends that smooth edges and transparency make of them."""
+    accents = (theme.DANGER, theme.WARNING, theme.CENTRE_LINE, *theme.INTENT_COLOURS)
+    ramps = [(theme.PANEL, theme.ASPHALT, 8), (theme.ASPHALT, theme.TEXT, 24)]
+    ramps += [(theme.ASPHALT, theme.EGO, 32), (theme.PANEL, theme.EGO, 6)]
+    ramps += [(theme.ASPHALT, accent, 12) for accent in accents]
+    ramps += [(theme.PANEL, accent, 6) for accent in (theme.DANGER, theme.WARNING)]
+    colours = [theme.PANEL, theme.GROUND, theme.VERGE, theme.TRACK, theme.GRID, theme.GLASS]
+    colours += [theme.ROUTE, theme.PERSON, theme.PROP, *theme.CAR_BODIES, *theme.LIGHTS.values()]
+    for start, end, steps in ramps:
+        colours += [theme.mix(start, end, (step + 1) / steps) for step in range(steps)]
+    palette = Image.new("P", (1, 1))
+    palette.putpalette([channel for colour in dict.fromkeys(colours) for channel in colour])
+    return palette

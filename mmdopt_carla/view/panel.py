@@ -1,0 +1,154 @@
+"""The instruments along the bottom of the picture."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mmdopt_carla.episode.frame import Frame
+from mmdopt_carla.report import CycleReport, PredictedUser
+from mmdopt_carla.view import theme
+from mmdopt_carla.view.futures import plan_colour
+from mmdopt_carla.view.pen import Pen
+from mmdopt_carla.world import Kind
+
+HEIGHT = 164  # [layout units]
+MARGIN = 28
+
+_GUTTER = 44
+_COLUMN_SHARES = (0.2, 0.15, 0.22, 0.24, 0.19)
+_HEADING_Y, _FIGURE_Y = 28, 66
+_ROWS_Y = (58, 84, 110, 136)
+_RISK_DECADES = 3  # the gauge runs from 0.1 % to 100 %
+_KMH = 3.6
+_KIND_NAMES = {
+    Kind.VEHICLE: "VEHICLE",
+    Kind.CYCLIST: "CYCLIST",
+    Kind.PEDESTRIAN: "PEDESTRIAN",
+    Kind.STATIC: "OBSTACLE",
+}
+
+
+def draw_panel(pen: Pen, frame: Frame, focus: PredictedUser | None, budget: float | None) -> None:
+    """Fills the pen's surface."""
+    pen.surface.fill(theme.PANEL)
+    room = pen.width - 2 * MARGIN - _GUTTER * (len(_COLUMN_SHARES) - 1)
+    columns, x = [], float(MARGIN)
+    for share in _COLUMN_SHARES:
+        columns.append((x, share * room))
+        x += share * room + _GUTTER
+    for x, _ in columns[1:]:
+        pen.box(x - _GUTTER / 2, HEIGHT / 2, 1, HEIGHT - 44, theme.TRACK)
+    _speed(pen, *columns[0], frame)
+    _planned_speed(pen, *columns[1], frame.report)
+    _risk(pen, *columns[2], frame.report, budget)
+    _intents(pen, *columns[3], frame, focus)
+    _run(pen, *columns[4], frame)
+
+
+def percent(share: float) -> str:
+    """With a decimal only where it matters."""
+    return _figure(100 * share, 1 if share < 0.0995 else 0, "%")
+
+
+def _figure(value: float, decimals: int, unit: str = "") -> str:
+    return f"{value:.{decimals}f} {unit}".strip() if math.isfinite(value) else "-"
+
+
+def _heading(pen: Pen, x: float, words: str) -> None:
+    pen.text(words, x, _HEADING_Y, 12, theme.MUTED)
+
+
+def _speed(pen: Pen, x: float, width: float, frame: Frame) -> None:
+    _heading(pen, x, "SPEED")
+    used = pen.text(_figure(abs(frame.observation.ego.speed) * _KMH, 0), x, _FIGURE_Y, 44)
+    pen.text("km/h", x + used + 8, _FIGURE_Y + 10, 15, theme.MUTED)
+    command, left, length = frame.command, x + 56, width - 56
+    for label, y in (("pedals", _ROWS_Y[2]), ("steering", _ROWS_Y[3])):
+        pen.text(label, x, y, 13, theme.MUTED)
+    pedals = command.throttle - command.brake
+    _two_way_bar(
+        pen, left + 6, _ROWS_Y[2], length - 6, pedals, theme.EGO if pedals > 0 else theme.DANGER
+    )
+    # The root makes the small angles of ordinary driving visible.
+    steering = -math.copysign(abs(command.steer) ** 0.5, command.steer)
+    _two_way_bar(pen, left + 6, _ROWS_Y[3], length - 6, steering, theme.TEXT)
+
+
+def _two_way_bar(
+    pen: Pen, x: float, y: float, width: float, value: float, colour: theme.Colour
+) -> None:
+    reach = float(np.clip(np.nan_to_num(value), -1.0, 1.0)) * width / 2
+    pen.box(x, y, width, 6, theme.TRACK)
+    pen.box(x + width / 2 + min(reach, 0.0), y, abs(reach), 6, colour)
+    pen.box(x + width / 2 - 1, y, 2, 12, theme.MUTED)
+
+
+def _planned_speed(pen: Pen, x: float, width: float, report: CycleReport | None) -> None:
+    _heading(pen, x, "PLANNED SPEED")
+    if report is None or not np.isfinite(report.plan_speed).all() or not report.times[-1] > 0.0:
+        pen.text("no plan", x, _ROWS_Y[0], 14, theme.MUTED)
+        return
+    top, bottom, speeds = 52, 120, np.abs(report.plan_speed)
+    across = x + width * report.times / report.times[-1]
+    down = bottom - (bottom - top) * speeds / max(1.15 * speeds.max(), 10.0)
+    pen.chart(np.column_stack([across, down]), bottom, plan_colour(report))
+    pen.text("now", x, _ROWS_Y[3], 13, theme.MUTED)
+    last = f"{speeds[-1] * _KMH:.0f} km/h in {report.times[-1]:.0f} s"
+    pen.text(last, x + width, _ROWS_Y[3], 13, theme.MUTED, align=1.0)
+
+
+def _risk(
+    pen: Pen, x: float, width: float, report: CycleReport | None, budget: float | None
+) -> None:
+    _heading(pen, x, "COLLISION RISK OF THE PLAN")
+    if report is None:
+        pen.text("no plan", x, _ROWS_Y[0], 14, theme.MUTED)
+        return
+    colour, y = plan_colour(report), _ROWS_Y[2]
+    figure_colour = theme.TEXT if colour == theme.EGO else colour
+    pen.text(percent(report.collision_probability), x, _FIGURE_Y, 44, figure_colour)
+    pen.bar(x, y, width, _on_gauge(report.collision_bound), theme.mix(theme.TRACK, colour, 0.35))
+    pen.box(x, y, width * _on_gauge(report.collision_probability), 6, colour)
+    pen.text(f"upper bound {percent(report.collision_bound)}", x, _ROWS_Y[3], 13, theme.MUTED)
+    if budget is not None:
+        pen.box(x + width * _on_gauge(budget) - 1, y, 2, 14, theme.TEXT)
+        pen.text(f"budget {percent(budget)}", x + width, _ROWS_Y[3], 13, theme.MUTED, align=1.0)
+
+
+def _on_gauge(probability: float) -> float:
+    if not probability > 0.0:
+        return 0.0
+    return min(max(1.0 + math.log10(probability) / _RISK_DECADES, 0.0), 1.0)
+
+
+def _intents(pen: Pen, x: float, width: float, frame: Frame, user: PredictedUser | None) -> None:
+    if user is None:
+        _heading(pen, x, "INTENTS")
+        pen.text("nobody to predict", x, _ROWS_Y[0], 14, theme.MUTED)
+        return
+    others = frame.observation.others
+    kinds = [_KIND_NAMES[Kind(kind)] for kind in others.kinds[others.ids == user.id]]
+    _heading(pen, x, f"INTENTS OF THE MARKED {kinds[0]}" if kinds else "INTENTS")
+    likeliest = sorted(user.intents, key=lambda name: -user.intents[name])[: len(_ROWS_Y)]
+    # In the predictor's order, so that rows do not jump when probabilities cross.
+    for name, y in zip((n for n in user.intents if n in likeliest), _ROWS_Y, strict=False):
+        probability = user.intents[name]
+        pen.text(pen.shorten(name, 92), x, y)
+        pen.bar(x + 96, y, width - 144, probability, theme.intent_colour(name))
+        pen.text(_figure(100 * probability, 0, "%"), x + width, y, align=1.0)
+
+
+def _run(pen: Pen, x: float, width: float, frame: Frame) -> None:
+    _heading(pen, x, "RUN")
+    error = abs(frame.report.tracking_error) if frame.report else math.nan
+    rows = (
+        ("cycle time", _figure(frame.cycle_ms, 1, "ms"), theme.TEXT),
+        ("tracking error", _figure(error, 2, "m"), theme.TEXT),
+        ("route", _figure(100 * frame.route_completion, 0, "%"), theme.TEXT),
+        ("collisions", str(frame.collisions), theme.DANGER if frame.collisions else theme.TEXT),
+    )
+    for (label, value, colour), y in zip(rows, _ROWS_Y, strict=True):
+        pen.text(label, x, y, 14, theme.MUTED)
+        pen.text(value, x + width, y, 14, colour, align=1.0)

@@ -1,0 +1,76 @@
+"""Every colour. The road is dark and quiet, so that colour always means something."""
+
+import zlib
+
+from mmdopt_carla.world import Light
+
+Colour = tuple[int, int, int]
+
+GROUND: Colour = (17, 22, 31)
+GRID: Colour = (36, 44, 58)
+VERGE: Colour = (25, 32, 43)
+ASPHALT: Colour = (37, 44, 57)
+ROAD_EDGE: Colour = (104, 115, 134)
+MARKING: Colour = (140, 151, 169)
+CENTRE_LINE: Colour = (176, 152, 84)
+
+PANEL: Colour = (11, 14, 21)
+TRACK: Colour = (34, 41, 54)
+TEXT: Colour = (234, 239, 246)
+MUTED: Colour = (139, 151, 170)
+
+EGO: Colour = (52, 224, 196)
+WARNING: Colour = (255, 190, 70)
+DANGER: Colour = (255, 88, 98)
+ROUTE: Colour = (48, 128, 126)
+
+CAR_BODIES: tuple[Colour, ...] = ((222, 228, 237), (184, 195, 212), (205, 200, 192))
+GLASS: Colour = (24, 33, 48)
+PERSON: Colour = (255, 214, 150)
+PROP: Colour = (240, 140, 70)
+SCENERY: Colour = (96, 107, 126)
+
+LIGHTS: dict[Light, Colour] = {
+    Light.RED: DANGER,
+    Light.YELLOW: WARNING,
+    Light.GREEN: (84, 220, 120),
+    Light.OFF: MUTED,
+}
+
+_BLUE: Colour = (96, 165, 255)
+_ORANGE: Colour = (255, 160, 72)
+_PINK: Colour = (247, 116, 190)
+_VIOLET: Colour = (178, 148, 255)
+_LIME: Colour = (190, 226, 100)
+_YELLOW: Colour = (250, 222, 104)
+_SLATE: Colour = (158, 172, 196)
+INTENT_COLOURS = (_BLUE, _ORANGE, _PINK, _VIOLET, _LIME, _YELLOW, _SLATE)
+
+# Intents that one road user can hold at the same time never share a colour.
+_INTENTS = {
+    "keep lane": _BLUE,
+    "go straight": _BLUE,
+    "walk on": _BLUE,
+    "change left": _PINK,
+    "change right": _ORANGE,
+    "turn left": _VIOLET,
+    "turn right": _YELLOW,
+    "cross": _ORANGE,
+    "pull out": _ORANGE,
+    "yield": _LIME,
+    "drift": (255, 132, 120),
+    "stand": _SLATE,
+    "parked": _SLATE,
+}
+
+
+def intent_colour(name: str) -> Colour:
+    """An unknown intent gets the same colour in every run."""
+    spare = INTENT_COLOURS[zlib.crc32(name.encode(errors="replace")) % len(INTENT_COLOURS)]
+    return _INTENTS.get(name, spare)
+
+
+def mix(start: Colour, end: Colour, share: float) -> Colour:
+    """The colour a share of the way from one to another."""
+    red, green, blue = (round(a + (b - a) * share) for a, b in zip(start, end, strict=True))
+    return red, green, blue

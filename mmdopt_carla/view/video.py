@@ -1,0 +1,71 @@
+"""Records an episode as it goes, or as it is read back."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from mmdopt_carla.episode.frame import Backdrop, Event, Frame
+from mmdopt_carla.view.encoders import Encoder, encoder_for
+from mmdopt_carla.view.history import History
+from mmdopt_carla.view.pictures import take_picture, writing
+from mmdopt_carla.view.renderer import Renderer
+
+_OVERSAMPLING = 3
+_CLOCK_TOLERANCE = 1e-3  # simulated time is a sum of rounded steps [s]
+_LONGEST_STILL = 2.0  # a longer gap between frames is cut short [s]
+
+
+class VideoRecorder:
+    """A watcher that writes a GIF or an MP4 in simulated time, whatever the episode's step."""
+
+    def __init__(
+        self, path: Path | str, size: tuple[int, int] | None = None, zoom: float = 1.0
+    ) -> None:
+        self._path = Path(path)
+        self._format = encoder_for(self._path)
+        self._size = size or self._format.size
+        self._zoom = zoom
+        self._encoder: Encoder | None = None
+        self._history = History()
+        self._due: float | None = None  # the time of the next picture [s]
+        self._unrecorded: Frame | None = None
+
+    def start(self, backdrop: Backdrop, earlier: Iterable[Event] = ()) -> None:
+        """Opens the file. `earlier` are the events before the first frame that will be shown."""
+        self._renderer = Renderer(backdrop)
+        self._renderer.options.zoom = self._zoom
+        self._history.add(earlier)
+        with writing(self._path):
+            self._encoder = self._format(self._path, self._size)
+
+    def show(self, frame: Frame) -> bool:
+        """Always True: a recorder never quits."""
+        self._history.add(frame.events)
+        due = frame.time if self._due is None else max(self._due, frame.time - _LONGEST_STILL)
+        count = int((frame.time + _CLOCK_TOLERANCE - due) * self._format.rate + 1.0)
+        self._due, self._unrecorded = due + count / self._format.rate, frame
+        if count > 0:
+            self._record(frame, count)
+        return True
+
+    def close(self) -> None:
+        """Ends on the last frame, which shows how the episode ended."""
+        if (encoder := self._encoder) is None:
+            return
+        try:
+            if self._unrecorded is not None:
+                self._record(self._unrecorded, 1)
+        finally:
+            self._encoder = None
+            with writing(self._path):
+                encoder.close()
+
+    def _record(self, frame: Frame, count: int) -> None:
+        assert self._encoder is not None, "start() comes first"
+        self._unrecorded = None
+        events = self._history.events
+        picture = take_picture(self._renderer, frame, events, self._size, _OVERSAMPLING)
+        with writing(self._path):
+            for _ in range(count):
+                self._encoder.add(picture)

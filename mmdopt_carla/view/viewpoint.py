@@ -1,0 +1,76 @@
+"""Where the top-down view looks, and how it follows the ego."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmdopt_carla.episode.frame import Frame
+from mmdopt_carla.view.geometry import arc_length, points_at, rotation
+from mmdopt_carla.world import EgoState, Floats
+
+_SPAN_AT_REST = 62.0  # across the picture [m]
+_SPAN_PER_SPEED = 3.0  # [s]
+_EGO_BEHIND_CENTRE = 0.27  # share of the span: most of what matters lies ahead
+_SETTLING_TIME = 0.7  # [s]
+_ROUTE_CHORD = (-12.0, 36.0)  # the stretch around the ego that is held level [m]
+_ROUTE_REACH = 15.0  # further from its route, the view follows the car's own heading [m]
+_LONGEST_STEP = 0.5  # a larger change of time is a jump in a replay [s]
+
+
+@dataclass(frozen=True, eq=False)
+class Viewpoint:
+    """A view from above. Left of the heading is up, so nothing is mirrored."""
+
+    centre: Floats  # (2,) [m]
+    heading: float  # the direction that points to the right [rad]
+    scale: float  # [pixels/m]
+    size: tuple[int, int]  # [pixels]
+
+    def to_pixels(self, xy: Floats) -> Floats:
+        """Pixel positions of points of shape (..., 2)."""
+        matrix = rotation(-self.heading) * (self.scale, -self.scale)
+        return (xy - self.centre) @ matrix + np.divide(self.size, 2)
+
+    def sees(self, xy: Floats, radius: float | Floats) -> np.ndarray:
+        """Which circles may reach into the picture."""
+        outside = np.abs(self.to_pixels(xy) - np.divide(self.size, 2)) - np.divide(self.size, 2)
+        return outside.max(axis=-1) <= radius * self.scale
+
+
+class Follower:
+    """Keeps the road ahead running to the right, and looks further at higher speed."""
+
+    def __init__(self, route_xy: Floats) -> None:
+        self._route = route_xy
+        self._s = arc_length(route_xy)
+        self._strides = np.diff(route_xy, axis=0)
+        self._time = -math.inf
+        self._heading = 0.0
+        self._span = _SPAN_AT_REST
+
+    def look(self, frame: Frame, size: tuple[int, int], zoom: float, fixed: bool) -> Viewpoint:
+        """The view of a frame; `fixed` keeps the map's x axis pointing to the right."""
+        ego = frame.observation.ego
+        elapsed, self._time = abs(frame.time - self._time), frame.time
+        share = 1.0 if elapsed > _LONGEST_STEP else 1.0 - math.exp(-elapsed / _SETTLING_TIME)
+        self._heading += share * math.remainder(self._road_heading(ego) - self._heading, math.tau)
+        span = _SPAN_AT_REST + _SPAN_PER_SPEED * min(abs(np.nan_to_num(ego.speed)), 40.0)
+        self._span += share * (span - self._span)
+
+        scale = zoom * size[0] / self._span
+        lead = _EGO_BEHIND_CENTRE * (min(size) if fixed else size[0]) / scale
+        centre = np.array([ego.x, ego.y]) + lead * rotation(self._heading)[0]
+        return Viewpoint(centre, 0.0 if fixed else self._heading, scale, size)
+
+    def _road_heading(self, ego: EgoState) -> float:
+        """Unlike the car's own heading, this does not swing in a swerve."""
+        distance = np.hypot(*(self._route[:-1] - (ego.x, ego.y)).T)
+        distance[self._strides @ rotation(ego.yaw)[0] <= 0.0] = np.inf
+        if distance.min(initial=np.inf) > _ROUTE_REACH:
+            return ego.yaw
+        chord = self._s[np.argmin(distance)] + np.array(_ROUTE_CHORD)
+        behind, ahead = points_at(self._route, self._s, chord)
+        return math.atan2(ahead[1] - behind[1], ahead[0] - behind[0])
