@@ -26,6 +26,7 @@ class Identified:
 
     steering_gain: float  # the wheel angle that the car acts on, over that of CARLA's law
     steering_exponent: int  # 1 for linear steering, 2 for squared
+    steering_rate: float  # the fastest change of the command that the wheels follow [1/s]
     steering_delay: float  # [s]
     cornering_stiffness: float  # side force over axle load [1/rad]
     full_throttle: float  # [m/s²]
@@ -56,7 +57,8 @@ class Controller:
         response = pedals.response(self._ego)
         return Identified(
             steering_gain=steering.gain(self._ego.speed),
-            steering_exponent=steering.exponent,
+            steering_exponent=steering.law.exponent,
+            steering_rate=steering.law.rate,
             steering_delay=steering.delay,
             cornering_stiffness=self._lateral.tyres.stiffness,
             full_throttle=response.drive,

@@ -31,6 +31,10 @@ class History:
         self._rows[0] += dt
         self._rows[:, 0] = (0.0, *values)
 
+    def value(self, signal: int, age: float) -> float:
+        """One signal some seconds ago."""
+        return float(np.interp(age, self._rows[0], self._rows[1 + signal]))
+
     def before(self, ages: Floats) -> Floats:
         """The signals some seconds ago, as (signal, age)."""
         return np.array([np.interp(ages, self._rows[0], row) for row in self._rows[1:]])

@@ -9,7 +9,7 @@ from mmdopt_carla.control.estimation import History, clip
 from mmdopt_carla.control.gains import gains_for, schedule
 from mmdopt_carla.control.path import Place
 from mmdopt_carla.control.reference import Motion
-from mmdopt_carla.control.steering import STEER_RATE, Steering
+from mmdopt_carla.control.steering import Steering
 from mmdopt_carla.control.tyres import Tyres
 from mmdopt_carla.control.vehicle import VehicleParameters
 from mmdopt_carla.world import EgoState
@@ -18,6 +18,7 @@ REACH_AT_REST = 2.0  # [m]
 MEASURABLE_SPEED = 0.8  # below it the curvature is taken from the steering [m/s]
 MAX_APPROACH_ANGLE = 0.6  # towards a distant path [rad]
 MAX_APPROACH_SPEED = 2.0  # the same, sideways [m/s]
+SLEW_MARGIN = 8.0
 MAX_CORRECTION = 5.0  # sideways acceleration on top of the path's [m/s²]
 DELAY_MIDPOINTS = np.array([0.875, 0.625, 0.375, 0.125])  # of four equal parts, the oldest first
 
@@ -30,6 +31,7 @@ class LateralTracker:
         self.tyres = Tyres(vehicle)
         self.steer = 0.0  # the last command
         self._response = config.lateral_response
+        self._curvature_per_steer = vehicle.max_steer_angle / vehicle.wheelbase
         self._sent = History(1)  # steered curvature
         schedule()  # solved now rather than in the first cycle
 
@@ -46,7 +48,11 @@ class LateralTracker:
         """The steering command for the next `dt` seconds."""
         speed = max(speed, 0.0)
         arc, offset, course, axle, body = self._on_arrival(motion, place, speed, dt)
+        rate = self.steering.law.rate
         reach = math.hypot(REACH_AT_REST, speed * self._response)
+        # Feedback that asks for more than the steering's rate would swing up.
+        slew = rate * self._curvature_per_steer / max(speed, 0.1)  # [1/m²]
+        reach = max(reach, (SLEW_MARGIN * max(abs(offset), reach * abs(course)) / slew) ** (1 / 3))
         lag = speed * self.tyres.lag(speed)  # as a distance
         feedback = gains_for(lag / reach)
         path_axle, path_body, path_steered = _preview(motion, arc, lag, speed * dt)
@@ -59,7 +65,7 @@ class LateralTracker:
         curvature = path_steered - clip(correction + damping, -limit, limit)
 
         change = self.steering.command(curvature, speed) - self.steer
-        self.steer += clip(change, -STEER_RATE * dt, STEER_RATE * dt)
+        self.steer += clip(change, -rate * dt, rate * dt)
         return self.steer
 
     def _on_arrival(

@@ -1,29 +1,39 @@
 """Keeps the car on the speed profile, and still where the profile is."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from mmdopt_carla.control.config import ControlConfig
 from mmdopt_carla.control.estimation import History, clip
 from mmdopt_carla.control.launch import Launcher
-from mmdopt_carla.control.pedals import ENGINE_LAG, Pedals
+from mmdopt_carla.control.pedals import Pedals
 from mmdopt_carla.control.reference import Motion
 from mmdopt_carla.control.vehicle import VehicleParameters
+from mmdopt_carla.control.wheel_lock import WheelLock
 from mmdopt_carla.world import Command, EgoState
 
 MAX_CATCH_UP = 1.0  # speed added or taken to regain a place on the profile [m/s]
 TOLERATED_OVERSPEED = 1.5  # beyond it, comfort no longer limits the braking [m/s]
-HEADROOM = 1.2  # for corrections, over a planned acceleration beyond the comfortable one
+HEADROOM = 2.0  # for corrections, per m/s² that the plan brakes beyond comfort
+SMOOTHING = 0.07  # of the demand, since each new plan starts a little differently [s]
 RESTING_SPEED = 0.03  # a profile below it stands still [m/s]
-HOLD_SPEED = 0.25  # the brake may close on a car this slow without a jolt [m/s]
-HOLD_DISTANCE = 0.1  # this near the mark is on it [m]
+STOPPING = -0.6  # the least braking once the profile stands still [m/s²]
+HOLD_SPEED = 0.2  # the brake may close on a car this slow without a jolt [m/s]
 HOLD_BRAKE = 0.6
-FEEDFORWARD_WINDOW = 0.1  # [s]
-LAUNCH_PREVIEW = 0.3  # [s]
-LOCKING_SPEED = 6.0  # under full brake CARLA's wheels lock near 5 m/s, and the car snaps still
-GENTLE_BRAKE = 0.25  # is allowed at any speed
+# Now, the window of the feed-forward, a launch, and the end of a stop [s].
+LOOK_AHEAD = np.array([0.0, 0.05, 0.2, 0.3, 0.6])
 DELAY_MIDPOINTS = np.array([0.125, 0.375, 0.625, 0.875])
+
+
+class Target(NamedTuple):
+    """What the profile asks for when a command sent now arrives."""
+
+    speed: float  # [m/s]
+    acceleration: float  # [m/s²]
+    is_moving: bool
+    is_ending: bool  # it is at rest, or about to come to rest
 
 
 class SpeedTracker:
@@ -32,56 +42,64 @@ class SpeedTracker:
     def __init__(self, vehicle: VehicleParameters, config: ControlConfig) -> None:
         self.pedals = Pedals(vehicle)
         self._launcher = Launcher(vehicle)
+        self._wheel_lock = WheelLock(vehicle)
         self._config = config
         self._demand = 0.0  # the last acceleration asked for [m/s²]
         self._demands = History(1)
-        self._is_holding = False
 
     def observe(self, sent: Command, ego: EgoState, acceleration: float | None, dt: float) -> None:
-        """Learn from the last step."""
+        """Learn from the last step; `acceleration` is None for a car in the air."""
         self._demands.push(dt, self._demand)
         self.pedals.observe(sent.throttle, sent.brake, ego, acceleration, dt)
+        if acceleration is not None:
+            self._wheel_lock.observe(self.pedals.acting_brake(), ego.speed, acceleration, dt)
 
     def step(self, time: float, ego: EgoState, motion: Motion, arc: float, dt: float) -> Command:
         """The pedals for the next `dt` seconds, for a car at `arc` along the path."""
-        delay = self.pedals.delay
-        start = ENGINE_LAG / 2
-        ahead = np.array([0.0, start, start + max(dt, FEEDFORWARD_WINDOW), LAUNCH_PREVIEW])
-        target, first, second, soon = np.interp(
-            time + delay + ahead, motion.times, motion.speed
-        ).tolist()
-        planned = (second - first) / max(dt, FEEDFORWARD_WINDOW)
-        behind = _distance_at(motion, time) - arc
-        speed = ego.speed
-        if delay > 0:
-            speed += delay * float(self._demands.before(delay * DELAY_MIDPOINTS - dt / 2).sum()) / 4
-
-        is_arrived = speed < HOLD_SPEED and (behind < HOLD_DISTANCE or ego.speed < RESTING_SPEED)
-        self._is_holding = max(target, soon) < RESTING_SPEED and (self._is_holding or is_arrived)
-        if self._is_holding:
-            self._demand = 0.0
+        target = _target_at(motion, time + self.pedals.delay)
+        speed = self._speed_on_arrival(ego.speed, dt)
+        if target.is_ending and speed < HOLD_SPEED:
+            self._demand = 0.0 if ego.speed < HOLD_SPEED else self._demand
             return self._launcher.amend(Command(brake=HOLD_BRAKE), ego, False, dt)
 
-        self._demand = self._acceleration(planned, target - max(speed, 0.0), behind)
-        throttle, brake = self.pedals.command(self._demand + self._launcher.push, ego)
-        if self._demand >= -self._config.comfortable_acceleration:
-            brake = min(brake, self._smooth_brake(ego, speed))
-        wants_to_move = self._demand > 0 and soon >= RESTING_SPEED
+        demand, is_urgent = self._acceleration(target, speed, _distance_at(motion, time) - arc)
+        self._demand += (demand - self._demand) * (1 if is_urgent else -math.expm1(-dt / SMOOTHING))
+        throttle, brake = self.pedals.command(self._demand + self._launcher.push, ego, is_urgent)
+        if not is_urgent:
+            slowest = speed + min(self._demand, 0.0) * (dt + SMOOTHING)
+            brake = min(brake, self._wheel_lock.brake_limit(slowest))
+        wants_to_move = target.is_moving and self._demand > 0
         return self._launcher.amend(Command(throttle, brake), ego, wants_to_move, dt)
 
-    def _acceleration(self, planned: float, too_slow: float, behind: float) -> float:
-        """The plan's acceleration with a correction, which is damped at 0.87 of critical."""
-        response, comfortable = self._config.speed_response, self._config.comfortable_acceleration
-        catch_up = clip(behind / (3 * response), -MAX_CATCH_UP, MAX_CATCH_UP)
-        urgency = max(-too_slow - TOLERATED_OVERSPEED, 0.0) / response
-        lowest = min(-comfortable, HEADROOM * planned + 0.1) - urgency
-        return clip(planned + (too_slow + catch_up) / response, lowest, max(comfortable, planned))
+    def _speed_on_arrival(self, speed: float, dt: float) -> float:
+        """The speed once the commands under way have acted."""
+        if delay := self.pedals.delay:
+            demands = self._demands.before(delay * DELAY_MIDPOINTS - dt / 2)
+            speed += delay * float(demands.sum()) / len(DELAY_MIDPOINTS)
+        return max(speed, 0.0)
 
-    def _smooth_brake(self, ego: EgoState, speed: float) -> float:
-        """The most brake that does not lock the wheels, with what a downhill slope takes on top."""
-        response = self.pedals.response(ego)
-        limit = max(GENTLE_BRAKE + max(response.free, 0.0) / response.brake, speed / LOCKING_SPEED)
-        return math.pow(limit, 1 / self.pedals.law.brake)
+    def _acceleration(self, target: Target, speed: float, behind: float) -> tuple[float, bool]:
+        """The plan's acceleration with a correction, and whether comfort has to give way."""
+        response, comfortable = self._config.speed_response, self._config.comfortable_acceleration
+        # A third of the speed's gain damps the distance error at 0.87 of critical.
+        catch_up = clip(behind / (3 * response), -MAX_CATCH_UP, min(MAX_CATCH_UP, target.speed))
+        demand = target.acceleration + (target.speed + catch_up - speed) / response
+        urgency = HEADROOM * max(-target.acceleration - comfortable, 0.0)
+        urgency += max(speed - target.speed - TOLERATED_OVERSPEED, 0.0) / response
+        highest = max(comfortable, target.acceleration) if target.is_moving else STOPPING
+        return clip(demand, -comfortable - urgency, highest), urgency > 0
+
+
+def _target_at(motion: Motion, time: float) -> Target:
+    now, first, second, soon, later = np.interp(
+        time + LOOK_AHEAD, motion.times, motion.speed
+    ).tolist()
+    return Target(
+        speed=now,
+        acceleration=(second - first) / float(LOOK_AHEAD[2] - LOOK_AHEAD[1]),
+        is_moving=soon >= RESTING_SPEED,
+        is_ending=soon < RESTING_SPEED or (later < RESTING_SPEED and soon < now),
+    )
 
 
 def _distance_at(motion: Motion, time: float) -> float:

@@ -7,12 +7,13 @@ import numpy as np
 
 from mmdopt_carla.control.drivetrain import Authority, authority
 from mmdopt_carla.control.estimation import DELAYS, FilterBank, History, Unknown, clip
+from mmdopt_carla.control.gearbox import Gearbox
 from mmdopt_carla.control.vehicle import GRAVITY, VehicleParameters
 from mmdopt_carla.world import EgoState
 
 PRESS_RATE, RELEASE_RATE = 6.0, 10.0  # the server's limits on both pedals [1/s]
 ENGINE_LAG = 0.08  # engine inertia over clutch strength [s]
-SHIFT_TIME = 0.3  # the jolt of a gear change is over by then [s]
+MAX_COUNTERED_DELAY = 0.06  # with more, a gear change is over before the pedals answer [s]
 MIN_LEARNING_SPEED = 0.15  # at rest the brake holds the car rather than slowing it [m/s]
 MAX_ACCELERATION = 13.0  # more is locked wheels, a collision or an imposed speed [m/s²]
 NOISE = 0.06  # [m/s² √s]
@@ -55,8 +56,7 @@ class Pedals:
         self._vehicle = vehicle
         self._throttle = self._brake = 0.0  # after the server's rate limits
         self._engine = 0.0  # the throttle after the engine's lag too
-        self._gear = 0  # the last forward gear that was reported
-        self._since_shift = 0.0
+        self._gearbox = Gearbox(vehicle)
         self._history = History(3)
         expected = LAWS[1] if vehicle.squared_inputs else LAWS[0]
         handicaps = np.repeat([law != expected for law in LAWS], len(DELAYS)) * WRONG_LAW_HANDICAP
@@ -74,6 +74,10 @@ class Pedals:
         """From a command to the pedals [s]."""
         return float(DELAYS[self._bank.best % len(DELAYS)])
 
+    def acting_brake(self) -> float:
+        """The share of the brake's force that acted in the last step."""
+        return self._history.value(1, self.delay) ** self.law.brake
+
     def response(self, ego: EgoState) -> Response:
         """The identified effect of the pedals."""
         nominal, free = self._nominal(ego)
@@ -85,10 +89,13 @@ class Pedals:
             free=free + rest,
         )
 
-    def command(self, acceleration: float, ego: EgoState) -> tuple[float, float]:
+    def command(self, acceleration: float, ego: EgoState, is_urgent: bool) -> tuple[float, float]:
         """Throttle and brake for an acceleration. Gentle slowing is less throttle, not brake."""
         response, law = self.response(ego), self.law
         needed = acceleration - response.free
+        if not is_urgent and law.throttle == 1 and self.delay < MAX_COUNTERED_DELAY:
+            # Countered with the throttle alone: a dab of brake would only add a second jolt.
+            needed -= min(self._gearbox.jolt, max(needed + response.engine_braking, 0.0))
         above_coasting = needed + response.engine_braking
         if above_coasting <= 0:
             return 0.0, min(-above_coasting / response.brake, 1.0) ** (1 / law.brake)
@@ -102,14 +109,11 @@ class Pedals:
     ) -> None:
         """Learn from a step of `dt` under these pedals; `acceleration` is None in the air."""
         self._follow(throttle, brake, dt)
-        self._since_shift += dt
-        if ego.gear is not None and ego.gear != self._gear:
-            self._since_shift = 0.0
-            self._gear = ego.gear if ego.gear > 0 else self._gear
+        self._gearbox.observe(ego, dt)
         if acceleration is None or abs(acceleration) > MAX_ACCELERATION:
             return
         slowest = min(ego.speed, ego.speed - acceleration * dt)
-        if slowest > MIN_LEARNING_SPEED and self._since_shift > SHIFT_TIME:
+        if slowest > MIN_LEARNING_SPEED and self._gearbox.is_settled and ego.gear != 0:
             self._learn(ego, acceleration, dt)
 
     def _follow(self, throttle: float, brake: float, dt: float) -> None:
@@ -134,7 +138,5 @@ class Pedals:
 
     def _nominal(self, ego: EgoState) -> tuple[Authority, float]:
         """The nominal drivetrain, and the acceleration that slope and resistance give."""
-        speed = max(ego.speed, 0.0)
-        gear = self._gear or self._vehicle.gear_for(speed)
-        nominal = authority(self._vehicle, speed, gear, self._engine)
+        nominal = authority(self._vehicle, max(ego.speed, 0.0), self._gearbox.gear, self._engine)
         return nominal, -nominal.resistance - GRAVITY * math.sin(ego.pitch) * nominal.inertia_share

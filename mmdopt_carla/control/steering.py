@@ -1,14 +1,13 @@
 """How the steering command turns the car: CARLA's law, corrected by what the car does."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from mmdopt_carla.control.estimation import DELAYS, FilterBank, History, Unknown, clip
 from mmdopt_carla.control.vehicle import VehicleParameters, look_up
 
-EXPONENTS = (1, 2)  # CARLA 0.9 is linear in the command, and 0.10.0 is reported to square it
-STEER_RATE = 2.5  # the server's limit away from the centre [1/s]
 MAX_WHEEL_ANGLE = 1.3  # keeps the tangent finite [rad]
 UNDERSTEER_SPEED = 22.0  # where half of the change of gain with speed has set in [m/s]
 MIN_LEARNING_SPEED = 0.8  # below it the yaw rate says little about the wheels [m/s]
@@ -17,6 +16,16 @@ RELATIVE_NOISE = 0.012  # [√s]
 MIN_GAIN = 0.25
 WRONG_LAW_HANDICAP = 0.1
 
+
+class Law(NamedTuple):
+    """How the wheels follow the command."""
+
+    exponent: int
+    rate: float  # the fastest change of the command that they follow [1/s]
+
+
+# CARLA 0.9, CARLA 0.10.0 as it is reported, and the slow servo of a real car.
+LAWS = (Law(1, 2.5), Law(2, 2.5), Law(1, 0.4))
 UNKNOWNS = (
     Unknown(1.0, 0.2, low=0.3, high=2.5, memory=20.0),  # gain at low speed
     Unknown(-0.15, 0.3, low=-1.2, high=1.0, memory=40.0),  # its change at high speed
@@ -30,18 +39,18 @@ class Steering:
     def __init__(self, vehicle: VehicleParameters) -> None:
         self._vehicle = vehicle
         self._ackermann = vehicle.track / (2 * vehicle.wheelbase)
-        self._position = 0.0  # the command after the server's rate limit
-        self._angles = [0.0] * len(EXPONENTS)  # by each law, after the tyres' lag [rad]
-        self._history = History(len(EXPONENTS))
-        unexpected = [(exponent == 2) != vehicle.squared_inputs for exponent in EXPONENTS]
-        handicaps = np.repeat(unexpected, len(DELAYS)) * WRONG_LAW_HANDICAP
+        self._positions = [0.0] * len(LAWS)  # the command after each law's rate limit
+        self._angles = [0.0] * len(LAWS)  # by each law, after the tyres' lag [rad]
+        self._history = History(len(LAWS))
+        expected = LAWS[1] if vehicle.squared_inputs else LAWS[0]
+        handicaps = np.repeat([law != expected for law in LAWS], len(DELAYS)) * WRONG_LAW_HANDICAP
         self._bank = FilterBank(UNKNOWNS, handicaps)
         self._regressors = np.ones((len(handicaps), len(UNKNOWNS)))
 
     @property
-    def exponent(self) -> int:
-        """The power of the command that the wheel angle follows."""
-        return EXPONENTS[self._bank.best // len(DELAYS)]
+    def law(self) -> Law:
+        """The law that has predicted the car best."""
+        return LAWS[self._bank.best // len(DELAYS)]
 
     @property
     def delay(self) -> float:
@@ -59,22 +68,21 @@ class Steering:
         angle = (math.atan(curvature * self._vehicle.wheelbase) - offset) / self.gain(speed)
         tangent = math.tan(min(abs(angle), MAX_WHEEL_ANGLE))
         inner = math.atan2(tangent, 1 - self._ackermann * tangent)
-        return math.copysign(min(inner / self._lock(speed), 1.0) ** (1 / self.exponent), angle)
+        return math.copysign(min(inner / self._lock(speed), 1.0) ** (1 / self.law.exponent), angle)
 
     def curvature(self, command: float, speed: float) -> float:
         """The curvature that a command holds [1/m]."""
-        angle = self._wheel_angle(command, speed, self.exponent) * self.gain(speed)
+        angle = self._wheel_angle(command, speed, self.law.exponent) * self.gain(speed)
         angle = clip(angle + self._bank.coefficients[2], -MAX_WHEEL_ANGLE, MAX_WHEEL_ANGLE)
         return math.tan(angle) / self._vehicle.wheelbase
 
     def observe(self, command: float, speed: float, yaw_rate: float, lag: float, dt: float) -> None:
         """Learn from a step of `dt` under `command`; `lag` is the tyres' time constant [s]."""
-        self._position += clip(command - self._position, -STEER_RATE * dt, STEER_RATE * dt)
         settled = -math.expm1(-dt / lag)
-        self._angles = [
-            angle + settled * (self._wheel_angle(self._position, speed, exponent) - angle)
-            for angle, exponent in zip(self._angles, EXPONENTS, strict=True)
-        ]
+        for index, (exponent, rate) in enumerate(LAWS):
+            self._positions[index] += clip(command - self._positions[index], -rate * dt, rate * dt)
+            angle = self._wheel_angle(self._positions[index], speed, exponent)
+            self._angles[index] += settled * (angle - self._angles[index])
         self._history.push(dt, *self._angles)
         if speed < MIN_LEARNING_SPEED:
             return
