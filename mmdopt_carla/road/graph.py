@@ -125,6 +125,10 @@ class LaneGraph:
         closest = closest[distance[closest] <= radius]
         return [(int(lane[i]), float(s[i]), float(distance[i])) for i in closest]
 
+    def distance_to_lanes(self, xy: Floats) -> Floats:
+        """From each of some points to the nearest centre line, to within half a metre."""
+        return self._plan_tree.query(xy)[0]
+
     def chains_from(self, lane: int, length: float) -> tuple[tuple[int, ...], ...]:
         """Every way on, each starting with `lane`, until `length` metres past that lane's end."""
         if (lane, length) not in self._chains:

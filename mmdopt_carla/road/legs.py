@@ -42,13 +42,13 @@ class _Strip(NamedTuple):
     in_junction: Bools
 
 
-def build_course(graph: LaneGraph, leg: Leg, is_last: bool) -> Course:
+def build_course(graph: LaneGraph, leg: Leg, is_last: bool, offset: float) -> Course:
     """The lanes of a leg, with a run-up before them and the most natural way on after them."""
     before = _extension(graph, leg.lanes[0], graph.natural_predecessor, RUN_UP - leg.start)
     left_over = graph.lanes[leg.lanes[-1]].length - leg.end
     after = _extension(graph, leg.lanes[-1], graph.natural_successor, RUN_OUT - left_over)
     chain = [*reversed(before), *leg.lanes, *after]
-    strips = [_strip(graph, index, leg.shift) for index in chain]
+    strips = [_strip(graph, index, leg.shift, offset) for index in chain]
     parts = [_straight_on(strips[0], -RUN_UP), *strips, _straight_on(strips[-1], RUN_OUT)]
     strip = _Strip(*map(np.concatenate, zip(*parts, strict=True)))
     arc = arc_length(strip.xy)
@@ -100,7 +100,7 @@ def _extension(
     return lanes
 
 
-def _strip(graph: LaneGraph, index: int, shift: int) -> _Strip:
+def _strip(graph: LaneGraph, index: int, shift: int, offset: float) -> _Strip:
     lane, heading = graph.lanes[index], graph.headings(index)
     own = np.outer(lane.width / 2, (RIGHT, LEFT))
     legal, joining, passing = own.copy(), own.copy(), own.copy()
@@ -121,6 +121,9 @@ def _strip(graph: LaneGraph, index: int, shift: int) -> _Strip:
         borrowed = np.clip(full - lane.width, 0.0, next_width[:, column])
         own[:, column] += side * borrowed
         centre = side * borrowed / 2
+
+    spare = np.maximum(own[:, 1] - own[:, 0] - MIN_WIDTH, 0.0) / 2
+    centre = centre + np.clip(offset, -spare, spare)
 
     def about_centre(edges: Floats) -> Floats:
         right, left = np.minimum(edges[:, 0], own[:, 0]), np.maximum(edges[:, 1], own[:, 1])

@@ -30,6 +30,16 @@ CLOSE_CHANGE_COST = 20.0  # of a lane change that close points ask for, whatever
 MAX_SLACK = 400.0
 
 
+def check_points(graph: LaneGraph, points: Floats) -> None:
+    """Refuse points (n, 3) that no route can pass, naming the first."""
+    if points.size == 0 or points.shape[1:] != (3,):
+        raise InputError("a route needs at least one point, each with x, y and z")
+    if len(broken := np.flatnonzero(~np.isfinite(points).all(axis=1))):
+        raise InputError(f"{_name_point(points, broken[0])} is not finite")
+    if len(far := np.flatnonzero(graph.distance_to_lanes(points[:, :2]) > MAX_OFFSET)):
+        raise InputError(f"{_name_point(points, far[0])} is over {MAX_OFFSET:.0f} m from any lane")
+
+
 def match_points(graph: LaneGraph, start: Pose, points: Floats) -> list[Visit]:
     """The places passed, in order, from the car to the last point."""
     search, visits = Search(graph), lanes_under(graph, start)
@@ -93,7 +103,7 @@ def _nearby(
     """(offset, lane, s, heading) of the lanes about a point, best first."""
     found = graph.near(x, y, NEXT_LANE + 1.0)
     if not found or found[0][2] > 1.0:
-        found = graph.near(x, y, MAX_OFFSET)
+        found = graph.near(x, y, MAX_OFFSET + NEXT_LANE)
     matches = []
     for lane, s, distance in found:
         _, _, height, heading = graph.pose_at(lane, s)
@@ -110,15 +120,13 @@ def lanes_under(graph: LaneGraph, start: Pose) -> list[Visit]:
         for offset, lane, s, heading in _nearby(graph, x, y, z)
     ]
     if not matches:
-        raise InputError(f"the start {name_place(x, y)} is over {MAX_OFFSET:.0f} m from any lane")
+        raise InputError(f"the start {name_place(x, y)} is far from any lane")
     best = min(matches)[0]
     return [Visit(lane, s, OFFSET_COST * off) for off, lane, s in matches if off < best + 1.0]
 
 
 def _goals(graph: LaneGraph, points: Floats, index: int, close: bool) -> list[Visit]:
     matches = _nearby(graph, *points[index])
-    if not matches:
-        raise InputError(f"{_name_point(points, index)} is over {MAX_OFFSET:.0f} m from any lane")
     best, nearest, _, way = matches[0]
     on_a_lane = best < graph.lanes[nearest].width.max() / 2 + NEXT_LANE / 2
     is_last = index == len(points) - 1

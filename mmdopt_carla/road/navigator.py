@@ -9,6 +9,7 @@ from mmdopt_carla.road.course import Course
 from mmdopt_carla.road.geometry import wrap
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.road.routing import Route, plan_route
+from mmdopt_carla.world import Floats
 
 STRAY = 2.0  # a car's centre this far outside the passing corridor has left the route [m]
 WRONG_LEVEL = 4.0  # [m]
@@ -29,6 +30,11 @@ class Navigator:
     def remaining(self) -> float:
         """Distance to the destination, along the route [m]."""
         return max(self.route.length - self._covered(), 0.0)
+
+    def points_ahead(self) -> Floats:
+        """The route's points that have not been passed, and always its destination."""
+        passed = self.route.points_s[:-1].searchsorted(self._covered(), side="right")
+        return self.route.points[passed:]
 
     def update(self, x: float, y: float, z: float, yaw: float) -> tuple[Course, float, float]:
         """The leg to drive now, and the car's (s, d) on it."""
@@ -59,11 +65,10 @@ class Navigator:
         if under.lane[0] < 0 or abs(under.heading_error[0]) > ALIGNED:
             return False
         self._last_attempt = x, y
-        passed = int(self.route.points_s[:-1].searchsorted(self._covered(), side="right"))
         # A missed point may be out of reach for good, while the destination is not.
-        for points in (self.route.points[passed:], self.route.points[-1:]):
+        for points in (self.points_ahead(), self.route.points[-1:]):
             try:
-                self._follow(plan_route(self._graph, (x, y, z, yaw), points))
+                self._follow(plan_route(self._graph, (x, y, z, yaw), points, self.route.offset))
             except InputError:
                 continue
             self.reroutes += 1

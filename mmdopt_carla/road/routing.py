@@ -15,7 +15,7 @@ from mmdopt_carla.road.geometry import Pose
 from mmdopt_carla.road.graph import HEIGHT_MARGIN, LaneGraph
 from mmdopt_carla.road.handovers import cut_into_legs
 from mmdopt_carla.road.legs import build_course
-from mmdopt_carla.road.matching import match_points
+from mmdopt_carla.road.matching import check_points, match_points
 from mmdopt_carla.world import Floats
 
 STEP = 1.0  # between the points of a route's outline [m]
@@ -34,6 +34,7 @@ class Route:
     z: Floats  # (point,) [m]
     points: Floats  # (n, 3) the points asked for that shape it; the last is the destination
     points_s: Floats  # (n,) where each is passed [m]
+    offset: float  # of the lines from the lanes' centres, to the left [m]
 
     @property
     def length(self) -> float:
@@ -61,22 +62,22 @@ class Route:
         return (max(so_far, float(reached)) if distance < ON_ROUTE else so_far), distance
 
 
-def plan_route(graph: LaneGraph, start: Sequence[float], points: ArrayLike) -> Route:
+def plan_route(
+    graph: LaneGraph, start: Sequence[float], points: ArrayLike, offset: float = 0.0
+) -> Route:
     """The shortest comfortable route from a pose (x, y, z, yaw) through points (n, 3), in order.
 
+    Its lines keep `offset` metres to the left of the lanes' centres, as far as the lanes allow.
     Raises InputError, naming the place, if a point is off the map or cannot be reached.
     """
     x, y, z, yaw = map(float, start)
     pose: Pose = x, y, z, yaw
     wanted = np.atleast_2d(np.asarray(points, dtype=float))
-    if wanted.size == 0 or wanted.shape[1:] != (3,):
-        raise InputError("a route needs at least one point, each with x, y and z")
+    check_points(graph, wanted)
     if not np.isfinite(pose).all():
         raise InputError("the start of the route is not finite")
-    if len(broken := np.flatnonzero(~np.isfinite(wanted).all(axis=1))):
-        raise InputError(f"route point {broken[0] + 1} of {len(wanted)} is not finite")
     legs, passed = cut_into_legs(graph, match_points(graph, pose, wanted))
-    courses = tuple(build_course(graph, leg, leg is legs[-1]) for leg in legs)
+    courses = tuple(build_course(graph, leg, leg is legs[-1], offset) for leg in legs)
     s, xy, height = _outline(courses, np.array([x, y]) if legs[0].shift else None)
     total = max([*passed.values(), 1e-9])
     passed[len(wanted) - 1] = total
@@ -87,6 +88,7 @@ def plan_route(graph: LaneGraph, start: Sequence[float], points: ArrayLike) -> R
         height,
         wanted[list(passed)],
         np.array(list(passed.values())) * s[-1] / total,
+        offset,
     )
 
 

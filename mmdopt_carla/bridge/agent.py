@@ -1,0 +1,214 @@
+"""The MMD-OPT driver behind the interface of CARLA's BasicAgent."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import carla
+import numpy as np
+
+from mmdopt_carla.bridge.frames import KMH, from_transform, to_location, to_vector
+from mmdopt_carla.bridge.lanes import read_lanes
+from mmdopt_carla.bridge.observer import EgoMissing, Observer
+from mmdopt_carla.bridge.plans import Plan, point_of, points_of, to_plan
+from mmdopt_carla.bridge.vehicle import read_parameters, to_control
+from mmdopt_carla.config import Config, load_config
+from mmdopt_carla.driver import Driver
+from mmdopt_carla.errors import InputError
+from mmdopt_carla.report import CycleReport
+from mmdopt_carla.road.geometry import Pose
+from mmdopt_carla.road.mission import Mission
+from mmdopt_carla.road.routing import Route, plan_route
+from mmdopt_carla.road.sides import LEFT, RIGHT
+from mmdopt_carla.world import Command, Observation
+
+if TYPE_CHECKING:
+    from mmdopt_carla.prediction.predictor import Predictor
+
+WAKING_SPEED = 0.3  # rouses a car that CARLA 0.10's physics has put to sleep [m/s]
+SAME_PLACE = 10.0  # a start location this close to the car means the car [m]
+SIDES = {"left": LEFT, "right": RIGHT}
+SWITCHES = ("follow_speed_limits", "ignore_traffic_lights", "ignore_stop_signs", "ignore_vehicles")
+
+
+class MMDOptAgent:
+    """Drives one CARLA vehicle. Speeds are in km/h, and places in CARLA's frame.
+
+    Call `run_step()` once a tick and apply its result. Without a destination it follows the road.
+    """
+
+    def __init__(
+        self,
+        vehicle: carla.Vehicle,
+        target_speed: float = 20,
+        opt_dict: Mapping[str, Any] | None = None,
+        map_inst: carla.Map | None = None,
+        grp_inst: object = None,
+        *,
+        config: Config | str | os.PathLike[str] | None = None,
+        predictor: Predictor | None = None,
+        seed: int = 0,
+    ) -> None:
+        """Compiles the planner, which takes some seconds. `grp_inst` is accepted and not used."""
+        if not isinstance(vehicle, carla.Vehicle):
+            raise InputError(f"MMDOptAgent needs a carla.Vehicle, not {type(vehicle).__name__}")
+        options = opt_dict or {}
+        if not isinstance(config, Config):
+            config = load_config(None if config is None else os.fspath(config))
+        self._vehicle, self._world = vehicle, vehicle.get_world()
+        self._map = map_inst if isinstance(map_inst, carla.Map) else self._world.get_map()
+        self._graph = read_lanes(self._map, self._world)
+        self._observer = Observer(vehicle)
+        self._mission = Mission(self._graph)
+        self._max_brake = _number("max_brake", options.get("max_brake", 0.5), 0.0)
+        self._spacing = _number("sampling_resolution", options.get("sampling_resolution", 2.0), 0.1)
+        self.observation: Observation | None = None
+        self.driver = Driver(self._graph, read_parameters(vehicle), config, predictor, seed)
+        self.set_target_speed(target_speed)
+        self.set_offset(options.get("offset", 0.0))
+        for switch in SWITCHES:
+            if switch in options:
+                getattr(self, switch)(options[switch])
+        self.driver.warm_up()
+
+    @property
+    def report(self) -> CycleReport | None:
+        """What the last cycle predicted, planned and measured."""
+        return self.driver.report
+
+    @property
+    def route(self) -> Route | None:
+        """The route as it was planned; None until the car has been seen in the world."""
+        return self._mission.route
+
+    def run_step(self, debug: bool = False) -> carla.VehicleControl:
+        """The control for the latest tick. Brakes while the car is not in the world's snapshot."""
+        try:
+            self.observation = self._observer.observe()
+        except EgoMissing:
+            return to_control(Command(brake=1.0))
+        ego = self.observation.ego
+        if route := self._mission.update((ego.x, ego.y, ego.z, ego.yaw)):
+            self.driver.follow(route)
+        command = self.driver.step(self.observation)
+        if command.wake:
+            nudge = WAKING_SPEED * math.cos(ego.yaw), WAKING_SPEED * math.sin(ego.yaw)
+            self._vehicle.set_target_velocity(to_vector(*nudge))
+        return to_control(command)
+
+    def done(self) -> bool:
+        """Whether the car has reached its destination, or finished the lane change asked of it."""
+        return self._mission.is_done(self.driver.done)
+
+    def set_destination(
+        self,
+        end_location: carla.Location,
+        start_location: carla.Location | None = None,
+        clean_queue: bool = True,
+    ) -> None:
+        """Drive to a place, by way of `start_location` if that is not where the car is."""
+        plan, pose = [end_location], self._pose()
+        if start_location is not None and pose is not None:
+            is_elsewhere = math.dist(point_of(start_location), pose[:3]) > SAME_PLACE
+            plan = [start_location, end_location] if is_elsewhere else plan
+        self.set_global_plan(plan, clean_queue=clean_queue)
+
+    def set_global_plan(
+        self, plan: Iterable[Any], stop_waypoint_creation: bool = True, clean_queue: bool = True
+    ) -> None:
+        """Drive through waypoints, transforms or locations, bare or paired with road options.
+
+        Without `stop_waypoint_creation` the car follows the road after the last one. Without
+        `clean_queue` the plan is added to the present one. A plan that is refused changes nothing.
+        """
+        points = points_of(plan)
+        if not clean_queue:
+            points = np.vstack([self._mission.points_left(), points])
+        self._mission.go_through(self._pose(), points, stops=stop_waypoint_creation)
+
+    def lane_change(
+        self,
+        direction: str,
+        same_lane_time: float = 0,
+        other_lane_time: float = 0,
+        lane_change_time: float = 2,
+    ) -> None:
+        """Drop the present plan, move one lane "left" or "right" when safe, and follow that."""
+        if direction not in SIDES:
+            raise InputError(
+                f'the direction of a lane change is "left" or "right", not {direction!r}'
+            )
+        pose = self._pose()
+        if pose is None:
+            raise InputError("the car cannot change lane before the world has ticked")
+        speed = self._vehicle.get_velocity().length()
+        before = speed * _number("same_lane_time", same_lane_time, 0.0)
+        after = speed * _number("the time in the other lane", lane_change_time + other_lane_time, 0)
+        self._mission.change_lane(pose, SIDES[direction], before, after)
+
+    def trace_route(self, start_waypoint: carla.Waypoint, end_waypoint: carla.Waypoint) -> Plan:
+        """The way between two waypoints or locations, as a plan for `set_global_plan`."""
+        start = self._map.get_waypoint(to_location(*point_of(start_waypoint)))
+        if isinstance(start_waypoint, carla.Waypoint):
+            start = start_waypoint
+        route = plan_route(self._graph, from_transform(start.transform), [point_of(end_waypoint)])
+        return to_plan(route, self._map, self._spacing)
+
+    def set_target_speed(self, speed: float) -> None:
+        """The speed to keep where the road and the traffic allow [km/h]."""
+        self.driver.target_speed = _number("the target speed", speed, 0.0) * KMH
+
+    def set_offset(self, offset: float) -> None:
+        """Keep this many metres to the right of the lane's centre, as far as the lane allows."""
+        self._mission.set_offset(-_number("the offset", offset, -math.inf))
+
+    def follow_speed_limits(self, value: bool = True) -> None:
+        """Whether speed limits cap the target speed."""
+        self.driver.rules = replace(self.driver.rules, speed_limits=bool(value))
+
+    def ignore_traffic_lights(self, active: bool = True) -> None:
+        """Whether to drive through red lights."""
+        self.driver.rules = replace(self.driver.rules, lights=not active)
+
+    def ignore_stop_signs(self, active: bool = True) -> None:
+        """Whether to drive past stop signs."""
+        self.driver.rules = replace(self.driver.rules, stop_signs=not active)
+
+    def ignore_vehicles(self, active: bool = True) -> None:
+        """Whether to drive as if there were no other vehicles."""
+        self.driver.rules = replace(self.driver.rules, vehicles=not active)
+
+    def add_emergency_stop(self, control: carla.VehicleControl) -> carla.VehicleControl:
+        """Turn a control into a stop, keeping its steering."""
+        control.throttle, control.brake, control.hand_brake = 0.0, min(self._max_brake, 1.0), False
+        return control
+
+    def get_local_planner(self) -> MMDOptAgent:
+        """The agent itself, which has the local planner's calls for plans, offset and stepping."""
+        return self
+
+    def get_global_planner(self) -> MMDOptAgent:
+        """The agent itself, which has the global planner's `trace_route`."""
+        return self
+
+    def _pose(self) -> Pose | None:
+        try:
+            ego = self._observer.observe().ego
+        except EgoMissing:
+            return None
+        return ego.x, ego.y, ego.z, ego.yaw
+
+
+def _number(name: str, value: Any, least: float) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not (math.isfinite(number) and number >= least):
+        bound = f" of at least {least:g}" if math.isfinite(least) else ""
+        raise InputError(f"{name} must be a finite number{bound}, not {value!r}")
+    return number
