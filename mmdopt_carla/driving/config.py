@@ -1,0 +1,43 @@
+"""The settings of the closed loop."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from mmdopt_carla.settings import Settings
+
+
+class DrivingConfig(Settings):
+    """How the agent behaves on the road."""
+
+    policy: Literal["mmdopt", "follow_lane"] = "mmdopt"
+    """`follow_lane` is a baseline that keeps its lane and brakes for what is in it."""
+    pass_in_oncoming_lane: bool = True
+    """Whether a blocked car may use the oncoming lane when the predictions leave room."""
+    acceleration: float = Field(2.0, ge=0.5, le=6.0)
+    """The most that a plan accelerates. [m/s²]"""
+    braking: float = Field(1.8, ge=0.5, le=5.0)
+    """Braking for bends, speed limits and stop lines. [m/s²]"""
+    emergency_braking: float = Field(7.0, ge=5.0, le=12.0)
+    """The hardest braking that a plan may count on. [m/s²]"""
+    cornering: float = Field(2.2, ge=0.5, le=8.0)
+    """The lateral acceleration that sets the speed in bends. [m/s²]"""
+    road_user_slots: int = Field(10, ge=1, le=128)
+    """Road users inside the optimiser, by threat. The plan is checked against the others too."""
+    deadline: float | None = Field(None, gt=0.0)
+    """A plan that takes longer in wall-clock time is dropped as stale; null never drops one. [s]"""
+
+
+class PerceptionConfig(Settings):
+    """Faults added to what the agent sees of other road users."""
+
+    position_noise: float = Field(0.0, ge=0.0, le=5.0)
+    """Standard deviation of each coordinate. [m]"""
+    velocity_noise: float = Field(0.0, ge=0.0, le=5.0)
+    """Standard deviation of each component. [m/s]"""
+    heading_noise: float = Field(0.0, ge=0.0, le=1.0)
+    """Standard deviation of the heading. [rad]"""
+    delay: float = Field(0.0, ge=0.0, le=5.0)
+    """The age of what the agent sees. [s]"""
+    dropout: float = Field(0.0, ge=0.0, lt=1.0)
+    """The probability that a road user is missing from one observation."""

@@ -1,0 +1,61 @@
+"""How likely each intent is: a prior from the situation, updated by the observed motion."""
+
+from __future__ import annotations
+
+import math
+
+from mmdopt_carla.prediction.tracks import STANDING_SPEED, Track
+
+_DRIFT_TIME = 1.3  # lateral speed counts as the distance covered in this time [s]
+_USUAL_BRAKING = 2.0  # drivers who mean to stop have begun by the time they need this [m/s²]
+_HARD_BRAKING = 4.5  # [m/s²]
+_PATIENCE = 2.0  # a driver who is free to move off has mostly done so by then [s]
+
+
+def updated(prior: float, log_evidence: float, floor: float) -> float:
+    """Bayes' rule for one intent against the rest. Neither falls under the floor."""
+    prior = min(max(prior, floor), 1.0 - floor)
+    log_odds = math.log(prior / (1.0 - prior)) + min(max(log_evidence, -30.0), 30.0)
+    return min(max(1.0 / (1.0 + math.exp(-log_odds)), floor), 1.0 - floor)
+
+
+def lane_change_prior(speed: float, lead_gap: float, lead_speed: float) -> float:
+    """Drivers pull out when they are closing on something slower."""
+    closing = speed - lead_speed
+    if closing < 1.0 or speed < 2.0:
+        return 0.0
+    urgency = min(closing / max(lead_gap, 1.0) * 5.0, 1.0)  # one at five seconds from contact
+    return 0.4 * urgency**3
+
+
+def lane_change_evidence(offset: float, lateral_speed: float, lateral_noise: float) -> float:
+    """Log likelihood ratio of leaving the lane on one side, both given towards that side."""
+    drift = (0.5 * offset + _DRIFT_TIME * lateral_speed) / (1.6 * lateral_noise)
+    return 0.5 * drift * abs(drift)
+
+
+def going_on_evidence(track: Track, distance: float) -> float:
+    """Log likelihood ratio of driving on, against stopping within `distance`."""
+    if track.speed < STANDING_SPEED and track.acceleration < 0.3:
+        return 0.0
+    needed = track.speed**2 / (2.0 * max(distance + 1.0, 0.05))
+    shortfall = min(max(needed + track.acceleration - 0.7, 0.0), 1.0)  # zero if it brakes enough
+    late = 6.0 * shortfall * max(needed - _USUAL_BRAKING, 0.0)
+    too_late = 4.0 * max(needed - _HARD_BRAKING, 0.0)
+    moving_off = 6.0 * max(track.acceleration - 0.3, 0.0) * min(max(1.5 - distance / 4.0, 0.0), 1.0)
+    return late + too_late + moving_off
+
+
+def moves_off(waited: float, floor: float) -> float:
+    """The probability that a standing driver, free to go for so long, now does."""
+    return max(0.5 * math.exp(-waited / _PATIENCE), floor)
+
+
+def speed_profiles(track: Track, waited: float, floor: float) -> tuple[float, float]:
+    """The probabilities of braking and of speeding up."""
+    if track.speed < STANDING_SPEED and track.acceleration < 0.3:
+        return 0.0, moves_off(waited, floor)
+    trend = min(max(track.acceleration / 0.6, -3.0), 3.0)
+    brakes, speeds_up = 0.1 * math.exp(-trend), 0.1 * math.exp(trend)
+    total = 0.8 + brakes + speeds_up
+    return brakes / total, speeds_up / total

@@ -1,0 +1,26 @@
+"""The predictor's settings."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from mmdopt_carla.settings import Settings
+
+
+class PredictionConfig(Settings):
+    """How the futures of other road users are sampled."""
+
+    model: Literal["intent", "constant_velocity"] | str = "intent"
+    """`intent`, `constant_velocity`, or your own predictor as `module:Class`."""
+    samples: int = Field(64, ge=8, le=4096)
+    """N, the futures of each road user that a plan is checked against."""
+    acceleration_noise: float = Field(0.25, ge=0.0, le=5.0)
+    """Standard deviation of the acceleration of a driver who holds a speed. [m/s²]"""
+    lateral_noise: float = Field(0.18, gt=0.0, le=2.0)
+    """Standard deviation of where in a lane a driver settles. [m]"""
+    position_noise: float = Field(0.03, ge=0.0, le=5.0)
+    """Standard deviation of an observed position, beside `perception.position_noise`. [m]"""
+    intent_floor: float = Field(0.002, gt=0.0, le=0.2)
+    """The least probability of a manoeuvre that nothing points to, such as a cut-in."""
+    timeout: float = Field(2.0, gt=0.0)
+    """How long your own predictor may take before the car stops; ten times this at first. [s]"""

@@ -1,0 +1,231 @@
+"""The intents of vehicles and cyclists on the lanes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from mmdopt_carla.prediction import beliefs
+from mmdopt_carla.prediction.config import PredictionConfig
+from mmdopt_carla.prediction.paths import MAX_STRIDE, POINTS, Path, Paths
+from mmdopt_carla.prediction.samples import TIMES
+from mmdopt_carla.prediction.tracks import STANDING_SPEED
+from mmdopt_carla.prediction.ways import FAR, INTENT, Option, User, Way
+from mmdopt_carla.road.graph import LaneGraph
+from mmdopt_carla.road.lanes import Rule
+from mmdopt_carla.world import Kind, Light
+
+_HORIZON = float(TIMES[-1])
+_REACH_STEP = 30  # reaches are rounded up to this, so that paths can be shared [m]
+_OVERRUN = 3.0  # further past a line than this, a driver is no longer stopping at it [m]
+_FORK_BEHIND = 25.0  # lanes that forked within this distance may still overlap [m]
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What all drivers' intents depend on in one cycle."""
+
+    graph: LaneGraph
+    paths: Paths
+    config: PredictionConfig
+    lights: Mapping[str, Light]
+    by_lane: Mapping[int, Sequence[User]]
+    ego_lanes: Collection[int]
+    ego_xy: tuple[float, float]
+
+
+class _Placed(NamedTuple):
+    """A driver on one of its paths."""
+
+    path: Path
+    s: float
+    offset: float
+    slope: float
+    likelihood: float
+
+
+def driver_options(user: User, situation: Situation) -> list[Option]:
+    """Each way on, yielding or not, and a lane change to either side."""
+    reach = (user.track.speed + 2.0) * _HORIZON
+    placements = _placements(user, situation, reach)
+    likeliest = max(placements, key=lambda placed: placed.likelihood)
+    onward = [_follow(user, placed, situation, reach) for placed in placements]
+    changes = _lane_changes(user, onward[placements.index(likeliest)], situation)
+    staying = max(1.0 - sum(way.probability for way, _ in changes), situation.config.intent_floor)
+    scale = staying / sum(placed.likelihood for placed in placements)
+
+    options = []
+    for placed, (way, points) in zip(placements, onward, strict=True):
+        name = placed.path.turn if len(placements) > 1 else "keep lane"
+        share = scale * placed.likelihood
+        stop, goes = _right_of_way(user, placed, situation, reach)
+        if goes < 1.0:
+            waiting = way._replace(
+                intent=INTENT["yield"], probability=share * (1 - goes), stop=stop
+            )
+            options.append((waiting, points))
+            if user.track.speed < 2.0:  # from a standstill, going on means speeding up
+                way = way._replace(brakes=0.0, speeds_up=1.0)
+        options.append((way._replace(intent=INTENT[name], probability=share * goes), points))
+    return options + changes
+
+
+def _placements(user: User, situation: Situation, reach: float) -> list[_Placed]:
+    """Start before the last fork, since overlapping lanes cannot yet be told apart."""
+    graph, lane, s = situation.graph, user.lane, user.s
+    before = graph.predecessors[lane]
+    if s < _FORK_BEHIND and len(before) == 1 and len(graph.lanes[before[0]].successors) > 1:
+        lane, s = before[0], s + graph.lanes[before[0]].length
+    past_end = max(s + reach - graph.lanes[lane].length, 0.0)
+    paths = situation.paths.ahead(lane, _REACH_STEP * math.ceil(past_end / _REACH_STEP))
+    placements = [_place(user, path, s) for path in paths]
+    best = max(placed.likelihood for placed in placements)
+    if lane != user.lane and not any(path.lanes[1][0] == user.lane for path in paths):
+        placements = [_place(user, situation.paths.ahead(user.lane, 0)[0], user.s)]
+        best = placements[0].likelihood
+    return [placed for placed in placements if placed.likelihood >= 1e-3 * best]
+
+
+def _place(user: User, path: Path, s: float) -> _Placed:
+    index = round(s)
+    x, y, _, cos, sin, bend_speed = path.points[index].tolist()
+    along, offset = (user.x - x) * cos + (user.y - y) * sin, (user.y - y) * cos - (user.x - x) * sin
+    # The body of a turning car does not point where its centre goes; the velocity does.
+    course = math.atan2(user.vy, user.vx) if user.track.speed > 1.0 else user.yaw
+    error = math.remainder(course - math.atan2(sin, cos), math.tau)
+    too_fast = max(user.track.speed - bend_speed - 1.0, 0.0)
+    misfit = (offset / 0.5) ** 2 + (error / 0.15) ** 2 + (too_fast / 1.5) ** 2
+    likelihood = path.share * (1.0 + misfit / 6.0) ** -4  # heavy tails: drivers cut corners
+    slope = math.tan(min(max(error, -0.8), 0.8))
+    return _Placed(path, max(index + along, 0.0), offset, slope, likelihood)
+
+
+def _follow(user: User, placed: _Placed, situation: Situation, reach: float) -> Option:
+    track, config = user.track, situation.config
+    stride = min(math.ceil(1.15 * reach / POINTS), MAX_STRIDE)
+    first = round(placed.s)
+    lead_gap, lead_speed = _leader(user, placed, situation, reach)
+    brakes, speeds_up = beliefs.speed_profiles(track, track.standing, config.intent_floor)
+    cyclist = user.kind == Kind.CYCLIST
+    moving = min(track.speed / 4.0, 1.0) if track.speed >= STANDING_SPEED else 0.0
+    way = Way(
+        intent=INTENT["keep lane"],
+        probability=1.0,
+        speed=track.speed,
+        acceleration=track.acceleration if track.standing == 0.0 else max(track.acceleration, 0.0),
+        brakes=brakes,
+        speeds_up=speeds_up,
+        top_speed=max(track.speed + (1.5 if cyclist else 4.0), 5.0 if cyclist else 9.0),
+        noise=config.acceleration_noise * moving,
+        stride=stride,
+        along=placed.s - first,
+        offset=placed.offset,
+        slope=placed.slope,
+        target=placed.offset * (1.0 if cyclist else 0.6),
+        spread=config.lateral_noise,
+        settling=max(0.8 * track.speed, 3.0),
+        lead_gap=lead_gap,
+        lead_speed=lead_speed,
+    )
+    return way, placed.path.points[first : first + POINTS * stride : stride]
+
+
+def _leader(user: User, placed: _Placed, situation: Situation, reach: float) -> tuple[float, float]:
+    """The gap to the next road user on the path, and its speed."""
+    for lane, start in placed.path.lanes:
+        if start > placed.s + reach:
+            break
+        for other in situation.by_lane.get(lane, ()):
+            gap = start + other.s - placed.s - user.half_length - other.half_length
+            if gap > 0.0 and other is not user and abs(other.d - placed.offset) < 1.8:
+                return gap, other.track.speed * math.cos(other.heading_error)
+    return FAR, 0.0
+
+
+def _lane_changes(user: User, following: Option, situation: Situation) -> list[Option]:
+    """A change to each side. Where there is no lane to go to, only its motion speaks for one."""
+    way, points = following
+    lane, config = situation.graph.lanes[user.lane], situation.config
+    width = max(float(lane.width[min(int(user.s), len(lane.width) - 1)]), 3.0)
+    urge = beliefs.lane_change_prior(way.speed, way.lead_gap, way.lead_speed)
+    if not lane.successors:
+        urge = max(urge, beliefs.lane_change_prior(way.speed, lane.length - user.s, 0.0))
+    lateral_speed = way.speed * math.sin(math.atan(way.slope))
+    # Paths through bends are cut and overshot, which says little about a lane change.
+    noise = config.lateral_noise * (2.5 if points[0, 5] < 12.0 else 1.0)
+    options = []
+    for name, side, neighbour in (("change left", 1, lane.left), ("change right", -1, lane.right)):
+        evidence = beliefs.lane_change_evidence(side * way.offset, side * lateral_speed, noise)
+        if neighbour is None and evidence < 0.5:
+            continue
+        prior = urge if neighbour is not None and _has_room(user, neighbour, side, situation) else 0
+        probability = beliefs.updated(prior, evidence, config.intent_floor)
+        change = way._replace(
+            intent=INTENT[name],
+            probability=probability,
+            target=side * width,
+            settling=max(1.0 * way.speed, 3.0),
+            lead_gap=FAR,
+        )
+        options.append((change, points))
+    return options
+
+
+def _has_room(user: User, lane: int, side: int, situation: Situation) -> bool:
+    """Whether nobody, the ego included, is alongside in that lane."""
+    dx, dy = situation.ego_xy[0] - user.x, situation.ego_xy[1] - user.y
+    cos, sin = math.cos(user.yaw), math.sin(user.yaw)
+    if abs(dx * cos + dy * sin) < 6.0 and 1.0 < side * (dy * cos - dx * sin) < 5.5:
+        return False
+    return all(abs(other.s - user.s) > 6.0 for other in situation.by_lane.get(lane, ()))
+
+
+def _right_of_way(
+    user: User, placed: _Placed, situation: Situation, reach: float
+) -> tuple[float, float]:
+    """Where the driver should wait, and the probability that it drives on instead."""
+    floor, front = situation.config.intent_floor, placed.s + user.half_length
+    stop, prior = _place_to_give_way(placed.path, front, situation, reach), floor
+    for line in placed.path.stop_lines:
+        distance = line.s - front
+        if not -_OVERRUN < distance < min(reach, stop):
+            continue
+        light = situation.lights.get(line.signal) if line.rule == Rule.LIGHT else None
+        if light == Light.RED:
+            user.track.standing = 0.0  # its patience starts when the light turns green
+        elif light == Light.YELLOW:
+            prior = 0.3 if stop == FAR else floor
+        elif line.rule == Rule.STOP:
+            at_line = user.track.speed < 1.5 and distance < 4.0
+            if at_line and stop == FAR:
+                prior = beliefs.moves_off(user.track.standing, floor)
+        else:
+            continue
+        # One that has rolled over the line and may have to give way further on will stop there.
+        if distance > -1.0 or stop == FAR or user.track.speed < STANDING_SPEED:
+            stop = distance
+            break
+        prior = floor
+    if stop == FAR:
+        return FAR, 1.0
+    evidence = beliefs.going_on_evidence(user.track, stop)
+    return max(stop, 0.0), beliefs.updated(prior, evidence, floor)
+
+
+def _place_to_give_way(path: Path, front: float, situation: Situation, reach: float) -> float:
+    """The distance to where the path first meets a lane of the ego's that has priority."""
+    for lane, start in path.lanes:
+        if start > front + reach:
+            break
+        if situation.graph.lanes[lane].junction is None or lane in situation.ego_lanes:
+            continue
+        meetings = [
+            start + conflict.s[0] - front
+            for conflict in situation.graph.conflicts(lane)
+            if conflict.gives_way and conflict.other in situation.ego_lanes
+        ]
+        if meetings and min(meetings) > -_OVERRUN:
+            return min(meetings)
+    return FAR

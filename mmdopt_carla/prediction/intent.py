@@ -1,0 +1,112 @@
+"""The built-in predictor: intents along each road user's own lanes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from mmdopt_carla.prediction import off_lane
+from mmdopt_carla.prediction.config import PredictionConfig
+from mmdopt_carla.prediction.drivers import Situation, driver_options
+from mmdopt_carla.prediction.forecast import Forecast
+from mmdopt_carla.prediction.paths import FEATURES, POINTS, Paths
+from mmdopt_carla.prediction.rollout import lattice, roll_out
+from mmdopt_carla.prediction.samples import STEPS, TIMES, Samples
+from mmdopt_carla.prediction.tracks import STANDING_SPEED, Tracks
+from mmdopt_carla.prediction.ways import FAR, INTENTS, MAX_WAYS, Option, User, Way
+from mmdopt_carla.road.graph import LaneGraph
+from mmdopt_carla.world import Floats, Ints, Kind, Observation
+
+_ALIGNED = 0.9  # turned further from its lane than this, a driver is not following it [rad]
+_NO_WAY = Way(intent=0, probability=0.0, speed=0.0)
+
+
+class IntentPredictor:
+    """A `Predictor` for anyone, and a `Sampler` for the driver."""
+
+    intent_names: Sequence[str] = INTENTS
+
+    def __init__(
+        self,
+        graph: LaneGraph,
+        config: PredictionConfig | None = None,
+        seed: int = 0,
+        slots: int = 16,
+    ) -> None:
+        self._graph, self._config, self._slots = graph, config or PredictionConfig(), slots
+        self._paths, self._tracks = Paths(graph), Tracks()
+        self._rng = np.random.default_rng(seed)
+        # The same draws in every cycle: fresh ones would make the plan flicker.
+        self._draws = lattice(self._config.samples, self._rng)
+        self._users: list[User] = []
+        self._options: dict[int, list[Option]] = {}
+
+    def predict(self, observation: Observation) -> Forecast:
+        """The futures of everyone in `observation.others`."""
+        self.watch(observation)
+        shape = (len(observation.others), self._config.samples)
+        xy, weights, intents = np.zeros((*shape, STEPS, 2)), np.zeros(shape), np.zeros(shape, int)
+        for first in range(0, shape[0], self._slots):
+            rows = np.arange(first, min(first + self._slots, shape[0]))
+            samples, filled = self.draw(rows), slice(len(rows))
+            xy[rows] = np.asarray(samples.poses)[:2].transpose(2, 3, 1, 0)[filled]
+            weights[rows] = np.asarray(samples.weights)[filled]
+            intents[rows] = np.asarray(samples.intents)[filled]
+        return Forecast(TIMES, xy, weights, intents, INTENTS)
+
+    def watch(self, observation: Observation, ego_lanes: Collection[int] = ()) -> None:
+        """Update every track, and find everyone's lane."""
+        others, ego = observation.others, observation.ego
+        found = self._graph.locate(others.xy, others.z, others.yaw)
+        columns = (others.kinds, *others.xy.T, others.z, others.yaw, *others.velocity.T)
+        values = [column.tolist() for column in (*columns, others.half_size[:, 0], *found)]
+        self._users = list(map(User, *values, self._tracks.update(observation)))
+        by_lane: dict[int, list[User]] = {}
+        for user in sorted(self._users, key=lambda user: user.s):
+            if user.lane >= 0:
+                by_lane.setdefault(user.lane, []).append(user)
+        self._situation = Situation(
+            self._graph,
+            self._paths,
+            self._config,
+            observation.lights,
+            by_lane,
+            ego_lanes,
+            (ego.x, ego.y),
+        )
+        self._options = {}
+
+    def draw(self, rows: Ints) -> Samples:
+        """The futures of some road users, from the same random draws as ever."""
+        return self._sample(rows, self._draws)
+
+    def draw_afresh(self, rows: Ints) -> Samples:
+        """The futures of some road users, from new random draws."""
+        return self._sample(rows, lattice(self._config.samples, self._rng))
+
+    def _sample(self, rows: Ints, draws: Floats) -> Samples:
+        ways = np.empty((self._slots, MAX_WAYS, len(Way._fields)), np.float32)
+        ways[:] = _NO_WAY
+        points = np.zeros((self._slots, MAX_WAYS, POINTS, FEATURES), np.float32)
+        for slot, row in enumerate(rows.tolist()):
+            if row not in self._options:
+                self._options[row] = self._options_of(self._users[row])
+            for place, (way, path) in enumerate(self._options[row]):
+                # On a path of one point, an endless stride keeps every sample on that point.
+                ways[slot, place] = way if len(path) > 1 else way._replace(stride=FAR)
+                points[slot, place, : len(path)] = path
+        return roll_out(ways, points, draws, np.float32(self._config.position_noise))
+
+    def _options_of(self, user: User) -> list[Option]:
+        if user.kind == Kind.STATIC:
+            return [off_lane.standing_still(user, "parked")]
+        if user.kind == Kind.PEDESTRIAN:
+            return off_lane.walker_options(user, self._situation)
+        reversing = user.vx * math.cos(user.yaw) + user.vy * math.sin(user.yaw) < -STANDING_SPEED
+        if user.lane >= 0 and abs(user.heading_error) < _ALIGNED and not reversing:
+            return driver_options(user, self._situation)
+        if user.track.speed < STANDING_SPEED:
+            return off_lane.parked_options(user, self._situation)
+        return off_lane.drifting_options(user, self._situation)

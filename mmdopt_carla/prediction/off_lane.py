@@ -1,0 +1,128 @@
+"""The intents of whoever does not follow a lane: walkers, parked cars, props, and the rest."""
+
+from __future__ import annotations
+
+import math
+
+from mmdopt_carla.prediction import beliefs
+from mmdopt_carla.prediction.drivers import Situation
+from mmdopt_carla.prediction.paths import straight_points
+from mmdopt_carla.prediction.tracks import STANDING_SPEED
+from mmdopt_carla.prediction.ways import INTENT, Option, User, Way
+
+_WALKING_SPEED = 1.4  # [m/s]
+_KERB_REACH = 6.0  # from a lane's centre; further off, nobody is about to enter it [m]
+
+
+def standing_still(user: User, name: str, probability: float = 1.0) -> Option:
+    """It stays where it is."""
+    return Way(INTENT[name], probability, 0.0), straight_points(user.x, user.y, user.z, user.yaw)
+
+
+def walker_options(user: User, situation: Situation) -> list[Option]:
+    """Stand, walk on, or cross the nearest lane."""
+    speed, floor = user.track.speed, situation.config.intent_floor
+    options = []
+    crossing = _direction_across(user, situation)
+    if crossing is not None:
+        way = Way(INTENT["cross"], 2 * floor, _WALKING_SPEED, noise=0.1, spread=0.8, settling=2.0)
+        options.append((way, straight_points(user.x, user.y, user.z, crossing)))
+    rest = 1.0 - sum(way.probability for way, _ in options)
+    if speed < STANDING_SPEED:
+        return [standing_still(user, "stand", rest), *options]
+    stands = beliefs.updated(0.1, -2.0 * user.track.acceleration, floor)
+    ahead = straight_points(user.x, user.y, user.z, math.atan2(user.vy, user.vx))
+    walking = Way(
+        INTENT["walk on"],
+        rest * (1.0 - stands),
+        speed,
+        acceleration=min(user.track.acceleration, 0.5),
+        brakes=0.05,
+        speeds_up=0.05,
+        top_speed=speed + 1.0,
+        noise=0.06,
+        spread=0.35,
+        settling=2.0,
+    )
+    stopping = Way(INTENT["stand"], rest * stands, speed, stop=0.5 * speed)
+    return [(walking, ahead), (stopping, ahead), *options]
+
+
+def parked_options(user: User, situation: Situation) -> list[Option]:
+    """Stay, or pull out into the nearest lane."""
+    floor = situation.config.intent_floor
+    nearest = _nearest_lane(user, situation)
+    if nearest is None:
+        return [standing_still(user, "parked")]
+    pulls_out = beliefs.updated(floor, 8.0 * max(user.track.acceleration - 0.2, 0.0), floor)
+    return [standing_still(user, "parked", 1.0 - pulls_out), _joining(user, nearest, pulls_out)]
+
+
+def drifting_options(user: User, situation: Situation) -> list[Option]:
+    """Carry on roughly straight, or join the nearest lane if it runs the same way."""
+    track, floor = user.track, situation.config.intent_floor
+    brakes, speeds_up = beliefs.speed_profiles(track, 0.0, floor)
+    heading = math.atan2(user.vy, user.vx)
+    nearest = _nearest_lane(user, situation)
+    joins = 0.0
+    if nearest is not None:
+        offset, error = _relative_to(user, nearest)
+        if abs(error) < 0.9:
+            joins = beliefs.updated(floor, -40.0 * math.copysign(1.0, offset) * error, floor)
+    way = Way(
+        INTENT["drift"],
+        1.0 - min(joins, 0.8),
+        track.speed,
+        track.acceleration,
+        brakes,
+        speeds_up,
+        top_speed=track.speed + 4.0,
+        noise=situation.config.acceleration_noise,
+        spread=0.3 + 0.03 * track.speed,
+        settling=max(1.5 * track.speed, 3.0),
+    )
+    options = [(way, straight_points(user.x, user.y, user.z, heading))]
+    return [*options, _joining(user, nearest, min(joins, 0.8))] if nearest and joins else options
+
+
+Pose = tuple[float, float, float, float]
+
+
+def _joining(user: User, lane: Pose, probability: float) -> Option:
+    offset, error = _relative_to(user, lane)
+    x, y, z, heading = lane
+    way = Way(
+        INTENT["pull out"],
+        probability,
+        user.track.speed,
+        speeds_up=0.8,
+        top_speed=max(user.track.speed, 8.0),
+        along=(user.x - x) * math.cos(heading) + (user.y - y) * math.sin(heading),
+        offset=offset,
+        slope=math.tan(min(max(error, -0.8), 0.8)),
+        spread=0.2,
+        settling=max(user.track.speed, 3.0),
+    )
+    return way, straight_points(x, y, z, heading)
+
+
+def _relative_to(user: User, lane: Pose) -> tuple[float, float]:
+    x, y, _, heading = lane
+    offset = (user.y - y) * math.cos(heading) - (user.x - x) * math.sin(heading)
+    return offset, math.remainder(user.yaw - heading, math.tau)
+
+
+def _nearest_lane(user: User, situation: Situation) -> Pose | None:
+    graph = situation.graph
+    for lane, s, _ in graph.near(user.x, user.y, _KERB_REACH):
+        pose = graph.pose_at(lane, s)
+        if abs(pose[2] - user.z) < 2.5:
+            return pose
+    return None
+
+
+def _direction_across(user: User, situation: Situation) -> float | None:
+    nearest = _nearest_lane(user, situation)
+    if nearest is None:
+        return None
+    return nearest[3] - math.copysign(math.pi / 2, _relative_to(user, nearest)[0])

@@ -1,0 +1,64 @@
+"""Fits any `Predictor` to the planner's shapes, and guards the driver against its faults."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Collection, Sequence
+from concurrent.futures import Future
+from concurrent.futures import TimeoutError as TimedOut
+
+
+from mmdopt_carla.prediction.config import PredictionConfig
+from mmdopt_carla.prediction.forecast import Forecast
+from mmdopt_carla.prediction.resampling import PredictorError, checked, resample
+from mmdopt_carla.prediction.samples import Samples
+from mmdopt_carla.world import Ints, Observation
+
+Predict = Callable[[Observation], Forecast]
+_FIRST_CALL_ALLOWANCE = 10.0  # times the timeout: a network loads and compiles then
+
+
+class OutsideSampler:
+    """A `Sampler` over a predictor that knows nothing of slots."""
+
+    def __init__(self, predict: Predict, config: PredictionConfig, slots: int) -> None:
+        self._predict, self._config, self._slots = predict, config, slots
+        self._call: Future[Forecast] | None = None
+        self.intent_names: Sequence[str] = ("sampled",)
+
+    def watch(self, observation: Observation, ego_lanes: Collection[int] = ()) -> None:
+        """Call the predictor. Raises `PredictorError` if it raises, stalls or talks nonsense."""
+        self._others = observation.others
+        if self._call is not None and not self._call.done():
+            raise PredictorError("the predictor has still not answered an earlier call")
+        timeout = self._config.timeout * (_FIRST_CALL_ALLOWANCE if self._call is None else 1.0)
+        self._call = _in_background(self._predict, observation)
+        try:
+            error = self._call.exception(timeout)
+        except TimedOut:
+            raise PredictorError(f"the predictor gave no answer in {timeout:g} s") from None
+        if error is not None:
+            raise PredictorError(f"the predictor raised {type(error).__name__}: {error}") from error
+        self._forecast = checked(self._call.result(), len(observation.others))
+        self.intent_names = self._forecast.intent_names
+
+    def draw(self, rows: Ints) -> Samples:
+        """The last forecast of some road users, on the planner's steps."""
+        return resample(self._forecast, self._others, rows, self._slots, self._config.samples)
+
+    def draw_afresh(self, rows: Ints) -> None:
+        """A second call would cost as much as the first, and upset a predictor's history."""
+
+
+def _in_background(predict: Predict, observation: Observation) -> Future[Forecast]:
+    """Unlike an executor's, a daemon thread that hangs does not keep the process from ending."""
+    call: Future[Forecast] = Future()
+
+    def run() -> None:
+        try:
+            call.set_result(predict(observation))
+        except BaseException as error:
+            call.set_exception(error)
+
+    threading.Thread(target=run, name="predictor", daemon=True).start()
+    return call

@@ -1,0 +1,100 @@
+"""The paths that a road user's own lanes offer it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from mmdopt_carla.road.graph import LaneGraph
+from mmdopt_carla.road.lanes import StopLine
+from mmdopt_carla.world import Floats
+
+MAX_PATHS = 3
+POINTS = 48  # of a path that the sampler is given
+MAX_STRIDE = 6  # [m]
+FEATURES = 6  # x, y, z, cosine and sine of the heading, the speed that the bends allow
+_CORNERING = 3.0  # [m/s²]
+_BRAKING = 2.0  # [m/s²]
+_TOP_SPEED = 70.0  # [m/s]
+_TURN = math.radians(35)
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """A chain of lanes, with a point every metre from the start of the first."""
+
+    points: Floats  # (point, FEATURES)
+    lanes: tuple[tuple[int, float], ...]  # each with the distance at which it starts
+    stop_lines: tuple[StopLine, ...]
+    share: float  # of the drivers on the first lane, if each fork splits them evenly
+    turn: str  # the intent's name where there is a fork
+    dead_end: float  # where the lanes run out; infinite if they go on [m]
+
+
+class Paths:
+    """Builds paths on demand, and keeps the recent ones."""
+
+    def __init__(self, graph: LaneGraph) -> None:
+        self._graph = graph
+        self.ahead = lru_cache(maxsize=1024)(self._ahead)
+        self._lane_points = lru_cache(maxsize=4096)(self._points_of)
+
+    def _ahead(self, lane: int, reach: int) -> tuple[Path, ...]:
+        """The likeliest paths from a lane that differ within `reach` metres of its end."""
+        lanes = self._graph.lanes
+        shares = {
+            chain: 1.0 / math.prod(len(lanes[i].successors) for i in chain[:-1])
+            for chain in self._graph.chains_from(lane, reach)
+        }
+        kept = sorted(shares, key=lambda chain: -shares[chain])[:MAX_PATHS]
+        return tuple(self._build(chain, shares[chain]) for chain in kept)
+
+    def _build(self, chain: tuple[int, ...], share: float) -> Path:
+        graph, lanes = self._graph, list(chain)
+        needed = graph.lanes[chain[0]].length + (POINTS + 10) * MAX_STRIDE
+        starts = [0.0, *np.cumsum([graph.lanes[i].length for i in chain]).tolist()]
+        while starts[-1] < needed and (onward := graph.natural_successor(lanes[-1])) is not None:
+            lanes.append(onward)
+            starts.append(starts[-1] + max(graph.lanes[onward].length, 1e-2))
+        placed = tuple(zip(lanes, starts, strict=False))
+        arc = np.concatenate([start + graph.lanes[i].s for i, start in placed])
+        table = np.concatenate([self._lane_points(i) for i in lanes], axis=1)
+        points = _resample(arc, table, math.ceil(needed))
+        stop_lines = tuple(
+            StopLine(start + line.s, line.rule, line.signal)
+            for i, start in placed
+            for line in graph.lanes[i].stop_lines
+        )
+        dead_end = starts[-1] if starts[-1] < needed else math.inf
+        return Path(points, placed, stop_lines, share, self._name_turn(chain), dead_end)
+
+    def _points_of(self, index: int) -> Floats:
+        lane, heading = self._graph.lanes[index], self._graph.headings(index)
+        return np.vstack([lane.xy.T, lane.z, np.cos(heading), np.sin(heading)])
+
+    def _name_turn(self, chain: tuple[int, ...]) -> str:
+        inside = (
+            self._graph.headings(i) for i in chain if self._graph.lanes[i].junction is not None
+        )
+        turned = next((h[-1] - h[0] for h in inside if abs(h[-1] - h[0]) > _TURN), 0.0)
+        return "turn left" if turned > 0 else "turn right" if turned < 0 else "go straight"
+
+
+def _resample(arc: Floats, table: Floats, count: int) -> Floats:
+    """A point every metre, carried straight on past the end."""
+    s = np.arange(count, dtype=float)
+    x, y, z, cos, sin = (np.interp(s, arc, row) for row in table)
+    beyond = np.maximum(s - arc[-1], 0.0)
+    curvature = np.zeros(count)
+    curvature[2:-2] = np.hypot(cos[4:] - cos[:-4], sin[4:] - sin[:-4]) / 4.0
+    squared = _CORNERING / np.maximum(curvature, _CORNERING / _TOP_SPEED**2) + 2 * _BRAKING * s
+    speed = np.sqrt(np.minimum.accumulate(squared[::-1])[::-1] - 2 * _BRAKING * s)
+    return np.column_stack([x + beyond * cos, y + beyond * sin, z, cos, sin, speed]).astype("f4")
+
+
+def straight_points(x: float, y: float, z: float, heading: float) -> Floats:
+    """A path off the lanes. One point is enough: the sampler carries straight on from it."""
+    return np.array([[x, y, z, math.cos(heading), math.sin(heading), _TOP_SPEED]], np.float32)

@@ -1,0 +1,94 @@
+"""Checks a forecast, and brings it to the planner's steps and sample count."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mmdopt_carla.prediction.forecast import Forecast
+from mmdopt_carla.prediction.samples import STEP, STEPS, TIMES, Samples
+from mmdopt_carla.world import Floats, Ints, RoadUsers
+
+_MOVING = 0.5  # slower than this, the direction of motion is noise [m/s]
+
+
+class PredictorError(RuntimeError):
+    """A predictor gave nothing that the planner can use."""
+
+
+def checked(forecast: object, users: int) -> Forecast:
+    """The same forecast as NumPy arrays, with every optional field filled in."""
+    if not isinstance(forecast, Forecast):
+        raise PredictorError(f"the predictor returned {type(forecast).__name__}, not a Forecast")
+    times, xy = np.asarray(forecast.times, float), np.asarray(forecast.xy, float)
+    if times.ndim != 1 or not times.size or not (np.diff(times) > 0).all() or not times[-1] > 0:
+        raise PredictorError("the predictor's times must rise, and end in the future")
+    if xy.ndim != 4 or (len(xy), *xy.shape[2:]) != (users, len(times), 2) or not xy.shape[1]:
+        wanted = f"({users}, samples, {len(times)}, 2)"
+        raise PredictorError(f"the predictor's xy has shape {xy.shape}, not {wanted}")
+    if not np.isfinite(xy).all():
+        raise PredictorError("the predictor's xy holds NaN or infinity")
+    weights = (
+        np.ones(xy.shape[:2]) if forecast.weights is None else np.asarray(forecast.weights, float)
+    )
+    if weights.shape != xy.shape[:2]:
+        raise PredictorError(
+            f"the predictor's weights have shape {weights.shape}, not {xy.shape[:2]}"
+        )
+    if not (np.isfinite(weights).all() and (weights >= 0).all() and weights.any(axis=1).all()):
+        raise PredictorError("the predictor's weights must be finite, not negative, and not all 0")
+    names, intents = tuple(forecast.intent_names), np.asarray(forecast.sample_intents)
+    if forecast.sample_intents is None:
+        names, intents = ("sampled",), np.zeros(xy.shape[:2], int)
+    if intents.shape != xy.shape[:2] or not np.isin(intents, range(len(names))).all():
+        raise PredictorError("the predictor's sample_intents must name one intent for each sample")
+    return Forecast(times, xy, weights / weights.sum(1, keepdims=True), intents, names)
+
+
+def on_times(times: Floats, xy: Floats, now: Floats, wanted: Floats) -> Floats:
+    """Positions (user, sample, wanted, 2): linear between steps, the last velocity after them."""
+    future = times > 0.0
+    knots = np.concatenate([[0.0], times[future]])
+    start = np.broadcast_to(now[:, None, None], (*xy.shape[:2], 1, 2))
+    xy = np.concatenate([start, xy[:, :, future]], axis=2)
+    before = np.clip(np.searchsorted(knots, wanted) - 1, 0, len(knots) - 2)
+    share = (wanted - knots[before]) / (knots[before + 1] - knots[before])
+    return xy[:, :, before] + share[:, None] * (xy[:, :, before + 1] - xy[:, :, before])
+
+
+def resample(forecast: Forecast, others: RoadUsers, rows: Ints, slots: int, count: int) -> Samples:
+    """Some rows of a checked forecast. Headings follow the motion."""
+    assert forecast.weights is not None and forecast.sample_intents is not None
+    kept, weights = _thin(forecast.weights[rows], count)
+    xy = on_times(
+        forecast.times, forecast.xy[rows[:, None], kept], others.xy[rows], np.append(0.0, TIMES)
+    )
+    step = np.diff(xy, axis=2)
+    speed = np.hypot(step[..., 0], step[..., 1]) / STEP
+    # A road user that stops keeps the heading of its last move.
+    last_move = np.maximum.accumulate(np.where(speed > _MOVING, np.arange(STEPS), -1), axis=2)
+    moved = np.take_along_axis(np.arctan2(step[..., 1], step[..., 0]), last_move, axis=2)
+    heading = np.where(last_move >= 0, moved, others.yaw[rows, None, None])
+    z = np.broadcast_to(others.z[rows, None, None], speed.shape)
+
+    filled = slice(len(rows)), slice(kept.shape[1])
+    samples = Samples(
+        np.zeros((6, STEPS, slots, count), np.float32),
+        np.zeros((slots, count), np.float32),
+        np.zeros((slots, count), np.int32),
+    )
+    columns = xy[:, :, 1:, 0], xy[:, :, 1:, 1], z, np.cos(heading), np.sin(heading), speed
+    samples.poses[:, :, filled[0], filled[1]] = np.moveaxis(np.stack(columns), -1, 1)
+    samples.poses[:, :, :, kept.shape[1] :] = samples.poses[:, :, :, :1]
+    samples.weights[filled] = weights
+    samples.intents[filled] = forecast.sample_intents[rows[:, None], kept]
+    return samples
+
+
+def _thin(weights: Floats, count: int) -> tuple[Ints, Floats]:
+    """All samples if they fit, or else `count` of them by systematic resampling."""
+    users, given = weights.shape
+    if given <= count:
+        return np.broadcast_to(np.arange(given), weights.shape), weights
+    quantiles = (np.arange(count) + 0.5) / count
+    kept = [np.searchsorted(np.cumsum(row), quantiles) for row in weights]
+    return np.array(kept, int).reshape(users, count), np.full((users, count), 1.0 / count)

@@ -1,0 +1,164 @@
+"""Turns each road user's ways into weighted futures, in JAX.
+
+Rare ways and the tails of each noise get more samples than their share, and less weight. A budget
+of one per cent is decided in the tails, which a few dozen equal samples would not reach.
+"""
+
+from __future__ import annotations
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from mmdopt_carla.prediction.samples import STEP, TIMES, Samples
+from mmdopt_carla.prediction.ways import Way
+from mmdopt_carla.world import Floats
+
+_NOISE_RANGE = 2.8  # standard deviations
+_BRAKING_SHARE, _SPEEDING_SHARE = 0.3, 0.2  # of the samples, whatever their probability
+_TREND_FADING = 1.5  # [s]
+_PROFILE_FADING = 4.0  # [s]
+_USUAL_BRAKING, _HARD_BRAKING = 2.5, 5.0  # [m/s²]
+_STANDING_GAP = 1.5  # [m]
+# Steps of a lattice whose every run of consecutive points is evenly spread.
+_LATTICE = np.sqrt([1.25, 2.0, 3.0, 7.0, 11.0]) - [0.5, 1.0, 1.0, 2.0, 3.0]
+
+
+def lattice(samples: int, rng: np.random.Generator) -> Floats:
+    """Uniform draws (6, sample): the first picks the way, the others the noise within it."""
+    index = np.arange(samples)
+    noise = (index[None] * _LATTICE[:, None] + rng.random((len(_LATTICE), 1))) % 1.0
+    return np.vstack([(index + rng.random()) / samples, noise]).astype(np.float32)
+
+
+@jax.jit
+def roll_out(
+    ways: Float[Array, "slot way field"],
+    points: Float[Array, "slot way point feature"],
+    draws: Float[Array, "6 sample"],
+    position_noise: Float[Array, ""],
+) -> Samples:
+    """The futures of every slot; `ways` holds the fields of `Way`."""
+    pick, profile, side, pace, jitter_along, jitter_across = draws[:, None]
+    chosen = _choose_ways(ways[..., Way._fields.index("probability")], pick)
+    fields = jnp.take_along_axis(ways, chosen[..., None], axis=1)
+    way = Way(*jnp.moveaxis(fields, -1, 0))
+
+    push, push_weight = _speed_profile(way, profile)
+    sideways = _NOISE_RANGE * (2.0 * side - 1.0)
+    # A wider normal than the true one keeps most samples near the middle.
+    sideways = sideways * (0.6 + 0.4 * (2.0 * side - 1.0) ** 2)
+    side_weight = jnp.exp(-0.5 * sideways**2) * (0.6 + 1.2 * (2.0 * side - 1.0) ** 2)
+    weights = _weigh(way, chosen, push_weight * side_weight, ways.shape[1])
+
+    distance, speed = _travel(way, push, points[..., 5], chosen, pace)
+    offset, slope = _settle(way, distance, sideways, pace)
+    along = way.along + distance + position_noise * jax.scipy.special.ndtri(_inside(jitter_along))
+    offset += position_noise * jax.scipy.special.ndtri(_inside(jitter_across))
+    poses = _place(way, points, chosen, along, offset, slope)
+    return Samples(jnp.stack([*poses, speed]), weights, way.intent.astype(jnp.int32))
+
+
+def _inside(uniform: Array) -> Array:
+    return 0.002 + 0.996 * uniform
+
+
+def _choose_ways(probability: Float[Array, "slot way"], pick: Array) -> Array:
+    edges = jnp.cumsum(jnp.sqrt(probability), axis=1)
+    return (edges[:, :-1, None] < (pick * edges[:, -1:])[:, None]).sum(1)
+
+
+def _weigh(way: Way, chosen: Array, within: Array, ways: int) -> Float[Array, "slot sample"]:
+    """Scale the samples of each way to that way's probability."""
+    members = chosen[:, None] == jnp.arange(ways)[None, :, None]
+    totals = jnp.where(members, within[:, None], 0.0).sum(-1)
+    weights = way.probability * within / jnp.maximum(jnp.take_along_axis(totals, chosen, 1), 1e-20)
+    return weights / jnp.maximum(weights.sum(1, keepdims=True), 1e-20)
+
+
+def _speed_profile(way: Way, draw: Array) -> tuple[Array, Array]:
+    """The acceleration that a sample adds to the observed trend, and its relative weight."""
+    brakes, speeds_up = draw < _BRAKING_SHARE, draw > 1.0 - _SPEEDING_SHARE
+    holding_share = 1.0 - _BRAKING_SHARE - _SPEEDING_SHARE
+    hard, eager = draw / _BRAKING_SHARE, (1.0 - draw) / _SPEEDING_SHARE
+    noise = _NOISE_RANGE * (2.0 * (draw - _BRAKING_SHARE) / holding_share - 1.0)
+    # Each density is over a draw that is uniform within its share.
+    braking = way.brakes * 3.0 * jnp.exp(-3.0 * hard) / -np.expm1(-3.0) / _BRAKING_SHARE
+    holding = 2.0 * _NOISE_RANGE * jax.scipy.stats.norm.pdf(noise) / holding_share
+    holding *= 1.0 - way.brakes - way.speeds_up
+    push = jnp.where(
+        brakes, -0.5 - 2.5 * hard, jnp.where(speeds_up, 0.6 + 2.0 * eager, way.noise * noise)
+    )
+    weight = jnp.where(
+        brakes, braking, jnp.where(speeds_up, way.speeds_up / _SPEEDING_SHARE, holding)
+    )
+    # A way with few samples may have drawn only profiles that it never follows.
+    unlikely = weight <= 0.0
+    return jnp.where(unlikely, jnp.where(way.speeds_up > 0.5, 1.5, 0.0), push), weight + 1e-6
+
+
+def _travel(
+    way: Way, push: Array, bend_speeds: Float[Array, "slot way point"], chosen: Array, pace: Array
+) -> tuple[Float[Array, "step slot sample"], Float[Array, "step slot sample"]]:
+    """Distance and speed: the profile, slowed for bends, a stop and whoever is ahead."""
+    first = _first_point(bend_speeds.shape, chosen)
+    daring = 0.75 + 0.5 * pace
+
+    def step(
+        state: tuple[Array, Array], time: Array
+    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        distance, speed = state
+        # Braking that has begun tends to go on; speeding up tapers sooner.
+        trend = way.acceleration * jnp.exp(-time / _TREND_FADING * (1.5 - pace))
+        wanted = speed + STEP * (trend + push * jnp.exp(-time / _PROFILE_FADING))
+        ahead = distance + STEP * speed
+        point = jnp.clip(ahead / way.stride, 0, bend_speeds.shape[-1] - 1).astype(jnp.int32)
+        bend = daring * bend_speeds.ravel()[first + point]
+        gap = way.lead_gap + way.lead_speed * time - _STANDING_GAP - ahead
+        following = way.lead_speed**2 + 2.0 * _USUAL_BRAKING * gap
+        stopping = 2.0 * _USUAL_BRAKING * (way.stop - ahead)
+        limit = jnp.sqrt(jnp.maximum(jnp.minimum(following, stopping), 0.0))
+        limit = jnp.minimum(jnp.minimum(limit, bend), way.top_speed)
+        new = jnp.maximum(
+            jnp.minimum(wanted, jnp.maximum(limit, speed - STEP * _HARD_BRAKING)), 0.0
+        )
+        state = distance + 0.5 * STEP * (speed + new), new
+        return state, state
+
+    return jax.lax.scan(step, (jnp.zeros_like(push), way.speed), TIMES.astype(np.float32))[1]
+
+
+def _settle(way: Way, distance: Array, sideways: Array, pace: Array) -> tuple[Array, Array]:
+    """A critically damped approach to the target offset, by distance: no car slides at rest."""
+    target = way.target + way.spread * sideways
+    rate = (0.7 + 0.6 * pace) / way.settling
+    error = way.offset - target
+    swing = way.slope + rate * error
+    decay = jnp.exp(-rate[None] * distance)
+    return target + (error + swing * distance) * decay, (
+        way.slope - rate * swing * distance
+    ) * decay
+
+
+def _place(
+    way: Way, points: Array, chosen: Array, along: Array, offset: Array, slope: Array
+) -> tuple[Array, ...]:
+    """From each sample's own Frenet frame to the world."""
+    point = jnp.clip(jnp.round(along / way.stride), 0, points.shape[2] - 1)
+    rows = _first_point(points.shape[:3], chosen) + point.astype(jnp.int32)
+    x, y, z, cos, sin = (points[..., feature].ravel()[rows] for feature in range(5))
+    rest, norm = along - point * way.stride, jax.lax.rsqrt(1.0 + slope**2)
+    return (
+        x + rest * cos - offset * sin,
+        y + rest * sin + offset * cos,
+        z,
+        (cos - slope * sin) * norm,
+        (sin + slope * cos) * norm,
+    )
+
+
+def _first_point(shape: tuple[int, ...], chosen: Array) -> Array:
+    """Where each sample's path starts in the flattened (slot, way, point) table."""
+    slots, ways, points = shape
+    return (jnp.arange(slots)[:, None] * ways + chosen) * points

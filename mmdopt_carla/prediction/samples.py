@@ -1,0 +1,43 @@
+"""Futures in the fixed shapes that the planner compiles for."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import jax
+import numpy as np
+
+from mmdopt_carla.world import Ints, Observation
+
+STEP = 0.25  # [s]
+STEPS = 24
+TIMES = STEP * np.arange(1, STEPS + 1)  # from now [s]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Samples:
+    """NumPy or JAX arrays, so that futures made on a GPU stay there."""
+
+    poses: Any  # (6, step, slot, sample): x, y, z, cosine and sine of the heading, speed
+    weights: Any  # (slot, sample); a row sums to one, or is zero for an empty slot
+    intents: Any  # (slot, sample) positions in `Sampler.intent_names`
+
+
+class Sampler(Protocol):
+    """A predictor as the driver uses it: it watches everyone, and draws for those who matter."""
+
+    @property
+    def intent_names(self) -> Sequence[str]:
+        """What `Samples.intents` refer to."""
+
+    def watch(self, observation: Observation, ego_lanes: Collection[int] = ()) -> None:
+        """Take in a new observation, and the lanes that the ego is about to drive on."""
+
+    def draw(self, rows: Ints) -> Samples:
+        """The futures of some of the road users last watched, no more than there are slots."""
+
+    def draw_afresh(self, rows: Ints) -> Samples | None:
+        """As `draw`, but independent of it; None if there are no more samples to be had."""

@@ -1,0 +1,59 @@
+"""What is remembered of each road user from cycle to cycle."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from mmdopt_carla.world import Observation
+
+STANDING_SPEED = 0.3  # [m/s]
+_ACCELERATION_LAG = 0.25  # one-step differences alternate by several m/s² on a real server [s]
+_MEMORY = 1.0  # bridges drop-outs [s]
+_MAX_ACCELERATION = 10.0  # more is a teleport, a crash or a spawn at speed [m/s²]
+
+
+@dataclass
+class Track:
+    """One road user's recent motion."""
+
+    seen: float  # [s]
+    speed: float  # [m/s]
+    acceleration: float = 0.0  # smoothed [m/s²]
+    standing: float = 0.0  # for how long [s]
+    has_moved: bool = False
+
+
+class Tracks:
+    """The tracks of everyone seen in the last second, by id."""
+
+    def __init__(self) -> None:
+        self._tracks: dict[int, Track] = {}
+
+    def update(self, observation: Observation) -> list[Track]:
+        """The track of each row of `observation.others`."""
+        now, others = observation.time, observation.others
+        self._tracks = {i: t for i, t in self._tracks.items() if 0.0 <= now - t.seen <= _MEMORY}
+        rows = []
+        for identity, velocity in zip(others.ids.tolist(), others.velocity.tolist(), strict=True):
+            speed = math.hypot(*velocity)
+            track = self._tracks.get(identity) or Track(now, speed)
+            _advance(track, now, speed)
+            self._tracks[identity] = track
+            rows.append(track)
+        return rows
+
+
+def _advance(track: Track, now: float, speed: float) -> None:
+    elapsed = now - track.seen
+    if elapsed <= 0.0:
+        return
+    measured = (speed - track.speed) / elapsed
+    if abs(measured) < 3.0 * _MAX_ACCELERATION:
+        measured = min(max(measured, -_MAX_ACCELERATION), _MAX_ACCELERATION)
+        track.acceleration += (
+            (measured - track.acceleration) * elapsed / (elapsed + _ACCELERATION_LAG)
+        )
+    track.standing = track.standing + elapsed if speed < STANDING_SPEED else 0.0
+    track.has_moved |= speed > 1.0
+    track.seen, track.speed = now, speed

@@ -1,0 +1,71 @@
+"""One thing that a road user may do, in the numbers that the sampler needs."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from mmdopt_carla.prediction.tracks import Track
+from mmdopt_carla.world import Floats
+
+INTENTS = (
+    "keep lane",
+    "change left",
+    "change right",
+    "go straight",
+    "turn left",
+    "turn right",
+    "yield",
+    "stand",
+    "walk on",
+    "cross",
+    "parked",
+    "pull out",
+    "drift",
+)
+INTENT = {name: position for position, name in enumerate(INTENTS)}
+MAX_WAYS = 8
+FAR = 1e4  # stands for "none" where infinity would breed NaN [m]
+
+
+class User(NamedTuple):
+    """One observed road user, in plain numbers: they are much faster than rows of arrays."""
+
+    kind: int
+    x: float
+    y: float
+    z: float
+    yaw: float
+    vx: float
+    vy: float
+    half_length: float
+    lane: int  # -1 off the lanes
+    s: float
+    d: float
+    heading_error: float
+    track: Track
+
+
+class Way(NamedTuple):
+    """A path, a place beside it to settle at, and the odds of each speed profile along it."""
+
+    intent: int
+    probability: float
+    speed: float  # now [m/s]
+    acceleration: float = 0.0  # now; it fades [m/s²]
+    brakes: float = 0.0  # probability of that profile
+    speeds_up: float = 0.0  # likewise; the rest hold their speed
+    top_speed: float = FAR  # [m/s]
+    noise: float = 0.0  # of the acceleration while holding [m/s²]
+    stride: float = 1.0  # between the path's points [m]
+    along: float = 0.0  # from its first point [m]
+    offset: float = 0.0  # to its left [m]
+    slope: float = 0.0  # of the offset, along the path
+    target: float = 0.0  # the offset to settle at [m]
+    spread: float = 0.0  # standard deviation of that [m]
+    settling: float = 10.0  # the distance in which most of that happens [m]
+    stop: float = FAR  # the distance at which it means to stand [m]
+    lead_gap: float = FAR  # to whoever it follows [m]
+    lead_speed: float = 0.0  # [m/s]
+
+
+Option = tuple[Way, Floats]  # with the points of its path
