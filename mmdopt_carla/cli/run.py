@@ -14,7 +14,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mmdopt_carla.cli.options import ConfigOption, SetOption
-from mmdopt_carla.cli.server import HostOption, PortOption, server_address
+from mmdopt_carla.cli.server import (
+    DEFAULT_TIMEOUT,
+    HostOption,
+    PortOption,
+    TimeoutOption,
+    server_address,
+)
 from mmdopt_carla.errors import InputError, SimulatorError
 from mmdopt_carla.inputs.names import choose
 
@@ -56,6 +62,7 @@ def command(
     ] = None,
     host: HostOption = None,
     port: PortOption = None,
+    timeout: TimeoutOption = DEFAULT_TIMEOUT,
     keep_map: Annotated[
         bool, typer.Option("--keep-map", help="Do not load the server's earlier map again.")
     ] = False,
@@ -99,6 +106,7 @@ def command(
             map_file=map_file,
             keep_map=keep_map,
             camera=camera,
+            timeout=timeout,
         )
     except (KeyboardInterrupt, SimulatorError) as error:
         with suppress(FileNotFoundError):  # it may have ended before the first cycle

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 DEFAULT_HOST, DEFAULT_PORT = "127.0.0.1", 2000
+DEFAULT_TIMEOUT = 10.0  # [s]
 
 HostOption = Annotated[
     str | None,
@@ -13,6 +14,12 @@ HostOption = Annotated[
 PortOption = Annotated[
     int | None,
     typer.Option(min=1, max=65535, help=f"Its port; {DEFAULT_PORT} if only --host is given."),
+]
+TimeoutOption = Annotated[
+    float,
+    typer.Option(
+        min=0.1, max=3600, metavar="SECONDS", help="A server that is silent for longer is lost."
+    ),
 ]
 
 

@@ -34,7 +34,7 @@ def play(
     writer: RunWriter,
     watchers: Sequence[Watcher] = (),
 ) -> Summary:
-    """Take cycles until the referee ends the episode. Whatever else ends it, a summary is written."""
+    """Take cycles until the referee ends the episode. However it ends, a summary is written."""
     with writer, ExitStack() as watching:
         try:
             for watcher in watchers:

@@ -12,6 +12,7 @@ from mmdopt_carla import interrupts
 from mmdopt_carla.bridge.agent import MMDOptAgent
 from mmdopt_carla.bridge.camera import ChaseCamera
 from mmdopt_carla.bridge.collisions import CollisionSensor
+from mmdopt_carla.bridge.connection import CALL_TIMEOUT
 from mmdopt_carla.bridge.frames import KMH, to_location
 from mmdopt_carla.bridge.lanes import read_lanes
 from mmdopt_carla.bridge.launch import Launch
@@ -45,6 +46,7 @@ def run_episode(
     map_file: Path | None = None,
     keep_map: bool = False,
     camera: ChaseCamera | None = None,
+    timeout: float = CALL_TIMEOUT,
 ) -> Summary:
     """Drive one episode and write its run folder. With no `server`, an embedded one is started.
 
@@ -61,7 +63,14 @@ def run_episode(
             )
             wanted_map = None
         session = stack.enter_context(
-            Session(*server, wanted_map, scenario.step, evict=bool(map_file), keep_map=keep_map)
+            Session(
+                *server,
+                wanted_map,
+                scenario.step,
+                evict=bool(map_file),
+                keep_map=keep_map,
+                timeout=timeout,
+            )
         )
         drive = _Drive(session, scenario, config, seed, camera)
         backdrop = drive.backdrop
