@@ -21,4 +21,6 @@ def command(
     """Run the embedded server alone, for any CARLA client, until Ctrl-C."""
     from mmdopt_carla.simulator.server import Server
 
-    Server(port, map_file, maps).run()
+    server = Server(port, map_file, maps)
+    server.announce()
+    server.run()

@@ -29,7 +29,12 @@ def main() -> int:
     if options.child:
         threading.Thread(target=_exit_when_stdin_closes, daemon=True).start()
     try:
-        Server(options.port, options.map, options.maps).run()
+        server = Server(options.port, options.map, options.maps)
+        server.announce()
+        if options.child:
+            # CARLA's library prints there too, and would block on a pipe that nobody reads.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        server.run()
     except InputError as error:
         # A parent reads the first line of standard output, be it the address or this.
         print(f"error: {error}", file=sys.stdout if options.child else sys.stderr)

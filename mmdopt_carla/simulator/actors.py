@@ -49,6 +49,10 @@ class Actor:
     def place(self, pose: Pose) -> None:
         self.x, self.y, self.z, self.pitch, self.yaw, self.roll = pose
 
+    def setting(self, name: str) -> float:
+        """A numeric attribute."""
+        return wire.number(float(self.attributes[name]))
+
     def follow_parent(self) -> None:
         assert self.parent is not None
         pose = self.parent.pose

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from mmdopt_carla.simulator import car_models
 from mmdopt_carla.simulator.car_models import CarModel, scaled_car
+from mmdopt_carla.simulator.dialect import BOOL, COLOUR, FLOAT, INT, STRING
 from mmdopt_carla.simulator.geometry import ZERO, Box
 
 EMBEDDED_MARKER = "static.prop.mmdopt_embedded"  # lets a client label its results
-BOOL, INT, FLOAT, STRING, COLOUR = 1, 2, 3, 4, 5
 
 
 class Label(IntEnum):
@@ -65,7 +65,7 @@ def _vehicle(name: str, car: CarModel, base: str = "car", special: str = "") -> 
     generation = 2 if name.endswith(("2020", "2021")) or base in ("van", "bus") else 1
     attributes = (
         Attribute("color", COLOUR, _COLOURS[0], _COLOURS),
-        *_attributes(role_name="autopilot", sticky_control=True, terramechanics=False),
+        *_attributes(role_name="autopilot", ros_name="", sticky_control=True, terramechanics=False),
         *_attributes(
             modifiable=False,
             number_of_wheels=2 if base in ("bicycle", "motorcycle") else 4,
@@ -103,9 +103,28 @@ def _prop(name: str, *size: float, **attributes: float | str) -> Blueprint:
 
 
 def _sensor(name: str, **attributes: bool | float) -> Blueprint:
-    own = _attributes(True, role_name="front", **attributes)
+    own = _attributes(True, role_name="front", ros_name="", **attributes)
     return Blueprint(f"sensor.{name}", attributes=own)
 
+
+# Accepted because CARLA's tools set them; the camera is an ideal pinhole.
+_OPTICS = {
+    "enable_postprocess_effects": True,
+    "gamma": 2.2,
+    "motion_blur_intensity": 0.45,
+    "lens_circle_multiplier": 0.0,
+    "lens_circle_falloff": 5.0,
+    "chromatic_aberration_intensity": 0.0,
+    "chromatic_aberration_offset": 0.0,
+}
+_GNSS_NOISE = {
+    f"noise_{axis}_{part}": 0.0 for axis in ("lat", "lon", "alt") for part in ("bias", "stddev")
+}
+_IMU_NOISE = {
+    f"noise_{part}_{axis}": 0.0
+    for part in ("accel_stddev", "gyro_stddev", "gyro_bias")
+    for axis in "xyz"
+}
 
 _LIBRARY = (
     _vehicle("lincoln.mkz_2017", car_models.MKZ_2017),
@@ -121,6 +140,7 @@ _LIBRARY = (
     _vehicle("dodge.charger_police_2020", scaled_car(5.24, 1.93, 1.64, 1900), special="emergency"),
     _vehicle("ford.mustang", scaled_car(4.72, 1.89, 1.3, 1500)),
     _vehicle("mercedes.coupe_2020", scaled_car(4.67, 1.81, 1.44, 1600)),
+    _vehicle("mini.cooper_s", scaled_car(3.81, 1.97, 1.48, 1200)),
     _vehicle("mini.cooper_s_2021", scaled_car(4.55, 2.1, 1.77, 1400)),
     _vehicle("nissan.micra", scaled_car(3.63, 1.85, 1.5, 1000)),
     _vehicle("seat.leon", scaled_car(4.19, 1.82, 1.47, 1300)),
@@ -142,6 +162,7 @@ _LIBRARY = (
     _prop("barrel", 0.48, 0.48, 0.8),
     _prop("box01", 0.65, 0.65, 0.69),
     _prop("busstop", 3.88, 1.89, 2.74),
+    _prop("busstoplb", 3.88, 1.89, 2.74),
     _prop("constructioncone", 0.34, 0.34, 0.59),
     _prop("container", 1.93, 1.01, 1.71),
     _prop("dirtdebris01", 1.86, 1.51, 0.14),
@@ -149,6 +170,7 @@ _LIBRARY = (
     _prop("dirtdebris03", 1.86, 1.51, 0.14),
     _prop("foodcart", 2.26, 4.61, 3.55),
     _prop("haybale", 1.3, 1.3, 1.3),
+    _prop("haybalelb", 1.3, 1.3, 1.3),
     _prop("kiosk_01", 1.73, 1.99, 3.11),
     _prop("streetbarrier", 1.21, 0.37, 1.07),
     _prop("trafficcone01", 0.88, 0.88, 1.13),
@@ -160,6 +182,23 @@ _LIBRARY = (
     # There are no meshes here; CARLA's tools spawn this one only for parked cars.
     _prop("mesh", 4.6, 1.9, 1.5, mesh_path="", scale=1.0, mass=0.0),
     _prop(EMBEDDED_MARKER.rpartition(".")[2], 0.5, 0.5, 0.5),
+    Blueprint(
+        "static.trigger.friction",
+        attributes=_attributes(
+            role_name="trigger", friction=3.5, extent_x=1.0, extent_y=1.0, extent_z=1.0
+        ),
+    ),
+    _sensor("camera.rgb", sensor_tick=0.0, image_size_x=800, image_size_y=600, fov=90.0, **_OPTICS),
+    _sensor("other.gnss", sensor_tick=0.0, noise_seed=0, **_GNSS_NOISE),
+    _sensor("other.imu", sensor_tick=0.0, noise_seed=0, **_IMU_NOISE),
+    _sensor(
+        "other.obstacle",
+        sensor_tick=0.0,
+        distance=5.0,
+        hit_radius=0.5,
+        only_dynamics=False,
+        debug_linetrace=False,
+    ),
     _sensor("other.collision"),
     _sensor("other.lane_invasion"),
 )

@@ -59,7 +59,7 @@ class Chassis:
         self._half_track = abs(front.position[1]) / wheelbase  # in wheelbases
 
     def steer_angle(self, steer: float, speed: float, across: float = 1.0) -> float:
-        """Ackermann angle of a wheel `across` half tracks out from the inner one, as CARLA steers."""
+        """CARLA's steering law, for a wheel `across` half tracks out from the inner one."""
         inner = abs(steer) * self.full_lock * interpolate(self._steering_curve, abs(speed))
         slope = tan(inner if inner < STEEPEST_WHEEL else STEEPEST_WHEEL)
         angle = atan(slope / (1.0 + slope * self._half_track * across))

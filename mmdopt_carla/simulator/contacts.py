@@ -64,11 +64,11 @@ def overlaps(first: Body, second: Body) -> bool:
 def resolve_contacts(bodies: list[Body], dt: float) -> list[Contact]:
     """Separate the bodies that met during the last `dt`; one contact per pair."""
     pairs = list(_near_pairs(bodies, dt))
-    contacts: dict[tuple[int, int], Contact] = {}
+    contacts: dict[tuple[Body, Body], Contact] = {}
     for _ in range(SEPARATION_PASSES):
         settled = True
         for first, second in pairs:
-            key = first.id, second.id
+            key = first, second
             if overlap := _find_overlap(first, second, 0.0 if key in contacts else dt):
                 settled = False
                 impulse = _separate(first, second, overlap)
@@ -81,17 +81,17 @@ def resolve_contacts(bodies: list[Body], dt: float) -> list[Contact]:
 def _near_pairs(bodies: list[Body], dt: float) -> Iterator[tuple[Body, Body]]:
     """Sweep along x over circles that hold each body's path in this step."""
     circles = []
-    for body in bodies:
+    for order, body in enumerate(bodies):
         if body.collides:
             radius = body.radius + (abs(body.vx) + abs(body.vy)) * dt
-            circles.append((body.x - radius, body.id, body.x + radius, body.y, radius, body))
+            circles.append((body.x - radius, order, body.x + radius, body.y, radius, body))
     circles.sort()
     for index, (_, _, end, y, radius, body) in enumerate(circles, start=1):
         for start, _, _, other_y, other_radius, other in circles[index:]:
             if start > end:
                 break
             if abs(y - other_y) < radius + other_radius and (body.simulated or other.simulated):
-                yield (body, other) if body.id < other.id else (other, body)
+                yield body, other
 
 
 def _share_height(first: Body, second: Body) -> bool:

@@ -34,7 +34,7 @@ class Drivetrain:
         self.gear = self.target_gear = max(REVERSE, min(gear, len(self.physics.forward_gears)))
 
     def step(self, dt: float, throttle: float, speed: float, mass: float, automatic: bool) -> float:
-        """The driving force [N] on a car of this speed and mass; negative when the engine brakes."""
+        """The driving force [N] on a car of this speed and mass; negative in engine braking."""
         physics = self.physics
         self._pause_left -= dt
         if self.gear != self.target_gear:

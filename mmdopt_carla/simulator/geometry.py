@@ -1,7 +1,7 @@
 """Poses and boxes in CARLA's frame."""
 
-from math import asin, atan2, cos, sin
-from typing import NamedTuple
+from math import asin, atan2, cos, radians, sin
+from typing import Any, NamedTuple
 
 Vector = tuple[float, float, float]
 ZERO: Vector = (0.0, 0.0, 0.0)
@@ -9,6 +9,11 @@ ZERO: Vector = (0.0, 0.0, 0.0)
 
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def along(start: Vector, direction: Vector, distance: float) -> Vector:
+    x, y, z = (a + distance * b for a, b in zip(start, direction, strict=True))
+    return x, y, z
 
 
 def clamp(value: float, low: float, high: float) -> float:
@@ -62,6 +67,13 @@ class Pose(NamedTuple):
             yaw=atan2(forward[1], forward[0]),
             roll=atan2(-right[2], up[2]),
         )
+
+
+def waypoint_pose(waypoint: Any, lift: float = 0.0) -> Pose:
+    """The level pose of a `carla.Waypoint`."""
+    transform = waypoint.transform
+    at = transform.location
+    return Pose(at.x, at.y, at.z + lift, yaw=radians(transform.rotation.yaw))
 
 
 class Box(NamedTuple):

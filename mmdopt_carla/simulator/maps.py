@@ -1,9 +1,12 @@
 """Where maps come from: a folder of towns, a client's upload, or the default road."""
 
+import tempfile
 from functools import lru_cache
 from math import pi
 from pathlib import Path
 
+from mmdopt_carla.errors import InputError
+from mmdopt_carla.inputs.opendrive import read_opendrive
 from mmdopt_carla.simulator.town import Town
 from mmdopt_carla.simulator.wire import RequestError
 
@@ -14,7 +17,17 @@ STRAIGHT, BEND_RADIUS, LANE_WIDTH = 400.0, 100.0, 3.5  # [m] of the default road
 
 @lru_cache(maxsize=2)  # studies load the same map again for each episode
 def _town(name: str, opendrive: str) -> Town:
-    return Town(name, opendrive)
+    try:
+        return Town(name, opendrive)
+    except (ValueError, LookupError, RuntimeError) as error:
+        raise RequestError(f"{name} is not a usable OpenDRIVE map: {error}") from error
+
+
+def _read(file: Path, shown_as: str) -> str:
+    try:
+        return read_opendrive(file)
+    except InputError as error:
+        raise RequestError(str(error).replace(str(file), shown_as)) from error
 
 
 class MapLibrary:
@@ -29,17 +42,19 @@ class MapLibrary:
         return sorted({*self._files, *self._texts})
 
     def upload(self, opendrive: str) -> None:
-        _town(UPLOADED, opendrive)
-        self._texts[UPLOADED] = opendrive
+        if opendrive != self._texts.get(UPLOADED):
+            with tempfile.TemporaryDirectory() as folder:
+                file = Path(folder, "map.xodr")
+                file.write_bytes(opendrive.encode())
+                _read(file, UPLOADED)
+            _town(UPLOADED, opendrive)
+            self._texts[UPLOADED] = opendrive
 
     def load(self, path: str) -> Town:
         """By name or by Unreal path. CARLA's layered `_Opt` towns have their namesakes' roads."""
         name = path.rpartition("/")[2]
         if file := self._files.get(name) or self._files.get(name.removesuffix("_Opt")):
-            try:
-                return _town(name, file.read_text(encoding="utf-8"))
-            except (OSError, UnicodeError) as error:
-                raise RequestError(f"cannot read {file}: {error}") from error
+            return _town(name, _read(file, str(file)))
         if name in self._texts:
             return _town(name, self._texts[name])
         raise RequestError(

@@ -5,7 +5,6 @@ import os
 import selectors
 import socket
 from collections.abc import Callable
-from importlib import metadata
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -71,13 +70,15 @@ class Server:
         streams = Streams(self._listen_for_subscribers(port))
         self._streams = streams
         try:
-            self._simulation = Simulation(library, streams, metadata.version("carla"))
+            self._simulation = Simulation(library, streams)
         except RequestError as error:
             raise InputError(str(error)) from error
 
+    def announce(self) -> None:
+        print(f"mmdopt embedded server listening on {HOST}:{self.port}", flush=True)
+
     def run(self) -> NoReturn:
         simulation = self._simulation
-        print(f"mmdopt embedded server listening on {HOST}:{self.port}", flush=True)
         while True:
             wait = simulation.seconds_to_next_step()
             if wait == 0.0:

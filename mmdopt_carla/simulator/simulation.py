@@ -7,6 +7,7 @@ from math import ceil
 from typing import Any, NamedTuple
 
 from mmdopt_carla.simulator import wire
+from mmdopt_carla.simulator.dialect import WORLD_STATE
 from mmdopt_carla.simulator.geometry import Pose, clamp
 from mmdopt_carla.simulator.maps import MapLibrary
 from mmdopt_carla.simulator.streams import Connection, Streams
@@ -15,7 +16,6 @@ from mmdopt_carla.simulator.wire import RequestError
 from mmdopt_carla.simulator.world import World
 
 WORLD_HEADER = struct.Struct("<Qdf3iI")  # episode, wall clock, step, map origin, flags
-WORLD_STATE = 17
 MAP_CHANGED = 1
 FREE_STEP = 0.02  # [s] between frames when no fixed step is set
 LONGEST_FREE_STEP = 0.1  # [s] a stalled server loses time rather than leaping
@@ -70,8 +70,8 @@ class _Load(NamedTuple):
 
 
 class Simulation:
-    def __init__(self, maps: MapLibrary, streams: Streams, version: str) -> None:
-        self.maps, self.streams, self.version = maps, streams, version
+    def __init__(self, maps: MapLibrary, streams: Streams) -> None:
+        self.maps, self.streams = maps, streams
         self.settings = Settings()
         self.frame = 0
         self.episode_id = time.time_ns()  # differs from that of a server which had this port
@@ -106,6 +106,7 @@ class Simulation:
         dt = self.settings.fixed_step or elapsed
         self._stepped_at = now
         self.frame += 1
+        self.world.rendering = not self.settings.no_rendering_mode
         records = self.world.step(self.frame, dt, self.settings.substep(dt))
         payload = WORLD_HEADER.pack(self.episode_id, now, dt, 0, 0, 0, flags) + records
         self._state = wire.stream_message(WORLD_STATE, self.frame, self.world.time, Pose(), payload)

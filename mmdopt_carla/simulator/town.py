@@ -1,14 +1,17 @@
-"""An OpenDRIVE map as the server needs it: the road's height, and places to spawn."""
+"""An OpenDRIVE map as the server needs it: the road's height, signals, and places to spawn."""
 
+from collections.abc import Iterator
 from functools import cached_property
-from math import cos, radians, sin
+from itertools import pairwise, product
+from math import cos, floor, radians, sin, tan
 from typing import NamedTuple
 from xml.etree import ElementTree
 
 import carla
 
-from mmdopt_carla.simulator.geometry import Pose
-from mmdopt_carla.simulator.wire import RequestError
+from mmdopt_carla.simulator.geometry import Pose, clamp, waypoint_pose
+from mmdopt_carla.simulator.scenery import find_scenery
+from mmdopt_carla.simulator.signal_sites import LIGHT, find_phases, find_sites
 
 SPAWN_SPACING = 25.0  # [m] along a lane
 SPAWN_MARGIN = 5.0  # [m] from the ends of a road
@@ -29,26 +32,27 @@ class Ground(NamedTuple):
         return self.z + self.slope_x * (x - self.x) + self.slope_y * (y - self.y)
 
 
-def waypoint_pose(waypoint: carla.Waypoint, lift: float = 0.0) -> Pose:
-    transform = waypoint.transform
-    at = transform.location
-    return Pose(at.x, at.y, at.z + lift, yaw=radians(transform.rotation.yaw))
+class Section(NamedTuple):
+    road: int
+    start: float  # [m] along the road
+    end: float
+    lanes: list[int]
 
 
 class Town:
     def __init__(self, name: str, opendrive: str) -> None:
+        """The text must have passed `inputs.opendrive`: a broken map crashes CARLA's parser."""
         self.name, self.opendrive = name, opendrive
-        try:
-            root = ElementTree.fromstring(opendrive)
-            self._road_lengths = {
-                int(road.attrib["id"]): float(road.attrib["length"]) for road in root.iter("road")
-            }
-            self.is_flat = not any(
-                float(record.get(term, 0)) for record in root.iter("elevation") for term in "abcd"
-            )
-            self.map = carla.Map(name, opendrive)
-        except (ElementTree.ParseError, KeyError, ValueError, RuntimeError) as error:
-            raise RequestError(f"{name} is not a usable OpenDRIVE map: {error}") from error
+        root = ElementTree.fromstring(opendrive)
+        self.map = carla.Map(name, opendrive)
+        self.sections = [section for road in root.iterfind("road") for section in _sections(road)]
+        self.is_flat = not any(
+            float(record.get(term, 0)) for record in root.iter("elevation") for term in "abcd"
+        )
+        self.sites = find_sites(self.map)
+        lights = [site.signal_id for site in self.sites if site.type == LIGHT]
+        self.light_phases = find_phases(root, lights)
+        self.scenery = list(find_scenery(root, self.map))
 
     def ground(self, x: float, y: float, z: float) -> Ground:
         """The plane of the nearest driving lane; `z` tells a bridge from the road below."""
@@ -58,7 +62,7 @@ class Town:
         transform = waypoint.transform
         at, rotation = transform.location, transform.rotation
         pitch, yaw = radians(rotation.pitch), radians(rotation.yaw)
-        slope = sin(pitch) / cos(pitch)
+        slope = clamp(tan(pitch), -1.0, 1.0)
         plane = Ground(at.x, at.y, at.z, slope * cos(yaw), slope * sin(yaw))
         return plane._replace(x=x, y=y, z=plane.height(x, y))
 
@@ -66,14 +70,25 @@ class Town:
     def spawn_points(self) -> list[Pose]:
         """OpenDRIVE has none, so these differ from CARLA's: evenly along the open road."""
         points = []
-        for waypoint in self.map.generate_waypoints(SPAWN_SPACING):
-            if waypoint.is_junction:
-                continue
-            # The samples start at each road's very end, where two roads' points would coincide.
-            s = waypoint.s + SPAWN_MARGIN
-            if s + SPAWN_MARGIN > self._road_lengths[waypoint.road_id]:
-                continue
-            spot = self.map.get_waypoint_xodr(waypoint.road_id, waypoint.lane_id, s)
-            if spot and spot.lane_type == carla.LaneType.Driving and spot.lane_width > SPAWN_WIDTH:
-                points.append(((spot.road_id, spot.lane_id, s), waypoint_pose(spot, SPAWN_HEIGHT)))
-        return [pose for _, pose in sorted(points)]
+        for road, start, end, lanes in self.sections:
+            count = floor((end - start - 2 * SPAWN_MARGIN) / SPAWN_SPACING) + 1
+            for lane, index in product(lanes, range(count)):
+                s = start + SPAWN_MARGIN + index * SPAWN_SPACING
+                spot = self.map.get_waypoint_xodr(road, lane, s)
+                if spot and _is_open_road(spot):
+                    points.append(waypoint_pose(spot, SPAWN_HEIGHT))
+        return points
+
+
+def _is_open_road(waypoint: carla.Waypoint) -> bool:
+    driving = waypoint.lane_type == carla.LaneType.Driving
+    return driving and not waypoint.is_junction and waypoint.lane_width > SPAWN_WIDTH
+
+
+def _sections(road: ElementTree.Element) -> Iterator[Section]:
+    elements = road.findall("lanes/laneSection")
+    length = float(road.attrib["length"])
+    bounds = [*(clamp(float(element.attrib["s"]), 0.0, length) for element in elements), length]
+    for element, (start, end) in zip(elements, pairwise(bounds), strict=True):
+        lanes = sorted(int(lane.attrib["id"]) for lane in element.iterfind("*/lane"))
+        yield Section(int(road.attrib["id"]), start, end, [lane for lane in lanes if lane])

@@ -7,6 +7,7 @@ from typing import Any
 from mmdopt_carla.simulator.actors import Body
 from mmdopt_carla.simulator.blueprints import Blueprint
 from mmdopt_carla.simulator.chassis import GRAVITY, Chassis
+from mmdopt_carla.simulator.cruise import Cruise
 from mmdopt_carla.simulator.drivetrain import REVERSE, Drivetrain
 from mmdopt_carla.simulator.geometry import Pose
 from mmdopt_carla.simulator.physics import Physics
@@ -35,6 +36,8 @@ class Vehicle(Body):
         self._model = blueprint.car
         self.simulated = True
         self.drivetrain = Drivetrain(self._model.physics)
+        self.road_friction: float | None = None  # replaces that of the tyres
+        self._cruise: Cruise | None = None
         self.configure(self._model.physics)
         self.lights = 0
         self.speed_limit = DEFAULT_SPEED_LIMIT
@@ -45,11 +48,27 @@ class Vehicle(Body):
 
     def configure(self, physics: Physics) -> None:
         self.physics = physics
+        if self.road_friction is not None:
+            wheels = (wheel._replace(tire_friction=self.road_friction) for wheel in physics.wheels)
+            physics = physics._replace(wheels=tuple(wheels))
         self.chassis = Chassis(self._model, physics)
         self.drivetrain.configure(physics)
         self.mass, self.yaw_inertia = physics.mass, self.chassis.yaw_inertia
 
     def apply_control(self, fields: Any) -> None:
+        self._cruise = None
+        self._set_inputs(fields)
+
+    def apply_ackermann_control(self, fields: Any) -> None:
+        cruise = self._cruise or Cruise(self.forward_speed)
+        cruise.command(fields)
+        self._cruise = cruise
+
+    @property
+    def forward_speed(self) -> float:
+        return self.vx * cos(self.yaw) + self.vy * sin(self.yaw)
+
+    def _set_inputs(self, fields: Any) -> None:
         throttle, steer, brake, hand_brake, reverse, manual, gear = fields
         self._throttle = bounded(throttle, 0.0, 1.0)
         self._steer = bounded(steer, -1.0, 1.0)
@@ -66,10 +85,13 @@ class Vehicle(Body):
         if wheel > 1:
             return 0.0
         inner = (wheel == 1) == (self._steer_now > 0)
-        speed = self.vx * cos(self.yaw) + self.vy * sin(self.yaw)
-        return self.chassis.steer_angle(self._steer_now, speed, across=0.0 if inner else 2.0)
+        return self.chassis.steer_angle(self._steer_now, self.forward_speed, 0.0 if inner else 2.0)
 
     def move(self, dt: float, substep: float) -> None:
+        if cruise := self._cruise:
+            pedal = cruise.pedal(self.forward_speed, dt)
+            steer = cruise.angle / (self.chassis.full_lock or 1.0)
+            self._set_inputs((pedal, steer, -pedal, False, cruise.reverse, False, 0))
         # As in Unreal, inputs move once a frame, before the physics.
         rise, fall = PEDAL_RISE * dt, PEDAL_FALL * dt
         if self._throttle_now != self._throttle:
@@ -81,7 +103,8 @@ class Vehicle(Body):
             self._steer_now = _approach(self._steer_now, self._steer, rise, fall)
 
         if not self.grounded and self._is_flying():
-            self.drivetrain.step(dt, self._throttle_now, *self._free_wheels(), self._is_automatic())
+            speed, mass = self.forward_speed, self.chassis.driven_mass
+            self.drivetrain.step(dt, self._throttle_now, speed, mass, self._is_automatic())
             super().move(dt, substep)
         elif not self._is_parked():
             self._drive(dt, substep)
@@ -89,9 +112,6 @@ class Vehicle(Body):
     def _is_flying(self) -> bool:
         """A car just placed has not met the road yet, but is taken to stand on it for one step."""
         return self._ground is not None
-
-    def _free_wheels(self) -> tuple[float, float]:
-        return self.vx * cos(self.yaw) + self.vy * sin(self.yaw), self.chassis.driven_mass
 
     def _is_automatic(self) -> bool:
         return not self._manual and self.physics.use_gear_autobox

@@ -7,8 +7,10 @@ from mmdopt_carla.simulator import wire
 from mmdopt_carla.simulator.actors import Actor, Body, Walker
 from mmdopt_carla.simulator.blueprints import BLUEPRINTS, Blueprint
 from mmdopt_carla.simulator.contacts import Contact, overlaps, resolve_contacts
+from mmdopt_carla.simulator.friction import FrictionPatch, apply_patches
 from mmdopt_carla.simulator.geometry import Pose
 from mmdopt_carla.simulator.sensors import SENSORS, Sensor
+from mmdopt_carla.simulator.signals import Sign, Signals
 from mmdopt_carla.simulator.streams import Streams
 from mmdopt_carla.simulator.town import Town
 from mmdopt_carla.simulator.vehicle import Vehicle
@@ -18,7 +20,12 @@ MOST_ACTORS = 5000
 # Clear noon, in the order of CARLA's WeatherParameters. Stored for clients; it changes nothing.
 DEFAULT_WEATHER = (5.0, 0.0, 0.0, 10.0, -1.0, 45.0, 2.0, 0.75, 0.1, 0.0, 1.0, 0.03, 0.0331, 0.0)
 
-_KINDS: dict[str, type[Actor]] = {"vehicle.": Vehicle, "walker.": Walker, "static.prop.": Body}
+_KINDS: dict[str, type[Actor]] = {
+    "vehicle.": Vehicle,
+    "walker.": Walker,
+    "static.prop.": Body,
+    "static.trigger.friction": FrictionPatch,
+}
 A = TypeVar("A", bound=Actor)
 
 
@@ -26,14 +33,20 @@ class World:
     def __init__(self, town: Town, streams: Streams, ids: Iterator[int]) -> None:
         self.town = town
         self.time = 0.0
+        self.rendering = True
         self.weather: tuple[float, ...] = DEFAULT_WEATHER
         self.spectator = Actor(next(ids), Blueprint("spectator"), Pose(z=50.0))
         self.actors: dict[int, Actor] = {self.spectator.id: self.spectator}
-        self.bodies: list[Body] = []
+        self.signals = Signals(town, ids)
+        self.actors.update((sign.id, sign) for sign in self.signals.actors)
+        # In a collision, CARLA gives scenery a stand-in actor with id 0.
+        self.scenery = [Body(0, blueprint, pose) for blueprint, pose in town.scenery]
+        self.bodies = list(self.scenery)
         self.vehicles: list[Vehicle] = []
         self.contacts: list[Contact] = []
         self._attached: list[Actor] = []  # parents before their children
         self._sensors: list[Sensor] = []
+        self._patches: list[FrictionPatch] = []
         self._streams, self._ids = streams, ids
 
     def find(self, actor_id: int, kind: type[A]) -> A:
@@ -62,16 +75,18 @@ class World:
             self.bodies.append(actor)
             if isinstance(actor, Vehicle):
                 self.vehicles.append(actor)
+        elif isinstance(actor, FrictionPatch):
+            self._patches.append(actor.read_attributes())
         self.actors[actor.id] = actor
         return actor
 
     def destroy(self, actor: Actor) -> None:
         """As in CARLA, what was attached to it stays behind."""
-        if actor is self.spectator:
-            raise RequestError("the spectator cannot be destroyed")
+        if actor is self.spectator or isinstance(actor, Sign):
+            raise RequestError(f"{actor.blueprint.id} belongs to the map and cannot be destroyed")
         del self.actors[actor.id]
-        groups: tuple[list, ...] = (self.bodies, self.vehicles, self._attached, self._sensors)
-        for group in groups:
+        groups: list[list] = [self.bodies, self.vehicles, self._attached, self._sensors]
+        for group in (*groups, self._patches):
             if actor in group:
                 group.remove(actor)
         for child in [child for child in self._attached if child.parent is actor]:
@@ -87,10 +102,12 @@ class World:
     def step(self, frame: int, dt: float, substep: float) -> bytes:
         """Advance, let the sensors publish, and return the actors' part of the world state."""
         self.time += dt
+        apply_patches(self._patches, self.vehicles)
         for body in self.bodies:
             if body.simulated:
                 body.step(dt, substep, self.town)
         self.contacts = resolve_contacts(self.bodies, dt)
+        self.signals.step(dt, self.vehicles)
         for actor in self._attached:
             actor.follow_parent()
         records = b"".join([actor.record(dt) for actor in self.actors.values()])

@@ -134,6 +134,11 @@ def apply_control_to_vehicle(sim: Simulation, actor_id: int, control: Any) -> No
 
 
 @call
+def apply_ackermann_control_to_vehicle(sim: Simulation, actor_id: int, control: Any) -> None:
+    sim.world.find(actor_id, Vehicle).apply_ackermann_control(control)
+
+
+@call
 def apply_control_to_walker(sim: Simulation, actor_id: int, control: Any) -> None:
     sim.world.find(actor_id, Walker).apply_control(control)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mmdopt_carla.simulator import wire
-from mmdopt_carla.simulator.calls import actors
+from mmdopt_carla.simulator.calls import actors, traffic
 from mmdopt_carla.simulator.calls.registry import MALFORMED, Unwrapped, call, describe_failure
 from mmdopt_carla.simulator.simulation import Simulation
 from mmdopt_carla.simulator.wire import RequestError
@@ -14,6 +14,7 @@ SPAWN = 0
 _COMMANDS: dict[int, Callable[..., Any]] = {
     1: actors.destroy_actor,
     2: actors.apply_control_to_vehicle,
+    3: actors.apply_ackermann_control_to_vehicle,
     4: actors.apply_control_to_walker,
     5: actors.apply_physics_control,
     6: actors.set_actor_transform,
@@ -27,6 +28,7 @@ _COMMANDS: dict[int, Callable[..., Any]] = {
     16: actors.set_actor_autopilot,
     18: lambda sim, actor_id, mask: actors.set_vehicle_light_state(sim, actor_id, [mask]),
     19: actors.set_actor_location,
+    21: traffic.set_traffic_light_state,
 }
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mmdopt_carla.simulator import wire
+from mmdopt_carla.simulator import dialect, wire
 from mmdopt_carla.simulator.calls.registry import call, register
 from mmdopt_carla.simulator.simulation import Settings, Simulation
 from mmdopt_carla.simulator.wire import RequestError
@@ -10,7 +10,7 @@ from mmdopt_carla.simulator.wire import RequestError
 
 @call
 def version(sim: Simulation) -> str:
-    return sim.version
+    return dialect.VERSION
 
 
 @call
