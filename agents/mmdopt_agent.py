@@ -56,7 +56,6 @@ class MmdoptAgent(AutonomousAgent):
             ego = CarlaDataProvider.get_hero_actor()
             self._agent = MMDOptAgent(ego, TARGET_SPEED, config=self._config)
             self._agent.set_global_plan(self._plan)
-            self._agent.driver.warm_up()
         # The evaluator marks the results of an agent without any sensor as invalid.
         speedometer = {"type": "sensor.speedometer", "id": "speed", "reading_frequency": 20}
         return [speedometer] if IN_LEADERBOARD else []

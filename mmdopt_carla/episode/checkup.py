@@ -55,7 +55,6 @@ def check_up(session: Session, blueprint: str) -> Checkup:
     launch.prepare()
     agent = MMDOptAgent(car, _SPEED)
     agent.set_global_plan([to_location(*point) for point in way[::5]])
-    agent.driver.warm_up()
 
     rows, top_speed, identified = [], 0.0, agent.driver.controller.identified
     for _ in range(round(_TIME_LIMIT / session.step)):
@@ -64,7 +63,7 @@ def check_up(session: Session, blueprint: str) -> Checkup:
         stepped = time.perf_counter()
         session.tick()
         ticked = time.perf_counter()
-        speed, report = abs(agent.observation.ego.speed), agent.report
+        speed, report = car.get_velocity().length(), agent.report
         rows.append(
             (speed, report.tracking_error if report else 0, stepped - began, ticked - stepped)
         )

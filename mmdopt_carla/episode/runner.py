@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
@@ -30,9 +29,10 @@ from mmdopt_carla.episode.stage import Stage
 from mmdopt_carla.episode.summary import Summary
 from mmdopt_carla.errors import SimulatorError
 from mmdopt_carla.simulator.process import embedded_server
-from mmdopt_carla.world import Command, EgoState
+from mmdopt_carla.world import Command
 
 _LONGEST_BLACKOUT = 1.0  # of the ego's own state, before the simulator counts as broken [s]
+_NO_EGO_STATE = "the server reports no finite position or speed for the ego"
 
 
 def run_episode(
@@ -76,8 +76,11 @@ def run_episode(
         backdrop = drive.backdrop
         referee = Referee(backdrop, scenario.time_limit, scenario.end_on_collision)
         record = Record(referee, scenario.name, seed, session.simulator, drive.compile_seconds)
-        resolved = (part.model_dump(mode="json", by_alias=True) for part in (scenario, config))
-        writer = RunWriter(out, backdrop, *resolved)
+        scene = {
+            "format": scenario.format,
+            **scenario.model_dump(mode="json", exclude_defaults=True),
+        }
+        writer = RunWriter(out, backdrop, scene, config.model_dump(mode="json"))
         return play(drive.cycles(check_for_stop), backdrop, record, writer, watchers)
 
 
@@ -104,13 +107,14 @@ class _Drive:
         self._stage.spawn()
         launch.release()
 
+        began, target_speed = time.perf_counter(), scenario.ego.target_speed / KMH
         self._agent = MMDOptAgent(
-            self._ego, scenario.ego.target_speed / KMH, config=config, seed=seed
+            self._ego, target_speed, map_inst=session.map, config=config, seed=seed
         )
-        self._agent.set_global_plan([to_location(*point) for point in self._stage.route_points])
-        began = time.perf_counter()
-        self._agent.driver.warm_up()
         self.compile_seconds = time.perf_counter() - began
+        self._agent.set_global_plan([to_location(*point) for point in self._stage.route_points])
+        if self._agent.route is None:
+            raise SimulatorError(_NO_EGO_STATE)
 
         car = read_parameters(self._ego)
         self.backdrop = Backdrop(
@@ -125,7 +129,7 @@ class _Drive:
     def cycles(self, check_for_stop: Callable[[], None]) -> Iterator[Cycle]:
         """Without end: the agent's step, then everyone else's, then the world's."""
         session, agent = self._session, self._agent
-        blackout = 0.0
+        observation, blackout = None, 0.0
         with session.watched():
             while blackout < _LONGEST_BLACKOUT:
                 check_for_stop()
@@ -134,22 +138,15 @@ class _Drive:
                 milliseconds = (time.perf_counter() - began) * 1e3
                 self._ego.apply_control(control)
 
-                observation = agent.observation
-                if _is_finite(observation.ego):
-                    blackout = 0.0
+                if agent.observation is not None and agent.observation is not observation:
+                    observation, blackout = agent.observation, 0.0
                     command = Command(control.throttle, control.brake, -control.steer)
                     yield Cycle(
                         observation, command, agent.report, milliseconds, self._sensor.take()
                     )
                     self._stage.step(observation)
-                else:
+                else:  # the agent found no valid state of its car, and brakes
                     blackout += session.step
                 if not session.tick().has_actor(self._ego.id):
                     raise SimulatorError("the ego is gone: the server or another client removed it")
-        raise SimulatorError("the server reports no finite position or speed for the ego")
-
-
-def _is_finite(ego: EgoState) -> bool:
-    return math.isfinite(
-        ego.x + ego.y + ego.z + ego.yaw + ego.speed + ego.lateral_speed + ego.yaw_rate
-    )
+        raise SimulatorError(_NO_EGO_STATE)
