@@ -55,6 +55,7 @@ class Start:
     # Candidates in every iteration. Iteration i also checks manoeuvre i against all samples,
     # so put first the previous plan and those that are safe when nothing else is.
     manoeuvres: Float[Array, "behaviour manoeuvre"]
+    openers: Float[Array, "behaviour opener"] | None = None  # replace the first iteration's draws
 
 
 @jax.tree_util.register_dataclass
@@ -117,6 +118,10 @@ def optimise(
     def iterate(progress: _Progress, inputs: tuple[Array, Array]) -> tuple[_Progress, None]:
         iteration, draws = inputs
         behaviours = _propose(progress, start, draws, search.local_candidates)
+        if start.openers is not None:
+            openers = start.openers[:, :drawn]
+            opening = behaviours.at[:, manoeuvres : manoeuvres + openers.shape[1]].set(openers)
+            behaviours = jnp.where(iteration == 0, opening, behaviours)
         rollouts = task.roll_out(behaviours)
         slots = worked if allowance is None else jnp.append(worked, progress.spares.samples)
         intrusion = task.intrusion(rollouts.track[:, :, None], flat[:, :, slots, None]).max(0)

@@ -1,0 +1,1 @@
+"""The paper's own task: a straight road, elliptical obstacles, and one long plan."""

@@ -1,0 +1,110 @@
+"""One compiled open-loop solve: reduced set, optimiser, and the final check on every sample."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from mmdopt_carla.planning import budget, reduced_set, risks
+from mmdopt_carla.planning.config import PlannerConfig
+from mmdopt_carla.planning.open_loop import ellipses, seeds
+from mmdopt_carla.planning.open_loop.grid import Grid, SimulationGrid
+from mmdopt_carla.planning.open_loop.scene import Scene
+from mmdopt_carla.planning.open_loop.task import OpenLoopTask
+from mmdopt_carla.planning.optimiser import Search, Tuning, WorkingSet, optimise
+from mmdopt_carla.planning.task import Futures
+
+_KERNEL_WAYPOINTS = 6  # the kernel compares futures at this many times
+
+_PUBLISHED_TUNING = Tuning(
+    risk_weight=1e3, violation_weight=1.0, unfit_penalty=1e3, severity_weight=0.0
+)
+_SEEDED_TUNING = Tuning(
+    risk_weight=1e3, violation_weight=1e4, unfit_penalty=1e3, severity_weight=1e3
+)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Solved:
+    """The plan, and how it fares against the samples."""
+
+    behaviour: Float[Array, " behaviour"]
+    coefficients: Float[Array, " coefficient"]
+    path: Float[Array, "2 step"]
+    clearance: Float[Array, "obstacle sample"]
+    reduced: reduced_set.ReducedSet
+
+
+@partial(jax.jit, static_argnames="config")
+@jax.default_matmul_precision("highest")  # a GPU would otherwise round positions to centimetres
+def solve(
+    packed_scene: Float[Array, "14"],
+    samples: Float[Array, "obstacle sample step 2"],
+    weights: Float[Array, "obstacle sample"],
+    previous: Float[Array, " behaviour"],
+    seed: Int[Array, ""],
+    grid: Grid,
+    simulation: SimulationGrid | None,
+    config: PlannerConfig,
+) -> Solved:
+    """Plan once. `previous` is a behaviour to start from, or NaN."""
+    published = config.search == "published"
+    scene = Scene.unpack(packed_scene)
+    task = OpenLoopTask(scene, scene.bounds(grid.knots), grid, simulation, published)
+    scale = scene.semi_axes[:, None, None]
+    at_times = samples.reshape(-1, *samples.shape[2:]).T / scale
+    at_knots = grid.to_knots @ at_times
+
+    selection_key, search_key = jax.random.split(jax.random.key(seed))
+    reduced = reduced_set.select(waypoints(samples), weights, selection_key, config)
+    allowance = None
+    if config.risk_budget is not None:
+        allowance = budget.allowance(config.risk_budget, weights)
+    if published:
+        track, start = ellipses.pointwise(at_knots), seeds.published_start(scene, previous)
+    else:
+        slack = ellipses.bulge(at_times, at_knots, grid)
+        if allowance is not None:
+            # What the samples are too few to vouch for is made up by room around each of them.
+            room = ellipses.margin(at_knots.reshape(2, -1, *weights.shape), weights)
+            room *= 1.0 - allowance / config.risk_budget
+            slack += jnp.repeat(room[..., 0], weights.shape[1], axis=1)
+        track = ellipses.swept(at_knots, slack)
+        start = seeds.seeded_start(scene, previous, grid.knots[-1])
+
+    best = optimise(
+        task,
+        Futures(track.reshape(*track.shape[:2], *weights.shape), weights),
+        WorkingSet(jnp.arange(len(weights)), reduced.indices, reduced.weights),
+        start,
+        search_key,
+        risk=risks.from_config(config),
+        search=_search(config),
+        tuning=_PUBLISHED_TUNING if published else _SEEDED_TUNING,
+        allowance=allowance,
+    )
+    path = task.path(best.motion)
+    clearance = ellipses.clearance(path / scale[..., 0], at_times).reshape(weights.shape)
+    return Solved(best.behaviour, best.motion, path, clearance, reduced)
+
+
+def waypoints(
+    samples: Float[Array, "obstacle sample step 2"],
+) -> Float[Array, "obstacle sample dim"]:
+    """What the kernel compares of each future: a few positions, evenly spread over its steps."""
+    steps = np.linspace(0, samples.shape[2] - 1, _KERNEL_WAYPOINTS + 1)[1:].round().astype(int)
+    return samples[:, :, steps].reshape(*samples.shape[:2], -1)
+
+
+def _search(config: PlannerConfig) -> Search:
+    if config.search == "published":
+        candidates = config.candidates or 100
+        return Search(candidates, config.iterations or 20, constraint_elites=candidates // 2)
+    candidates = config.candidates or 96
+    return Search(candidates, config.iterations or 8, candidates, local_candidates=candidates // 2)
