@@ -12,14 +12,11 @@ from pydantic import Field, model_validator
 from mmdopt_carla.episode.scenario_actors import MAX_ACTORS, Actor, Intent, Name, Place
 from mmdopt_carla.episode.scenario_numbers import DECIMALS, Positive, Speed, Uncertain
 from mmdopt_carla.errors import InputError
-from mmdopt_carla.inputs.names import choose
-from mmdopt_carla.inputs.yaml import load_model
+from mmdopt_carla.inputs.yaml import find_yaml, load_model
 from mmdopt_carla.resources import shipped_folder
 from mmdopt_carla.settings import Settings
 
 ROUTE_SPEED = 50 / 3.6  # the ego's target on a Leaderboard route [m/s]
-ROUTE_PACE = 1.25  # the Leaderboard allows 0.8 s for each metre of a route [m/s]
-ROUTE_GRACE = 120.0  # so that a short route survives a few red lights [s]
 
 
 class Ego(Settings):
@@ -74,8 +71,9 @@ class Scenario(Settings):
     description: str = ""
     map: Name
     """A shipped map, a CARLA town, or an .xodr file relative to the scenario's own."""
-    time_limit: Annotated[float, Field(gt=0, le=1e6)] = 60.0
-    """[s]"""
+    time_limit: Annotated[float, Field(gt=0, le=1e6)] | None = None
+    """Left out, the Leaderboard's allowance for the route's length [s]."""
+    end_on_collision: bool = True
     step: Annotated[float, Field(ge=0.005, le=0.1)] = 0.05
     """[s]"""
     ego: Ego
@@ -190,9 +188,7 @@ def scenario_names() -> list[str]:
 
 def load_scenario(name_or_path: str | Path) -> Scenario:
     """A built-in scenario by name, or a YAML file."""
-    path = Path(name_or_path)
-    if not path.is_file() and not path.suffix and len(path.parts) <= 1:
-        path = _shipped("*.yaml")[choose(str(name_or_path), scenario_names(), "scenario")]
+    path = find_yaml(name_or_path, "scenario", shipped_folder("scenarios"))
     scenario = load_model(path, Scenario)
     if scenario.map.lower().endswith(".xodr"):
         map_file = (path.parent / Path(scenario.map).expanduser()).resolve()
@@ -210,14 +206,12 @@ def route_scenario(
         raise InputError(f"traffic is 0 to {MAX_ACTORS} vehicles, not {vehicles}")
     xyz = np.asarray(points, dtype=float).reshape(-1, 3)
     places = tuple(Place(x=x, y=y, z=z) for x, y, z in xyz.tolist())
-    # Sparse points cut corners: the distance along the axes is nearer to a town's streets.
-    length = np.abs(np.diff(xyz[:, :2], axis=0)).sum()
     start = places[0].model_copy(update={"yaw": None if yaw is None else float(yaw)})
     return Scenario(
         name=name,
         description=f"A route through {town}.",
         map=town,
-        time_limit=round(ROUTE_GRACE + length / ROUTE_PACE),
+        end_on_collision=False,
         ego=Ego(start=start, route=places, target_speed=ROUTE_SPEED),
         traffic=Traffic(vehicles=vehicles),
     )

@@ -1,0 +1,46 @@
+"""Places that only CARLA's map knows: OpenDRIVE coordinates, and sidewalks."""
+
+from __future__ import annotations
+
+import math
+
+import carla
+
+from mmdopt_carla.road.lanes import Lane
+from mmdopt_carla.world import Ints
+
+FURTHEST_SIDEWALK = 12.0  # from the centre of a lane [m]
+
+
+def road_pose(
+    carla_map: carla.Map, road: int, lane: int, s: float
+) -> tuple[float, float, float, float] | None:
+    """(x, y, z, yaw) on the centre of a driving lane; None if there is no such place."""
+    waypoint = carla_map.get_waypoint_xodr(road, lane, float(s))
+    if waypoint is None or waypoint.lane_type != carla.LaneType.Driving:
+        return None
+    pose = waypoint.transform
+    return pose.location.x, -pose.location.y, pose.location.z, -math.radians(pose.rotation.yaw)
+
+
+def sidewalk_beside(carla_map: carla.Map, lane: Lane, points: Ints, side: int) -> list[complex]:
+    """The sidewalk abreast of some of a lane's points, as x + iy; empty unless it is unbroken.
+
+    `side` is 1 for the left and -1 for the right.
+    """
+    found = []
+    for point in points.clip(1, len(lane.z) - 1).tolist():
+        centre = complex(*lane.xy[point])
+        chord = centre - complex(*lane.xy[point - 1])
+        outward = side * 1j * chord / abs(chord)
+        probe = centre + outward * FURTHEST_SIDEWALK / 2
+        location = carla.Location(probe.real, -probe.imag, float(lane.z[point]))
+        waypoint = carla_map.get_waypoint(location, lane_type=carla.LaneType.Sidewalk)
+        if waypoint is None:
+            return []
+        xy = complex(waypoint.transform.location.x, -waypoint.transform.location.y)
+        way = (xy - centre) / outward
+        if not 0 < way.real < FURTHEST_SIDEWALK or abs(way.imag) > 2.0:
+            return []
+        found.append(xy)
+    return found

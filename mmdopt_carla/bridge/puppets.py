@@ -1,0 +1,167 @@
+"""Makes actors follow motions that are worked out on the client.
+
+Physics stays on, so that actors report true velocities, follow the ground and raise collision
+events. Each tick gives an actor its figure's velocity, plus a pull towards its figure's pose. An
+actor is teleported only when it has ended up far from there.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import carla
+
+from mmdopt_carla.bridge.session import Session
+from mmdopt_carla.errors import InputError, SimulatorError
+from mmdopt_carla.inputs.names import suggestion
+
+PULL = 4.0  # velocity per unit of error, in position and in yaw [1/s]
+LOST = 1.5  # an actor this far from its figure is teleported [m]
+FULL_LOCK = math.radians(57.0)  # the bicycle's wheel angle at full steer
+STEER_STEP = 0.02  # steering only spares the tyres, so it is sent coarsely and seldom
+SMALLEST_HALF_SIZE = 0.3  # some two-wheelers report a box of no width [m]
+WAIST = 1.0  # a walker's origin above the ground [m]
+
+
+class Figure(Protocol):
+    """Where an actor should be after the coming tick. Points are x + iy."""
+
+    xy: complex
+    z: float
+    yaw: float
+    velocity: complex
+    yaw_rate: float
+    wheel_angle: float
+    half_length: float
+    half_width: float
+
+
+@dataclass
+class _Puppet:
+    actor: carla.Actor
+    id: int
+    walks: bool
+    centre: complex  # of its box, from its origin [m]
+    control: tuple[int, bool] | None = None  # the last one sent: steering steps, and braked
+
+
+class Puppets:
+    def __init__(self, session: Session) -> None:
+        self.ids: set[int] = set()
+        self._session = session
+        self._puppets: dict[Figure, _Puppet] = {}
+
+    def add(self, figure: Figure, blueprint: str, role: str) -> None:
+        """Spawn an actor where a figure is, and give the figure that actor's size."""
+        x, y = figure.xy.real, figure.xy.imag
+        actor = self._session.spawn(blueprint, x, y, figure.z, figure.yaw, role)
+        box = actor.bounding_box
+        figure.half_length = max(box.extent.x, SMALLEST_HALF_SIZE)
+        figure.half_width = max(box.extent.y, SMALLEST_HALF_SIZE)
+        self.ids.add(actor.id)
+        if isinstance(actor, carla.Vehicle | carla.Walker):
+            centre = complex(box.location.x, -box.location.y)
+            self._puppets[figure] = _Puppet(
+                actor, actor.id, isinstance(actor, carla.Walker), centre
+            )
+
+    def release(self, figure: Figure) -> carla.Actor:
+        """Stop moving a figure's actor."""
+        puppet = self._puppets.pop(figure)
+        self.ids.remove(puppet.id)
+        return puppet.actor
+
+    def move(self) -> None:
+        """One batch for everyone. It is waited for, or it could reach the server after the tick."""
+        snapshot = self._session.world.get_snapshot()
+        commands: list[object] = []
+        for figure, puppet in self._puppets.items():
+            self._follow(figure, puppet, snapshot.find(puppet.id), commands)
+        if commands:
+            self._session.client.apply_batch_sync(commands)
+
+    def _follow(
+        self, figure: Figure, puppet: _Puppet, seen: carla.ActorSnapshot | None, commands: list
+    ) -> None:
+        error, yaw_error, climb = 0j, 0.0, 0.0
+        if seen is not None:  # a new actor shows only after a tick
+            pose, step = seen.get_transform(), self._session.step
+            location, yaw = pose.location, -math.radians(pose.rotation.yaw)
+            centre = complex(location.x, -location.y) + puppet.centre * cmath.rect(1.0, yaw)
+            error = figure.xy - figure.velocity * step - centre
+            yaw_error = math.remainder(figure.yaw - figure.yaw_rate * step - yaw, math.tau)
+            if abs(error) > LOST:
+                commands.append(_teleport(figure, puppet, step))
+                error, yaw_error = 0j, 0.0
+            else:
+                climb = seen.get_velocity().z  # gravity and slopes stay the server's business
+        velocity = figure.velocity + PULL * error
+        if puppet.walks:
+            commands.append(_walk(puppet.id, velocity if figure.velocity else 0j, figure.yaw))
+            return
+        braked = figure.velocity == 0
+        control = round(figure.wheel_angle / FULL_LOCK / STEER_STEP), braked
+        if control != puppet.control:
+            puppet.control = control
+            commands.append(_coast(puppet.id, control[0] * STEER_STEP, braked))
+        elif braked:
+            return
+        spin = 0.0 if braked else -math.degrees(figure.yaw_rate + PULL * yaw_error)
+        velocity = 0j if braked else velocity
+        commands += (
+            carla.command.ApplyTargetVelocity(
+                puppet.id, carla.Vector3D(velocity.real, -velocity.imag, climb)
+            ),
+            carla.command.ApplyTargetAngularVelocity(puppet.id, carla.Vector3D(0.0, 0.0, spin)),
+        )
+
+
+def _teleport(figure: Figure, puppet: _Puppet, step: float) -> object:
+    xy = figure.xy - figure.velocity * step - puppet.centre * cmath.rect(1.0, figure.yaw)
+    location = carla.Location(xy.real, -xy.imag, figure.z + 0.1 + WAIST * puppet.walks)
+    rotation = carla.Rotation(yaw=-math.degrees(figure.yaw))
+    return carla.command.ApplyTransform(puppet.id, carla.Transform(location, rotation))
+
+
+def _walk(actor_id: int, velocity: complex, yaw: float) -> object:
+    way = cmath.rect(1.0, cmath.phase(velocity) if velocity else yaw)
+    control = carla.WalkerControl(carla.Vector3D(way.real, -way.imag, 0.0), abs(velocity))
+    return carla.command.ApplyWalkerControl(actor_id, control)
+
+
+def _coast(actor_id: int, steer: float, braked: bool) -> object:
+    """In neutral, because a CARLA engine brakes hard without throttle."""
+    control = carla.VehicleControl(
+        steer=-min(max(steer, -1.0), 1.0), brake=float(braked), manual_gear_shift=True, gear=0
+    )
+    return carla.command.ApplyVehicleControl(actor_id, control)
+
+
+def hold_lights(session: Session, colours: Mapping[str, str]) -> None:
+    """Freeze all lights until the session ends, some of them at given colours."""
+    actors = session.world.get_actors().filter("traffic.traffic_light")
+    lights = {light.get_opendrive_id(): light for light in actors}
+    for signal in colours.keys() - lights.keys():
+        raise InputError(f"the map has no traffic light {signal}{suggestion(signal, lights)}")
+    session.on_exit(lambda: session.world.freeze_all_traffic_lights(False))
+    session.world.freeze_all_traffic_lights(True)
+    for signal, colour in colours.items():
+        lights[signal].set_state(getattr(carla.TrafficLightState, colour.capitalize()))
+
+
+def hand_to_traffic_manager(
+    session: Session, vehicles: Sequence[carla.Actor], port: int, seed: int
+) -> None:
+    try:
+        manager = session.client.get_trafficmanager(port)
+    except RuntimeError as error:
+        raise SimulatorError(f"cannot start the Traffic Manager on port {port}: {error}") from error
+    session.on_exit(manager.shut_down)
+    manager.set_synchronous_mode(True)
+    manager.set_random_device_seed(seed)
+    commands = [carla.command.SetAutopilot(vehicle.id, True, port) for vehicle in vehicles]
+    session.client.apply_batch_sync(commands)
