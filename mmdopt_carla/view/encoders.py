@@ -24,7 +24,7 @@ class Encoder(Protocol):
     rate: int  # [frames/s]
 
     def __init__(self, path: Path, size: tuple[int, int]) -> None: ...
-    def add(self, picture: Image.Image) -> None: ...
+    def add(self, picture: Image.Image, photographic: bool) -> None: ...
     def close(self) -> None: ...
 
 
@@ -48,19 +48,28 @@ class Gif:
 
     def __init__(self, path: Path, size: tuple[int, int]) -> None:
         self._file = path.open("wb")
-        self._palette = _theme_palette()
+        colours = _theme_palette()
+        self._palette = Image.new("P", (1, 1))
+        self._palette.putpalette(_as_pillow_sees(colours))
         self._before: np.ndarray | None = None
         blank = Image.new("P", size)
-        blank.putpalette(bytes(self._palette.getpalette() or ()).ljust(3 * 256, b"\0"))
+        blank.putpalette(colours.ljust(3 * 256, b"\0"))
         self._file.writelines(GifImagePlugin.getheader(blank, info={"loop": 0})[0])
 
-    def add(self, picture: Image.Image) -> None:
-        """Appends a frame."""
+    def add(self, picture: Image.Image, photographic: bool) -> None:
+        """Appends a frame. A camera's picture brings its own palette."""
+        duration_ms = 1000 // self.rate
+        if photographic:
+            self._before = None
+            own = picture.quantize(method=Image.Quantize.FASTOCTREE)
+            settings = {"duration": duration_ms, "include_color_table": True, "disposal": 1}
+            self._file.writelines(GifImagePlugin.getdata(own, (0, 0), **settings))
+            return
         indices = np.asarray(picture.quantize(palette=self._palette, dither=Image.Dither.NONE))
         changes = indices
         if self._before is not None:
             changes = np.where(indices == self._before, np.uint8(_UNCHANGED), indices)
-        self._write(changes, 1000 // self.rate)
+        self._write(changes, duration_ms)
         self._before = indices
 
     def close(self) -> None:
@@ -96,7 +105,7 @@ class Mp4:
         )
         self._frames.send(None)
 
-    def add(self, picture: Image.Image) -> None:
+    def add(self, picture: Image.Image, photographic: bool) -> None:
         """Appends a frame."""
         try:
             self._frames.send(picture.tobytes())
@@ -108,7 +117,7 @@ class Mp4:
         self._frames.close()
 
 
-def _theme_palette() -> Image.Image:
+def _theme_palette() -> bytes:
     """The theme's colours, and the blends that smooth edges and transparency make of them."""
     accents = (theme.DANGER, theme.WARNING, theme.CENTRE_LINE, *theme.INTENT_COLOURS)
     ramps = [(theme.PANEL, theme.ASPHALT, 8), (theme.ASPHALT, theme.TEXT, 24)]
@@ -119,6 +128,11 @@ def _theme_palette() -> Image.Image:
     colours += [theme.ROUTE, theme.PERSON, theme.PROP, *theme.CAR_BODIES, *theme.LIGHTS.values()]
     for start, end, steps in ramps:
         colours += [theme.mix(start, end, (step + 1) / steps) for step in range(steps)]
-    palette = Image.new("P", (1, 1))
-    palette.putpalette([channel for colour in dict.fromkeys(colours) for channel in colour])
-    return palette
+    # Of colours that Pillow cannot tell apart the earliest stays, so that flat areas are exact.
+    by_cell = {_as_pillow_sees(bytes(colour)): bytes(colour) for colour in reversed(colours)}
+    return b"".join(by_cell.values())
+
+
+def _as_pillow_sees(channels: bytes) -> bytes:
+    """Pillow looks a colour up by the upper six bits of each channel."""
+    return bytes(channel & 0b11111100 for channel in channels)

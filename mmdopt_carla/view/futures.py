@@ -16,9 +16,10 @@ from mmdopt_carla.world import Floats
 Project = Callable[[Floats], Floats]
 """From points on the ground, (..., 2), to pixels; NaN for a point behind the camera."""
 
-_CLOUD_LINES = 360  # shared among the road users, which bounds the time of a frame
+_CLOUD_LINES = 256  # shared among the road users, which bounds the time of a frame
 _PLAN_SLICES = 40  # each is a little fainter than the one before
 _SHORTEST_PATH = 0.5  # [m]
+_FURTHEST_PIXEL = 40_000  # pygame fills a polygon row by row, on the surface or not
 _CIRCLE = np.stack([f(np.linspace(0.0, 2 * np.pi, 20)) for f in (np.cos, np.sin)], axis=-1)
 
 
@@ -40,9 +41,8 @@ def paint_cloud(layer: pygame.Surface, user: PredictedUser, project: Project, us
         for name, probability in user.intents.items()
     ]
     thickness = max(1, round(layer.get_width() / 1800))
-    all_visible = bool(np.isfinite(pixels).all())
     for path, intent in zip(pixels, intents, strict=True):
-        points = path.tolist() if all_visible else _visible(path)
+        points = _visible(path)
         if len(points) > 1:
             pygame.draw.lines(layer, colours[intent], False, points, thickness)
 
@@ -121,7 +121,10 @@ def _even_path(xy: Floats) -> Floats | None:
 
 
 def _visible(pixels: Floats) -> list[list[float]]:
-    return pixels[np.isfinite(pixels[:, 0] + pixels[:, 1])].tolist()
+    reach = np.abs(pixels)
+    if reach.max() < _FURTHEST_PIXEL:  # false for NaN
+        return pixels.tolist()
+    return pixels[(reach < _FURTHEST_PIXEL).all(axis=1)].tolist()
 
 
 def _fill(layer: pygame.Surface, colour: tuple[int, int, int, int], pixels: Floats) -> None:

@@ -17,7 +17,8 @@ def points_at(xy: Floats, s: Floats, wanted: Floats) -> Floats:
 
 def left_normals(xy: Floats) -> Floats:
     """Unit vectors to the left of paths of shape (..., point, 2); zero where a path stands."""
-    tangent = np.gradient(xy, axis=-2)
+    padded = np.concatenate([xy[..., :1, :], xy, xy[..., -1:, :]], axis=-2)
+    tangent = padded[..., 2:, :] - padded[..., :-2, :]
     length = np.maximum(np.linalg.norm(tangent, axis=-1, keepdims=True), 1e-9)
     return tangent[..., ::-1] * (-1.0, 1.0) / length
 

@@ -11,6 +11,7 @@ from PIL import Image
 
 from mmdopt_carla.episode.frame import Event, Frame
 from mmdopt_carla.errors import InputError
+from mmdopt_carla.image import CameraImage
 from mmdopt_carla.view.renderer import Renderer
 
 
@@ -20,10 +21,11 @@ def take_picture(
     events: Sequence[Event],
     size: tuple[int, int],
     oversampling: int,
+    image: CameraImage | None = None,
 ) -> Image.Image:
     """Needs no display."""
     surface = pygame.Surface(size, 0, 32)
-    renderer.draw(surface, frame, events, oversampling=oversampling)
+    renderer.draw(surface, frame, events, oversampling=oversampling, image=image)
     return Image.frombytes("RGB", size, pygame.image.tobytes(surface, "RGB"))
 
 

@@ -97,12 +97,11 @@ class Renderer:
         view = self._follower.look(frame, canvas.get_size(), options.zoom, options.fixed_map)
         self._top_down.paint_ground(canvas, view, frame)
         if (report := self._shown(frame).report) is not None:
-            self._layer.fill((0, 0, 0, 0))
-            self._top_down.paint_futures(self._layer, view, report, self._focus_id)
-            canvas.blit(self._layer, (0, 0))
+            area = self._top_down.paint_futures(self._layer, view, report, self._focus_id)
+            canvas.blit(self._layer, area, area)
         self._top_down.paint_road_users(canvas, view, frame, self._focus_id)
         paint_collisions(canvas, view, [event for event in events if event.kind == "collision"])
-        scene.blit(pygame.transform.smoothscale(canvas, scene.get_size()), (0, 0))
+        pygame.transform.smoothscale(canvas, scene.get_size(), scene)
 
     def _draw_chase(self, scene: pygame.Surface, frame: Frame, image: CameraImage) -> None:
         chase.paint_image(scene, image)

@@ -18,6 +18,7 @@ from mmdopt_carla.world import Bools, Floats
 _PIECE_POINTS = 30  # short pieces are quick to fill, and easy to leave out when not in view
 _TOLERANCE = 0.01  # of simplified outlines [m]
 _JUNCTION_GAP = 2.5  # gaps between a junction's lanes are paved up to twice this width [m]
+_STRAIGHT = 0.995  # chord over length: a bend of 20 degrees
 _LINE_HALF_WIDTH = 0.055  # [m]
 _DOUBLE_LINE_OFFSET = 0.15  # [m]
 _DASH, _DASH_PERIOD = 2.6, 7.0  # [m]
@@ -50,19 +51,14 @@ class Shape:
 
 
 def lane_shapes(lanes: Sequence[Lane], number: int) -> Iterator[Shape]:
-    """The surface of one lane, and the markings that it draws for itself and its neighbours."""
+    """The surface of a lane outside junctions, and the markings to its left and in the centre."""
     lane = lanes[number]
-    normals = left_normals(lane.xy)
-    for paint, margin in _MARGINS.items():
-        offset = normals * (lane.width[:, None] / 2 + margin)
-        left, right = lane.xy + offset, lane.xy - offset
-        for rows in _pieces(0, len(lane.xy)):
-            outline = np.concatenate([left[rows], right[rows][::-1]])
-            yield Shape(paint, _simplified(outline), float(lane.z[rows].mean()))
+    if lane.junction is None:
+        yield from _surface(lane)
+    if lane.left is not None and (lane.junction is None or _runs_straight_through(lane)):
+        yield from _boundary(lane, lanes[lane.left], Paint.MARKING)
     if lane.junction is not None:
         return
-    if lane.left is not None:
-        yield from _boundary(lane, lanes[lane.left], Paint.MARKING)
     if lane.oncoming is not None and (
         number < lane.oncoming or lanes[lane.oncoming].oncoming != number
     ):
@@ -79,7 +75,7 @@ def junctions(lanes: Sequence[Lane]) -> list[list[Lane]]:
 
 
 def junction_shapes(members: Sequence[Lane]) -> Iterator[Shape]:
-    """Paves the slivers between the lanes of one junction."""
+    """The surface of one junction, with the slivers between its lanes paved."""
     outlines = [shapely.Polygon(ribbon(lane.xy, lane.width[:, None] / 2)) for lane in members]
     grown = shapely.buffer(
         shapely.simplify(shapely.make_valid(outlines), _TOLERANCE), _JUNCTION_GAP
@@ -88,9 +84,39 @@ def junction_shapes(members: Sequence[Lane]) -> Iterator[Shape]:
     z = float(np.mean([lane.z.mean() for lane in members]))
     for paint, margin in _MARGINS.items():
         for part in shapely.get_parts(paved.buffer(margin - _JUNCTION_GAP)):
-            # A hole is an island, such as a roundabout's: there the lanes alone are drawn.
-            if not part.is_empty and not part.interiors:
-                yield Shape(paint, _simplified(shapely.get_coordinates(part)), z)
+            if not part.is_empty:
+                yield Shape(paint, _with_holes(part), z)
+
+
+def _runs_straight_through(lane: Lane) -> bool:
+    """Dashes carry on through a junction, as past a motorway's exit, but not round its turns."""
+    chord = np.linalg.norm(lane.xy[-1] - lane.xy[0])
+    return bool(lane.may_cross_left.any() and chord > _STRAIGHT * lane.length)
+
+
+def _with_holes(polygon: shapely.Polygon) -> Floats:
+    """One outline that visits each island by a slit, which an even-odd fill leaves empty."""
+    outline = _simplified(shapely.get_coordinates(polygon.exterior))
+    for ring in polygon.interiors:
+        island = _simplified(shapely.get_coordinates(ring))
+        slit = np.argmin(np.hypot(*(outline - island[0]).T))
+        outline = np.concatenate([outline[: slit + 1], island, outline[slit:]])
+    return outline
+
+
+def _surface(lane: Lane) -> Iterator[Shape]:
+    normals, half = left_normals(lane.xy), lane.width[:, None] / 2
+    paved = half + _MARGINS[Paint.ASPHALT]
+    strips = [(Paint.ASPHALT, paved, -paved)]
+    for side, neighbour in ((1.0, lane.left), (-1.0, lane.right)):
+        if neighbour is None:
+            rims = (Paint.VERGE, Paint.EDGE)
+            strips += [(paint, side * half, side * (half + _MARGINS[paint])) for paint in rims]
+    for paint, one_side, other_side in strips:
+        out, back = lane.xy + normals * one_side, lane.xy + normals * other_side
+        for rows in _pieces(0, len(lane.xy)):
+            outline = np.concatenate([out[rows], back[rows][::-1]])
+            yield Shape(paint, _simplified(outline), float(lane.z[rows].mean()))
 
 
 def _boundary(lane: Lane, other: Lane, paint: Paint) -> Iterator[Shape]:

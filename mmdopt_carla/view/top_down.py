@@ -16,9 +16,10 @@ from mmdopt_carla.view.road import OTHER_LEVEL, RoadPainter
 from mmdopt_carla.view.viewpoint import Viewpoint
 from mmdopt_carla.world import Floats, Kind, Observation
 
-_SMALLEST = {Kind.PEDESTRIAN: (0.9, 0.9), Kind.CYCLIST: (1.8, 0.8)}  # or they are specks [m]
+_SMALLEST = {Kind.PEDESTRIAN: (1.1, 1.1), Kind.CYCLIST: (1.8, 0.8)}  # or they are specks [m]
 _SMALLEST_OTHER, _LARGEST = (0.4, 0.4), 40.0  # [m]
 _STEEPEST_ROAD = 0.12  # a road user higher or lower than this slope explains is on another road
+_REACH = 2.0  # of what is drawn along a path, to either side [m]
 _BRAKE_LAMPS_ON = 0.05  # of the pedal's travel
 
 
@@ -38,15 +39,21 @@ class TopDown:
 
     def paint_futures(
         self, layer: pygame.Surface, view: Viewpoint, report: CycleReport, focus: int | None
-    ) -> None:
-        """The predictions, with those of the road user in focus on top, and then the plan."""
+    ) -> pygame.Rect:
+        """The predictions, those in focus on top, and the plan. Returns the area painted."""
+        areas = {user: view.area_of(user.xy, _REACH) for user in report.predictions}
+        users = sorted(filter(areas.get, areas), key=lambda user: user.id == focus)
+        area = view.area_of(report.plan_xy, _REACH).unionall([areas[user] for user in users])
+        layer.set_clip(area)
+        layer.fill((0, 0, 0, 0))
         futures.paint_plan_band(layer, report, view.to_pixels, self._backdrop.ego_half_size[1])
-        users = sorted(report.predictions, key=lambda user: user.id == focus)
         for user in users:
             futures.paint_cloud(layer, user, view.to_pixels, len(users))
         for user in users:
             futures.paint_reduced_set(layer, user, view.to_pixels, user.id == focus)
         futures.paint_plan_line(layer, report, view.to_pixels)
+        layer.set_clip(None)
+        return area
 
     def paint_road_users(
         self, canvas: pygame.Surface, view: Viewpoint, frame: Frame, focus: int | None

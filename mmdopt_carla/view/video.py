@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from mmdopt_carla.episode.frame import Backdrop, Event, Frame
+from mmdopt_carla.image import CameraImage
 from mmdopt_carla.view.encoders import Encoder, encoder_for
 from mmdopt_carla.view.history import History
 from mmdopt_carla.view.pictures import take_picture, writing
@@ -17,11 +18,20 @@ _LONGEST_STILL = 2.0  # a longer gap between frames is cut short [s]
 
 
 class VideoRecorder:
-    """A watcher that writes a GIF or an MP4 in simulated time, whatever the episode's step."""
+    """A watcher that writes a GIF or an MP4 in simulated time, whatever the episode's step.
+
+    With a `camera`, which returns the image of the frame being shown, that image is the scene.
+    """
 
     def __init__(
-        self, path: Path | str, size: tuple[int, int] | None = None, zoom: float = 1.0
+        self,
+        path: Path | str,
+        size: tuple[int, int] | None = None,
+        zoom: float = 1.0,
+        camera: Callable[[], CameraImage | None] | None = None,
     ) -> None:
+        self._camera = camera
+        self._image: CameraImage | None = None
         self._path = Path(path)
         self._format = encoder_for(self._path)
         self._size = size or self._format.size
@@ -45,6 +55,8 @@ class VideoRecorder:
         due = frame.time if self._due is None else max(self._due, frame.time - _LONGEST_STILL)
         count = int((frame.time + _CLOCK_TOLERANCE - due) * self._format.rate + 1.0)
         self._due, self._unrecorded = due + count / self._format.rate, frame
+        # Asked for now, since the simulator may be gone when `close` draws the last frame.
+        self._image = None if self._camera is None else self._camera()
         if count > 0:
             self._record(frame, count)
         return True
@@ -64,8 +76,8 @@ class VideoRecorder:
     def _record(self, frame: Frame, count: int) -> None:
         assert self._encoder is not None, "start() comes first"
         self._unrecorded = None
-        events = self._history.events
-        picture = take_picture(self._renderer, frame, events, self._size, _OVERSAMPLING)
+        events, image = self._history.events, self._image
+        picture = take_picture(self._renderer, frame, events, self._size, _OVERSAMPLING, image)
         with writing(self._path):
             for _ in range(count):
-                self._encoder.add(picture)
+                self._encoder.add(picture, photographic=image is not None)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import pygame
 
 from mmdopt_carla.episode.frame import Frame
 from mmdopt_carla.view.geometry import arc_length, points_at, rotation
-from mmdopt_carla.world import EgoState, Floats
+from mmdopt_carla.world import Bools, EgoState, Floats
 
 _SPAN_AT_REST = 62.0  # across the picture [m]
 _SPAN_PER_SPEED = 3.0  # [s]
@@ -31,13 +33,28 @@ class Viewpoint:
 
     def to_pixels(self, xy: Floats) -> Floats:
         """Pixel positions of points of shape (..., 2)."""
-        matrix = rotation(-self.heading) * (self.scale, -self.scale)
-        return (xy - self.centre) @ matrix + np.divide(self.size, 2)
+        return (xy - self.centre) @ self._matrix + self._middle
 
-    def sees(self, xy: Floats, radius: float | Floats) -> np.ndarray:
+    def sees(self, xy: Floats, radius: float | Floats) -> Bools:
         """Which circles may reach into the picture."""
-        outside = np.abs(self.to_pixels(xy) - np.divide(self.size, 2)) - np.divide(self.size, 2)
+        outside = np.abs((xy - self.centre) @ self._matrix) - self._middle
         return outside.max(axis=-1) <= radius * self.scale
+
+    def area_of(self, xy: Floats, margin: float) -> pygame.Rect:
+        """The part of the picture that points may touch, with a margin [m]; empty if none."""
+        pixels = self.to_pixels(xy.reshape(-1, 2)).T
+        corners = [np.fmin.reduce(pixels, axis=1), np.fmax.reduce(pixels, axis=1)]
+        margins = np.array([[-margin], [margin]]) * self.scale
+        low, high = np.clip(np.nan_to_num(corners + margins), 0, self.size)
+        return pygame.Rect(*low.tolist(), *(high - low).tolist())
+
+    @cached_property
+    def _matrix(self) -> Floats:
+        return rotation(-self.heading) * (self.scale, -self.scale)
+
+    @cached_property
+    def _middle(self) -> Floats:
+        return np.divide(self.size, 2)
 
 
 class Follower:
