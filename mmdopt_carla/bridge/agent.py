@@ -27,7 +27,7 @@ from mmdopt_carla.road.sides import LEFT, RIGHT
 from mmdopt_carla.world import Command, Observation
 
 if TYPE_CHECKING:
-    from mmdopt_carla.prediction.predictor import Predictor
+    from mmdopt_carla.prediction.forecast import Predictor
 
 WAKING_SPEED = 0.3  # rouses a car that CARLA 0.10's physics has put to sleep [m/s]
 SAME_PLACE = 10.0  # a start location this close to the car means the car [m]

@@ -20,6 +20,7 @@ from mmdopt_carla.world import Bools, Floats, Ints
 RUN_UP = 40.0  # of the line before the leg starts [m]
 RUN_OUT = 200.0  # and after it ends [m]
 JOINING = (-10.0, 25.0)  # about the start, the lanes crossed are open whatever their markings [m]
+JOINED = 2.0  # past the start, the line is surely on the new lane [m]
 TIGHT_TURN = (0.04, 0.1)  # from the first curvature to the second, the line gains freedom [1/m]
 TURN_REACH = 13  # and keeps it for this many points about the turn
 KEPT_WIDTH = 2.7  # of its lane, which the line leaves to the car in a tight turn [m]
@@ -69,6 +70,13 @@ def build_course(graph: LaneGraph, leg: Leg, is_last: bool, offset: float) -> Co
     moved = np.sum((interpolate(origin, arc, strip.xy) - line.xy) * left_normals(line.heading), 1)
     joining = (origin > start + JOINING[0]) & (origin < start + JOINING[1])
     corridor = np.where(joining[:, None], strip.joining_corridor[nearest], strip.corridor[nearest])
+    lanes, passing = strip.lanes[nearest], strip.passing_corridor[nearest]
+    if leg.shift:
+        # The car's tail is still in the old lane, even where that only just came alongside.
+        joined = int(origin.searchsorted(start + JOINED))
+        behind = joining & (origin < origin[joined]) & (lanes != lanes[joined])
+        for edges in (corridor, passing):
+            edges[behind] = _widest(edges[behind], corridor[joined])
     stop_lines = [
         replace(stop, s=float(np.interp(at, origin, line.s)))
         for place, index in enumerate(chain)
@@ -80,10 +88,10 @@ def build_course(graph: LaneGraph, leg: Leg, is_last: bool, offset: float) -> Co
         start=float(np.interp(start, origin, line.s)),
         end=float(np.interp(end, origin, line.s)),
         is_last=is_last,
-        lanes=strip.lanes[nearest],
+        lanes=lanes,
         lane_edges=strip.lane_edges[nearest] + moved[:, None],
         corridor=corridor + moved[:, None],
-        passing_corridor=strip.passing_corridor[nearest] + moved[:, None],
+        passing_corridor=passing + moved[:, None],
         speed_limit=strip.speed_limit[nearest],
         in_junction=strip.in_junction[nearest],
         stop_lines=tuple(stop_lines),
@@ -126,8 +134,7 @@ def _strip(graph: LaneGraph, index: int, shift: int, offset: float) -> _Strip:
     centre = centre + np.clip(offset, -spare, spare)
 
     def about_centre(edges: Floats) -> Floats:
-        right, left = np.minimum(edges[:, 0], own[:, 0]), np.maximum(edges[:, 1], own[:, 1])
-        return np.column_stack([right - centre, left - centre])
+        return _widest(edges, own) - centre[:, None]
 
     return _Strip(
         xy=lane.xy + centre[:, None] * left_normals(heading),
@@ -141,6 +148,11 @@ def _strip(graph: LaneGraph, index: int, shift: int, offset: float) -> _Strip:
         speed_limit=lane.speed_limit,
         in_junction=np.full(len(centre), lane.junction is not None),
     )
+
+
+def _widest(one: Floats, other: Floats) -> Floats:
+    """The (right, left) edges that hold both."""
+    return np.maximum(one * (RIGHT, LEFT), other * (RIGHT, LEFT)) * (RIGHT, LEFT)
 
 
 def _straight_on(strip: _Strip, length: float) -> _Strip:

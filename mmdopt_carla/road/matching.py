@@ -7,6 +7,7 @@ point, and the cheapest consistent choice wins (Viterbi's algorithm).
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from mmdopt_carla.errors import InputError
 from mmdopt_carla.road.geometry import Pose, name_place, wrap
 from mmdopt_carla.road.graph import HEIGHT_MARGIN, LaneGraph
 from mmdopt_carla.road.search import Search, Visit
+from mmdopt_carla.road.sides import LEFT, RIGHT, neighbour, s_abreast
 from mmdopt_carla.world import Floats
 
 MAX_OFFSET = 15.0  # a point further from every lane is refused [m]
@@ -25,9 +27,11 @@ WRONG_LEVEL = 4.0  # another level counts as at most this far off: users leave h
 OFFSET_COST = 10.0  # for each metre between a point and the lane that it stands for
 HEADING_OFFSET = 3.0  # a radian between the car and a lane counts as this far off [m]
 WRONG_WAY_COST = 3e4  # of passing a point in the opposite lane
+BESIDE_DESTINATION_COST = 400.0  # its lane is worth a lane change, but not a rash one
 SKIP_COST = 90.0  # of ignoring a close point, such as a step backwards
 CLOSE_CHANGE_COST = 20.0  # of a lane change that close points ask for, whatever its room
-MAX_SLACK = 400.0
+SLACK = 600.0  # a match that costs this much more than the best is dropped
+CLOSE_SLACK = 120.0
 
 
 def check_points(graph: LaneGraph, points: Floats) -> None:
@@ -52,7 +56,7 @@ def match_points(graph: LaneGraph, start: Pose, points: Floats) -> list[Visit]:
             for visit in visits
             if close and math.dist(graph.pose_at(visit.lane, visit.s)[:2], point[:2]) < CLOSE
         ]
-        slack = min(40.0 + 4 * gap, MAX_SLACK)
+        slack = CLOSE_SLACK if close else SLACK
         reached = search.reach(
             visits,
             _goals(graph, points, index, close),
@@ -137,13 +141,28 @@ def _goals(graph: LaneGraph, points: Floats, index: int, close: bool) -> list[Vi
             break
         cost = OFFSET_COST * further
         if further > 1.0 and on_a_lane:
-            opposite = math.cos(heading - way) < 0.5
-            if is_last and not opposite:
-                cost *= 4  # the destination's lane is worth a lane change, but not a rash one
-            elif opposite and not close:
+            if close:
+                cost *= 2 if is_last else 1
+            elif lane in (graph.lanes[nearest].left, graph.lanes[nearest].right):
+                cost += BESIDE_DESTINATION_COST if is_last else 0.0
+            elif is_last or math.cos(heading - way) < 0.5:
                 cost += WRONG_WAY_COST
         goals.append(Visit(lane, s, cost, point=index))
+    if not (is_last or close):
+        # Passing a point a few lanes aside beats a rash change, or a detour, to the next one.
+        taken = {goal.lane for goal in goals}
+        goals += [goal for goal in _abreast(graph, goals[0]) if goal.lane not in taken]
     return goals
+
+
+def _abreast(graph: LaneGraph, goal: Visit) -> Iterator[Visit]:
+    """The same goal on each other lane of its carriageway."""
+    for side in (RIGHT, LEFT):
+        lane, s, cost = graph.lanes[goal.lane], goal.s, goal.cost
+        while (beside := neighbour(lane, side)) is not None:
+            lane, s = graph.lanes[beside], s_abreast(lane, graph.lanes[beside], s)
+            cost += OFFSET_COST * float(lane.width.max())
+            yield Visit(beside, s, cost, point=goal.point)
 
 
 def _name_point(points: Floats, index: int) -> str:

@@ -100,7 +100,9 @@ class ReferenceLine:
         heading = self.heading[index]
         cos, sin = np.cos(heading), np.sin(heading)
         ahead, left = dx * cos + dy * sin, dy * cos - dx * sin
-        curvature = np.where(np.abs(ahead) < 4 * self.spacing, self.curvature[index], 0.0)
+        s = self.s[index] + ahead
+        bends = (np.abs(ahead) < 4 * self.spacing) & (s >= 0.0) & (s <= self.s[-1])
+        curvature = self.curvature[index] * bends
         # The floor guards the centre of a bend, where the frame is singular.
         along = ahead / np.maximum(1.0 - curvature * left, 0.2)
         return along, left - 0.5 * curvature * ahead * along
@@ -119,7 +121,8 @@ def fit_line(
         raise InputError("a reference line needs finite points that span at least 1 m")
     even = np.linspace(0.0, given[-1], round(given[-1] / SPACING) + 1)
     allowed = np.interp(even, given, np.broadcast_to(tolerance, given.shape))
-    smooth = _smooth(interpolate(even, given, points), allowed)
+    raw = interpolate(even, given, points)
+    smooth = _smooth(raw, allowed)
     height = np.zeros_like(even) if z is None else np.interp(even, given, np.asarray(z, float))
 
     # Differentiate before resampling: interpolation would add ripple to the curvature.
@@ -127,9 +130,12 @@ def fit_line(
     curvature = np.gradient(heading, arc)
     if len(arc) > 4:  # one-sided differences are half a step off at the ends
         curvature[:2], curvature[-2:] = curvature[2], curvature[-3]
+    # Smoothing also slides points along the line.
+    slid = (smooth - raw) * np.column_stack([np.cos(heading), np.sin(heading)])
+    level = np.maximum.accumulate(even + slid.sum(axis=1))
     s = SPACING * np.arange(int(arc[-1] / SPACING + 1e-6) + 1)
     height, heading, curvature, origin = (
-        np.interp(s, arc, column) for column in (height, heading, curvature, even)
+        np.interp(s, arc, column) for column in (height, heading, curvature, level)
     )
     return ReferenceLine(
         SPACING, s, interpolate(s, arc, smooth), height, heading, curvature

@@ -55,7 +55,9 @@ def points_ahead(graph: LaneGraph, spot: Spot, length: float) -> Floats:
         if onward == spots[-1]:
             break
         spots.append(onward)
-    return np.array([graph.pose_at(*it)[:3] for it in spots])
+    # In a junction a point lies on several lanes, which only slows the search.
+    plain = [it for it in spots[:-1] if graph.lanes[it.lane].junction is None]
+    return np.array([graph.pose_at(*it)[:3] for it in [*plain, spots[-1]]])
 
 
 def _through_lane(graph: LaneGraph, index: int) -> int | None:

@@ -25,7 +25,7 @@ from mmdopt_carla.road.sides import (
     side_by_side,
 )
 
-CHANGE_COSTS = ((45.0, 15.0), (25.0, 60.0), (12.0, 400.0), (0.0, 5e3))  # (room [m], cost)
+CHANGE_COSTS = ((45.0, 15.0), (25.0, 60.0), (12.0, 250.0), (0.0, 5e3))  # (room [m], cost)
 FORBIDDEN_CHANGE_COST = 2e4
 CLOSING_LANE_COST = 40.0  # of staying in a lane until it has narrowed to nothing
 BEHIND = 1.0  # a goal this little behind counts as reached [m]
@@ -81,7 +81,12 @@ class Search:
             push(start)
         reached: dict[Visit, Visit] = {}
         settled: dict[int, list[Visit]] = defaultdict(list)
-        while queue and queue[0][0] <= ceiling + slack:
+
+        def may_improve(goal: Visit, at_least: float) -> bool:
+            known = reached[goal].cost if goal in reached else math.inf
+            return at_least + goal.cost < min(known, ceiling + slack)
+
+        while queue and any(may_improve(goal, queue[0][0]) for goal in goals):
             visit = heapq.heappop(queue)[2]
             if any(_covers(earlier, visit) for earlier in settled[visit.lane]):
                 continue

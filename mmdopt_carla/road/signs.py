@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mmdopt_carla.road.graph import LaneGraph
+from mmdopt_carla.road.lanes import Lane
 from mmdopt_carla.world import Floats
 
 JUNCTION_REACH = 25.0  # a signal this far before a junction belongs to it [m]
+MAX_PASSES = 200  # over the lanes; a loop of them could hand two limits round for ever
 
 
 class Spot(NamedTuple):
@@ -64,35 +66,47 @@ def before_junction(graph: LaneGraph, spot: Spot, setback: float) -> list[Spot]:
     return found
 
 
+class _InForce(NamedTuple):
+    limit: float = math.inf  # [m/s]
+    record: float = math.inf  # the last one passed; a limit that differs from it is a sign's
+
+
 def carry_speed_limits(graph: LaneGraph, signs: Iterable[tuple[Spot, float]]) -> list[Floats]:
     """Each lane's limits, given its own records and the signs.
 
-    A limit holds until the next sign, or until the road's record changes. Where lanes join, the
-    straightest hands its limit on, so that a slip road does not slow the motorway.
+    A sign holds until the next; a new record can lower it, but not raise it. Where lanes join,
+    the straightest hands its limit on, so that a slip road does not slow the motorway.
     """
     signs_on = defaultdict(list)
-    for spot, limit in sorted(signs):
+    for spot, limit in signs:
         signs_on[spot.lane].append((spot.s, limit))
     limits = [lane.speed_limit for lane in graph.lanes]
-    entering = [(math.inf, math.inf)] * len(limits)  # the limit in force, and the last record
+    entering = [_InForce()] * len(limits)
     pending = deque(range(len(limits)))
-    for _ in range(len(limits) * 50):  # a loop of lanes could hand two limits round for ever
+    for _ in range(len(limits) * MAX_PASSES):
         if not pending:
             break
         index = pending.popleft()
-        lane, (limit, record) = graph.lanes[index], entering[index]
-        changes = list(signs_on[index])
-        starts = np.flatnonzero(np.append(True, lane.speed_limit[1:] != lane.speed_limit[:-1]))
-        for point in starts:
-            if lane.speed_limit[point] not in (record, math.inf):
-                record = float(lane.speed_limit[point])
-                changes.append((lane.s[point] - 1e-6, record))
-        limits[index] = np.full(len(lane.s), limit)
-        for s, limit in sorted(changes):
-            limits[index][lane.s >= s] = limit
-        for successor in lane.successors:
-            inherits = graph.natural_predecessor(successor) == index
-            if inherits and entering[successor] != (limit, record):
-                entering[successor] = limit, record
-                pending.append(successor)
+        limits[index], leaving = _along(graph.lanes[index], entering[index], signs_on[index])
+        for successor in graph.lanes[index].successors:
+            if entering[successor] != leaving and graph.natural_predecessor(successor) == index:
+                entering[successor] = leaving
+                pending.appendleft(successor)
     return limits
+
+
+def _along(
+    lane: Lane, entering: _InForce, signs: list[tuple[float, float]]
+) -> tuple[Floats, _InForce]:
+    """The limit at each of a lane's points, and what is in force at its end."""
+    limit, record = entering
+    starts = np.flatnonzero(np.append(True, lane.speed_limit[1:] != lane.speed_limit[:-1]))
+    changes = [(lane.s[point], False, float(lane.speed_limit[point])) for point in starts]
+    limits = np.full(len(lane.s), limit)
+    for s, is_sign, value in sorted(changes + [(s, True, value) for s, value in signs]):
+        if is_sign:
+            limit = value
+        elif value not in (record, math.inf):
+            limit, record = value if limit == record else min(limit, value), value
+        limits[lane.s >= s] = limit
+    return limits, _InForce(limit, record)

@@ -1,0 +1,102 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from mmdopt_carla.errors import InputError
+from mmdopt_carla.road.graph import LaneGraph
+from mmdopt_carla.road.mission import Mission
+from mmdopt_carla.road.navigator import Navigator
+from mmdopt_carla.road.routing import plan_route
+from mmdopt_carla.road.sides import LEFT, RIGHT
+from tests.roads import arc, crossroads, lane, motorway, two_way
+
+START = (10.0, 0.0, 0.0, 0.0)
+
+
+def navigator(graph, start, *points):
+    return Navigator(graph, plan_route(graph, start, points))
+
+
+def poses(graph, *lanes):
+    return [graph.pose_at(i, s) for i in lanes for s in np.arange(0.0, graph.lanes[i].length)]
+
+
+def test_the_next_leg_takes_over_with_the_car_beside_its_line():
+    guide = navigator(motorway(), START, (450, 3.5, 0))
+    for x in range(10, 400):
+        course, s, d = guide.update(x, 0.0, 0.0, 0.0)
+        assert course.line.to_world(s, d) == pytest.approx([x, 0])
+        assert guide.remaining == pytest.approx(450 - x, abs=0.1)
+    assert (course.is_last, d, guide.reroutes) == (True, pytest.approx(-3.5), 0)
+
+
+def test_passing_in_the_oncoming_lane_is_not_leaving_the_route():
+    guide = navigator(two_way(), START, (450, 0, 0))
+    assert guide.update(30, 4.0, 0.0, 0.0)[2] == pytest.approx(4.0)
+    assert guide.reroutes == 0
+
+
+def test_a_missed_turn_is_made_up_for():
+    lanes = list(crossroads().lanes)  # with a turning circle at the end of the east arm
+    lanes[6] = replace(lanes[6], successors=(len(lanes),))
+    lanes.append(lane(arc(np.pi * 1.75, 1 / 1.75) + np.array([110, -1.75]), successors=(2,)))
+    graph = LaneGraph(lanes)
+    guide = navigator(graph, graph.pose_at(0, 0.0), (1.75, 60, 0))
+    for pose in poses(graph, 0, 9, 6)[:170]:
+        guide.update(*pose)
+    assert guide.reroutes == 1
+    assert guide.remaining == pytest.approx(51 + 5.5 + 100 + 13 + 50, abs=5)
+
+
+def test_without_a_way_back_the_route_is_kept_and_not_counted_as_driven():
+    graph = crossroads()
+    guide = navigator(graph, graph.pose_at(0, 0.0), (1.75, 60, 0))
+    for pose in poses(graph, 0, 9, 6):
+        guide.update(*pose)
+    assert guide.reroutes == 0
+    assert guide.remaining > 50
+
+
+def test_without_a_destination_the_route_is_renewed_long_before_it_ends():
+    graph = LaneGraph([lane(arc(300.0, 2 * np.pi / 300), successors=(0,))])
+    mission = Mission(graph)
+    renewals = [s for s in range(0, 2000, 2) if mission.update(graph.pose_at(0, s % 300))]
+    assert np.diff(renewals) == pytest.approx([750, 750], abs=5)
+
+
+def test_without_a_destination_the_car_goes_straight_on_and_stops_before_a_dead_end():
+    graph = crossroads()
+    mission = Mission(graph)
+    first, *later = [mission.update(pose) for pose in poses(graph, 0, 9, 6)]
+    assert first.xy[-1] == pytest.approx([105, -1.75], abs=0.1)
+    assert not any(later)
+
+
+def test_a_plan_given_before_the_car_is_seen_waits_for_it():
+    mission = Mission(motorway())
+    mission.go_through(None, np.array([(200.0, 0, 0)]), stops=True)
+    assert not mission.is_done(has_arrived=True)
+    assert mission.update(START).length == pytest.approx(190)
+    assert mission.is_done(has_arrived=True)
+
+
+def test_a_refused_plan_changes_nothing():
+    mission = Mission(motorway())
+    mission.go_through(START, np.array([(200.0, 0, 0)]), stops=True)
+    with pytest.raises(InputError):
+        mission.go_through(START, np.array([(200.0, 99, 0)]), stops=True)
+    with pytest.raises(InputError, match="on the right"):
+        mission.change_lane(START, RIGHT, 0.0, 30.0)
+    assert mission.update(START).length == pytest.approx(190)
+
+
+def test_a_lane_change_is_done_once_the_car_is_over_and_the_road_goes_on():
+    mission = Mission(motorway())
+    mission.change_lane(START, LEFT, 0.0, 30.0)
+    assert mission.update(START).xy[-1] == pytest.approx([495, 3.5])
+    for x in range(10, 100):
+        mission.update((x, 0.0, 0.0, 0.0))
+    assert not mission.is_done(has_arrived=False)
+    mission.update((100, 3.4, 0.0, 0.0))
+    assert mission.is_done(has_arrived=False)
