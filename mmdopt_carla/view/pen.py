@@ -109,7 +109,7 @@ def _font(size: int, ascii_only: bool) -> ImageFont.FreeTypeFont | ImageFont.Ima
     # Pillow's typeface is the finer one, and pygame's has the accents. Neither is the system's.
     if ascii_only:
         return ImageFont.load_default(size)
-    return ImageFont.truetype(Path(pygame.__file__).with_name("freesansbold.ttf"), size)
+    return ImageFont.truetype(str(Path(pygame.__file__).with_name("freesansbold.ttf")), size)
 
 
 @lru_cache(maxsize=1024)

@@ -59,7 +59,8 @@ class Renderer:
         width, height = target.get_width(), target.get_height() - round(panel.HEIGHT * unit)
         scene = target.subsurface(0, 0, width, height)
         self._resize_canvas(scene, oversampling)
-        self._focus = frame.report and futures.most_relevant(frame.report, self._focus_id)
+        report = frame.report
+        self._focus = None if report is None else futures.most_relevant(report, self._focus_id)
 
         ego = frame.observation.ego
         if image is not None:

@@ -21,6 +21,7 @@ _SMALLEST = (320, 200)  # a smaller window shows a corner of the picture [pixels
 _LARGEST_OVERSAMPLED = 2_400_000  # [pixels]; on finer screens the steps do not show
 _ZOOM_STEP, _ZOOM_RANGE = 1.25, (0.2, 6.0)
 _ZOOM_KEYS = {"+": 1, "=": 1, "-": -1, "_": -1}
+_SWITCHES = (pygame.K_SPACE, pygame.K_f, pygame.K_m, pygame.K_p, pygame.K_v)
 _LONGEST_LAG = 0.25  # lost time beyond this is not made up for [s]
 
 
@@ -45,6 +46,7 @@ class Screen:
 
     def __init__(self, title: str, footer_height: int = FOOTER_HEIGHT) -> None:
         self.quit_requested = False
+        self._held_switches: set[int] = set()
         self._footer_height = footer_height
         self._buffer = pygame.Surface((0, 0))
         try:
@@ -90,7 +92,7 @@ class Screen:
 
     def events(self, options: Options) -> list[pygame.event.Event]:
         """What has happened since the last call, the common keys already acted on."""
-        events = pygame.event.get()
+        events = [event for event in pygame.event.get() if not self._is_unwanted_repeat(event)]
         for event in events:
             if event.type == pygame.QUIT:
                 self.quit_requested = True
@@ -99,6 +101,16 @@ class Screen:
             elif event.type == pygame.KEYDOWN:
                 self._press(event, options)
         return events
+
+    def _is_unwanted_repeat(self, event: pygame.event.Event) -> bool:
+        """A held key steps and zooms again and again, but must not flip a switch back."""
+        if event.type == pygame.KEYUP:
+            self._held_switches.discard(event.key)
+        if event.type != pygame.KEYDOWN or event.key not in _SWITCHES:
+            return False
+        repeated = event.key in self._held_switches
+        self._held_switches.add(event.key)
+        return repeated
 
     def _press(self, event: pygame.event.Event, options: Options) -> None:
         if event.key in (pygame.K_q, pygame.K_ESCAPE):

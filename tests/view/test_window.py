@@ -64,7 +64,8 @@ def test_a_stall_is_not_made_up_for_by_racing(live, clock):
 
 
 def test_pause_holds_the_episode_until_a_step(live, clock):
-    pygame.event.post(key(pygame.K_SPACE))
+    for _ in range(2):  # the key is held, and repeats
+        pygame.event.post(key(pygame.K_SPACE))
     clock.script = [key(pygame.K_a), key(pygame.K_RIGHT), key(pygame.K_a), key(pygame.K_q)]
     assert live.show(frame(0))
     assert len(clock.script) == 2
