@@ -54,7 +54,7 @@ class Controller:
     def identified(self) -> Identified:
         """The present estimates; before any driving, what the car's parameters suggest."""
         steering, pedals = self._lateral.steering, self._speed.pedals
-        response = pedals.response(self._ego)
+        response = pedals.response()
         return Identified(
             steering_gain=steering.gain(self._ego.speed),
             steering_exponent=steering.law.exponent,

@@ -8,6 +8,7 @@ import numpy as np
 from mmdopt_carla.world import Floats
 
 DELAYS = np.linspace(0.0, 0.35, 8)  # the actuator delays that are tried [s]
+LEARNING_PERIOD = 0.08  # faster samples cost time and add little [s]
 HISTORY_LENGTH = 128  # covers the longest delay down to steps of 3 ms
 OUTLIER = 3.0  # a gear change, kerb or collision counts as no more than this [standard deviations]
 SCORE_MEMORY = 20.0  # [s]
@@ -19,25 +20,49 @@ def clip(value: float, low: float, high: float) -> float:
     return low if value < low else high if value > high else value
 
 
+class Sampler:
+    """Gathers steps into samples that last at least `LEARNING_PERIOD`."""
+
+    def __init__(self) -> None:
+        self._duration = self._integral = 0.0
+
+    def add(self, value: float, dt: float) -> tuple[float, float] | None:
+        """The mean value and the duration of the sample that this step completes, if it does."""
+        self._duration += dt
+        self._integral += value * dt
+        if self._duration < LEARNING_PERIOD:
+            return None
+        sample = self._integral / self._duration, self._duration
+        self.discard()
+        return sample
+
+    def discard(self) -> None:
+        """Drop the steps gathered so far."""
+        self._duration = self._integral = 0.0
+
+
 class History:
     """The recent values of some signals, which were zero before the start."""
 
     def __init__(self, signals: int) -> None:
-        self._rows = np.zeros((1 + signals, HISTORY_LENGTH))  # the first row is the age [s]
+        self._rows = np.zeros((1 + signals, 2 * HISTORY_LENGTH))  # the first row is the time
+        self._end = 1
+        self._now = 0.0
 
     def push(self, dt: float, *values: float) -> None:
         """Add the values reached `dt` after the last ones."""
-        self._rows[:, 1:] = self._rows[:, :-1]
-        self._rows[0] += dt
-        self._rows[:, 0] = (0.0, *values)
+        if self._end == 2 * HISTORY_LENGTH:
+            self._rows[:, :HISTORY_LENGTH] = self._rows[:, HISTORY_LENGTH:]
+            self._end = HISTORY_LENGTH
+        self._now += dt
+        self._rows[:, self._end] = (self._now, *values)
+        self._end += 1
 
-    def value(self, signal: int, age: float) -> float:
-        """One signal some seconds ago."""
-        return float(np.interp(age, self._rows[0], self._rows[1 + signal]))
-
-    def before(self, ages: Floats) -> Floats:
-        """The signals some seconds ago, as (signal, age)."""
-        return np.array([np.interp(ages, self._rows[0], row) for row in self._rows[1:]])
+    def before(self, ages: Floats) -> list[Floats]:
+        """Each signal some seconds ago."""
+        times, *signals = self._rows[:, : self._end]
+        moments = self._now - ages
+        return [np.interp(moments, times, signal) for signal in signals]
 
 
 class Unknown(NamedTuple):
@@ -58,37 +83,40 @@ class FilterBank:
     """
 
     def __init__(self, unknowns: Sequence[Unknown], handicaps: Floats) -> None:
-        """`handicaps` has a starting score for each hypothesis; the lowest is believed first."""
-        expected, spread, self._low, self._high, memory = np.array(unknowns).T
-        self._prior = np.diag(spread**2)
+        """`handicaps` is added to the hypotheses' scores; the lowest is believed first."""
+        # The hypothesis is the last axis throughout, which NumPy runs along fastest.
+        expected, spread, self._low, self._high, memory = np.array(unknowns).T[:, :, None]
+        self._prior = np.diag(spread[:, 0] ** 2)[:, :, None]
         self._fading = (1 / memory[:, None] + 1 / memory[None, :]) / 2
-        self._means = np.tile(expected, (len(handicaps), 1))
-        self._covariances = np.tile(self._prior, (len(handicaps), 1, 1))
-        self._scores = np.array(handicaps, dtype=float)
-        self.best = int(self._scores.argmin())
-        self.coefficients: list[float] = expected.tolist()
+        self._means = np.tile(expected, len(handicaps))
+        self._covariances = np.tile(self._prior, len(handicaps))
+        self._handicaps = handicaps
+        self._losses = np.zeros(len(handicaps))
+        self.best = int(handicaps.argmin())
+        self.coefficients: list[float] = expected[:, 0].tolist()
 
-    def update(self, regressors: Floats, measured: float, noise: float, dt: float) -> None:
+    def update(self, regressors: Floats, measured: float | Floats, noise: float, dt: float) -> None:
         """Learn from one sample.
 
-        `regressors` is (hypothesis, unknown). `noise` is the error of a one-second average, so
+        `regressors` is (unknown, hypothesis). `noise` is the error of a one-second average, so
         that the pace of learning does not depend on the step.
         """
-        self._covariances += (self._prior - self._covariances) * -np.expm1(-dt * self._fading)
-        cross = np.einsum("hij,hj->hi", self._covariances, regressors)
-        variance = np.einsum("hi,hi->h", cross, regressors) + noise**2 / dt
-        error = measured - np.einsum("hi,hi->h", self._means, regressors)
-        gain = cross / np.maximum(variance, np.abs(error) * np.sqrt(variance) / OUTLIER)[:, None]
-        self._means = np.minimum(
-            np.maximum(self._means + gain * error[:, None], self._low), self._high
-        )
-        self._covariances -= gain[:, :, None] * cross[:, None, :]
-        if len(self._scores) > 1:
-            self._rank(error / noise, dt)
-        self.coefficients = self._means[self.best].tolist()
+        self._covariances += (self._prior - self._covariances) * (dt * self._fading)
+        cross = (self._covariances * regressors).sum(axis=1)
+        variance = (cross * regressors).sum(axis=0) + noise**2 / dt
+        error = measured - (self._means * regressors).sum(axis=0)
+        gain = cross / np.maximum(variance, np.abs(error) * np.sqrt(variance) / OUTLIER)
+        self._means = np.minimum(np.maximum(self._means + gain * error, self._low), self._high)
+        self._covariances -= gain[:, None] * cross
+        if len(self._losses) > 1:
+            self._rank(error / (noise * OUTLIER), dt)
+        self.coefficients = self._means[:, self.best].tolist()
 
     def _rank(self, surprise: Floats, dt: float) -> None:
-        self._scores += dt * (np.log1p(surprise**2 / OUTLIER**2) - self._scores / SCORE_MEMORY)
-        leader = int(self._scores.argmin())
-        if self._scores[leader] < self._scores[self.best] - SWITCH_MARGIN:
+        """Score by a Cauchy loss, which one wild sample cannot dominate."""
+        self._losses *= 1 - dt / SCORE_MEMORY
+        self._losses += dt * np.log1p(surprise * surprise)
+        scores = self._losses + self._handicaps
+        leader = int(scores.argmin())
+        if scores[leader] < scores[self.best] - SWITCH_MARGIN:
             self.best = leader

@@ -1,5 +1,6 @@
 """Follows the automatic gearbox, and foresees the jolt of each change."""
 
+from mmdopt_carla.control.estimation import clip
 from mmdopt_carla.control.vehicle import RPM, VehicleParameters
 from mmdopt_carla.world import EgoState
 
@@ -23,10 +24,16 @@ class Gearbox:
         """Whether the last change is over."""
         return self._unsettled <= 0
 
-    @property
-    def jolt(self) -> float:
-        """The mean acceleration that the engine's inertia gives during a change [m/s²]."""
-        return 0.0 if self.is_settled else self._speed_jump / (NEUTRAL_TIME + JOLT_TIME)
+    def jolt(self, acceleration: float) -> float:
+        """The mean acceleration that a change adds to the intended one [m/s²].
+
+        The moment in neutral, which neither drives nor brakes, takes some of the jump away.
+        """
+        if self.is_settled:
+            return 0.0
+        jump = self._speed_jump
+        net = clip(jump - acceleration * NEUTRAL_TIME, min(jump, 0.0), max(jump, 0.0))
+        return net / (NEUTRAL_TIME + JOLT_TIME)
 
     def observe(self, ego: EgoState, dt: float) -> None:
         """Take in the reported gear, which is neutral for the first moments of a change."""
@@ -37,12 +44,12 @@ class Gearbox:
             self.gear = self._vehicle.gear_for(speed)
         elif ego.gear > 0:
             if ego.gear != self.gear and last:
-                self._begin_change(ego.gear, speed, JOLT_TIME)
+                self._begin_change(ego.gear, speed, JOLT_TIME - dt / 2)
             self.gear = ego.gear
         elif last is not None and last > 0:
             revs = self._vehicle.gearing(self.gear) * speed / (self._vehicle.max_rpm * RPM)
             gear = self.gear + 1 if revs > UPSHIFT_REVS else max(self.gear - 1, 1)
-            self._begin_change(gear, speed, NEUTRAL_TIME + JOLT_TIME - dt / 2)
+            self._begin_change(gear, speed, NEUTRAL_TIME + JOLT_TIME - dt)
 
     def _begin_change(self, gear: int, speed: float, duration: float) -> None:
         """Engine and car share their momentum through the new gear."""

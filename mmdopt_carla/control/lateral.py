@@ -1,13 +1,14 @@
 """Keeps the rear axle on the path."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from mmdopt_carla.control.config import ControlConfig
 from mmdopt_carla.control.estimation import History, clip
 from mmdopt_carla.control.gains import gains_for, schedule
-from mmdopt_carla.control.path import Place
+from mmdopt_carla.control.path import Place, preview
 from mmdopt_carla.control.reference import Motion
 from mmdopt_carla.control.steering import Steering
 from mmdopt_carla.control.tyres import Tyres
@@ -18,9 +19,20 @@ REACH_AT_REST = 2.0  # [m]
 MEASURABLE_SPEED = 0.8  # below it the curvature is taken from the steering [m/s]
 MAX_APPROACH_ANGLE = 0.6  # towards a distant path [rad]
 MAX_APPROACH_SPEED = 2.0  # the same, sideways [m/s]
-SLEW_MARGIN = 8.0
+APPROACH_MARGIN = 0.7  # share of the steepest approach that the steering's rate could undo
+SMALL_CURVATURE = 0.002  # is always allowed [1/m]
 MAX_CORRECTION = 5.0  # sideways acceleration on top of the path's [m/s²]
 DELAY_MIDPOINTS = np.array([0.875, 0.625, 0.375, 0.125])  # of four equal parts, the oldest first
+
+
+class State(NamedTuple):
+    """The dynamic bicycle on a path."""
+
+    arc: float  # [m]
+    offset: float  # [m]
+    course: float  # of the rear axle's velocity, against the path [rad]
+    axle: float  # curvature of the rear axle's path [1/m]
+    body: float  # yaw rate over speed [1/m]
 
 
 class LateralTracker:
@@ -39,7 +51,7 @@ class LateralTracker:
         """Learn from the last step, in which the rear axle moved left at `drift` [m/s]."""
         speed = max(ego.speed, 0.0)
         self.steering.observe(self.steer, speed, ego.yaw_rate, self.tyres.lag(speed), dt)
-        steered = self.steering.curvature(self.steer, speed)
+        steered = self.steering.curvature(self.steering.position, speed)
         self._sent.push(dt, steered)
         curvature = ego.yaw_rate / speed if speed > MEASURABLE_SPEED else steered
         self.tyres.observe(curvature, drift, speed, dt)
@@ -47,37 +59,40 @@ class LateralTracker:
     def step(self, motion: Motion, place: Place, speed: float, dt: float) -> float:
         """The steering command for the next `dt` seconds."""
         speed = max(speed, 0.0)
-        arc, offset, course, axle, body = self._on_arrival(motion, place, speed, dt)
-        rate = self.steering.law.rate
-        reach = math.hypot(REACH_AT_REST, speed * self._response)
-        # Feedback that asks for more than the steering's rate would swing up.
-        slew = rate * self._curvature_per_steer / max(speed, 0.1)  # [1/m²]
-        reach = max(reach, (SLEW_MARGIN * max(abs(offset), reach * abs(course)) / slew) ** (1 / 3))
+        state = self._on_arrival(motion, place, speed, dt)
         lag = speed * self.tyres.lag(speed)  # as a distance
-        feedback = gains_for(lag / reach)
-        path_axle, path_body, path_steered = _preview(motion, arc, lag, speed * dt)
-
-        steepest = min(MAX_APPROACH_ANGLE, MAX_APPROACH_SPEED / max(speed, 1.0))
-        approach = clip(feedback[0] / feedback[1] * offset / reach, -steepest, steepest)
-        correction = feedback[1] * (course + approach) / reach
-        limit = MAX_CORRECTION / max(speed, 1.0) ** 2
-        damping = feedback[2] * (axle - path_axle) + feedback[3] * (body - path_body)
-        curvature = path_steered - clip(correction + damping, -limit, limit)
-
-        change = self.steering.command(curvature, speed) - self.steer
-        self.steer += clip(change, -rate * dt, rate * dt)
+        rate = self.steering.law.rate
+        slew = rate * self._curvature_per_steer / max(speed, 1.0)  # [1/m²]
+        axle, body, steered = preview(motion, state.arc, lag, speed * dt)
+        error = State(state.arc, state.offset, state.course, state.axle - axle, state.body - body)
+        command = self.steering.command(steered - self._feedback(error, speed, lag, slew), speed)
+        position = self.steering.position
+        self.steer = clip(command, position - rate * dt, position + rate * dt)
         return self.steer
 
-    def _on_arrival(
-        self, motion: Motion, place: Place, speed: float, dt: float
-    ) -> tuple[float, float, float, float, float]:
-        """Arc, offset, course error and both curvatures, once the commands under way have acted."""
+    def _feedback(self, error: State, speed: float, lag: float, slew: float) -> float:
+        """The LQR's curvature, which is limited only far from the path.
+
+        The limits keep the approach calm, and ask for no more than the steering can undo in time.
+        """
+        reach = math.hypot(REACH_AT_REST, speed * self._response)
+        on_offset, on_course, on_axle, on_body = gains_for(lag / reach)
+        speed = max(speed, 1.0)
+        undoable = APPROACH_MARGIN * (slew * error.offset**2) ** (1 / 3)
+        steepest = min(MAX_APPROACH_ANGLE, MAX_APPROACH_SPEED / speed, undoable)
+        aim = error.course + clip(on_offset / on_course * error.offset / reach, -steepest, steepest)
+        curvature = on_course * aim / reach + on_axle * error.axle + on_body * error.body
+        tightest = min(MAX_CORRECTION / speed**2, math.sqrt(slew * abs(aim)) + SMALL_CURVATURE)
+        return clip(curvature, -tightest, tightest)
+
+    def _on_arrival(self, motion: Motion, place: Place, speed: float, dt: float) -> State:
+        """The state once the commands under way have acted."""
         arc, offset, heading_error = place
         course = heading_error + self.tyres.slip(speed)
         axle, body = self.tyres.axle_curvature, self.tyres.body_curvature
         delay = self.steering.delay
         if delay == 0:
-            return arc, offset, course, axle, body
+            return State(arc, offset, course, axle, body)
         part = delay / len(DELAY_MIDPOINTS)
         settled = -math.expm1(-part / self.tyres.lag(speed))
         steered = self._sent.before(delay * DELAY_MIDPOINTS - dt / 2)[0]
@@ -88,15 +103,4 @@ class LateralTracker:
             turn = speed * part * (axle + axle_change / 2 - wanted)
             offset += speed * part * math.sin(course + turn / 2)
             course, axle, body = course + turn, axle + axle_change, body + body_change
-        return arc + speed * delay, offset, course, axle, body
-
-
-def _preview(motion: Motion, arc: float, lag: float, step: float) -> tuple[float, float, float]:
-    """The axle's, the body's and the steered curvature of a car that is exactly on the path.
-
-    The tyres' two lags are inverted by differences of the curvature ahead. A command is held for
-    a step, so the steered curvature is the one for the middle of that step.
-    """
-    places = (arc - lag / 2, arc, arc + lag / 2, arc + step / 2, arc + step / 2 + lag)
-    before, here, after, held, led = np.interp(places, motion.arc, motion.curvature).tolist()
-    return here, here + after - before, 2 * led - held
+        return State(arc + speed * delay, offset, course, axle, body)

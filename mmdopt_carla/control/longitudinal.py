@@ -64,7 +64,7 @@ class SpeedTracker:
 
         demand, is_urgent = self._acceleration(target, speed, _distance_at(motion, time) - arc)
         self._demand += (demand - self._demand) * (1 if is_urgent else -math.expm1(-dt / SMOOTHING))
-        throttle, brake = self.pedals.command(self._demand + self._launcher.push, ego, is_urgent)
+        throttle, brake = self.pedals.command(self._demand + self._launcher.push, is_urgent)
         if not is_urgent:
             slowest = speed + min(self._demand, 0.0) * (dt + SMOOTHING)
             brake = min(brake, self._wheel_lock.brake_limit(slowest))
@@ -74,7 +74,7 @@ class SpeedTracker:
     def _speed_on_arrival(self, speed: float, dt: float) -> float:
         """The speed once the commands under way have acted."""
         if delay := self.pedals.delay:
-            demands = self._demands.before(delay * DELAY_MIDPOINTS - dt / 2)
+            (demands,) = self._demands.before(delay * DELAY_MIDPOINTS - dt / 2)
             speed += delay * float(demands.sum()) / len(DELAY_MIDPOINTS)
         return max(speed, 0.0)
 

@@ -1,4 +1,4 @@
-"""Where a point is, relative to the path of a motion."""
+"""Where the car is on the path of a motion, and the curvature that lies ahead."""
 
 import math
 from typing import NamedTuple
@@ -38,6 +38,17 @@ def locate(motion: Motion, x: float, y: float, yaw: float) -> Place:
         place.heading_error
         + share * math.remainder(other.heading_error - place.heading_error, math.tau),
     )
+
+
+def preview(motion: Motion, arc: float, lag: float, step: float) -> tuple[float, float, float]:
+    """The axle's, the body's and the steered curvature of a car that is exactly on the path.
+
+    The tyres' two lags, each `lag` metres long, are inverted by differences. A command is held for
+    `step` metres, so the steered curvature is the one for the middle of that step.
+    """
+    places = (arc - lag / 2, arc, arc + lag / 2, arc + step / 2, arc + step / 2 + lag)
+    before, here, after, held, led = np.interp(places, motion.arc, motion.curvature).tolist()
+    return here, here + after - before, 2 * led - held
 
 
 def _seen_from(motion: Motion, point: int, x: float, y: float, yaw: float) -> Place:

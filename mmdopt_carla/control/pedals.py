@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmdopt_carla.control.drivetrain import Authority, authority
-from mmdopt_carla.control.estimation import DELAYS, FilterBank, History, Unknown, clip
+from mmdopt_carla.control.estimation import DELAYS, FilterBank, History, Sampler, Unknown, clip
 from mmdopt_carla.control.gearbox import Gearbox
 from mmdopt_carla.control.vehicle import GRAVITY, VehicleParameters
 from mmdopt_carla.world import EgoState
@@ -19,17 +19,19 @@ MAX_ACCELERATION = 13.0  # more is locked wheels, a collision or an imposed spee
 NOISE = 0.06  # [m/s² √s]
 MIN_DRIVE = 0.7  # [m/s²]
 TRAILING_THROTTLE = 0.02  # squared it drives nothing, yet keeps the engine from braking
-WRONG_LAW_HANDICAP = 0.15
+WRONG_LAW_HANDICAP = 0.25
 
 
 class Law(NamedTuple):
-    """The powers of the pedals that the forces follow."""
+    """The powers of the pedals that the forces follow, and whether an engine is between."""
 
     throttle: int  # where it is 2, as in CARLA 0.10.0, the engine brakes only at zero throttle
     brake: int
+    has_engine: bool = True
 
 
-LAWS = (Law(1, 1), Law(2, 1), Law(2, 2))
+LAWS = (Law(1, 1), Law(2, 1), Law(2, 2), Law(1, 1, has_engine=False))
+NO_ENGINE = Authority(drive=4.0, engine_braking=0.0, brake=7.0, resistance=0.0, inertia_share=1.0)
 UNKNOWNS = (
     Unknown(1.0, 0.3, low=0.0, high=3.0, memory=60.0),  # gain on the nominal drive
     Unknown(0.0, 1.0, low=-1.0, high=10.0, memory=60.0),  # drive whatever the gear [m/s²]
@@ -60,9 +62,13 @@ class Pedals:
         self._history = History(3)
         expected = LAWS[1] if vehicle.squared_inputs else LAWS[0]
         handicaps = np.repeat([law != expected for law in LAWS], len(DELAYS)) * WRONG_LAW_HANDICAP
+        self._sampler = Sampler()
         self._bank = FilterBank(UNKNOWNS, handicaps)
-        self._powers = np.array(LAWS, dtype=float).T[:, :, None]  # (pedal, law, 1)
-        self._regressors = np.ones((len(LAWS), len(DELAYS), len(UNKNOWNS)))
+        self._powers = np.array(LAWS, dtype=float).T[:2, :, None]  # (pedal, law, 1)
+        self._nominal = authority(vehicle, speed=0.0, gear=1, throttle=0.0)
+        self._pitch = 0.0
+        self._is_linear = self._powers[0] == 1
+        self._inputs = np.ones((len(UNKNOWNS), len(LAWS), len(DELAYS)))
 
     @property
     def law(self) -> Law:
@@ -76,26 +82,31 @@ class Pedals:
 
     def acting_brake(self) -> float:
         """The share of the brake's force that acted in the last step."""
-        return self._history.value(1, self.delay) ** self.law.brake
+        brake = (
+            self._history.before(np.array([self.delay]))[1].item() if self.delay else self._brake
+        )
+        return brake**self.law.brake
 
-    def response(self, ego: EgoState) -> Response:
+    def response(self) -> Response:
         """The identified effect of the pedals."""
-        nominal, free = self._nominal(ego)
+        nominal = self._nominal if self.law.has_engine else NO_ENGINE
         drive, plain_drive, engine_braking, brake, plain_brake, rest = self._bank.coefficients
         return Response(
             drive=max(drive * nominal.drive + plain_drive, MIN_DRIVE),
             engine_braking=engine_braking * nominal.engine_braking,
             brake=max(brake * nominal.brake + plain_brake, nominal.brake / 3),
-            free=free + rest,
+            free=self._free(nominal) + rest,
         )
 
-    def command(self, acceleration: float, ego: EgoState, is_urgent: bool) -> tuple[float, float]:
+    def command(self, acceleration: float, is_urgent: bool) -> tuple[float, float]:
         """Throttle and brake for an acceleration. Gentle slowing is less throttle, not brake."""
-        response, law = self.response(ego), self.law
+        response, law = self.response(), self.law
         needed = acceleration - response.free
-        if not is_urgent and law.throttle == 1 and self.delay < MAX_COUNTERED_DELAY:
+        if not is_urgent and law == LAWS[0] and self.delay < MAX_COUNTERED_DELAY:
             # Countered with the throttle alone: a dab of brake would only add a second jolt.
-            needed -= min(self._gearbox.jolt, max(needed + response.engine_braking, 0.0))
+            needed -= min(
+                self._gearbox.jolt(acceleration), max(needed + response.engine_braking, 0.0)
+            )
         above_coasting = needed + response.engine_braking
         if above_coasting <= 0:
             return 0.0, min(-above_coasting / response.brake, 1.0) ** (1 / law.brake)
@@ -110,11 +121,20 @@ class Pedals:
         """Learn from a step of `dt` under these pedals; `acceleration` is None in the air."""
         self._follow(throttle, brake, dt)
         self._gearbox.observe(ego, dt)
-        if acceleration is None or abs(acceleration) > MAX_ACCELERATION:
-            return
-        slowest = min(ego.speed, ego.speed - acceleration * dt)
-        if slowest > MIN_LEARNING_SPEED and self._gearbox.is_settled and ego.gear != 0:
-            self._learn(ego, acceleration, dt)
+        self._pitch = ego.pitch
+        self._nominal = authority(
+            self._vehicle, max(ego.speed, 0.0), self._gearbox.gear, self._engine
+        )
+        if acceleration is None or not self._is_telling(ego, acceleration, dt):
+            self._sampler.discard()
+        elif sample := self._sampler.add(acceleration, dt):
+            self._learn(*sample, dt)
+
+    def _is_telling(self, ego: EgoState, acceleration: float, dt: float) -> bool:
+        """Whether the car rolled in gear throughout the step."""
+        is_rolling = min(ego.speed, ego.speed - acceleration * dt) > MIN_LEARNING_SPEED
+        is_in_gear = self._gearbox.is_settled and ego.gear != 0
+        return is_rolling and is_in_gear and abs(acceleration) < MAX_ACCELERATION
 
     def _follow(self, throttle: float, brake: float, dt: float) -> None:
         """Move the modelled pedals, and remember their mean effect over the step."""
@@ -125,18 +145,18 @@ class Pedals:
         mean_engine = self._throttle - change * ENGINE_LAG / dt
         self._history.push(dt, max(mean_engine, 0.0), self._brake, float(self._throttle == 0))
 
-    def _learn(self, ego: EgoState, acceleration: float, dt: float) -> None:
-        nominal, free = self._nominal(ego)
-        throttle, brake, is_closed = self._history.before(DELAYS)
-        driving, braking = throttle ** self._powers[0], -(brake ** self._powers[1])
-        closed = np.where(self._powers[0] == 1, 1 - throttle, is_closed)
-        regressors = self._regressors
-        regressors[..., 0], regressors[..., 1] = nominal.drive * driving, driving
-        regressors[..., 2] = -nominal.engine_braking * closed
-        regressors[..., 3], regressors[..., 4] = nominal.brake * braking, braking
-        self._bank.update(regressors.reshape(-1, len(UNKNOWNS)), acceleration - free, NOISE, dt)
+    def _learn(self, acceleration: float, duration: float, dt: float) -> None:
+        nominals = [self._nominal if law.has_engine else NO_ENGINE for law in LAWS]
+        scales = [(n.drive, 1, -n.engine_braking, -n.brake, -1, 1) for n in nominals]
+        throttle, brake, is_closed = self._history.before(DELAYS + (duration - dt) / 2)
+        inputs = self._inputs
+        inputs[0] = inputs[1] = throttle ** self._powers[0]
+        inputs[2] = np.where(self._is_linear, 1 - throttle, is_closed)
+        inputs[3] = inputs[4] = brake ** self._powers[1]
+        regressors = (inputs * np.array(scales).T[:, :, None]).reshape(len(UNKNOWNS), -1)
+        driven = np.array([acceleration - self._free(nominal) for nominal in nominals])
+        self._bank.update(regressors, driven.repeat(len(DELAYS)), NOISE, duration)
 
-    def _nominal(self, ego: EgoState) -> tuple[Authority, float]:
-        """The nominal drivetrain, and the acceleration that slope and resistance give."""
-        nominal = authority(self._vehicle, max(ego.speed, 0.0), self._gearbox.gear, self._engine)
-        return nominal, -nominal.resistance - GRAVITY * math.sin(ego.pitch) * nominal.inertia_share
+    def _free(self, nominal: Authority) -> float:
+        """The acceleration that slope and resistance give."""
+        return -nominal.resistance - GRAVITY * math.sin(self._pitch) * nominal.inertia_share

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmdopt_carla.control.estimation import DELAYS, FilterBank, History, Unknown, clip
+from mmdopt_carla.control.estimation import DELAYS, FilterBank, History, Sampler, Unknown, clip
 from mmdopt_carla.control.vehicle import VehicleParameters, look_up
 
 MAX_WHEEL_ANGLE = 1.3  # keeps the tangent finite [rad]
@@ -14,7 +14,6 @@ MIN_LEARNING_SPEED = 0.8  # below it the yaw rate says little about the wheels [
 YAW_RATE_NOISE = 0.0006  # [rad/s √s]
 RELATIVE_NOISE = 0.012  # [√s]
 MIN_GAIN = 0.25
-WRONG_LAW_HANDICAP = 0.1
 
 
 class Law(NamedTuple):
@@ -22,10 +21,11 @@ class Law(NamedTuple):
 
     exponent: int
     rate: float  # the fastest change of the command that they follow [1/s]
+    handicap: float  # the evidence that it needs on a car that suggests another law
 
 
 # CARLA 0.9, CARLA 0.10.0 as it is reported, and the slow servo of a real car.
-LAWS = (Law(1, 2.5), Law(2, 2.5), Law(1, 0.4))
+LAWS = (Law(1, 2.5, 0.1), Law(2, 2.5, 0.1), Law(1, 0.4, 0.25))
 UNKNOWNS = (
     Unknown(1.0, 0.2, low=0.3, high=2.5, memory=20.0),  # gain at low speed
     Unknown(-0.15, 0.3, low=-1.2, high=1.0, memory=40.0),  # its change at high speed
@@ -43,9 +43,12 @@ class Steering:
         self._angles = [0.0] * len(LAWS)  # by each law, after the tyres' lag [rad]
         self._history = History(len(LAWS))
         expected = LAWS[1] if vehicle.squared_inputs else LAWS[0]
-        handicaps = np.repeat([law != expected for law in LAWS], len(DELAYS)) * WRONG_LAW_HANDICAP
+        handicaps = np.repeat(
+            [0.0 if law == expected else law.handicap for law in LAWS], len(DELAYS)
+        )
+        self._sampler = Sampler()
         self._bank = FilterBank(UNKNOWNS, handicaps)
-        self._regressors = np.ones((len(handicaps), len(UNKNOWNS)))
+        self._regressors = np.ones((len(UNKNOWNS), len(handicaps)))
 
     @property
     def law(self) -> Law:
@@ -56,6 +59,11 @@ class Steering:
     def delay(self) -> float:
         """From a command to the wheels [s]."""
         return float(DELAYS[self._bank.best % len(DELAYS)])
+
+    @property
+    def position(self) -> float:
+        """The command as far as the rate limit has let it through."""
+        return self._positions[self._bank.best // len(DELAYS)]
 
     def gain(self, speed: float) -> float:
         """The wheel angle that the car acts on, over the one that CARLA's law gives."""
@@ -79,18 +87,21 @@ class Steering:
     def observe(self, command: float, speed: float, yaw_rate: float, lag: float, dt: float) -> None:
         """Learn from a step of `dt` under `command`; `lag` is the tyres' time constant [s]."""
         settled = -math.expm1(-dt / lag)
-        for index, (exponent, rate) in enumerate(LAWS):
+        for index, (exponent, rate, _) in enumerate(LAWS):
             self._positions[index] += clip(command - self._positions[index], -rate * dt, rate * dt)
             angle = self._wheel_angle(self._positions[index], speed, exponent)
             self._angles[index] += settled * (angle - self._angles[index])
         self._history.push(dt, *self._angles)
         if speed < MIN_LEARNING_SPEED:
-            return
-        measured = math.atan(self._vehicle.wheelbase * yaw_rate / speed)
+            self._sampler.discard()
+        elif sample := self._sampler.add(math.atan(self._vehicle.wheelbase * yaw_rate / speed), dt):
+            self._learn(*sample, speed, dt)
+
+    def _learn(self, measured: float, duration: float, speed: float, dt: float) -> None:
         noise = YAW_RATE_NOISE * self._vehicle.wheelbase / speed + RELATIVE_NOISE * abs(measured)
-        self._regressors[:, 0] = self._history.before(DELAYS).ravel()
-        self._regressors[:, 1] = self._regressors[:, 0] * _high_speed_share(speed)
-        self._bank.update(self._regressors, measured, noise, dt)
+        self._regressors[0] = np.concatenate(self._history.before(DELAYS + (duration - dt) / 2))
+        self._regressors[1] = self._regressors[0] * _high_speed_share(speed)
+        self._bank.update(self._regressors, measured, noise, duration)
 
     def _lock(self, speed: float) -> float:
         return self._vehicle.max_steer_angle * look_up(self._vehicle.steering_curve, 3.6 * speed)

@@ -14,6 +14,7 @@ from mmdopt_carla.control.vehicle import GRAVITY, VehicleParameters
 
 SLIP_SPEED = 1.0  # PhysX adds it to the speed in a slip angle, which keeps rest regular [m/s]
 MIN_LEARNING_SPEED = 1.5  # [m/s]
+LEARNING_PERIOD = 0.14  # the tyres change slowly [s]
 MAX_SLIP = 0.3  # more is a collision or a teleport [rad]
 SLIP_NOISE = 0.001  # [rad √s]
 DRIFT_NOISE = 0.005  # [m/s √s]
@@ -31,6 +32,7 @@ class Tyres:
     def __init__(self, vehicle: VehicleParameters) -> None:
         self._nominal_stiffness = vehicle.cornering_stiffness
         self._bank = FilterBank(UNKNOWNS, handicaps=np.zeros(1))
+        self._unlearnt = 0.0  # since the last sample [s]
         self.body_curvature = 0.0  # yaw rate over speed [1/m]
         self.axle_curvature = 0.0  # of the rear axle's path [1/m]
 
@@ -51,12 +53,17 @@ class Tyres:
 
     def observe(self, curvature: float, drift: float, speed: float, dt: float) -> None:
         """Learn from the body's curvature, and the rear axle's speed to the left, `drift`."""
-        body, axle = (self.body_curvature + curvature) / 2, self.axle_curvature
+        body = (self.body_curvature + curvature) / 2
+        change = -math.expm1(-dt / self.lag(speed)) * (body - self.axle_curvature)
         self.body_curvature = curvature
-        self.axle_curvature += -math.expm1(-dt / self.lag(speed)) * (body - axle)
-        if speed < MIN_LEARNING_SPEED or abs(drift) > MAX_SLIP * speed:
+        self.axle_curvature += change
+        self._unlearnt += dt
+        if self._unlearnt < LEARNING_PERIOD:
             return
-        nominal_lag = self.lag(speed) / self._bank.coefficients[0]
-        cornering = -speed * nominal_lag * (axle + self.axle_curvature) / 2
-        noise = SLIP_NOISE + DRIFT_NOISE / speed
-        self._bank.update(np.array([[cornering, body, 1.0]]), drift / speed, noise, dt)
+        if speed > MIN_LEARNING_SPEED and abs(drift) < MAX_SLIP * speed:
+            nominal_lag = self.lag(speed) / self._bank.coefficients[0]
+            cornering = -speed * nominal_lag * (self.axle_curvature - change / 2)
+            regressors = np.array([[cornering], [body], [1.0]])
+            noise = SLIP_NOISE + DRIFT_NOISE / speed
+            self._bank.update(regressors, drift / speed, noise, self._unlearnt)
+        self._unlearnt = 0.0

@@ -3,7 +3,7 @@
 from mmdopt_carla.control.vehicle import VehicleParameters
 
 LOCKING_SPEED = 6.2e-4  # per newton of brake force; recorded: 5.7e-4 (MKZ), 5.8e-4 (Patrol) [m/s]
-HARMLESS_SNAP = 1.15  # a stop from this speed still averages out as comfortable [m/s]
+HARMLESS_SNAP = 0.95  # a stop from this speed still averages out as comfortable [m/s]
 SNAP = -12.0  # [m/s²]
 ROLLING_SPEED = 0.1  # [m/s]
 PROOF_TIME = 0.15  # rolling this long where it should have locked clears a car [s]
