@@ -36,11 +36,12 @@ _SHAPES = {
 
 def read_opendrive(path: Path | str) -> str:
     """The text of a map that `carla.Map` can load."""
-    return _checked(read_xml_text(path), str(path))
+    return check_opendrive(read_xml_text(path), str(path))
 
 
 @functools.lru_cache(maxsize=8)
-def _checked(text: str, source: str) -> str:
+def check_opendrive(text: str, source: str) -> str:
+    """Returns the text if it passes; `source` names it in messages."""
     check_structure(parse_xml(text, source))
     if importlib.util.find_spec("carla"):
         _try_in_child(text, source)

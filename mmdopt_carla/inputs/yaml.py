@@ -97,7 +97,8 @@ def _check_events(text: str, source: str) -> None:
         depth += isinstance(event, yaml.CollectionStartEvent)
         depth -= isinstance(event, yaml.CollectionEndEvent)
         values += isinstance(event, yaml.NodeEvent)
-        _check_limits(depth, values, f"{source}:{event.start_mark.line + 1}")
+        line = event.start_mark.line + 1 if event.start_mark else 1
+        _check_limits(depth, values, f"{source}:{line}")
 
 
 def _check_limits(depth: int, values: int, place: str) -> None:

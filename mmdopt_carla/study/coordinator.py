@@ -125,6 +125,6 @@ class Coordinator:
         times = list(self._unusable.values())
         if len(times) == len(self._workers) and now - max(times) > self._server_timeout:
             raise SimulatorError(
-                f"no worker has been usable for {self._server_timeout:g} s; the same command"
-                f" resumes the study. {worker.name}: {fault.message}"
+                f"no worker is usable ({worker.name}: {fault.message});"
+                " the same command resumes the study"
             )

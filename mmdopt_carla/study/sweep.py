@@ -28,6 +28,8 @@ def run_study(
 ) -> list[Result]:
     """Every episode's result, in the design's order. `retry` repeats those without a summary."""
     episodes = design.episodes()
+    # A server or a node may come back; a local worker that cannot start will not get better.
+    patience = design.study.server_timeout if design.servers or ray_address else 0.0
     with open_store(out, identity(design)) as store:
         stored = filter(None, map(store.load, episodes))
         results = {result.key: result for result in stored if result.summary or not retry}
@@ -35,8 +37,7 @@ def run_study(
         if missing:
             on_progress(len(results), len(episodes))
             with _hire(design, workers, ray_address, len(missing)) as crew:
-                study = design.study
-                coordinator = Coordinator(crew, store, study.retries, study.server_timeout)
+                coordinator = Coordinator(crew, store, design.study.retries, patience)
                 with closing(coordinator.run(missing)) as finished:
                     for result in finished:
                         results[result.key] = result
@@ -51,12 +52,10 @@ def _hire(
     """One worker for each server, or else `count`, or else one for each core."""
 
     def crew(hire: Callable[..., Worker], cores: int) -> list[Worker]:
-        numbers = range(1, min(count or max(cores, 1), episodes) + 1)
-        servers = [(f"the server {host}:{port}", (host, port)) for host, port in design.servers]
-        posts = servers or [(f"worker {number}", None) for number in numbers]
+        servers = design.servers or (None,) * min(count or max(cores, 1), episodes)
         return [
-            hire(name, functools.partial(drive, server), design.study.stall_timeout)
-            for name, server in posts
+            hire(f"worker {number}", functools.partial(drive, server), design.study.stall_timeout)
+            for number, server in enumerate(servers, start=1)
         ]
 
     if ray_address is None:

@@ -86,7 +86,7 @@ def test_a_scenario_is_known_by_its_maps_contents_not_its_place(load, tmp_path):
         ("scenarios: [cut_in, cut_in]", "already has a scenario"),
         ("scenarios: cut_in\nseeds: [1, 1]", ":2: seeds: .*only once"),
         ("scenarios: cut_in\nseeds: 0", ":2: seeds: should be greater"),
-        ("scenarios: all\nseeds: 1e6", "pass the limit"),
+        ("scenarios: cut_in\nvariants: {a: , b: }\nseeds: 1e6", "pass the limit"),
         ("scenarios: cut_in\nservers: [2000]", ":2: servers: .*host:port"),
         ("scenarios: cut_in\nservers: [localhost, 'localhost:2000']", "listed twice"),
         (

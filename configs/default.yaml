@@ -1,0 +1,87 @@
+# Every key at its default. Generated from the schema by `make docs`: editing this file does not
+# change the defaults. Copy it, keep the keys that you change, and pass it with --config.
+
+# The version of this file format.
+format: 1
+
+# The risk measure, the reduced set and the optimiser.
+planner:
+  # The risk measure that the optimiser minimises.
+  risk: mmd
+  # The accepted probability of a collision within a plan; null leaves out check and repair.
+  risk_budget: 0.01
+  # How the reduced set is chosen: greedy with exchanges; cem, the paper's Algorithm 1; random, with
+  # fitted weights; plain, with equal weights; published, cem for MMD and otherwise plain.
+  reduced_set: greedy
+  # N′, the samples of each road user that every candidate is measured against.
+  reduced_set_size: 5
+  # Plans tried in each iteration; null picks a number for the task.
+  candidates: null
+  # Iterations of the optimiser; null picks a number for the task.
+  iterations: null
+  # The bandwidth of MMD's kernel, in the units of the collision residual.
+  residual_bandwidth: 1.0
+  # α: CVaR is the mean of the worst 1 − α of the residuals.
+  cvar_level: 0.98
+  # Open loop only: seeded adds manoeuvres, margins and a refinement to Algorithm 2.
+  search: seeded
+  # Open loop only: measure risk on the plan itself, or on a car with tyre slip that tracks it.
+  rollout: flat
+
+# The sampled futures of other road users.
+prediction:
+  # `intent`, `constant_velocity`, or your own predictor as `module:Class`.
+  model: intent
+  # N, the futures of each road user that a plan is checked against.
+  samples: 64
+  # Standard deviation of the acceleration of a driver who holds a speed. [m/s²]
+  acceleration_noise: 0.25
+  # Standard deviation of where in a lane a driver settles. [m]
+  lateral_noise: 0.18
+  # Standard deviation of an observed position, beside `perception.position_noise`. [m]
+  position_noise: 0.03
+  # The least probability of a manoeuvre that nothing points to, such as a cut-in.
+  intent_floor: 0.002
+  # How long your own predictor may take before the car stops; ten times this at first. [s]
+  timeout: 2.0
+
+# How the agent behaves on the road.
+driving:
+  # `follow_lane` is a baseline that keeps its lane and brakes for what is in it.
+  policy: mmdopt
+  # Whether a blocked car may use the oncoming lane when the predictions leave room.
+  pass_in_oncoming_lane: true
+  # The most that a plan accelerates. [m/s²]
+  acceleration: 2.0
+  # Braking for bends, speed limits and stop lines. [m/s²]
+  braking: 1.8
+  # The hardest braking that a plan may count on. [m/s²]
+  emergency_braking: 7.0
+  # The lateral acceleration that sets the speed in bends. [m/s²]
+  cornering: 2.2
+  # Road users inside the optimiser, by threat. The plan is checked against the others too.
+  road_user_slots: 10
+  # A plan that takes longer in wall-clock time is dropped as stale; null never drops one. [s]
+  deadline: null
+
+# The tracker that follows the plan.
+control:
+  # Time scale on which a lateral error is removed [s].
+  lateral_response: 0.55
+  # Time scale on which a speed error is removed [s].
+  speed_response: 0.55
+  # Corrections stay within this, either way, unless the plan itself needs more [m/s²].
+  comfortable_acceleration: 2.9
+
+# What the agent sees of other road users.
+perception:
+  # Standard deviation of each coordinate. [m]
+  position_noise: 0.0
+  # Standard deviation of each component. [m/s]
+  velocity_noise: 0.0
+  # Standard deviation of the heading. [rad]
+  heading_noise: 0.0
+  # The age of what the agent sees. [s]
+  delay: 0.0
+  # The probability that a road user is missing from one observation.
+  dropout: 0.0
