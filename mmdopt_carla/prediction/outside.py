@@ -7,12 +7,13 @@ from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import Future
 from concurrent.futures import TimeoutError as TimedOut
 
+import numpy as np
 
 from mmdopt_carla.prediction.config import PredictionConfig
 from mmdopt_carla.prediction.forecast import Forecast
 from mmdopt_carla.prediction.resampling import PredictorError, checked, resample
-from mmdopt_carla.prediction.samples import Samples
-from mmdopt_carla.world import Ints, Observation
+from mmdopt_carla.prediction.samples import STEPS, TIMES, Samples
+from mmdopt_carla.world import Ints, Observation, RoadUsers
 
 Predict = Callable[[Observation], Forecast]
 _FIRST_CALL_ALLOWANCE = 10.0  # times the timeout: a network loads and compiles then
@@ -24,6 +25,8 @@ class OutsideSampler:
     def __init__(self, predict: Predict, config: PredictionConfig, slots: int) -> None:
         self._predict, self._config, self._slots = predict, config, slots
         self._call: Future[Forecast] | None = None
+        self._others = RoadUsers.nobody()
+        self._forecast = checked(Forecast(TIMES, np.zeros((0, 1, STEPS, 2))), 0)
         self.intent_names: Sequence[str] = ("sampled",)
 
     def watch(self, observation: Observation, ego_lanes: Collection[int] = ()) -> None:

@@ -1,0 +1,173 @@
+"""An observation in, a command out. The driver knows no simulator."""
+
+from __future__ import annotations
+
+import logging
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from mmdopt_carla.config import Config
+from mmdopt_carla.control.controller import Controller
+from mmdopt_carla.control.vehicle import VehicleParameters
+from mmdopt_carla.driving.decision import Decision, Policy
+from mmdopt_carla.driving.follow_lane import FollowLanePolicy
+from mmdopt_carla.driving.outlook import look_ahead
+from mmdopt_carla.driving.perception import Perception
+from mmdopt_carla.driving.plan import PLAN_TIMES, Origin, Plan, keeping_offset, next_origin
+from mmdopt_carla.driving.risk_policy import RiskPolicy
+from mmdopt_carla.driving.rules import Rules
+from mmdopt_carla.driving.stops import Stops
+from mmdopt_carla.planning import runtime
+from mmdopt_carla.prediction.choice import make_sampler
+from mmdopt_carla.prediction.forecast import Predictor
+from mmdopt_carla.prediction.outside import Predict
+from mmdopt_carla.prediction.resampling import PredictorError
+from mmdopt_carla.prediction.samples import TIMES
+from mmdopt_carla.report import CycleReport
+from mmdopt_carla.road.graph import LaneGraph
+from mmdopt_carla.road.navigator import Navigator
+from mmdopt_carla.road.routing import Route
+from mmdopt_carla.world import Command, EgoState, Kind, Observation
+
+_log = logging.getLogger(__name__)
+_GRACE, _FAULT_BRAKING = 0.5, 3.0  # after a fault, follow the last plan, then brake [s], [m/s²]
+_ARRIVED, _ARRIVED_SPEED = 1.5, 0.3  # [m], [m/s]
+_FULL_BRAKE = Command(brake=1.0)
+
+
+class _PlanningFault(RuntimeError):
+    """The planner answered, but the answer cannot be used."""
+
+
+class Driver:
+    """Follows a route: predicts, plans and tracks in every call of `step`."""
+
+    def __init__(
+        self,
+        graph: LaneGraph,
+        vehicle: VehicleParameters,
+        config: Config,
+        predictor: Predictor | Predict | None = None,
+        seed: int = 0,
+    ) -> None:
+        self.target_speed = 30 / 3.6  # [m/s]
+        self.rules = Rules()
+        self.controller = Controller(vehicle, config.control)
+        self._graph, self._vehicle, self._config = graph, vehicle, config
+        self._policy = _make_policy(graph, vehicle, config, predictor, seed)
+        self._perception = Perception(config.perception, seed)
+        self._stops = Stops(vehicle.rear_axle_offset + vehicle.half_length, 2 * vehicle.half_length)
+        self._navigator: Navigator | None = None
+        self._decision: Decision | None = None
+        self._report: CycleReport | None = None
+        self._fault: str | None = None
+        self._time = self._tracking_error = 0.0
+        self.done = False
+
+    def follow(self, route: Route) -> None:
+        """Drive a new route from now on."""
+        self._navigator, self.done = Navigator(self._graph, route), False
+
+    def warm_up(self) -> None:
+        """Compile now, and not in the first cycle."""
+        self._policy.warm_up()
+
+    def step(self, observation: Observation) -> Command:
+        """The command for now. With no route, or no sound state, it is the brake."""
+        ego = observation.ego
+        if self._navigator is None or not math.isfinite(observation.time + _sum_of(ego)):
+            return _FULL_BRAKE
+        behind = self._vehicle.rear_axle_offset
+        x, y = ego.x - behind * math.cos(ego.yaw), ego.y - behind * math.sin(ego.yaw)
+        course, s, d = self._navigator.update(x, y, ego.z, ego.yaw)
+        previous = self._decision.plan if self._decision else None
+        origin, self._tracking_error = next_origin(previous, observation.time, ego, course, s, d)
+        to_goal = course.end - s - behind if course.is_last else math.inf
+        self.done |= to_goal < _ARRIVED and abs(ego.speed) < _ARRIVED_SPEED
+        self._time, self._report = observation.time, None
+        try:
+            self._decision = self._decide(observation, origin, previous, to_goal)
+            self._fault = None
+        except Exception as error:  # whatever went wrong, the car is still moving
+            self._decision = self._fall_back(origin, previous, error)
+        return self.controller.step(observation.time, ego, self._decision.plan.motion)
+
+    @property
+    def report(self) -> CycleReport | None:
+        """What the last cycle saw and decided."""
+        if self._report is None and self._decision is not None:
+            plan, assessment = self._decision.plan, self._decision.assess()
+            self._report = CycleReport(
+                times=TIMES,
+                plan_xy=plan.positions(self._time, self._vehicle.rear_axle_offset),
+                plan_speed=np.interp(self._time + TIMES, plan.motion.times, plan.speed),
+                collision_probability=assessment.probability,
+                collision_bound=assessment.bound,
+                clear=self._decision.clear,
+                fault=self._fault,
+                tracking_error=self._tracking_error,
+                predictions=assessment.predictions,
+            )
+        return self._report
+
+    def _decide(
+        self, observation: Observation, origin: Origin, previous: Plan | None, to_goal: float
+    ) -> Decision:
+        began, driving = time.perf_counter(), self._config.driving
+        seen = self._perception.see(observation)
+        others = seen.others
+        heeded = np.isfinite(others.xy + others.velocity + others.half_size).all(1)
+        heeded &= np.isfinite(others.z + others.yaw)
+        if not self.rules.vehicles:
+            heeded &= others.kinds > Kind.CYCLIST
+        if not heeded.all():
+            seen = replace(seen, others=others.take(heeded))
+        stop = self._stops.distance(origin, seen.ego.speed, seen.lights, self.rules)
+        stop = max(min(stop, to_goal), 0.0)
+        outlook = look_ahead(origin, self.target_speed, self.rules.speed_limits, stop, driving)
+        decision = self._policy.decide(seen, outlook, previous)
+
+        plan, took = decision.plan, time.perf_counter() - began
+        parts = plan.coefficients, plan.speed, () if plan.behaviour is None else plan.behaviour
+        if not np.isfinite(np.concatenate(parts)).all():
+            raise _PlanningFault("the plan is not finite")
+        if driving.deadline is not None and took > driving.deadline:
+            raise _PlanningFault(f"planning missed its deadline of {driving.deadline:g} s")
+        return decision
+
+    def _fall_back(self, origin: Origin, previous: Plan | None, error: Exception) -> Decision:
+        """Follow the last plan a little further, then brake along it."""
+        is_expected = isinstance(error, PredictorError | _PlanningFault)
+        fault = str(error) if is_expected else f"the planner raised {type(error).__name__}: {error}"
+        was_sound, self._fault = self._fault is None, fault
+        if was_sound:
+            _log.warning("Stopping unless this clears: %s", fault)
+            _log.debug("The fault's traceback", exc_info=error)
+        if previous is None or previous.origin.course is not origin.course:
+            coasting = keeping_offset(origin, origin.offset, np.full_like(PLAN_TIMES, origin.speed))
+            return Decision(coasting.then_stopping(0.0, _FAULT_BRAKING), clear=False)
+        plan = previous.then_stopping(_GRACE, _FAULT_BRAKING) if was_sound else previous
+        return Decision(plan, clear=False)
+
+
+def _sum_of(ego: EgoState) -> float:
+    return ego.x + ego.y + ego.z + ego.yaw + ego.speed
+
+
+def _make_policy(
+    graph: LaneGraph,
+    vehicle: VehicleParameters,
+    config: Config,
+    predictor: Predictor | Predict | None,
+    seed: int,
+) -> Policy:
+    if config.driving.policy == "follow_lane":
+        return FollowLanePolicy(vehicle, config.driving)
+    runtime.prepare()
+    noise = math.hypot(config.prediction.position_noise, config.perception.position_noise)
+    prediction = config.prediction.model_copy(update={"position_noise": noise})
+    sampler = make_sampler(graph, prediction, config.driving.road_user_slots, seed, predictor)
+    return RiskPolicy(sampler, vehicle, config.planner, config.driving, seed)

@@ -1,0 +1,44 @@
+"""What a policy gives the driver in each cycle."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from mmdopt_carla.driving.outlook import Outlook
+from mmdopt_carla.driving.plan import Plan
+from mmdopt_carla.report import PredictedUser
+from mmdopt_carla.world import Observation
+
+
+class Assessment(NamedTuple):
+    """A plan's risk, and the futures behind it."""
+
+    probability: float
+    bound: float
+    predictions: tuple[PredictedUser, ...]
+
+
+def unassessed() -> Assessment:
+    """For a plan that was checked against nothing: no hit is known, and none is ruled out."""
+    return Assessment(0.0, 1.0, ())
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """Driving needs only the plan, so its assessment is worked out when somebody asks."""
+
+    plan: Plan
+    clear: bool
+    assess: Callable[[], Assessment] = unassessed
+
+
+class Policy(Protocol):
+    """Chooses a plan."""
+
+    def warm_up(self) -> None:
+        """Do now whatever would make the first cycle slow."""
+
+    def decide(self, observation: Observation, outlook: Outlook, previous: Plan | None) -> Decision:
+        """The plan from `outlook.origin`."""

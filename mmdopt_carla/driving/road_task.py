@@ -1,0 +1,188 @@
+"""Driving along a course, as a task for the sampling optimiser."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from mmdopt_carla.driving import footprint, lateral, longitudinal
+from mmdopt_carla.planning.task import Rollouts
+from mmdopt_carla.prediction.samples import STEP, TIMES
+
+# Only the start of a plan is driven. Discounting the rest lets it hold its speed now and
+# keep the braking that an unlikely future would need for later.
+_DISCOUNT = (np.exp(-TIMES / 4.0) / np.exp(-TIMES / 4.0).sum())[:, None]
+_COMFORTABLE = 2.6  # [m/s²]
+_STEERING_RATE = 0.9  # [rad/s]
+
+
+class Scalars(NamedTuple):
+    """The numbers of one cycle. They reach the device as one array."""
+
+    speed: Any  # [m/s]
+    acceleration: Any  # [m/s²]
+    offset: Any  # d of the rear axle [m]
+    slope: Any  # its derivatives by s
+    bend: Any  # [1/m]
+    path_length: Any  # [m]
+    spacing: Any  # of the road's points [m]
+    lead_in: Any  # from the road's first point to the car [m]
+    lane_cost: Any  # of being one lane off the route's, as a loss of speed [m/s]
+    least_acceleration: Any  # [m/s²]
+    most_acceleration: Any  # [m/s²]
+    half_length: Any  # [m]
+    half_width: Any  # [m]
+    rear_axle_offset: Any  # [m]
+    wheelbase: Any  # [m]
+    max_curvature: Any  # [1/m]
+
+
+class Road(NamedTuple):
+    """The course ahead, at evenly spaced points."""
+
+    x: Any  # [m]
+    y: Any
+    z: Any
+    cos: Any  # of the heading
+    sin: Any
+    curvature: Any  # [1/m]
+    least_offset: Any  # for the rear axle [m]
+    most_offset: Any
+    lane_width: Any  # [m]
+    squared_speed_limit: Any  # its points start at the car, not `lead_in` before it [m²/s²]
+
+
+class Shape(NamedTuple):
+    """What is needed to drive a plan."""
+
+    coefficients: Any  # of the lateral path
+    distance: Any  # along that path, at each step [m]
+    speed: Any  # [m/s]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class RoadTask:
+    """A behaviour is a speed set-point for each longitudinal knot, then an offset for each lateral."""
+
+    now: Scalars
+    road: Road
+
+    def roll_out(self, behaviours: Float[Array, "behaviour batch"]) -> Rollouts:
+        """Frenet QP, projection onto the bounds, steering by flatness, and the cost."""
+        now = self.now
+        speed_points, offset_points = jnp.split(behaviours, [len(longitudinal.KNOTS)])
+        wanted, distance, speed = self._speeds(speed_points)
+        coefficients = self._paths(offset_points)
+
+        s = self._along_line(coefficients, distance)
+        offset, slope, bend = lateral.evaluate(coefficients, s, now.path_length)
+        road, rest = self._road_at(s)
+        curvature = lateral.curvature(offset, slope, bend, road.curvature)
+        pose = self._box_pose(road, rest, offset, slope)
+        track = footprint.ego_track(pose, speed, jnp.array([now.half_length, now.half_width]))
+
+        # What the road itself asks of the steering is no fault of a plan's.
+        steering = jnp.arctan(now.wheelbase * bend)
+        steering_rate = _rate(steering, jnp.arctan(now.wheelbase * now.bend))
+        cost = self._cost_of_speed(speed, wanted) + self._cost_of_place(offset, road)
+        cost += self._cost_of_steering(speed, bend, curvature, steering_rate)
+        # Set-points that the plan never reaches would otherwise wander off.
+        cost += 0.002 * jnp.sum((offset_points - offset[-1:]) ** 2, axis=0)
+
+        outside = jnp.maximum(offset - road.most_offset, road.least_offset - offset)
+        tightest = jnp.maximum(now.max_curvature, jnp.abs(road.curvature) + 0.05)
+        oversteered = jnp.maximum(
+            5.0 * (jnp.abs(curvature) - tightest), 0.3 * (jnp.abs(steering_rate) - _STEERING_RATE)
+        )
+        violation = (jnp.maximum(jnp.maximum(outside, oversteered), 0.0) ** 2).max(0)
+        return Rollouts(
+            track, cost.astype(speed.dtype), violation, Shape(coefficients, distance, speed)
+        )
+
+    def intrusion(self, ego: Array, other: Array) -> Array:
+        """See `footprint.intrusion`."""
+        return footprint.intrusion(ego, other)
+
+    def crowding(self, intrusion: Array) -> Array:
+        """Rises from nothing at the room that the ego likes."""
+        return 5.0 * jnp.clip(1.0 + intrusion, 0.0, 1.0) ** 2
+
+    def _speeds(self, set_points: Array) -> tuple[Array, Array, Array]:
+        now = self.now
+        wanted = longitudinal.respond(set_points, jnp.array([now.speed, now.acceleration]))
+        bounds = jnp.array([now.least_acceleration, now.most_acceleration])
+        limit = self.road.squared_speed_limit
+        return wanted, *longitudinal.project(wanted, now.speed, limit, now.spacing, bounds)
+
+    def _paths(self, set_points: Array) -> Array:
+        now = self.now
+        road, _ = self._road_at(lateral.GRID * now.path_length)
+        start = jnp.array([now.offset, now.slope, now.bend])
+        coefficients = lateral.respond(set_points, start, now.path_length)
+        return lateral.project(coefficients, jnp.stack([road.least_offset, road.most_offset]))
+
+    def _along_line(self, coefficients: Array, distance: Array) -> Array:
+        """The s that each distance driven comes to: the outside of a bend is longer."""
+        step = jnp.diff(distance, axis=0, prepend=0.0)
+        middle = distance - 0.5 * step
+        offset, slope, _ = lateral.evaluate(coefficients, middle, self.now.path_length)
+        stretch = lateral.stretch(offset, self._road_at(middle)[0].curvature)
+        return np.tri(len(TIMES)) @ (step * jax.lax.rsqrt(stretch**2 + slope**2))
+
+    def _road_at(self, s: Array) -> tuple[Road, Array]:
+        """The nearest of the road's points, and how far past it each s is."""
+        s = s + self.now.lead_in
+        point = jnp.clip(jnp.round(s / self.now.spacing), 0, len(self.road.x) - 1)
+        index = point.astype(jnp.int32)
+        return Road(*(column[index] for column in self.road)), s - point * self.now.spacing
+
+    def _box_pose(self, road: Road, rest: Array, offset: Array, slope: Array) -> tuple[Array, ...]:
+        stretch, turn = lateral.stretch(offset, road.curvature), road.curvature * rest
+        forward, left = stretch - turn * slope, slope + turn * stretch
+        norm = jax.lax.rsqrt(forward**2 + left**2)
+        forward, left = forward * norm, left * norm
+        ahead = rest * stretch + self.now.rear_axle_offset * forward
+        aside = offset + self.now.rear_axle_offset * left
+        return (
+            road.x + ahead * road.cos - aside * road.sin,
+            road.y + ahead * road.sin + aside * road.cos,
+            road.z,
+            forward * road.cos - left * road.sin,
+            forward * road.sin + left * road.cos,
+        )
+
+    def _cost_of_speed(self, speed: Array, wanted: Array) -> Array:
+        """Every cost is in m/s: the loss of mean speed that it is as bad as."""
+        acceleration = _rate(speed, self.now.speed)
+        jerk = _rate(acceleration, self.now.acceleration)
+        harsh = jnp.maximum(-acceleration - _COMFORTABLE, 0.0)
+        wound_up = 0.002 * (wanted - speed) ** 2  # keeps the warm start responsive
+        running = self.now.speed - speed + 0.6 * acceleration**2 + 0.04 * jerk**2 + wound_up
+        return (_DISCOUNT * running).sum(0) + 3.0 * (harsh**2).mean(0)
+
+    def _cost_of_place(self, offset: Array, road: Road) -> Array:
+        """A well at the centre of each lane, and a step up for each lane away from the route's."""
+        lanes = jnp.abs(offset) / road.lane_width
+        whole = jnp.round(lanes)
+        aside = jnp.abs(lanes - whole)  # a half on the marking
+        straddling = aside**2 * (12.0 - 16.0 * aside)
+        away = whole + 0.5 * jnp.sign(lanes - whole) * (2.0 * aside) ** 3
+        return (0.7 * straddling + 0.6 * aside + self.now.lane_cost * away).mean(0)
+
+    def _cost_of_steering(self, speed: Array, bend: Array, curvature: Array, rate: Array) -> Array:
+        swerve = bend * speed**2
+        jerk = _rate(swerve, self.now.bend * self.now.speed**2)
+        harsh = jnp.maximum(jnp.abs(curvature) * speed**2 - _COMFORTABLE, 0.0)
+        return (0.35 * swerve**2 + 0.08 * jerk**2 + 3.0 * rate**2 + 6.0 * harsh**2).mean(0)
+
+
+def _rate(
+    values: Float[Array, "step batch"], first: Float[Array, ""]
+) -> Float[Array, "step batch"]:
+    return jnp.diff(values, axis=0, prepend=first) / STEP
