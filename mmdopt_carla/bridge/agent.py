@@ -28,6 +28,7 @@ from mmdopt_carla.world import Command, Observation
 
 if TYPE_CHECKING:
     from mmdopt_carla.prediction.forecast import Predictor
+    from mmdopt_carla.prediction.outside import Predict
 
 WAKING_SPEED = 0.3  # rouses a car that CARLA 0.10's physics has put to sleep [m/s]
 SAME_PLACE = 10.0  # a start location this close to the car means the car [m]
@@ -50,7 +51,7 @@ class MMDOptAgent:
         grp_inst: object = None,
         *,
         config: Config | str | os.PathLike[str] | None = None,
-        predictor: Predictor | None = None,
+        predictor: Predictor | Predict | None = None,
         seed: int = 0,
     ) -> None:
         """Compiles the planner, which takes some seconds. `grp_inst` is accepted and not used."""

@@ -68,9 +68,10 @@ class Mission:
         if self._navigator is None:
             self._plan(pose, self._points, self._stops)
         assert self._navigator is not None
-        _, _, d = self._navigator.update(*pose)
+        course, s, d = self._navigator.update(*pose)
         runs_out = not (self._stops or self._ends_for_good) and self._navigator.remaining < RENEWAL
-        if self._is_stale or runs_out:
+        # In a junction, a new route might start on another of its lanes.
+        if (self._is_stale or runs_out) and not course.in_junction[course.line.index(s)]:
             try:
                 self._plan(pose, self.points_left(), self._stops)
             except InputError:  # the car is off the lanes; the route that it has leads back

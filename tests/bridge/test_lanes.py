@@ -83,8 +83,10 @@ def test_left_hand_traffic():
 
 def test_links_cross_a_sliver_of_road_onto_a_ramp_and_signs_carry_on():
     extra = """<type s="0" type="town"><speed max="25" unit="mph"/></type><signals>
-        <signal s="60" t="-8" id="7" name="" orientation="+" type="274" value="30" unit="km/h"/>
-        <signal s="90" t="-8" id="8" name="" orientation="+" type="206"/></signals>"""
+        <signal s="60" t="-8" id="7" name="" orientation="+" type="274" value="30" unit="km/h">
+        <validity fromLane="-2" toLane="-1"/></signal>
+        <signal s="90" t="-8" id="8" name="" orientation="+" type="206">
+        <validity fromLane="-1" toLane="-2"/></signal></signals>"""
     graph = read_lanes(
         client_map(
             xml_road(1, 0, 100, link("successor", 2, "start"), extra),

@@ -53,7 +53,7 @@ def test_a_turn_has_its_stop_line_and_true_edges():
     assert set(leg.lanes[leg.in_junction]) == {way_through(0, 1)}
     kerb = leg.line.to_world(leg.line.s, leg.lane_edges[:, 0])[leg.in_junction]
     assert np.hypot(*(kerb + 10).T) == pytest.approx(6.5, abs=0.05)
-    assert np.abs(leg.line.curvature).max() < 1.05 / 8.25
+    assert np.abs(leg.line.curvature).max() < 1 / 8.25
 
 
 def test_several_lanes_are_one_handover_150_m_before_it_must_be_done():
@@ -89,7 +89,9 @@ def lane_drop():
     x = np.arange(251.0)
     width = np.interp(x, (200, 250), (3.5, 0.0))
     closing = lane(np.column_stack([x, 1.75 + width / 2]), width=width, right=0)
-    return LaneGraph([lane(arc(250), left=1, successors=(2,)), closing, lane(arc(200) + (250, 0))])
+    return LaneGraph(
+        [lane(arc(250), left=1, successors=(2,)), closing, lane(segment((250, 0), (450, 0)))]
+    )
 
 
 def test_a_closing_lane_is_left_in_time_and_leaves_the_corridor():

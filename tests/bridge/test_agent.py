@@ -1,0 +1,84 @@
+"""MMDOptAgent used as BasicAgent is."""
+
+import math
+
+import pytest
+
+carla = pytest.importorskip("carla")
+
+from mmdopt_carla import MMDOptAgent, load_config  # noqa: E402
+from mmdopt_carla.bridge.frames import from_location, to_location  # noqa: E402
+from mmdopt_carla.errors import InputError  # noqa: E402
+from tests.bridge.test_lanes import client_map, xml_road  # noqa: E402
+from tests.stage import STEP, spawn, synchronous_world  # noqa: E402
+
+# These tests are about the interface, and the baseline has nothing to compile.
+BASELINE = load_config(overrides=["driving.policy=follow_lane"])
+
+
+@pytest.fixture
+def car(carla_server):
+    with synchronous_world(carla_server, client_map(xml_road(1, 0, 600)).to_opendrive()) as world:
+        yield spawn(world, (20, -1.75, 0, 0))
+
+
+def drive(car, agent, seconds):
+    """Returns where the car is after some time, or once the agent is done."""
+    for _ in range(round(seconds / STEP)):
+        if agent.done():
+            break
+        car.get_world().tick()
+        car.apply_control(agent.run_step())
+    return from_location(car.get_location())[:2]
+
+
+def test_an_agent_made_before_the_first_tick_brakes_and_then_reaches_its_destination(car):
+    agent = MMDOptAgent(car, target_speed=30, config=BASELINE)
+    agent.set_destination(to_location(80, -1.75))
+    control = agent.run_step()
+    assert (control.throttle, control.brake, agent.done(), agent.route) == (0, 1, False, None)
+    assert math.dist(drive(car, agent, 30), (80, -1.75)) < 4
+    assert agent.done()
+    agent.set_destination(to_location(120, -1.75))
+    assert not agent.done()
+    assert math.dist(drive(car, agent, 30), (120, -1.75)) < 4
+
+
+def test_without_a_destination_it_follows_the_road_and_changes_lane_when_told(car):
+    agent = MMDOptAgent(car, 36, {"offset": 0.3}, config=BASELINE)
+    _, y = drive(car, agent, 12)
+    assert not agent.done()
+    assert (car.get_velocity().length(), y) == pytest.approx((10, -2.05), abs=0.25)
+    with pytest.raises(InputError, match="on the left"):
+        agent.lane_change("left")
+    agent.lane_change("right")
+    _, y = drive(car, agent, 15)
+    assert agent.done()
+    assert y == pytest.approx(-5.55, abs=0.6)
+    assert car.get_velocity().length() > 8
+
+
+def test_plans_can_be_traced_extended_and_refused(car):
+    car.get_world().tick()
+    agent = MMDOptAgent(car, config=BASELINE)
+    agent.set_global_plan(agent.trace_route(car.get_location(), to_location(100, -1.75)))
+    assert agent.route.length == pytest.approx(80, abs=0.5)
+    agent.set_global_plan([carla.Transform(to_location(200, -1.75))], clean_queue=False)
+    for bad, message in [([to_location(50, 99)], "x=50.0, y=-99.0"), ([3], "int"), ([], "one")]:
+        with pytest.raises(InputError, match=message):
+            agent.set_global_plan(bad)
+    assert agent.route.length == pytest.approx(180, abs=0.5)
+
+
+def test_switches_reach_the_driver(car):
+    agent = MMDOptAgent(
+        car, opt_dict={"ignore_stop_signs": True, "max_brake": 0.8}, config=BASELINE
+    )
+    agent.ignore_traffic_lights()
+    agent.follow_speed_limits(False)
+    rules = agent.driver.rules
+    assert (rules.lights, rules.stop_signs, rules.speed_limits, rules.vehicles) == (0, 0, 0, 1)
+    control = agent.add_emergency_stop(carla.VehicleControl(throttle=1.0, steer=0.5))
+    assert (control.throttle, control.brake, control.steer) == pytest.approx((0, 0.8, 0.5))
+    with pytest.raises(InputError, match="target speed"):
+        agent.set_target_speed(math.nan)
