@@ -159,14 +159,13 @@ class Body(Actor):
             if ground is None or found.z - ground.height(x, y) < GROUND_REACH:
                 ground = self._ground = found
         floor = ground.height(x, y) + self.ride_height
-        if not self.grounded or self.z - floor > SUSPENSION_TRAVEL - self.vz * dt * (self.vz < 0):
-            above = self.z - floor
+        above, climb = self.z - floor, ground.slope_x * self.vx + ground.slope_y * self.vy
+        if not self.grounded or above + climb * dt > SUSPENSION_TRAVEL:
             self.vz = max(self.vz - GRAVITY * dt * self.has_gravity, -TOP_SPEED)
             self.z += self.vz * dt
             self.grounded = self.z <= floor and above > -GROUND_REACH
         if self.grounded:
-            self.z = floor
-            self.vz = ground.slope_x * self.vx + ground.slope_y * self.vy
+            self.z, self.vz = floor, climb
             self.lean(ground.slope_x, ground.slope_y)
 
 

@@ -11,9 +11,9 @@ class CarModel(NamedTuple):
     physics: Physics
     # What a real server does not report:
     body_centre: float = -0.12  # [m] ahead of the origin; `center_of_mass` adds to it
-    front_cornering: float = 10.9  # [1/rad] per unit axle load, at the stock tyre stiffness
-    rear_cornering: float = 12.4
-    gyration: float = 0.91  # yaw inertia over mass * front arm * rear arm
+    front_cornering: float = 12.0  # [1/rad] per unit axle load, at the stock tyre stiffness
+    rear_cornering: float = 13.0
+    gyration: float = 0.85  # yaw inertia over mass * front arm * rear arm
     rotating_mass: float = 40.0  # [kg] that the wheels add when speeding up
 
 
@@ -90,7 +90,6 @@ MKZ_2020 = CarModel(
     body_centre=0.0,
     front_cornering=11.0,
     rear_cornering=11.0,
-    gyration=0.87,
 )
 
 MODEL_3 = CarModel(
@@ -105,6 +104,7 @@ MODEL_3 = CarModel(
         center_of_mass=(0.45, 0.0, -0.3),
         wheels=_wheels(1.618, -1.386, track=1.667, radius=37.0, brake=700.0),
     ),
+    rotating_mass=85.0,
     body_centre=0.0,
 )
 

@@ -11,7 +11,8 @@ KMH = 3.6  # per m/s
 SLIP_FLOOR = 1.0  # [m/s] added to the speed in slip angles, so that rest is no singularity
 AIR_DRAG = 0.5 * 1.225 * 2.5  # [kg/m] half the air's density times the frontal area
 ROAD_GRIP = 0.76  # times tire_friction: locked stock tyres stop a car at 26 m/s²
-LOCK_RATE = 0.228  # [1/kg] wheels lock below this * brake force on one * physics substep [m/s]
+LOCK_RATE = 0.26  # [1/kg] wheels lock below this * brake force on one * physics substep [m/s]
+LOCK_TIME = 0.08  # [s] a shorter dab of the brake does not lock them
 STEEPEST_WHEEL = radians(85)
 
 
@@ -53,6 +54,7 @@ class Chassis:
         self._rolling = sum(wheel.damping_rate for wheel in wheels) / radius**2  # [N s/m]
         self._air = AIR_DRAG * physics.drag_coefficient
         self._lock_rate = LOCK_RATE / len(wheels)
+        self._locking_for, self.locked = 0.0, False
 
         self.full_lock = min(radians(front.max_steer_angle), STEEPEST_WHEEL)
         self._steering_curve = tuple((kmh / KMH, share) for kmh, share in physics.steering_curve)
@@ -71,16 +73,18 @@ class Chassis:
     ) -> float:  # fmt: skip
         """The forward speed after `dt`, given the engine's force and gravity's acceleration."""
         grip, pace = self._grip, abs(speed)
-        if abs(drive) > grip:
+        braking = brake * self._brake + hand_brake * self._hand_brake
+        # Locked wheels on CARLA's sticky tyres make its snap stop.
+        locking = braking > grip or pace < braking * self._lock_rate * substep
+        self._locking_for = self._locking_for + dt if locking and pace else 0.0
+        self.locked = self._locking_for > LOCK_TIME
+        if self.locked:
+            braking, drive = grip, 0.0
+        elif abs(drive) > grip:
             drive = grip if drive > 0 else -grip
         drag = (self._rolling + self._air * pace) * dt / self.driven_mass
         speed = (speed + dt * (drive / self.driven_mass + pull)) / (1.0 + drag)
-        if not (brake or hand_brake):
-            return speed
-        force = brake * self._brake + hand_brake * self._hand_brake
-        if force > grip or pace < force * self._lock_rate * substep:
-            force = grip  # the wheels lock, which on CARLA's sticky tyres is the snap stop
-        loss = dt * force / self.driven_mass
+        loss = dt * min(braking, grip) / self.driven_mass
         return 0.0 if abs(speed) <= loss else speed - loss if speed > 0 else speed + loss
 
     def corner(

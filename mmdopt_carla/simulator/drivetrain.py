@@ -8,6 +8,7 @@ RPM = 2 * pi / 60  # [rad/s]
 NEUTRAL, REVERSE = 0, -1
 REVERSE_RATIO = -4.0
 LEAVE_NEUTRAL_SPEED = 102.0  # [rad/s] a new car waits in neutral until the engine turns this fast
+SHIFT_LEAD = 0.06  # recorded cars shift this share early, as their wheels slip and ours do not
 SHIFT_PAUSE = 0.5  # [s] from one automatic shift to the next
 
 
@@ -73,9 +74,9 @@ class Drivetrain:
             return
         _, down, up = gears[gear - 1]
         revs = self.engine_speed / self._top_speed
-        if revs > up and gear < len(gears):
+        if revs > up * (1.0 - SHIFT_LEAD) and gear < len(gears):
             self._begin_shift(gear + 1)
-        elif revs < down and gear > 1:
+        elif revs < down * (1.0 + SHIFT_LEAD) and gear > 1:
             self._begin_shift(gear - 1)
 
     def _begin_shift(self, gear: int) -> None:

@@ -9,10 +9,11 @@ from math import cos, sin
 from mmdopt_carla.simulator import signal_sites
 from mmdopt_carla.simulator.actors import Actor
 from mmdopt_carla.simulator.blueprints import Blueprint, Label
-from mmdopt_carla.simulator.geometry import Box
+from mmdopt_carla.simulator.geometry import Box, Pose
 from mmdopt_carla.simulator.signal_sites import ZONE_HALF_LENGTH, Site, Zone
 from mmdopt_carla.simulator.town import Town
 from mmdopt_carla.simulator.vehicle import Vehicle
+from mmdopt_carla.simulator.wire import RequestError
 
 RED, YELLOW, GREEN = 0, 1, 2
 LIGHT_STATES = range(5)  # the other two are off and unknown
@@ -34,6 +35,9 @@ class Sign(Actor):
         self.site = site
         self._signal_id = site.signal_id.encode()[:SIGNAL_ID_SIZE]
         self._motionless = super().record(1.0)[:-BLOCK_SIZE]
+
+    def place(self, pose: Pose) -> None:
+        raise RequestError(f"{self.blueprint.id} belongs to the map and cannot be moved")
 
     def record(self, dt: float) -> bytes:
         return self._motionless + self._block().ljust(BLOCK_SIZE, b"\0")

@@ -3,11 +3,10 @@
 import selectors
 import socket
 import struct
-from collections import deque
 from collections.abc import Callable
 
 LARGEST_BACKLOG = 64 << 20  # [bytes] unsent to one client, beyond which it counts as gone
-EARLY_MESSAGES = 8  # kept between a client's asking for a stream and its connecting
+EARLY_BYTES = 32 << 20  # kept between a client's asking for a stream and its connecting
 READ_SIZE = 1 << 16
 TOKEN = struct.Struct("<IHBB16x")  # stream, port, TCP, "the host that you called"
 
@@ -81,7 +80,7 @@ class Stream:
         self.token = TOKEN.pack(stream_id, port, 1, 0)
         self.on_subscribe: Callable[[Connection], None] | None = None
         self.subscribers: list[Connection] = []
-        self._early: deque[bytes] | None = None
+        self._early: bytearray | None = None
 
     @property
     def is_wanted(self) -> bool:
@@ -90,19 +89,21 @@ class Stream:
     def expect_subscriber(self) -> None:
         """`listen()` returns before its socket connects; the frames in between are kept."""
         if self._early is None:
-            self._early = deque(maxlen=EARLY_MESSAGES)
+            self._early = bytearray()
 
     def subscribe(self, connection: Connection) -> None:
         self.subscribers.append(connection)
-        for message in self._early or ():
-            connection.send(message)
+        if self._early:
+            connection.send(bytes(self._early))
         self._early = None
         if self.on_subscribe:
             self.on_subscribe(connection)
 
     def publish(self, message: bytes) -> None:
         if self._early is not None:
-            self._early.append(message)
+            self._early += message
+            if len(self._early) > EARLY_BYTES:  # that client is not coming
+                self._early = None
         for connection in tuple(self.subscribers):  # one that fails removes itself
             connection.send(message)
 

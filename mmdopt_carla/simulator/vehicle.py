@@ -141,7 +141,8 @@ class Vehicle(Body):
         steps = ceil(dt / LONGEST_STEP - 1e-4) or 1
         h = dt / steps
         for _ in range(steps):
-            drive = drivetrain.step(h, throttle, forward, chassis.driven_mass, automatic)
+            rolling = 0.0 if chassis.locked else forward
+            drive = drivetrain.step(h, throttle, rolling, chassis.driven_mass, automatic)
             if driven:
                 forward = chassis.roll(h, forward, drive, pull, brake, self._hand_brake, substep)
             yaw += h * yaw_rate
