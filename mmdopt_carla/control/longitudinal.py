@@ -20,6 +20,7 @@ HEADROOM = 2.0  # for corrections, per m/s² that the plan brakes beyond comfort
 SMOOTHING = 0.07  # of the demand, since each new plan starts a little differently [s]
 RESTING_SPEED = 0.03  # a profile below it stands still [m/s]
 STOPPING = -0.6  # the least braking once the profile stands still [m/s²]
+ASSURED_BRAKING = -1.0  # is given even where it locks the wheels, as downhill [m/s²]
 HOLD_SPEED = 0.2  # the brake may close on a car this slow without a jolt [m/s]
 HOLD_BRAKE = 0.6
 # Now, the window of the feed-forward, a launch, and the end of a stop [s].
@@ -65,11 +66,16 @@ class SpeedTracker:
         demand, is_urgent = self._acceleration(target, speed, _distance_at(motion, time) - arc)
         self._demand += (demand - self._demand) * (1 if is_urgent else -math.expm1(-dt / SMOOTHING))
         throttle, brake = self.pedals.command(self._demand + self._launcher.push, is_urgent)
-        if not is_urgent:
-            slowest = speed + min(self._demand, 0.0) * (dt + SMOOTHING)
-            brake = min(brake, self._wheel_lock.brake_limit(slowest))
+        if brake > 0 and not is_urgent:
+            brake = min(brake, self._smooth_brake(speed, dt))
         wants_to_move = target.is_moving and self._demand > 0
         return self._launcher.amend(Command(throttle, brake), ego, wants_to_move, dt)
+
+    def _smooth_brake(self, speed: float, dt: float) -> float:
+        """The most brake that avoids a snap stop, unless that would hardly slow the car."""
+        slowest = speed + min(self._demand, 0.0) * (dt + SMOOTHING)
+        _, least = self.pedals.command(ASSURED_BRAKING, is_urgent=True)
+        return max(self._wheel_lock.brake_limit(slowest), least)
 
     def _speed_on_arrival(self, speed: float, dt: float) -> float:
         """The speed once the commands under way have acted."""

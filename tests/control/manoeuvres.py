@@ -136,7 +136,7 @@ class Drive:
 
 
 def replanned(course):
-    """A new motion every cycle: from the car's place, at the last plan's speed while that is near."""
+    """A new motion every cycle: from the car's place, at the last plan's speed if that is near."""
 
     def plan(now, arc, speed, last):
         planned = speed if last is None else float(np.interp(now, last.times, last.speed))
@@ -173,6 +173,7 @@ def drive(plant, course, *, planner=None, steps=(0.05,), duration=90.0):
     for dt in itertools.cycle(steps):
         ego = plant.state
         arc, offset = course.project(plant.x, plant.y, arc)
+        arc += plant.rear_axle_offset - plant.reported.rear_axle_offset  # as a planner believes
         motion = planner(now, arc, ego.speed, motion)
         inputs.append((now, ego, motion))
         commands.append(controller.step(now, ego, motion))

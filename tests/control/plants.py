@@ -4,10 +4,9 @@ A plant has `reported` (what the controller is told), `state` and `advance(comma
 """
 
 import math
+from bisect import bisect
 from collections import deque
 from dataclasses import replace
-
-import numpy as np
 
 from mmdopt_carla.control.vehicle import VehicleParameters
 from mmdopt_carla.world import Command, EgoState
@@ -49,7 +48,9 @@ def towards(value, target, step):
 
 
 def interpolate(curve, x):
-    return float(np.interp(x, *zip(*curve, strict=True)))
+    index = max(1, min(bisect(curve, (x,)), len(curve) - 1))
+    (x0, y0), (x1, y1) = curve[index - 1 : index + 1]
+    return y0 + (y1 - y0) * max(0.0, min(1.0, (x - x0) / (x1 - x0)))
 
 
 class Plant:

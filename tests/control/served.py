@@ -29,10 +29,10 @@ APRON = """<?xml version="1.0"?>
 
 
 @contextmanager
-def apron(server, folder):
+def apron(server, folder, step=0.05):
     path = folder / "apron.xodr"
     path.write_text(APRON, encoding="utf-8")
-    with Session(*server, path) as session:
+    with Session(*server, path, step) as session:
         yield session
 
 
@@ -54,6 +54,7 @@ class ServedCar:
             actor.apply_control(carla.VehicleControl(manual_gear_shift=True, gear=gear))
             session.tick()
         self.reported = read_parameters(actor)
+        self.rear_axle_offset = self.reported.rear_axle_offset
         self.centre = actor.bounding_box.location.x
         self.measure()
 
@@ -65,11 +66,8 @@ class ServedCar:
         )
         if command.wake:
             self.actor.set_target_velocity(self.actor.get_transform().get_forward_vector() * 0.3)
-        settings = self.session.world.get_settings()
-        if settings.fixed_delta_seconds != dt:
-            settings.fixed_delta_seconds = dt
-            self.session.world.apply_settings(settings)
-        self.session.tick()
+        for _ in range(round(dt / self.session.step)):
+            self.session.tick()
         self.measure()
 
     def measure(self):
@@ -86,5 +84,5 @@ class ServedCar:
             pitch=math.radians(pose.rotation.pitch),
             gear=self.actor.get_control().gear,
         )
-        self.x = x - self.reported.rear_axle_offset * math.cos(yaw)
-        self.y = y - self.reported.rear_axle_offset * math.sin(yaw)
+        self.x = x - self.rear_axle_offset * math.cos(yaw)
+        self.y = y - self.rear_axle_offset * math.sin(yaw)

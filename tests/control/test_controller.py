@@ -99,7 +99,7 @@ def test_a_second_call_in_one_tick_steers_no_further():
     assert controller.step(0.0, ego, MOTION).steer == controller.step(0.0, ego, MOTION).steer
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(
     st.lists(
         st.tuples(

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.control.manoeuvres import IRREGULAR_STEPS, TOWN, drive, straight
+from tests.control.manoeuvres import TOWN, drive, straight
 
 served = pytest.importorskip("tests.control.served", exc_type=ImportError)
 
@@ -17,10 +17,10 @@ def session(carla_server, tmp_path_factory):
 @pytest.mark.parametrize(
     ("blueprint", "steps"),
     [
-        *((blueprint, (0.05,)) for blueprint in served.BLUEPRINTS),
-        (served.BLUEPRINTS[0], IRREGULAR_STEPS),
+        *((name, (0.05,)) for name in served.BLUEPRINTS),
+        (served.BLUEPRINTS[0], (0.05, 0.1, 0.1, 0.05, 0.15)),
     ],
-    ids=[*served.BLUEPRINTS, "irregular steps"],
+    ids=[*served.BLUEPRINTS, "missed ticks"],
 )
 def test_tracks_and_stops_from_a_spawn_drop(session, blueprint, steps):
     with served.served_car(session, blueprint) as car:
