@@ -19,7 +19,9 @@ from mmdopt_carla.bridge.session import Session
 from mmdopt_carla.errors import InputError, SimulatorError
 from mmdopt_carla.inputs.names import suggestion
 
-PULL = 4.0  # velocity per unit of error, in position and in yaw [1/s]
+CHECK_PERIOD = 0.2  # actors' poses are read this often, in turns [s]
+LEAST_SPIN = 0.5  # below this, the tyres hold a car straight by themselves [degrees/s]
+PULL = 3.0  # velocity per unit of error, in position and in yaw [1/s]
 LOST = 1.5  # an actor this far from its figure is teleported [m]
 FULL_LOCK = math.radians(57.0)  # the bicycle's wheel angle at full steer
 STEER_STEP = 0.02  # steering only spares the tyres, so it is sent coarsely and seldom
@@ -46,13 +48,15 @@ class _Puppet:
     id: int
     walks: bool
     centre: complex  # of its box, from its origin [m]
+    error: complex = 0j  # when last measured [m]
+    yaw_error: float = 0.0  # [rad]
     control: tuple[int, bool] | None = None  # the last one sent: steering steps, and braked
 
 
 class Puppets:
     def __init__(self, session: Session) -> None:
         self.ids: set[int] = set()
-        self._session = session
+        self._session, self._moves = session, 0
         self._puppets: dict[Figure, _Puppet] = {}
 
     def add(self, figure: Figure, blueprint: str, role: str) -> None:
@@ -79,45 +83,56 @@ class Puppets:
         """One batch for everyone. It is waited for, or it could reach the server after the tick."""
         snapshot = self._session.world.get_snapshot()
         commands: list[object] = []
-        for figure, puppet in self._puppets.items():
-            self._follow(figure, puppet, snapshot.find(puppet.id), commands)
+        step = self._session.step
+        turns = max(round(CHECK_PERIOD / step), 1)
+        self._moves += 1
+        for row, (figure, puppet) in enumerate(self._puppets.items(), self._moves):
+            seen = snapshot.find(puppet.id)  # a new actor shows only after a tick
+            checked = seen is not None and row % turns == 0
+            if checked and not _measure(figure, puppet, seen.get_transform(), step):
+                commands.append(_teleport(figure, puppet, step))
+                seen = None
+            velocity = figure.velocity + PULL * puppet.error if figure.velocity else 0j
+            if puppet.walks:
+                commands.append(_walk(puppet.id, velocity, figure.yaw))
+            else:
+                _drive(figure, puppet, velocity, seen, commands)
         if commands:
             self._session.client.apply_batch_sync(commands)
 
-    def _follow(
-        self, figure: Figure, puppet: _Puppet, seen: carla.ActorSnapshot | None, commands: list
-    ) -> None:
-        error, yaw_error, climb = 0j, 0.0, 0.0
-        if seen is not None:  # a new actor shows only after a tick
-            pose, step = seen.get_transform(), self._session.step
-            location, yaw = pose.location, -math.radians(pose.rotation.yaw)
-            centre = complex(location.x, -location.y) + puppet.centre * cmath.rect(1.0, yaw)
-            error = figure.xy - figure.velocity * step - centre
-            yaw_error = math.remainder(figure.yaw - figure.yaw_rate * step - yaw, math.tau)
-            if abs(error) > LOST:
-                commands.append(_teleport(figure, puppet, step))
-                error, yaw_error = 0j, 0.0
-            else:
-                climb = seen.get_velocity().z  # gravity and slopes stay the server's business
-        velocity = figure.velocity + PULL * error
-        if puppet.walks:
-            commands.append(_walk(puppet.id, velocity if figure.velocity else 0j, figure.yaw))
-            return
-        braked = figure.velocity == 0
-        control = round(figure.wheel_angle / FULL_LOCK / STEER_STEP), braked
-        if control != puppet.control:
-            puppet.control = control
-            commands.append(_coast(puppet.id, control[0] * STEER_STEP, braked))
-        elif braked:
-            return
-        spin = 0.0 if braked else -math.degrees(figure.yaw_rate + PULL * yaw_error)
-        velocity = 0j if braked else velocity
-        commands += (
-            carla.command.ApplyTargetVelocity(
-                puppet.id, carla.Vector3D(velocity.real, -velocity.imag, climb)
-            ),
-            carla.command.ApplyTargetAngularVelocity(puppet.id, carla.Vector3D(0.0, 0.0, spin)),
-        )
+
+def _measure(figure: Figure, puppet: _Puppet, pose: carla.Transform, step: float) -> bool:
+    """Note how far an actor is off. False if that is too far to pull it back."""
+    location, yaw = pose.location, -math.radians(pose.rotation.yaw)
+    centre = complex(location.x, -location.y) + puppet.centre * cmath.rect(1.0, yaw)
+    error = figure.xy - figure.velocity * step - centre
+    yaw_error = math.remainder(figure.yaw - figure.yaw_rate * step - yaw, math.tau)
+    near = abs(error) < LOST
+    puppet.error, puppet.yaw_error = (error, yaw_error) if near else (0j, 0.0)
+    return near
+
+
+def _drive(
+    figure: Figure,
+    puppet: _Puppet,
+    velocity: complex,
+    seen: carla.ActorSnapshot | None,
+    commands: list,
+) -> None:
+    braked = not velocity
+    control = round(figure.wheel_angle / FULL_LOCK / STEER_STEP), braked
+    if control != puppet.control:
+        puppet.control = control
+        commands.append(_coast(puppet.id, control[0] * STEER_STEP, braked))
+    elif braked:
+        return
+    climb = 0.0 if seen is None else seen.get_velocity().z  # left to gravity and the road
+    target = carla.Vector3D(velocity.real, -velocity.imag, climb)
+    commands.append(carla.command.ApplyTargetVelocity(puppet.id, target))
+    spin = 0.0 if braked else -math.degrees(figure.yaw_rate + PULL * puppet.yaw_error)
+    if braked or abs(spin) > LEAST_SPIN:
+        target = carla.Vector3D(0.0, 0.0, spin)
+        commands.append(carla.command.ApplyTargetAngularVelocity(puppet.id, target))
 
 
 def _teleport(figure: Figure, puppet: _Puppet, step: float) -> object:

@@ -41,6 +41,7 @@ class Sighting(NamedTuple):
     s: float  # [m]
     d: float  # to the left [m]
     speed: float  # along the track [m/s]
+    sideways: float  # to the left [m/s]
     drift: float  # to the left [m]
     half_along: float  # [m]
     half_across: float  # [m]
@@ -80,13 +81,14 @@ class Crowd:
                 continue
             if abs(body.z - track.z.item(index)) > HEADROOM:
                 continue
-            facing = body.heading * unturn
+            facing, velocity = body.heading * unturn, body.velocity * unturn
             cos, sin = abs(facing.real), abs(facing.imag)
             sightings.append(
                 Sighting(
                     s=index * track.spacing + local.real,
                     d=local.imag,
-                    speed=(body.velocity * unturn).real,
+                    speed=velocity.real,
+                    sideways=velocity.imag,
                     drift=(body.drift * unturn).imag,
                     half_along=cos * body.half_length + sin * body.half_width,
                     half_across=sin * body.half_length + cos * body.half_width,

@@ -122,10 +122,9 @@ class Car(Body):
 
     def _trail(self, step: float) -> None:
         """Turn as a kinematic bicycle does, so that real tyres need not slide."""
-        slip = cmath.phase(self.velocity / self.heading)
-        turn = slip * (1 - math.exp(-abs(self.velocity) * step / (REAR_AXLE * self.half_length)))
+        slip = (cmath.phase(self.velocity) - self.yaw + math.pi) % math.tau - math.pi
+        axles = abs(self.velocity) * step / (REAR_AXLE * self.half_length)
+        turn = -slip * math.expm1(-axles)
         self.yaw += turn
         self.yaw_rate = turn / step
-        self.wheel_angle = math.atan(
-            2 * turn * REAR_AXLE * self.half_length / max(abs(self.velocity) * step, 1e-6)
-        )
+        self.wheel_angle = math.atan2(2 * turn, axles)  # the wheelbase is twice the rear axle's arm

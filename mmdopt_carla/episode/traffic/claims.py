@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from mmdopt_carla.episode.traffic.bodies import Body
 from mmdopt_carla.episode.traffic.car import STANDSTILL, Car
-from mmdopt_carla.episode.traffic.track import nearest_s
+from mmdopt_carla.episode.traffic.track import Gate, nearest_s
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.road.lanes import Rule, StopLine
 from mmdopt_carla.world import Light
@@ -34,27 +35,49 @@ def shows_stop(line: StopLine | None, lights: Mapping[str, Light]) -> bool:
     return lights.get(line.signal) in (Light.RED, Light.YELLOW)
 
 
-def claims_by_lane(
-    graph: LaneGraph,
-    cars: Iterable[Car],
-    ego: Body,
-    ego_standing: float,
-    lights: Mapping[str, Light],
-) -> dict[int, list[Claim]]:
-    claims = defaultdict(list)
-    for car in cars:
-        held = False
-        for gate in car.track.gates:
-            if gate.wait > car.s + NOTICE:
-                break
-            if gate.leave > car.s - car.half_length:
+class Claims:
+    """Serves one round of decisions. Cars are read live, so no two commit unseen by each other."""
+
+    def __init__(
+        self,
+        graph: LaneGraph,
+        cars: Sequence[Car],
+        ego: Body,
+        ego_standing: float,
+        lights: Mapping[str, Light],
+    ) -> None:
+        self._graph, self._cars, self._lights = graph, cars, lights
+        self._ego, self._ego_standing = ego, ego_standing
+
+    def on(self, lane: int, asker: Car) -> Iterator[Claim]:
+        for car, gate, start, behind_red in self._of_cars.get(lane, ()):
+            if car is not asker:
                 committed = gate.wait <= car.cleared_to
-                held = held or (not committed and (car.held or shows_stop(gate.line, lights)))
-                for lane, start in gate.lanes:
-                    claims[lane].append(Claim(car, car.s - start, committed, held, car.standing))
-    for lane, claim in _ego_claims(graph, ego, ego_standing, lights):
-        claims[lane].append(claim)
-    return claims
+                yield Claim(car, car.s - start, committed, car.held or behind_red, car.standing)
+        if abs(self._ego.xy - asker.xy) < 2 * NOTICE and lane in self._of_ego:
+            yield self._of_ego[lane]
+
+    def forget_tracks(self) -> None:
+        """Call when a car has been given another track."""
+        vars(self).pop("_of_cars", None)
+
+    @cached_property
+    def _of_cars(self) -> dict[int, list[tuple[Car, Gate, float, bool]]]:
+        heading_for = defaultdict(list)
+        for car in self._cars:
+            behind_red = False
+            for gate in car.track.gates:
+                if gate.wait > car.s + NOTICE:
+                    break
+                if gate.leave > car.s - car.half_length:
+                    behind_red |= gate.wait > car.cleared_to and shows_stop(gate.line, self._lights)
+                    for lane, start in gate.lanes:
+                        heading_for[lane].append((car, gate, start, behind_red))
+        return heading_for
+
+    @cached_property
+    def _of_ego(self) -> dict[int, Claim]:
+        return dict(_ego_claims(self._graph, self._ego, self._ego_standing, self._lights))
 
 
 def _ego_claims(

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cache
 
 from mmdopt_carla.episode.traffic.bodies import Body, Crowd
 from mmdopt_carla.episode.traffic.car import STANDSTILL, Car
-from mmdopt_carla.episode.traffic.claims import Claim, claims_by_lane
+from mmdopt_carla.episode.traffic.claims import Claims
 from mmdopt_carla.episode.traffic.following import cruising, keeping_distance, obstacles, stopping
-from mmdopt_carla.episode.traffic.junctions import Claims, approaching_gates
+from mmdopt_carla.episode.traffic.junctions import approaching_gates
 from mmdopt_carla.episode.traffic.lane_changes import consider_lane_change
 from mmdopt_carla.episode.traffic.track import REACH_BEHIND
 from mmdopt_carla.episode.traffic.walker import Walker
@@ -50,18 +49,15 @@ class Flow:
         crowd = Crowd([ego, *self.bodies, *strangers])
         standing = abs(ego.velocity) < STANDSTILL
         self._ego_standing = self._ego_standing + self._step if standing else 0.0
-
-        @cache
-        def claims() -> dict[int, list[Claim]]:
-            return claims_by_lane(self._graph, self.cars, ego, self._ego_standing, lights)
-
         round_number, turn = divmod(self._tick, self._turns)
+        if turn == 0:
+            self._claims = Claims(self._graph, self.cars, ego, self._ego_standing, lights)
         for index in range(turn, len(self.cars), self._turns):
             car = self.cars[index]
-            cleared_to, weighs_lanes = car.cleared_to, (round_number + index) % LANE_CHOICE == 0
-            self._drive(car, crowd, lights, claims, weighs_lanes and car.changes_lanes)
-            if car.cleared_to != cleared_to:
-                claims.cache_clear()  # or two cars could commit in the same tick
+            track, weighs_lanes = car.track, (round_number + index) % LANE_CHOICE == 0
+            self._drive(car, crowd, lights, weighs_lanes and car.changes_lanes)
+            if car.track is not track:
+                self._claims.forget_tracks()
         for walker in self.walkers[turn :: self._turns]:
             walker.decide(crowd)
         for car in self.cars:
@@ -71,12 +67,7 @@ class Flow:
         self._tick += 1
 
     def _drive(
-        self,
-        car: Car,
-        crowd: Crowd,
-        lights: Mapping[str, Light],
-        claims: Claims,
-        weighs_lanes: bool,
+        self, car: Car, crowd: Crowd, lights: Mapping[str, Light], weighs_lanes: bool
     ) -> None:
         car.renew_track()
         behind = REACH_BEHIND if weighs_lanes else 2 * car.half_length
@@ -91,7 +82,7 @@ class Flow:
         car.acceleration = min(
             cruising(car),
             keeping_distance(car, ahead) if car.keeps_distance else math.inf,
-            approaching_gates(self._graph, car, ahead, lights, claims),
+            approaching_gates(self._graph, car, ahead, lights, self._claims),
             stopping(car.speed, end),
         )
         if weighs_lanes:

@@ -14,6 +14,8 @@ PRECAUTION = 4.0  # the most braking for someone who is not in the way yet [m/sÂ
 HARDEST_BRAKING = 8.0  # [m/sÂ²]
 STANDING_GAP = 2.5  # [m]
 SIDE_MARGIN = 0.25  # [m]
+CROSSING_SPEED = 2.0  # someone who moves sideways this fast is trusted to carry on [m/s]
+CROSSING_MARGIN = 0.8  # [s]
 RESPONSE = 0.4  # in which a small speed error is made up [s]
 TOP_SPEED = 28.0  # of those who follow the limit; they can stop within their sight [m/s]
 
@@ -67,6 +69,8 @@ def obstacles(car: Car, sightings: list[Sighting]) -> list[Obstacle]:
         gap = other.s - other.half_along - car.front
         offset = car.offset_after(gap)
         right, left = min(offset, car.target_offset) - reach, max(offset, car.target_offset) + reach
+        if _will_have_crossed(car, other, gap):
+            continue
         if other.aligned and other.overlaps(right, left, drifting=False):
             found.append(Obstacle(gap, other, True))
         elif not other.aligned and (exact := _exact_gap(car, other, offset)) is not None:
@@ -81,8 +85,28 @@ def keeping_distance(car: Car, ahead: list[Obstacle]) -> float:
     allowed = math.inf
     for gap, other, certain in ahead:
         acceleration = following(car.speed, gap, other.speed, car.headway)
-        allowed = min(allowed, acceleration if certain else max(acceleration, -PRECAUTION))
+        hardest = max(_needed_braking(car.speed, gap, other.speed), COMFORTABLE_BRAKING)
+        allowed = min(
+            allowed, max(acceleration, -(hardest if certain else min(hardest, PRECAUTION)))
+        )
     return allowed
+
+
+def _needed_braking(speed: float, gap: float, lead_speed: float) -> float:
+    """To stop short of a lead who brakes hard. IDM alone overreacts to someone merging in."""
+    room = gap - STANDING_GAP + lead_speed * abs(lead_speed) / (2 * HARDEST_BRAKING)
+    return speed**2 / (2 * room) if room > 0 else HARDEST_BRAKING
+
+
+def _will_have_crossed(car: Car, other: Sighting, gap: float) -> bool:
+    if abs(other.sideways) < CROSSING_SPEED:
+        return False
+    beyond = (other.d - car.offset) * math.copysign(1.0, other.sideways)
+    time = (other.half_across + car.half_width - beyond) / abs(other.sideways)
+    return (
+        gap > (car.speed - min(other.speed, 0.0)) * (max(time, 0.0) + CROSSING_MARGIN)
+        and not other.aligned
+    )
 
 
 def _exact_gap(car: Car, other: Sighting, offset: float) -> float | None:

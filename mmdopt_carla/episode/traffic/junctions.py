@@ -7,10 +7,12 @@ or has priority, and without having to stop inside. So nobody waits in a junctio
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from typing import NamedTuple
 
+from mmdopt_carla.episode.traffic.bodies import Body
 from mmdopt_carla.episode.traffic.car import STANDSTILL, Car
-from mmdopt_carla.episode.traffic.claims import Claim, shows_stop
+from mmdopt_carla.episode.traffic.claims import Claim, Claims, shows_stop
 from mmdopt_carla.episode.traffic.following import (
     ACCELERATION,
     STANDING_GAP,
@@ -27,9 +29,7 @@ LAST_CHANCE = 3.0  # a car that would need to brake harder no longer changes its
 STOP_TIME = 1.0  # at a stop sign [s]
 GAP_BEHIND, GAP_BEFORE = 0.5, 1.5  # when crossing behind and before someone [s]
 PATIENCE = 25.0  # even those with priority let in someone who has waited this long [s]
-BRISK = 8.0  # others are expected to speed up to this [m/s]
-
-Claims = Callable[[], Mapping[int, list[Claim]]]  # worked out only if someone asks
+BRISK = 8.0  # the ego is expected to speed up to this [m/s]
 
 
 def approaching_gates(
@@ -42,12 +42,12 @@ def approaching_gates(
         if distance > car.speed**2 / 3.0 + car.speed + 3.0:
             break
         too_late = car.speed**2 > 2 * LAST_CHANCE * distance and car.speed > STANDSTILL
-        committed = gate.wait <= car.cleared_to + 0.5
+        committed = gate.wait <= car.cleared_to
         if not car.gives_way or distance < -2 * LINE_MARGIN or (committed and too_late):
             car.cleared_to = max(car.cleared_to, gate.wait + 0.5)
             continue
         car.held = _must_stop(car, gate, distance, lights) or _is_queueing(car, gate, ahead)
-        if car.held or (gate.lanes and not _is_free(graph, car, gate, claims())):
+        if car.held or (gate.lanes and not _is_free(graph, car, gate, claims)):
             car.cleared_to = gate.wait - 1.0
             return stopping(car.speed, distance)
         car.cleared_to = max(car.cleared_to, gate.wait + 0.5)
@@ -76,38 +76,67 @@ def _is_queueing(car: Car, gate: Gate, ahead: list[Obstacle]) -> bool:
     return False
 
 
-def _is_free(graph: LaneGraph, car: Car, gate: Gate, claims: Mapping[int, list[Claim]]) -> bool:
+def _is_free(graph: LaneGraph, car: Car, gate: Gate, claims: Claims) -> bool:
     return not any(
-        claim.body is not car and _must_wait(car, start, conflict, claim)
+        _must_wait(car, gate, start, conflict, claim, _merge(graph, lane, conflict.other))
         for lane, start in gate.lanes
         for conflict in graph.conflicts(lane)
-        for claim in claims.get(conflict.other, ())
+        for claim in claims.on(conflict.other, car)
     )
 
 
-def _must_wait(car: Car, start: float, conflict: Conflict, claim: Claim) -> bool:
-    other, speed = claim.body, abs(claim.body.velocity)
-    they_enter = conflict.other_s[0] - claim.s - other.half_length
-    they_leave = conflict.other_s[1] - claim.s + other.half_length
-    if they_leave < 0 or (claim.held and not claim.committed):
+def _merge(graph: LaneGraph, lane: int, other: int) -> bool:
+    return not set(graph.lanes[lane].successors).isdisjoint(graph.lanes[other].successors)
+
+
+def _must_wait(
+    car: Car, gate: Gate, start: float, conflict: Conflict, claim: Claim, merging: bool
+) -> bool:
+    other = claim.body
+    theirs = _passage(other, claim.s, conflict.other_s)
+    if theirs.leave < 0 or (claim.held and not claim.committed):
         return False
     if not claim.committed:
-        if speed < STANDSTILL:  # first come, first served
+        if theirs.speed < STANDSTILL:  # first come, first served
             in_turn = car.standing > 0 or claim.standing > PATIENCE
-            return (
-                in_turn and claim.standing > car.standing + 0.5 and claim.s > -4 * other.half_length
-            )
+            at_the_line = claim.s > -4 * other.half_length
+            return in_turn and at_the_line and claim.standing > car.standing + 0.5
         if not conflict.gives_way:
             return False
-    enter = start + conflict.s[0] - car.front
-    leave = start + conflict.s[1] - car.s + car.half_length
-    middle = start + sum(conflict.s) / 2
-    top = min(car.track.bend_speed(middle), car.wanted_speed or 0.8 * car.track.limit(middle))
-    earliest = _time_to(enter, car.speed, ACCELERATION, max(car.speed, BRISK))
-    latest = _time_to(leave, min(car.speed, top), 0.75 * ACCELERATION, top)
-    behind = they_leave / max(min(speed, 1.2 * top), 0.1) + GAP_BEHIND < earliest
-    before = latest + GAP_BEFORE < _time_to(they_enter, speed, ACCELERATION, max(speed, BRISK))
-    return not (behind or before)
+    own = _passage(car, car.s - start, conflict.s)
+    # Having committed, a car keeps its place before those who have since committed behind it.
+    gap = GAP_BEHIND if claim.committed and car.cleared_to > gate.wait else GAP_BEFORE
+    return not (_leads(theirs, own, GAP_BEHIND, merging) or _leads(own, theirs, gap, merging))
+
+
+class _Passage(NamedTuple):
+    """Someone's way through the stretch where two lanes overlap."""
+
+    enter: float  # until the front is in it [m]
+    leave: float  # until the rear is out of it [m]
+    speed: float  # now [m/s]
+    slowest: float  # that it will settle for on the way [m/s]
+    fastest: float  # [m/s]
+
+
+def _passage(body: Body, s: float, stretch: tuple[float, float]) -> _Passage:
+    enter, leave = stretch[0] - s - body.half_length, stretch[1] - s + body.half_length
+    speed = abs(body.velocity)
+    if not isinstance(body, Car):
+        return _Passage(enter, leave, speed, max(min(speed, BRISK), 0.1), max(speed, BRISK))
+    cruise = body.wanted_speed or body.eagerness * body.track.limit(body.s + enter)
+    slowest = min(cruise, body.track.slowest_bend(body.s, body.s + max(leave, 0.0)))
+    return _Passage(enter, leave, speed, slowest, max(speed, cruise))
+
+
+def _leads(first: _Passage, second: _Passage, gap: float, merging: bool) -> bool:
+    """Whether the first is surely through before the second can arrive."""
+    # From above its slowest speed, it is half-way down to that on average.
+    top = max(first.slowest, (first.speed + first.slowest) / 2)
+    through = _time_to(first.leave, min(first.speed, top), 0.75 * ACCELERATION, top)
+    if merging:  # the second goes on catching up while the first gains speed
+        gap += max(second.speed - first.slowest, 0.0) / (2 * ACCELERATION)
+    return through + gap < _time_to(second.enter, second.speed, ACCELERATION, second.fastest)
 
 
 def _time_to(distance: float, speed: float, acceleration: float, top: float) -> float:

@@ -81,6 +81,10 @@ class Track:
         heading = np.unwrap(np.angle(np.gradient(self.xy)))
         self.direction = np.exp(1j * heading)
         self.z = np.interp(self.s, along, np.concatenate([each.z for each in lanes]))
+        # Read for every car at every tick, where plain numbers are quicker than arrays.
+        self._poses = list(
+            zip(self.xy.tolist(), self.direction.tolist(), self.z.tolist(), strict=True)
+        )
 
         curvature = np.abs(np.gradient(heading, self.spacing))
         limits = _filled(np.concatenate([each.speed_limit for each in lanes]))
@@ -91,19 +95,22 @@ class Track:
         self.end, self.closes = math.inf, False
         if not lanes[-1].successors:
             wide = np.flatnonzero(np.concatenate([each.width for each in lanes]) >= NARROWEST)
-            self.closes = len(wide) > 0 and wide[-1] < len(along) - 1
+            self.closes = bool(len(wide) and wide[-1] < len(along) - 1)
             self.end = float(along[wide[-1]]) if self.closes else self.length
         self.gates = _gates(graph, self.lanes, self.starts)
 
     def at(self, s: float) -> tuple[complex, complex, float]:
         """Point, direction and height. Beyond its ends the track runs straight."""
-        index = min(max(int(s / self.spacing), 0), len(self.s) - 2)
+        index, last = int(s / self.spacing), len(self._poses) - 2
+        index = 0 if index < 0 else last if index > last else index
         share = s / self.spacing - index
-        xy, direction, z = self.xy.item, self.direction.item, self.z.item
-        point = xy(index) + share * (xy(index + 1) - xy(index))
-        share = min(max(share, 0.0), 1.0)
-        tangent = direction(index) + share * (direction(index + 1) - direction(index))
-        return point, tangent / abs(tangent), z(index) + share * (z(index + 1) - z(index))
+        (point, tangent, z), (next_point, next_tangent, next_z) = self._poses[index : index + 2]
+        tangent += share * (next_tangent - tangent)
+        return (
+            point + share * (next_point - point),
+            tangent / abs(tangent),
+            z + share * (next_z - z),
+        )
 
     def lane_at(self, s: float) -> tuple[int, float]:
         """The lane under s, and the distance along that lane."""
@@ -117,6 +124,9 @@ class Track:
         """The most from which every bend ahead can be taken in comfort [m/s]."""
         return self._bend_speed.item(self._index(s))
 
+    def slowest_bend(self, first: float, last: float) -> float:
+        return float(self._bend_speed[self.window(first, last)].min())
+
     def limit(self, s: float) -> float:
         """The speed limit, falling ahead of a lower one [m/s]."""
         return self._limit.item(self._index(s))
@@ -125,7 +135,7 @@ class Track:
         return slice(self._index(first), self._index(last) + 1, stride)
 
     def _index(self, s: float) -> int:
-        return min(max(round(s / self.spacing), 0), len(self.s) - 1)
+        return 0 if s <= 0 else int((s if s < self.length else self.length) / self.spacing + 0.5)
 
     def _reachable(self, speed: np.ndarray) -> np.ndarray:
         slack = 2 * EASING_OFF * self.s

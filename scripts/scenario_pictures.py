@@ -1,0 +1,41 @@
+"""Drives built-in scenarios and draws each for the manual.
+
+`python scripts/scenario_pictures.py [NAME...]`
+"""
+
+from __future__ import annotations
+
+import sys
+import tempfile
+from pathlib import Path
+
+from PIL import Image
+
+from mmdopt_carla.config import load_config
+from mmdopt_carla.episode.runner import run_episode
+from mmdopt_carla.episode.scenario import load_scenario, scenario_names
+from mmdopt_carla.view.export import save_picture
+
+FOLDER = Path(__file__).parent.parent / "docs" / "images" / "scenarios"
+WIDTH = 640  # [pixels]
+COLOURS = 96  # a palette keeps each file small
+SEED = 2
+
+
+def draw(name: str) -> None:
+    png = FOLDER / f"{name}.png"
+    with tempfile.TemporaryDirectory() as scratch:
+        run = Path(scratch) / "run"
+        summary = run_episode(load_scenario(name), load_config(), SEED, run)
+        save_picture(run, png)
+    with Image.open(png) as opened:
+        picture = opened.convert("RGB")
+    picture.thumbnail((WIDTH, WIDTH), Image.Resampling.LANCZOS)
+    picture.quantize(COLOURS, Image.Quantize.FASTOCTREE).save(png, optimize=True)
+    print(f"{name}: {summary.outcome}")
+
+
+if __name__ == "__main__":
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    for chosen in sys.argv[1:] or scenario_names():
+        draw(chosen)
