@@ -17,7 +17,9 @@ DEGREES = 180 / pi
 
 TOP_SPEED = 300.0  # [m/s] and [rad/s]; holds absurd requests within the wire's floats
 GROUND_REACH = 2.0  # [m] a body sunk deeper than this is under the map, and falls
-GROUND_PATCH = 1.0  # [m] driven before the road's plane is looked up again
+# Looking up the road's plane costs more than a step, so one serves for some distance.
+BENT_PATCH, EVEN_PATCH = 2.0, 6.0  # [m]
+EVEN = 0.01  # [m] by which the last plane missed, on a road that counts as even
 SUSPENSION_TRAVEL = 0.1  # [m] that the road may drop away without a body taking off
 PROP_MASS = 50.0  # [kg]
 PROP_FRICTION = 7.0  # [m/s²]
@@ -103,6 +105,7 @@ class Body(Actor):
         self.radius = hypot(abs(centre[0]) + extent[0], abs(centre[1]) + extent[1])
         self.ride_height = 0.0  # of the origin above the road
         self._ground: Ground | None = None
+        self._patch = BENT_PATCH
 
     def place(self, pose: Pose) -> None:
         super().place(pose)
@@ -153,11 +156,8 @@ class Body(Actor):
             self.vz = 0.0
             return
         x, y, ground = self.x, self.y, self._ground
-        if ground is None or abs(x - ground.x) + abs(y - ground.y) > GROUND_PATCH:
-            found = town.ground(x, y, self.z - self.ride_height)
-            # Off the road, the nearest lane may become one on a bridge overhead.
-            if ground is None or found.z - ground.height(x, y) < GROUND_REACH:
-                ground = self._ground = found
+        if ground is None or hypot(x - ground.x, y - ground.y) > self._patch:
+            ground = self._ground = self._next_ground(town)
         floor = ground.height(x, y) + self.ride_height
         above, climb = self.z - floor, ground.slope_x * self.vx + ground.slope_y * self.vy
         if not self.grounded or above + climb * dt > SUSPENSION_TRAVEL:
@@ -167,6 +167,16 @@ class Body(Actor):
         if self.grounded:
             self.z, self.vz = floor, climb
             self.lean(ground.slope_x, ground.slope_y)
+
+    def _next_ground(self, town: Town) -> Ground:
+        found = town.ground(self.x, self.y, self.z - self.ride_height)
+        if self._ground is None:
+            self._patch = BENT_PATCH
+            return found
+        expected = self._ground.height(self.x, self.y)
+        self._patch = EVEN_PATCH if abs(found.z - expected) < EVEN else BENT_PATCH
+        # Off the road, the nearest lane may become one on a bridge overhead.
+        return found if found.z - expected < GROUND_REACH else Ground(self.x, self.y, expected)
 
 
 class Walker(Body):

@@ -1,14 +1,12 @@
 """Where maps come from: a folder of towns, a client's upload, or the default road."""
 
-import tempfile
 from functools import lru_cache
 from math import pi
 from pathlib import Path
 
 from mmdopt_carla.errors import InputError
-from mmdopt_carla.inputs.opendrive import read_opendrive
+from mmdopt_carla.inputs.opendrive import check_opendrive, read_opendrive
 from mmdopt_carla.simulator.town import Town
-from mmdopt_carla.simulator.wire import RequestError
 
 UPLOADED = "OpenDriveMap"  # CARLA's name for a world made by generate_opendrive_world
 DEFAULT = "Oval"
@@ -20,14 +18,7 @@ def _town(name: str, opendrive: str) -> Town:
     try:
         return Town(name, opendrive)
     except (ValueError, LookupError, RuntimeError) as error:
-        raise RequestError(f"{name} is not a usable OpenDRIVE map: {error}") from error
-
-
-def _read(file: Path, shown_as: str) -> str:
-    try:
-        return read_opendrive(file)
-    except InputError as error:
-        raise RequestError(str(error).replace(str(file), shown_as)) from error
+        raise InputError(f"{name} is not a usable OpenDRIVE map: {error}") from error
 
 
 class MapLibrary:
@@ -42,22 +33,17 @@ class MapLibrary:
         return sorted({*self._files, *self._texts})
 
     def upload(self, opendrive: str) -> None:
-        if opendrive != self._texts.get(UPLOADED):
-            with tempfile.TemporaryDirectory() as folder:
-                file = Path(folder, "map.xodr")
-                file.write_bytes(opendrive.encode())
-                _read(file, UPLOADED)
-            _town(UPLOADED, opendrive)
-            self._texts[UPLOADED] = opendrive
+        _town(UPLOADED, check_opendrive(opendrive, UPLOADED))
+        self._texts[UPLOADED] = opendrive
 
     def load(self, path: str) -> Town:
         """By name or by Unreal path. CARLA's layered `_Opt` towns have their namesakes' roads."""
         name = path.rpartition("/")[2]
         if file := self._files.get(name) or self._files.get(name.removesuffix("_Opt")):
-            return _town(name, _read(file, str(file)))
+            return _town(name, read_opendrive(file))
         if name in self._texts:
             return _town(name, self._texts[name])
-        raise RequestError(
+        raise InputError(
             f"map '{name}' not found: the embedded server has {', '.join(self.names())}; "
             f"put {name}.xodr in the folder given by --maps or MMDOPT_MAPS"
         )

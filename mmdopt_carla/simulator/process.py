@@ -14,11 +14,19 @@ START_TIMEOUT = 120.0  # [s] a large town on a busy machine
 
 
 @contextmanager
-def embedded_server(map_file: Path | str | None = None) -> Iterator[tuple[str, int]]:
-    """Yield the host and port of a fresh server, which ends with the block or this process."""
+def embedded_server(
+    map_file: Path | str | None = None, synchronous: bool = False
+) -> Iterator[tuple[str, int]]:
+    """Yield the host and port of a fresh server, which ends with the block or this process.
+
+    A `synchronous` one takes no step before the first tick, so that no wall-clock time enters
+    its clock or its traffic lights.
+    """
     command = [sys.executable, "-m", "mmdopt_carla.simulator", "--port=0", "--child"]
     if map_file is not None:
         command.append(f"--map={map_file}")
+    if synchronous:
+        command.append("--synchronous")
     with subprocess.Popen(
         command,
         stdin=subprocess.PIPE,

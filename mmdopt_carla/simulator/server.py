@@ -15,7 +15,6 @@ from mmdopt_carla.simulator.calls import answer
 from mmdopt_carla.simulator.maps import MapLibrary
 from mmdopt_carla.simulator.simulation import Simulation
 from mmdopt_carla.simulator.streams import Connection, Streams, Subscriber
-from mmdopt_carla.simulator.wire import RequestError
 
 HOST = "127.0.0.1"
 LARGEST_REQUEST = 128 << 20  # [bytes] room for the OpenDRIVE text of CARLA's largest towns
@@ -62,17 +61,19 @@ class Caller(Connection):
 
 
 class Server:
-    def __init__(self, port: int, map_file: Path | None = None, maps: Path | None = None) -> None:
+    def __init__(
+        self,
+        port: int,
+        map_file: Path | None = None,
+        maps: Path | None = None,
+        synchronous: bool = False,
+    ) -> None:
         """Port 0 takes any free one. `maps` defaults to the environment's MMDOPT_MAPS."""
         library = MapLibrary(_maps_folder(maps), map_file)
         self._selector = selectors.DefaultSelector()
         self.port = self._listen(port, lambda sock: Caller(sock, self._selector, self._simulation))
-        streams = Streams(self._listen_for_subscribers(port))
-        self._streams = streams
-        try:
-            self._simulation = Simulation(library, streams)
-        except RequestError as error:
-            raise InputError(str(error)) from error
+        self._streams = Streams(self._listen_for_subscribers(port))
+        self._simulation = Simulation(library, self._streams, synchronous)
 
     def announce(self) -> None:
         print(f"mmdopt embedded server listening on {HOST}:{self.port}", flush=True)

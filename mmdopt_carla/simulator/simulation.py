@@ -70,9 +70,9 @@ class _Load(NamedTuple):
 
 
 class Simulation:
-    def __init__(self, maps: MapLibrary, streams: Streams) -> None:
+    def __init__(self, maps: MapLibrary, streams: Streams, synchronous: bool) -> None:
         self.maps, self.streams = maps, streams
-        self.settings = Settings()
+        self.settings = Settings(synchronous_mode=synchronous)
         self.frame = 0
         self.episode_id = time.time_ns()  # differs from that of a server which had this port
         self.traffic_managers: dict[int, str] = {}  # port: host
@@ -81,8 +81,7 @@ class Simulation:
         self._actor_ids = count(1)
         self.world = World(maps.load(maps.first), streams, self._actor_ids)
         self._load: _Load | None = None
-        self._stepped_at = time.monotonic()
-        self.step()
+        self._advance(STEP_RANGE[0], flags=0)  # there must be a state to greet clients with
 
     def load(self, name: str, reset_settings: bool) -> None:
         """The change waits: made at once, it crashes a client that runs a Traffic Manager."""
@@ -103,8 +102,10 @@ class Simulation:
             self._begin_episode(self._load)
             flags = MAP_CHANGED
         elapsed = clamp(now - self._stepped_at, STEP_RANGE[0], LONGEST_FREE_STEP)
-        dt = self.settings.fixed_step or elapsed
-        self._stepped_at = now
+        self._advance(self.settings.fixed_step or elapsed, flags)
+
+    def _advance(self, dt: float, flags: int) -> None:
+        now = self._stepped_at = time.monotonic()
         self.frame += 1
         self.world.rendering = not self.settings.no_rendering_mode
         records = self.world.step(self.frame, dt, self.settings.substep(dt))

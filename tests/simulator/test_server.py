@@ -23,6 +23,15 @@ def test_an_asynchronous_world_runs_by_itself(track):
     assert second.timestamp.elapsed_seconds > first.timestamp.elapsed_seconds
 
 
+def test_a_synchronous_server_waits_for_its_first_tick():
+    with embedded_server(synchronous=True) as address:
+        world = carla.Client(*address).get_world()
+        with pytest.raises(RuntimeError, match="time-out"):
+            for _ in range(2):  # the first may be the state that greets a new client
+                world.wait_for_tick(0.2)
+        assert world.get_snapshot().timestamp.elapsed_seconds < 1e-3
+
+
 def test_a_batch_reports_each_command_and_follows_up_a_spawn(track):
     command = carla.command
     spawn = command.SpawnActor(track.library.find(LINCOLN), at())

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, TypeVar
 
+from mmdopt_carla.errors import InputError
 from mmdopt_carla.simulator.simulation import Simulation
 from mmdopt_carla.simulator.wire import RequestError
 
@@ -31,7 +32,11 @@ def register(name: str, handler: Callable[..., Any], void: bool) -> None:
 
 
 def describe_failure(name: str, error: Exception) -> str:
-    return str(error) if isinstance(error, RequestError) else f"{name}: bad arguments ({error})"
+    return (
+        str(error)
+        if isinstance(error, RequestError | InputError)
+        else f"{name}: bad arguments ({error})"
+    )
 
 
 def answer(simulation: Simulation, name: str, arguments: Any, silent: bool) -> tuple[Any, Any]:
