@@ -19,8 +19,9 @@ TOLERATED_OVERSPEED = 1.5  # beyond it, comfort no longer limits the braking [m/
 HEADROOM = 2.0  # for corrections, per m/s² that the plan brakes beyond comfort
 SMOOTHING = 0.07  # of the demand, since each new plan starts a little differently [s]
 RESTING_SPEED = 0.03  # a profile below it stands still [m/s]
-STOPPING = -0.6  # the least braking once the profile stands still [m/s²]
+STOPPING = -1.5  # the least braking once the profile stands still [m/s²]
 ASSURED_BRAKING = -1.0  # is given even where it locks the wheels, as downhill [m/s²]
+EMERGENCY = -7.9  # from here on all the brake is given, whatever has been estimated [m/s²]
 HOLD_SPEED = 0.2  # the brake may close on a car this slow without a jolt [m/s]
 HOLD_BRAKE = 0.6
 # Now, the window of the feed-forward, a launch, and the end of a stop [s].
@@ -66,7 +67,9 @@ class SpeedTracker:
         demand, is_urgent = self._acceleration(target, speed, _distance_at(motion, time) - arc)
         self._demand += (demand - self._demand) * (1 if is_urgent else -math.expm1(-dt / SMOOTHING))
         throttle, brake = self.pedals.command(self._demand + self._launcher.push, is_urgent)
-        if brake > 0 and not is_urgent:
+        if self._demand <= EMERGENCY:
+            throttle, brake = 0.0, 1.0
+        elif brake > 0 and not is_urgent:
             brake = min(brake, self._smooth_brake(speed, dt))
         wants_to_move = target.is_moving and self._demand > 0
         return self._launcher.amend(Command(throttle, brake), ego, wants_to_move, dt)
