@@ -43,7 +43,8 @@ class Session:
 
     `wanted_map` is an OpenDRIVE file, a town's name, or None for whatever is loaded. Loading a map
     destroys every actor, so a world with other clients' actors is only replaced with `evict`. The
-    earlier map is loaded again at the end, unless `keep_map` is set.
+    earlier map is loaded again at the end, unless `keep_map` is set. A `private` server was started
+    for this session, which saves listening for other clients.
     """
 
     client: carla.Client
@@ -61,12 +62,14 @@ class Session:
         *,
         evict: bool = False,
         keep_map: bool = False,
+        private: bool = False,
         timeout: float = CALL_TIMEOUT,
     ) -> None:
         self.step = step  # [s]
         self.roles: dict[int, str] = {}  # of our actors, by id
         self._host, self._port, self._timeout = host, port, timeout
         self._wanted_map, self._evict, self._keep_map = wanted_map, evict, keep_map
+        self._private = private
         self._actors: dict[int, carla.Actor] = {}
         self._blueprint_names: dict[str, str] = {}
         self._undo: list[Callable[[], object]] = []
@@ -175,7 +178,7 @@ class Session:
     def _survey(self, settings: carla.WorldSettings) -> Occupants:
         """Who is in the world. Two clients cannot both own its clock."""
         busy = f"another client is running a simulation on {self._host}:{self._port}"
-        if settings.synchronous_mode:
+        if settings.synchronous_mode and not self._private:
             time.sleep(_LISTENING_TIME / 2)  # for the first snapshot, where a server sends one
             frame = self.world.get_snapshot().frame
             time.sleep(_LISTENING_TIME)

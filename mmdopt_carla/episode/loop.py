@@ -10,6 +10,7 @@ from mmdopt_carla import interrupts
 from mmdopt_carla.episode.frame import Backdrop, Frame
 from mmdopt_carla.episode.log import RunWriter
 from mmdopt_carla.episode.record import Cycle, Record
+from mmdopt_carla.episode.referee import Outcome
 from mmdopt_carla.episode.summary import Summary
 from mmdopt_carla.errors import InputError, SimulatorError
 
@@ -42,7 +43,9 @@ def play(
                 watcher.start(backdrop)
             _take(cycles, record, writer, watchers)
         except BaseException as error:
-            outcome = "simulator_lost" if isinstance(error, SimulatorError) else "interrupted"
+            outcome: Outcome = (
+                "simulator_lost" if isinstance(error, SimulatorError) else "interrupted"
+            )
             record.referee.end(outcome, str(error) or "stopped by a signal")
             with suppress(InputError):  # a full disk must not hide the first cause
                 _finish(record, writer)

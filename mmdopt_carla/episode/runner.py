@@ -56,22 +56,22 @@ def run_episode(
     check_unused(out)
     scenario = (scenario.on_map(map_file) if map_file else scenario).resolve(seed)
     with interrupts.stoppable() as check_for_stop, ExitStack() as stack:
-        wanted_map: Path | str | None = scenario.map_file or scenario.map
         if server is None:
-            server = stack.enter_context(
-                embedded_server(scenario.map_file or town_file(scenario.map))
-            )
-            wanted_map = None
-        session = stack.enter_context(
-            Session(
+            road = scenario.map_file or town_file(scenario.map)
+            # Halted from the start, so that no wall-clock time enters its clock or its lights.
+            address = stack.enter_context(embedded_server(road, synchronous=True))
+            session = Session(*address, step=scenario.step, private=True, timeout=timeout)
+        else:
+            wanted = scenario.map_file or scenario.map
+            session = Session(
                 *server,
-                wanted_map,
+                wanted,
                 scenario.step,
                 evict=bool(map_file),
                 keep_map=keep_map,
                 timeout=timeout,
             )
-        )
+        stack.enter_context(session)
         drive = _Drive(session, scenario, config, seed, camera)
         backdrop = drive.backdrop
         referee = Referee(backdrop, scenario.time_limit, scenario.end_on_collision)
