@@ -13,7 +13,7 @@ from mmdopt_carla.bridge.session import Session  # noqa: E402
 from mmdopt_carla.episode.scenario import Scenario, Traffic, load_scenario  # noqa: E402
 from mmdopt_carla.episode.stage import Stage  # noqa: E402
 from mmdopt_carla.errors import InputError  # noqa: E402
-from mmdopt_carla.world import Kind, Light  # noqa: E402
+from mmdopt_carla.world import Light  # noqa: E402
 
 
 @contextmanager
@@ -46,7 +46,7 @@ def scene(**fields):
 
 def test_actors_follow_their_scripts_and_report_true_velocities(carla_server):
     braking = [{"when": {"time": 1}, "speed": 0, "rate": 4}]
-    walk = [{"walk_to": {"of": "walker", "ahead": 3, "offset": -5}, "speed": 1.5}]
+    walk = [{"walk_to": {"of": "walker", "ahead": 3, "offset": -3.25}, "speed": 1.5}]
     actors = [
         {"name": "car", "start": {"ahead": 20}, "speed": 8, "script": braking},
         {"name": "walker", "kind": "pedestrian", "start": {"x": 20, "y": 5}, "script": walk},
@@ -60,7 +60,7 @@ def test_actors_follow_their_scripts_and_report_true_velocities(carla_server):
     assert np.abs(moved - [others.velocity for others in seen[1:]])[2:].max() < 0.3
 
 
-def test_lights_are_held_and_released(carla_server):
+def test_lights_are_held(carla_server):
     with staged(carla_server, load_scenario("red_light_runner")) as (session, run):
         lights = run(2)[-1].lights
         assert all(a.is_frozen() for a in session.world.get_actors().filter("*.traffic_light"))
@@ -69,14 +69,16 @@ def test_lights_are_held_and_released(carla_server):
 
 def test_background_traffic_depends_on_the_seed_alone(carla_server):
     def last_seen(seed):
-        with staged(carla_server, load_scenario("town_traffic"), seed) as (_, run):
-            others = run(40)[-1].others
-        return others.take(np.argsort(others.ids))
+        with staged(carla_server, load_scenario("town_traffic"), seed) as (session, run):
+            run(40)
+            actors = sorted(session.world.get_actors(list(session.roles)), key=lambda a: a.id)
+            places = [(a.get_location().x, a.get_location().y) for a in actors]
+            return [actor.type_id.split(".")[0] for actor in actors], np.array(places)
 
-    first, again, other = last_seen(1), last_seen(1), last_seen(2)
-    assert np.bincount(first.kinds)[[Kind.VEHICLE, Kind.PEDESTRIAN]].tolist() == [20, 10]
-    assert again.xy == pytest.approx(first.xy, abs=0.05)
-    assert np.abs(other.xy - first.xy).max() > 10
+    (kinds, first), (_, again), (_, other) = last_seen(1), last_seen(1), last_seen(2)
+    assert kinds == ["vehicle"] * 21 + ["walker"] * 10
+    assert again == pytest.approx(first, abs=0.05)
+    assert np.abs(other - first).max() > 10
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,7 @@ LINE_MARGIN = 0.7  # cars wait this far before the line [m]
 LAST_CHANCE = 3.0  # a car that would need to brake harder no longer changes its mind [m/s²]
 STOP_TIME = 1.0  # at a stop sign [s]
 GAP_BEHIND, GAP_BEFORE = 0.5, 1.5  # when crossing behind and before someone [s]
+GAP_TO_EGO = 2.5  # either way [s]
 PATIENCE = 25.0  # even those with priority let in someone who has waited this long [s]
 BRISK = 8.0  # the ego is expected to speed up to this [m/s]
 
@@ -104,6 +105,10 @@ def _must_wait(
         if not conflict.gives_way:
             return False
     own = _passage(car, car.s - start, conflict.s)
+    if not isinstance(other, Car):  # it may brake at any moment
+        return not (
+            _leads(theirs, own, GAP_TO_EGO, merging) or _leads(own, theirs, GAP_TO_EGO, merging)
+        )
     # Having committed, a car keeps its place before those who have since committed behind it.
     gap = GAP_BEHIND if claim.committed and car.cleared_to > gate.wait else GAP_BEFORE
     return not (_leads(theirs, own, GAP_BEHIND, merging) or _leads(own, theirs, gap, merging))
