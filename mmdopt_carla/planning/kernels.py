@@ -5,6 +5,8 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from mmdopt_carla.planning.folds import stored, total
+
 # Keeps the weight QP regular when samples coincide. Kernel values lie in [0, 1].
 RIDGE = 1e-4
 _SMALLEST_BANDWIDTH = 1e-6
@@ -14,8 +16,8 @@ Pairs = Float[Array, "sample sample"]
 
 def distances(points: Float[Array, "sample dim"]) -> Pairs:
     """The L1 distance between every two samples."""
-    columns = points.T
-    return jnp.abs(columns[:, :, None] - columns[:, None, :]).sum(0)
+    columns = stored(points.T)
+    return stored(total(jnp.abs(columns[:, :, None] - columns[:, None, :])))
 
 
 def mean_distance(distance: Pairs, weights: Float[Array, " sample"]) -> Float[Array, ""]:

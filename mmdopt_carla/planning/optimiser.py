@@ -3,93 +3,28 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
+from mmdopt_carla.planning.folds import largest, stored, top_indices, total
 from mmdopt_carla.planning.repair import Spares, critical_samples, judge
 from mmdopt_carla.planning.risks import Risk
-from mmdopt_carla.planning.task import Futures, Task, intrusions
+from mmdopt_carla.planning.sampling import Population, draw, propose
+from mmdopt_carla.planning.search import Search, Solution, Start, Tuning, WorkingSet
+from mmdopt_carla.planning.task import Futures, Rollouts, Task, intrusions
+
+__all__ = ["Search", "Solution", "Start", "Tuning", "WorkingSet", "optimise"]
 
 # The best few candidates tend to fail together, so the check also reaches down the ranking.
 _CHECKED_RANKS = (0, 1, 3, 7)
-_LOCAL_SCALES = (0.03, 1.0)  # of the starting spread
+
+_Progress = tuple[Population, Spares, Solution]
 
 
-@dataclass(frozen=True)
-class Search:
-    """The optimiser's sizes; changing one recompiles."""
-
-    candidates: int  # all that an iteration rolls out
-    iterations: int
-    constraint_elites: int
-    elites: int = 5
-    local_candidates: int = 0  # drawn around the best so far, not from the Gaussian
-    spare_slots: int = 8
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Tuning:
-    """The optimiser's weights; changing one does not recompile."""
-
-    risk_weight: Any
-    violation_weight: Any
-    unfit_penalty: Any  # above any cost of a sound plan
-    severity_weight: Any  # orders the plans that do not fit, where MMD and SAA go flat
-    learning_rate: Any = 0.6  # η
-    temperature: Any = 0.9  # γ
-    variance_floor: Any = 0.01
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Start:
-    """Where the search begins."""
-
-    mean: Float[Array, " behaviour"]
-    spread: Float[Array, " behaviour"]  # standard deviation
-    # Candidates in every iteration. Iteration i also checks manoeuvre i against all samples,
-    # so put first the previous plan and those that are safe when nothing else is.
-    manoeuvres: Float[Array, "behaviour manoeuvre"]
-    openers: Float[Array, "behaviour opener"] | None = None  # replace the first iteration's draws
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class WorkingSet:
-    """The samples that every candidate is measured against: a reduced set for some obstacles."""
-
-    obstacles: Int[Array, " worked"]
-    samples: Int[Array, "worked reduced"]
-    weights: Float[Array, "worked reduced"]  # zero for padding
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Solution:
-    """The chosen plan."""
-
-    behaviour: Float[Array, " behaviour"]
-    track: Float[Array, "ego_feature step"]
-    motion: Any
-    score: Float[Array, ""]
-    clear: Bool[Array, ""]  # it fits the allowance, or without one it clears the working set
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class _Progress:
-    mean: Float[Array, " behaviour"]
-    covariance: Float[Array, "behaviour behaviour"]
-    elites: Float[Array, "behaviour elite"]
-    spares: Spares
-    best: Solution
-
-
+@jax.default_matmul_precision("highest")  # a GPU would otherwise round positions to centimetres
 def optimise(
     task: Task,
     futures: Futures,
@@ -107,121 +42,110 @@ def optimise(
     With no `allowance` this is the paper's method. With one, the result is the cheapest plan found
     whose hits among all samples weigh no more than that, or else the least severe.
     """
+    objective = _Objective(task, futures, working_set, risk, tuning, allowance)
     manoeuvres = start.manoeuvres.shape[1]
-    drawn = search.candidates - manoeuvres - search.elites
-    noise = jax.random.normal(key, (search.iterations, start.mean.size, drawn))
-    flat = futures.track.reshape(*futures.track.shape[:2], -1)
-    worked = (
-        working_set.obstacles[:, None] * futures.weights.shape[1] + working_set.samples
-    ).ravel()
 
     def iterate(progress: _Progress, inputs: tuple[Array, Array]) -> tuple[_Progress, None]:
-        iteration, draws = inputs
-        behaviours = _propose(progress, start, draws, search.local_candidates)
-        if start.openers is not None:
-            openers = start.openers[:, :drawn]
-            opening = behaviours.at[:, manoeuvres : manoeuvres + openers.shape[1]].set(openers)
-            behaviours = jnp.where(iteration == 0, opening, behaviours)
+        (population, spares, best), (iteration, draws) = progress, inputs
+        behaviours = propose(population, best.behaviour, start, draws, search, iteration == 0)
         rollouts = task.roll_out(behaviours)
-        slots = worked if allowance is None else jnp.append(worked, progress.spares.samples)
-        intrusion = task.intrusion(rollouts.track[:, :, None], flat[:, :, slots, None]).max(0)
-        on_reduced = intrusion[: worked.size].reshape(*working_set.weights.shape, -1)
-        crowding = (working_set.weights[..., None] * task.crowding(on_reduced)).sum((0, 1))
-        cost = rollouts.cost + crowding + tuning.violation_weight * rollouts.violation
-        penalty = _risk_penalty(on_reduced, working_set.weights, risk, tuning, allowance)
-        if allowance is not None:
-            penalty += _spare_penalty(intrusion[worked.size :], progress.spares, tuning, allowance)
-        score = cost + penalty
+        cost, score, clear = objective.score(rollouts, spares)
         ranking = _rank(score, rollouts.violation, search)
-
-        spares = progress.spares
         if allowance is None:
-            winner, winning_score = ranking[0], score[ranking[0]]
-            clear = jnp.all((on_reduced[..., winner] <= 0.0) | (working_set.weights == 0.0))
+            winner = _Winner(ranking[0], score[ranking[0]], clear[ranking[0]])
         else:
-            checked = ranking[np.array([r for r in _CHECKED_RANKS if r < ranking.size])]
+            checked = ranking[np.array([rank for rank in _CHECKED_RANKS if rank < ranking.size])]
             if manoeuvres:
                 checked = jnp.append(checked, iteration % manoeuvres)
-            on_all = intrusions(task, rollouts.track[..., checked], futures)
-            verdicts = judge(on_all, futures, allowance)
-            unfit = tuning.unfit_penalty + tuning.severity_weight * verdicts.severity
-            scores = cost[checked] + jnp.where(verdicts.fits, 0.0, unfit)
-            place = jnp.argmin(scores)
-            winner, winning_score, clear = checked[place], scores[place], verdicts.fits[place]
-            for sample in critical_samples(
-                jnp.stack([on_all[0], on_all[place]]), futures, allowance
-            ):
-                spares = spares.including(sample)
-
-        chosen = jax.tree.map(
-            lambda x: x[..., winner], (behaviours, rollouts.track, rollouts.motion)
-        )
-        improves = winning_score < progress.best.score
-        best = jax.tree.map(
-            lambda new, old: jnp.where(improves, new, old),
-            Solution(*chosen, winning_score, clear),
-            progress.best,
-        )
+            winner, spares = objective.check(rollouts, cost, checked, spares, allowance)
         elites = ranking[: search.elites]
-        mean, covariance = _update(progress, behaviours[:, elites], score[elites], tuning)
-        return _Progress(mean, covariance, behaviours[:, elites], spares, best), None
+        population = population.towards(behaviours[:, elites], score[elites], tuning)
+        return (population, spares, _better(best, winner, behaviours, rollouts)), None
 
-    steps = (jnp.arange(search.iterations), noise)
-    return jax.lax.scan(iterate, _begin(task, start, search), steps)[0].best
+    begin = (Population.at(start, search), Spares.empty(search.spare_slots), _unsolved(task, start))
+    steps = (jnp.arange(search.iterations), draw(key, start, search))
+    return jax.lax.scan(iterate, begin, steps)[0][-1]
 
 
-def _begin(task: Task, start: Start, search: Search) -> _Progress:
+@dataclass(frozen=True)
+class _Winner:
+    index: Int[Array, ""]
+    score: Float[Array, ""]
+    clear: Bool[Array, ""]
+
+
+@dataclass(frozen=True)
+class _Objective:
+    task: Task
+    futures: Futures
+    working_set: WorkingSet
+    risk: Risk
+    tuning: Tuning
+    allowance: Float[Array, ""] | None
+
+    def score(self, rollouts: Rollouts, spares: Spares) -> tuple[Array, Array, Array]:
+        """Each candidate's cost, its cost with risk, and whether it clears the working set."""
+        tuning, allowance, worked = self.tuning, self.allowance, self.working_set
+        slots = (worked.obstacles[:, None] * self.futures.weights.shape[1] + worked.samples).ravel()
+        count, weights = slots.size, worked.weights.reshape(-1, 1)
+        if allowance is not None:
+            slots = jnp.append(slots, spares.samples)
+        others = self.futures.track.reshape(*self.futures.track.shape[:2], -1)[:, :, slots, None]
+        intrusion = stored(largest(self.task.intrusion(rollouts.track[:, :, None], others)))
+
+        crowding = total(weights * self.task.crowding(intrusion[:count]))
+        cost = rollouts.cost + crowding + tuning.violation_weight * rollouts.violation
+        residuals = jnp.where(weights != 0.0, jnp.maximum(intrusion[:count], 0.0), 0.0)
+        risk = total(
+            jax.vmap(self.risk)(residuals.reshape(*worked.weights.shape, -1), worked.weights)
+        )
+        severity = total(jnp.abs(weights) * residuals)
+        penalty = tuning.risk_weight * risk + tuning.severity_weight * severity
+        if allowance is not None:
+            hit = total(jnp.where(residuals > 0.0, weights, 0.0))
+            penalty = jnp.where(hit > allowance, tuning.unfit_penalty + penalty, 0.0)
+            on_spares = spares.residual(intrusion[count:])
+            unfit = tuning.unfit_penalty + tuning.severity_weight * allowance * on_spares
+            penalty += jnp.where(on_spares > 0.0, unfit, 0.0)
+        return cost, cost + penalty, severity == 0.0
+
+    def check(
+        self,
+        rollouts: Rollouts,
+        cost: Float[Array, " batch"],
+        checked: Int[Array, " checked"],
+        spares: Spares,
+        allowance: Float[Array, ""],
+    ) -> tuple[_Winner, Spares]:
+        """The best of a few candidates on all samples, and the samples that bind them."""
+        intrusion = intrusions(self.task, rollouts.track[..., checked], self.futures)
+        verdicts = judge(intrusion, self.futures, allowance)
+        unfit = self.tuning.unfit_penalty + self.tuning.severity_weight * verdicts.severity
+        scores = cost[checked] + jnp.where(verdicts.fits, 0.0, unfit)
+        place = jnp.argmin(scores)
+        binding = jnp.stack([intrusion[0], intrusion[place]])
+        for sample in critical_samples(binding, self.futures, allowance):
+            spares = spares.including(sample)
+        return _Winner(checked[place], scores[place], verdicts.fits[place]), spares
+
+
+def _unsolved(task: Task, start: Start) -> Solution:
     shapes = jax.eval_shape(task.roll_out, start.mean[:, None])
     track, motion = jax.tree.map(
         lambda x: jnp.zeros(x.shape[:-1], x.dtype), (shapes.track, shapes.motion)
     )
-    unscored = jnp.array(jnp.inf, shapes.cost.dtype)
-    return _Progress(
-        start.mean,
-        jnp.diag(start.spread**2),
-        jnp.tile(start.mean[:, None], (1, search.elites)),
-        Spares.empty(search.spare_slots),
-        Solution(start.mean, track, motion, unscored, jnp.array(False)),
+    return Solution(
+        start.mean, track, motion, jnp.array(jnp.inf, shapes.cost.dtype), jnp.array(False)
     )
 
 
-def _propose(
-    progress: _Progress, start: Start, draws: Float[Array, "behaviour drawn"], local: int
-) -> Float[Array, "behaviour batch"]:
-    """Manoeuvres, the last elites, small steps from the best plan, and the Gaussian's draws."""
-    # Each local candidate moves one run of neighbouring set-points, so that the rest stay tuned.
-    size, column = len(draws), np.arange(local)
-    moved = (np.arange(size)[:, None] - column) % size < 1 + (column // size) % 4
-    scales = np.geomspace(*_LOCAL_SCALES, 7)[column % 7]
-    steps = start.spread[:, None] * draws[:, :local] * (moved * scales).astype(np.float32)
-    centres = jnp.where(column[None] % 2, progress.elites[:, :1], progress.best.behaviour[:, None])
-    wide = progress.mean[:, None] + jnp.linalg.cholesky(progress.covariance) @ draws[:, local:]
-    return jnp.concatenate([start.manoeuvres, progress.elites, centres + steps, wide], axis=1)
-
-
-def _risk_penalty(
-    intrusion: Float[Array, "worked reduced batch"],
-    weights: Float[Array, "worked reduced"],
-    risk: Risk,
-    tuning: Tuning,
-    allowance: Float[Array, ""] | None,
-) -> Float[Array, " batch"]:
-    residuals = jnp.where(weights[..., None] != 0.0, jnp.maximum(intrusion, 0.0), 0.0)
-    severity = (jnp.abs(weights)[..., None] * residuals).sum((0, 1))
-    penalty = tuning.risk_weight * jax.vmap(risk)(residuals, weights).sum(0)
-    penalty += tuning.severity_weight * severity
-    if allowance is None:
-        return penalty
-    hit = jnp.where(residuals > 0.0, weights[..., None], 0.0).sum((0, 1))
-    return jnp.where(hit > allowance, tuning.unfit_penalty + penalty, 0.0)
-
-
-def _spare_penalty(
-    intrusion: Float[Array, "spare batch"], spares: Spares, tuning: Tuning, allowance: Array
-) -> Float[Array, " batch"]:
-    residual = jnp.where(spares.samples[:, None] >= 0, jnp.maximum(intrusion, 0.0), 0.0).sum(0)
-    severity = tuning.severity_weight * allowance * residual
-    return jnp.where(residual > 0.0, tuning.unfit_penalty + severity, 0.0)
+def _better(best: Solution, winner: _Winner, behaviours: Array, rollouts: Rollouts) -> Solution:
+    behaviour, track, motion = jax.tree.map(
+        lambda x: x[..., winner.index], (behaviours, rollouts.track, rollouts.motion)
+    )
+    challenger = Solution(behaviour, track, motion, winner.score, winner.clear)
+    improves = winner.score < best.score
+    return jax.tree.map(lambda new, old: jnp.where(improves, new, old), challenger, best)
 
 
 def _rank(
@@ -229,24 +153,7 @@ def _rank(
 ) -> Int[Array, " ranked"]:
     """The best of the constraint elites, best first."""
     if search.constraint_elites < search.candidates:
-        worst_kept = -jax.lax.top_k(-violation, search.constraint_elites)[0].min()
+        worst_kept = violation[top_indices(-violation, search.constraint_elites)[-1]]
         score = jnp.where(violation <= worst_kept, score, jnp.inf)
     ranked = min(search.constraint_elites, max(search.elites, _CHECKED_RANKS[-1] + 1))
-    return jax.lax.top_k(-score, ranked)[1]
-
-
-def _update(
-    progress: _Progress,
-    elites: Float[Array, "behaviour elite"],
-    scores: Float[Array, " elite"],
-    tuning: Tuning,
-) -> tuple[Array, Array]:
-    """The paper's MPPI-style step of the mean and covariance towards the elites."""
-    rate = tuning.learning_rate
-    weights = jax.nn.softmax(-scores / tuning.temperature)
-    mean = (1.0 - rate) * progress.mean + rate * (elites @ weights)
-    deviation = elites - mean[:, None]
-    covariance = (1.0 - rate) * progress.covariance + rate * (
-        deviation * weights[None]
-    ) @ deviation.T
-    return mean, covariance + tuning.variance_floor * jnp.eye(mean.size)
+    return top_indices(-score, ranked)

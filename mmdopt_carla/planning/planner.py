@@ -17,7 +17,7 @@ from mmdopt_carla.planning.config import PlannerConfig
 from mmdopt_carla.planning.open_loop import costs, ellipses, estimate, grid, seeds
 from mmdopt_carla.planning.open_loop.problem import Problem, checked_samples
 from mmdopt_carla.planning.open_loop.scene import Scene
-from mmdopt_carla.planning.open_loop.solve import Solved, solve
+from mmdopt_carla.planning.open_loop.solve import Solved, padded_count, solve
 from mmdopt_carla.world import Floats
 
 Sampler = Callable[[int], ArrayLike]
@@ -39,7 +39,7 @@ class Plan:
     collision_probability: float
     collision_bound: float  # a 95 % upper confidence bound on it
     clear: bool  # the samples that it hits weigh no more than the budget (or nothing, without one)
-    reduced_indices: NDArray[np.int32]  # (obstacle, N′)
+    reduced_indices: NDArray[np.int64]  # (obstacle, N′)
     reduced_weights: Floats
     set_points: Floats  # (2, 4): a speed and an offset for each quarter of the horizon
     solve_ms: float  # includes compilation when a shape is new
@@ -51,7 +51,7 @@ class Planner:
     def __init__(self, config: PlannerConfig | None = None, seed: int = 0) -> None:
         runtime.prepare()
         self.config = config or PlannerConfig()
-        self._seed = np.uint32(seed % 2**32)
+        self._keys = np.random.SeedSequence(seed % 2**64).generate_state(4).reshape(2, 2)
 
     def plan(
         self, problem: Problem, *, warm_start: Plan | None = None, sampler: Sampler | None = None
@@ -64,27 +64,26 @@ class Planner:
         began = time.perf_counter()
         device_grid, simulation, rates = _grids(_since_start(problem).tobytes(), self.config)
         origin = np.array([problem.s_init[0], problem.d_init[0]])
-        weights, obstacles = problem.sample_weights, len(problem.samples)
-        solved: Solved = jax.device_get(
-            solve(
-                Scene.pack(problem).astype(np.float32),
-                _padded(_relative(problem.samples, origin)),
-                _padded(weights.astype(np.float32)),
-                _previous_behaviour(problem, warm_start),
-                self._seed,
-                device_grid,
-                simulation,
-                self.config,
-            )
+        weights = problem.sample_weights
+        result = solve(
+            Scene.pack(problem).astype(np.float32),
+            _padded(_relative(problem.samples, origin)),
+            _padded(weights.astype(np.float32)),
+            _previous_behaviour(problem, warm_start),
+            self._keys,
+            device_grid,
+            simulation,
+            self.config,
         )
-        s, d, *derivatives = rates @ solved.coefficients.astype(np.float64)
+        solved = Solved.unpack(result, *problem.samples.shape[:3])
+        s, d, *derivatives = rates @ solved.coefficients
         # In float64, so that differences of the positions give clean accelerations.
         path = np.stack([np.cumsum(np.maximum(np.diff(s, prepend=s[0]), 0.0)), d - d[0]])
         if simulation is not None:
-            path = solved.path.astype(np.float64)
+            path = solved.path
         if not np.isfinite(path).all():
             raise InputError("the problem's numbers are too far apart in size to plan with")
-        clearance = solved.clearance[:obstacles]
+        clearance = solved.clearance
         risk = estimate.from_planning_samples(clearance, weights)
         solve_ms = 1e3 * (time.perf_counter() - began)
         if sampler is not None:
@@ -97,8 +96,8 @@ class Planner:
             collision_probability=risk.probability,
             collision_bound=risk.bound,
             clear=bool(weights[clearance < 0.0].sum() <= (self.config.risk_budget or 0.0)),
-            reduced_indices=solved.reduced.indices[:obstacles],
-            reduced_weights=solved.reduced.weights[:obstacles].astype(np.float64),
+            reduced_indices=solved.reduced_indices.astype(np.int64),
+            reduced_weights=solved.reduced_weights,
             set_points=solved.behaviour.reshape(2, -1) + np.array([[0.0], [origin[1]]]),
             solve_ms=solve_ms,
         )
@@ -128,14 +127,8 @@ def _relative(samples: Floats, origin: Floats) -> NDArray[np.float32]:
 
 
 def _padded(rows: NDArray[np.float32]) -> NDArray[np.float32]:
-    """Obstacles are padded to 1, 2, 3, 4, 6, 8, 12, ..., so that few counts need compiling."""
-    unit = 1 << max(0, (len(rows) - 1).bit_length() - 2)
-    missing = -len(rows) % unit if len(rows) else 1
-    return (
-        np.concatenate([rows, np.zeros((missing, *rows.shape[1:]), rows.dtype)])
-        if missing
-        else rows
-    )
+    missing = padded_count(len(rows)) - len(rows)
+    return np.pad(rows, [(0, missing)] + [(0, 0)] * (rows.ndim - 1)) if missing else rows
 
 
 def _previous_behaviour(problem: Problem, plan: Plan | None) -> NDArray[np.float32]:
@@ -159,5 +152,5 @@ def _fresh_estimate(
         return estimate.Estimate(0.0, 0.0)
     axes = problem.semi_axes.astype(np.float32)
     futures = (_relative(fresh, origin) / axes).reshape(-1, steps, 2).T
-    clearance = np.asarray(_clearance(solved.path / axes[:, None], futures))
+    clearance = np.asarray(_clearance(solved.path.astype(np.float32) / axes[:, None], futures))
     return estimate.from_fresh_samples(clearance.reshape(fresh.shape[:2]))

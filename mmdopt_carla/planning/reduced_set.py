@@ -27,6 +27,7 @@ class ReducedSet:
     bandwidth: Float[Array, "*obstacle"]  # σ
 
 
+@jax.default_matmul_precision("highest")
 def select(
     points: Float[Array, "obstacle sample dim"],
     weights: Float[Array, "obstacle sample"],

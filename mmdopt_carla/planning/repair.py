@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from mmdopt_carla.planning.folds import top_indices, total
 from mmdopt_carla.planning.task import Futures
 
 _FEWEST_RANKED = 16
@@ -31,6 +32,10 @@ class Spares:
         is_new = ~jnp.any(self.samples == sample)
         is_oldest = jnp.arange(self.samples.size) == self.added % self.samples.size
         return Spares(jnp.where(is_new & is_oldest, sample, self.samples), self.added + is_new)
+
+    def residual(self, intrusion: Float[Array, "spare batch"]) -> Float[Array, " batch"]:
+        """The summed residual on the slots that are filled."""
+        return total(jnp.where(self.samples[:, None] >= 0, jnp.maximum(intrusion, 0.0), 0.0))
 
 
 @jax.tree_util.register_dataclass
@@ -59,7 +64,7 @@ def critical_samples(
     flat = jnp.where(weights[None] > 0.0, intrusion.reshape(len(intrusion), -1), -jnp.inf)
     # A full sort is slow. If the allowance outlasts the ranked samples, the last one is cautious.
     ranked = min(weights.size, max(_FEWEST_RANKED, futures.weights.shape[1] // 4))
-    _, order = jax.lax.top_k(flat, ranked)
+    order = top_indices(flat, ranked)
     spent = jnp.cumsum(weights[order], axis=1) <= allowance
     position = jnp.minimum(spent.sum(1), ranked - 1)
     return jnp.take_along_axis(order, position[:, None], axis=1)[:, 0]

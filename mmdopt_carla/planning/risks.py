@@ -11,6 +11,7 @@ from jaxtyping import Array, Float
 
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.planning.config import PlannerConfig
+from mmdopt_carla.planning.folds import largest, total
 
 Residuals = Float[Array, "sample batch"]  # max(0, f)
 Weights = Float[Array, " sample"]
@@ -23,10 +24,9 @@ def mmd(residuals: Residuals, weights: Weights, bandwidth: float = 1.0) -> Float
     The Laplace kernel's `bandwidth` is in the residual's own units. Written in k - 1, the three
     terms of the kernel trick lose their ones, so a clear plan scores exactly zero in float32.
     """
-    between = jnp.expm1(-jnp.abs(residuals[:, None] - residuals[None]) / bandwidth)
-    to_zero = jnp.expm1(-residuals / bandwidth)
-    pair_weights = weights[:, None, None] * weights[None, :, None]
-    return (pair_weights * between).sum((0, 1)) - 2.0 * (weights[:, None] * to_zero).sum(0)
+    between = jnp.exp(-jnp.abs(residuals[:, None] - residuals[None]) / bandwidth) - 1.0
+    to_zero = jnp.exp(-residuals / bandwidth) - 1.0
+    return total(weights[:, None] * (total(weights[:, None, None] * between) - 2.0 * to_zero))
 
 
 def cvar(residuals: Residuals, weights: Weights, level: float = 0.98) -> Float[Array, " batch"]:
@@ -34,13 +34,13 @@ def cvar(residuals: Residuals, weights: Weights, level: float = 0.98) -> Float[A
 
     Rockafellar and Uryasev's minimum over a threshold, which one of the samples attains.
     """
-    excess = jnp.maximum(residuals[None] - residuals[:, None], 0.0)
-    return (residuals + (weights[None, :, None] * excess).sum(1) / (1.0 - level)).min(0)
+    excess = jnp.maximum(residuals[:, None] - residuals[None], 0.0)
+    return -largest(-residuals - total(weights[:, None, None] * excess) / (1.0 - level))
 
 
 def saa(residuals: Residuals, weights: Weights) -> Float[Array, " batch"]:
     """The weight of the samples that are hit."""
-    return (weights[:, None] * (residuals > 0.0)).sum(0)
+    return total(jnp.where(residuals > 0.0, weights[:, None], 0.0))
 
 
 def from_config(config: PlannerConfig) -> Risk:

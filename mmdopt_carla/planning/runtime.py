@@ -1,4 +1,4 @@
-"""Process-wide JAX settings that shorten start-up, wherever the user has not made their own."""
+"""Process-wide JAX settings that shorten start-up and each call, wherever the user has not made their own."""
 
 from __future__ import annotations
 
@@ -12,7 +12,14 @@ from platformdirs import user_cache_path
 
 @functools.cache
 def prepare() -> None:
-    """Keep compiled programs between runs. Call it before the first compilation."""
+    """Call it before JAX's first computation."""
+    _cache_compilations()
+    # Every call here waits for its result, so handing it to another thread only adds latency.
+    if "JAX_CPU_ENABLE_ASYNC_DISPATCH" not in os.environ:
+        jax.config.update("jax_cpu_enable_async_dispatch", False)
+
+
+def _cache_compilations() -> None:
     if jax.config.jax_compilation_cache_dir is not None:  # type: ignore[attr-defined]
         return
     folder = user_cache_path("mmdopt-carla", appauthor=False) / "jax"

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
+from mmdopt_carla.planning.folds import largest, total
 from mmdopt_carla.planning.kernels import RIDGE, Pairs, fitted_weights, normalised
 
 Weights = Float[Array, " sample"]
@@ -35,10 +36,10 @@ def greedy(centred: Pairs, weights: Weights, size: int) -> Subset:
         indices = jnp.where(here, -1, indices)
 
         rows = centred[indices]
-        explained = inverse @ rows
-        novelty = jnp.maximum(diagonal - (explained * rows).sum(0), RIDGE)
-        free = (weights > 0.0) & (indices[:, None] != samples[None]).all(0)
-        best = jnp.argmax(jnp.where(free, (1.0 - explained.sum(0)) ** 2 / novelty, -1.0))
+        explained = total(inverse[:, :, None] * rows[:, None])
+        novelty = jnp.maximum(diagonal - total(explained * rows), RIDGE)
+        free = (weights > 0.0) & ~largest(indices[:, None] == samples[None])
+        best = jnp.argmax(jnp.where(free, (1.0 - total(explained)) ** 2 / novelty, -1.0))
         change = jnp.where(here, -1.0, explained[:, best]) * free[best]
         inverse += jnp.outer(change, change) / novelty[best]
         return jnp.where(here & free[best], best, indices), inverse

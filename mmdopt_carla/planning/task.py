@@ -11,6 +11,8 @@ from typing import Any, Protocol
 import jax
 from jaxtyping import Array, Float
 
+from mmdopt_carla.planning.folds import largest, stored
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -54,5 +56,5 @@ def intrusions(
     """The worst constraint value of a few plans against every sample."""
     features, steps, obstacles, samples = futures.track.shape
     flat = futures.track.reshape(features, steps, 1, obstacles * samples)
-    worst = task.intrusion(plans[..., None], flat).max(axis=0)
+    worst = stored(largest(task.intrusion(plans[..., None], flat)))
     return worst.reshape(plans.shape[-1], obstacles, samples)

@@ -18,15 +18,15 @@ _STEERING, _STEERING_RATE, _STEERING_ACCELERATION, _OVERSTEERING = 2.0, 1.0, 0.2
 
 def steering(s_dot: Any, d_dot: Any, s_ddot: Any, d_ddot: Any, xp: Any = jnp) -> Any:
     """The wheel angle θ that drives these rates on a straight road: tan θ = B ψ̇ / v."""
-    squared_speed = s_dot**2 + d_dot**2 + _CREEP_SPEED**2
-    curvature = (s_dot * d_ddot - d_dot * s_ddot) / (squared_speed * xp.sqrt(squared_speed))
-    return xp.arctan(WHEELBASE * curvature)
+    return xp.arctan(_steering_tangent(s_dot, d_dot, s_ddot, d_ddot, xp))
 
 
 def driving_cost(rates: Any, step: Any, v_des: Any, d_des: Any, xp: Any = jnp) -> Any:
-    """The cost at each knot, `step` seconds apart. `xp` may also be CasADi's maths."""
+    """The cost of rates at knots `step` seconds apart. `xp` may also be CasADi's maths."""
     _, d, s_dot, d_dot, s_ddot, d_ddot = rates
-    angle = steering(s_dot, d_dot, s_ddot, d_ddot, xp)
+    tangent = _steering_tangent(s_dot, d_dot, s_ddot, d_ddot, xp)
+    # Within 1 % of the arctangent up to the steering limit; XLA does not vectorise the real one.
+    angle = tangent / xp.sqrt(1.0 + 0.6 * tangent**2)
     rate = (angle[1:] - angle[:-1]) / step
     steering_acceleration = (rate[1:] - rate[:-1]) / step
     at_knots = (
@@ -38,3 +38,8 @@ def driving_cost(rates: Any, step: Any, v_des: Any, d_des: Any, xp: Any = jnp) -
     )
     terms = (at_knots, _STEERING_RATE * rate**2, _STEERING_ACCELERATION * steering_acceleration**2)
     return sum(xp.sum(term, 0) for term in terms) / d.shape[0]
+
+
+def _steering_tangent(s_dot: Any, d_dot: Any, s_ddot: Any, d_ddot: Any, xp: Any) -> Any:
+    squared_speed = s_dot**2 + d_dot**2 + _CREEP_SPEED**2
+    return WHEELBASE * (s_dot * d_ddot - d_dot * s_ddot) / (squared_speed * xp.sqrt(squared_speed))

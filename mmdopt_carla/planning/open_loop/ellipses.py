@@ -9,6 +9,7 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from mmdopt_carla.planning.folds import largest
 from mmdopt_carla.planning.open_loop.grid import Grid
 
 Path = Float[Array, "2 point batch"]
@@ -31,34 +32,36 @@ def pointwise(path: Path) -> Track:
     return jnp.concatenate([path, jnp.zeros((3, *path.shape[1:]), path.dtype)])
 
 
-def squared_distance(ego: Array, other: Array) -> Array:
-    """The nearest approach within each segment, elementwise past the feature axis."""
-    x, y, dx, dy = (ego[feature] - other[feature] for feature in range(4))
+def _nearest_approach(x: Array, y: Array, dx: Array, dy: Array) -> Array:
+    """The least squared length of a gap that moves straight from (x, y) by (dx, dy)."""
     share = jnp.clip(-(x * dx + y * dy) / (dx * dx + dy * dy + 1e-12), 0.0, 1.0)
     return (x + share * dx) ** 2 + (y + share * dy) ** 2
 
 
 def intrusion(ego: Array, other: Array) -> Array:
     """The paper's f = 1 − (Δs / a₁)² − (Δd / a₂)², with both slacks added to the 1."""
-    return (1.0 + ego[4] + other[4]) ** 2 - squared_distance(ego, other)
+    nearest = _nearest_approach(*(ego[feature] - other[feature] for feature in range(4)))
+    return (1.0 + ego[4] + other[4]) ** 2 - nearest
 
 
 def clearance(plan: Float[Array, "2 step"], samples: Path) -> Float[Array, " batch"]:
     """How far a plan stays outside each sample's ellipse, at the least. Negative is a hit."""
-    return jnp.sqrt(squared_distance(swept(plan[..., None]), swept(samples)).min(0)) - 1.0
+    gap = plan[..., None] - samples
+    nearest = _nearest_approach(*gap[:, :-1], *(gap[:, 1:] - gap[:, :-1]))
+    return jnp.sqrt(-largest(-nearest)) - 1.0
 
 
 def bulge(at_times: Path, at_knots: Path, grid: Grid) -> Float[Array, "segment batch"]:
     """How far each sample strays from the straight segments between its knots."""
     x, y = at_times - grid.to_times @ at_knots
-    return jnp.minimum(jnp.sqrt((x**2 + y**2)[grid.steps_between].max(1)), _LARGEST_BULGE)
+    return jnp.minimum(jnp.sqrt(largest((x**2 + y**2)[grid.steps_between.T])), _LARGEST_BULGE)
 
 
 def margin(
     at_knots: Float[Array, "2 knot obstacle sample"], weights: Float[Array, "obstacle sample"]
 ) -> Float[Array, "segment obstacle 1"]:
     """Room for the futures just beyond the outermost sample; none if the samples agree."""
-    ends, weights = at_knots[:, 1:], weights[None, None]
-    mean = (weights * ends).sum(-1, keepdims=True)
-    spread = jnp.sqrt((weights * (ends - mean) ** 2).sum(-1, keepdims=True).sum(0))
+    ends, weights = at_knots[:, 1:], weights[None]
+    x, y = ends - (weights[None] * ends).sum(-1, keepdims=True)
+    spread = jnp.sqrt((weights * (x**2 + y**2)).sum(-1, keepdims=True))
     return jnp.minimum(_MARGIN_PER_SPREAD * spread, _LARGEST_MARGIN)

@@ -68,4 +68,4 @@ def held_at_rest(rates: Rates) -> tuple[Array, ...]:
 
 
 def _share_beyond(x: Array, y: Array, limit: Array) -> Array:
-    return 1.0 - limit * jax.lax.rsqrt(jnp.maximum(x**2 + y**2, limit**2))
+    return 1.0 - limit / jnp.sqrt(jnp.maximum(x**2 + y**2, limit**2))

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from mmdopt_carla.planning.open_loop.grid import SET_POINTS, Gains
 from mmdopt_carla.planning.open_loop.scene import Scene
-from mmdopt_carla.planning.optimiser import Start
+from mmdopt_carla.planning.search import Start
 
 PUBLISHED_GAINS = Gains(speed=2.0, offset=2.0, damping=0.0)
 _PUBLISHED_SPREAD = (20.0**0.5, 10.0)  # [m/s], [m]

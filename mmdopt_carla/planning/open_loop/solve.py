@@ -8,17 +8,21 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, UInt32
 
 from mmdopt_carla.planning import budget, reduced_set, risks
+from mmdopt_carla.planning.basis import DEGREE
 from mmdopt_carla.planning.config import PlannerConfig
 from mmdopt_carla.planning.open_loop import ellipses, seeds
-from mmdopt_carla.planning.open_loop.grid import Grid, SimulationGrid
+from mmdopt_carla.planning.open_loop.grid import SET_POINTS, Grid, SimulationGrid
 from mmdopt_carla.planning.open_loop.scene import Scene
 from mmdopt_carla.planning.open_loop.task import OpenLoopTask
-from mmdopt_carla.planning.optimiser import Search, Tuning, WorkingSet, optimise
+from mmdopt_carla.planning.optimiser import optimise
+from mmdopt_carla.planning.search import Search, Tuning, WorkingSet
 from mmdopt_carla.planning.task import Futures
+from mmdopt_carla.world import Floats
 
+_BEHAVIOUR, _COEFFICIENTS = 2 * SET_POINTS, 2 * (DEGREE + 1)
 _KERNEL_WAYPOINTS = 6  # the kernel compares futures at this many times
 
 _PUBLISHED_TUNING = Tuning(
@@ -29,16 +33,34 @@ _SEEDED_TUNING = Tuning(
 )
 
 
-@jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Solved:
-    """The plan, and how it fares against the samples."""
+    """The plan, and how it fares against the samples. It leaves the device as one vector."""
 
-    behaviour: Float[Array, " behaviour"]
-    coefficients: Float[Array, " coefficient"]
-    path: Float[Array, "2 step"]
-    clearance: Float[Array, "obstacle sample"]
-    reduced: reduced_set.ReducedSet
+    behaviour: Floats
+    coefficients: Floats
+    path: Floats  # (2, step)
+    clearance: Floats  # (obstacle, sample)
+    reduced_indices: Floats  # (obstacle, reduced)
+    reduced_weights: Floats
+
+    @classmethod
+    def unpack(cls, vector: Array, obstacles: int, samples: int, steps: int) -> Solved:
+        """What `solve` returned for samples of this shape, without the padded obstacles."""
+        numbers = np.asarray(vector).astype(np.float64)
+        plan_ends = _BEHAVIOUR + _COEFFICIENTS
+        path_ends = plan_ends + 2 * steps
+        rows = numbers[path_ends:].reshape(padded_count(obstacles), -1)[:obstacles]
+        reduced = (rows.shape[1] - samples) // 2
+        plan = (numbers[:_BEHAVIOUR], numbers[_BEHAVIOUR:plan_ends])
+        sets = (rows[:, samples:-reduced], rows[:, -reduced:])
+        return cls(*plan, numbers[plan_ends:path_ends].reshape(2, -1), rows[:, :samples], *sets)
+
+
+def padded_count(obstacles: int) -> int:
+    """Obstacles are padded to 1, 2, 3, 4, 6, 8, 12, ..., so that few counts need compiling."""
+    unit = 1 << max(0, (obstacles - 1).bit_length() - 2)
+    return max(1, obstacles + -obstacles % unit)
 
 
 @partial(jax.jit, static_argnames="config")
@@ -48,11 +70,11 @@ def solve(
     samples: Float[Array, "obstacle sample step 2"],
     weights: Float[Array, "obstacle sample"],
     previous: Float[Array, " behaviour"],
-    seed: Int[Array, ""],
+    keys: UInt32[Array, "2 2"],
     grid: Grid,
     simulation: SimulationGrid | None,
     config: PlannerConfig,
-) -> Solved:
+) -> Float[Array, " solved"]:
     """Plan once. `previous` is a behaviour to start from, or NaN."""
     published = config.search == "published"
     scene = Scene.unpack(packed_scene)
@@ -61,7 +83,7 @@ def solve(
     at_times = samples.reshape(-1, *samples.shape[2:]).T / scale
     at_knots = grid.to_knots @ at_times
 
-    selection_key, search_key = jax.random.split(jax.random.key(seed))
+    selection_key, search_key = jax.random.wrap_key_data(keys, impl="threefry2x32")
     reduced = reduced_set.select(waypoints(samples), weights, selection_key, config)
     allowance = None
     if config.risk_budget is not None:
@@ -91,7 +113,8 @@ def solve(
     )
     path = task.path(best.motion)
     clearance = ellipses.clearance(path / scale[..., 0], at_times).reshape(weights.shape)
-    return Solved(best.behaviour, best.motion, path, clearance, reduced)
+    rows = jnp.hstack([clearance, reduced.indices.astype(clearance.dtype), reduced.weights])
+    return jnp.concatenate([best.behaviour, best.motion, path.ravel(), rows.ravel()])
 
 
 def waypoints(

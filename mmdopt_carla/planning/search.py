@@ -1,0 +1,70 @@
+"""What the optimiser is given, and what it returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+from jaxtyping import Array, Bool, Float, Int
+
+
+@dataclass(frozen=True)
+class Search:
+    """The optimiser's sizes; changing one recompiles."""
+
+    candidates: int  # all that an iteration rolls out
+    iterations: int
+    constraint_elites: int
+    elites: int = 5
+    local_candidates: int = 0  # drawn around the best so far, not from the Gaussian
+    spare_slots: int = 8
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Tuning:
+    """The optimiser's weights; changing one does not recompile."""
+
+    risk_weight: Any
+    violation_weight: Any
+    unfit_penalty: Any  # above any cost of a sound plan
+    severity_weight: Any  # orders the plans that do not fit, where MMD and SAA go flat
+    learning_rate: Any = 0.6  # η
+    temperature: Any = 0.9  # γ
+    variance_floor: Any = 0.01
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Start:
+    """Where the search begins."""
+
+    mean: Float[Array, " behaviour"]
+    spread: Float[Array, " behaviour"]  # standard deviation
+    # Candidates in every iteration. Iteration i also checks manoeuvre i against all samples,
+    # so put first the previous plan and those that are safe when nothing else is.
+    manoeuvres: Float[Array, "behaviour manoeuvre"]
+    openers: Float[Array, "behaviour opener"] | None = None  # replace the first iteration's draws
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class WorkingSet:
+    """The samples that every candidate is measured against: a reduced set for some obstacles."""
+
+    obstacles: Int[Array, " worked"]
+    samples: Int[Array, "worked reduced"]
+    weights: Float[Array, "worked reduced"]  # zero for padding
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Solution:
+    """The chosen plan."""
+
+    behaviour: Float[Array, " behaviour"]
+    track: Float[Array, "ego_feature step"]
+    motion: Any
+    score: Float[Array, ""]
+    clear: Bool[Array, ""]  # it fits the allowance, or without one it clears the working set
