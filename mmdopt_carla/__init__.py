@@ -7,14 +7,27 @@ if TYPE_CHECKING:
     from mmdopt_carla.bridge.agent import MMDOptAgent
     from mmdopt_carla.config import Config, load_config
     from mmdopt_carla.planning.planner import Planner
+    from mmdopt_carla.prediction.forecast import Forecast, Predictor
+    from mmdopt_carla.world import Observation
 
-__all__ = ["Config", "MMDOptAgent", "Planner", "load_config"]
+__all__ = [
+    "Config",
+    "Forecast",
+    "MMDOptAgent",
+    "Observation",
+    "Planner",
+    "Predictor",
+    "load_config",
+]
 
 # Imported on first use, so that the package loads quickly, and works without `carla`.
 _HOMES = {
     "Config": "config",
+    "Forecast": "prediction.forecast",
     "MMDOptAgent": "bridge.agent",
+    "Observation": "world",
     "Planner": "planning.planner",
+    "Predictor": "prediction.forecast",
     "load_config": "config",
 }
 

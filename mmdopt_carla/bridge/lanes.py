@@ -63,7 +63,7 @@ def _read(carla_map: carla.Map, root: ElementTree.Element) -> tuple[LaneGraph, l
         for lane_id in stretch.lane_ids
         if stretch.end - stretch.start >= MIN_LENGTH
     ]
-    sampled = {key: lane for key in keys if (lane := _sample(carla_map, *key))}
+    sampled = {key: pair for key in keys if (pair := _sample(carla_map, *key))}
     number = {key: index for index, key in enumerate(sampled)}
     onward = _links(read_joints(root, roads))
     lanes = []

@@ -9,18 +9,19 @@ import carla
 import numpy as np
 
 from mmdopt_carla.bridge.bodies import Body, read_body, read_scenery
-from mmdopt_carla.bridge.frames import from_location, from_yaw
+from mmdopt_carla.bridge.frames import from_location
 from mmdopt_carla.bridge.signals import signal_of
 from mmdopt_carla.errors import SimulatorError
 from mmdopt_carla.road.geometry import wrap
 from mmdopt_carla.world import EgoState, Floats, Kind, Light, Observation, RoadUsers
 
 RANGE = 120.0  # [m]
-LIGHT_RANGE = 200.0  # a light's pole may stand well beyond its stop line [m]
+LIGHT_MARGIN = 25.0  # a pole stands this far from its line; so far is driven between choices [m]
 HEIGHT_RANGE = 40.0  # scenarios keep spare actors 100 m or more under the road [m]
 TOP_SPEED = 70.0  # whatever moves faster was teleported [m/s]
 SCENERY_RANGE = 400.0  # large maps load their tiles as the car goes, so look again [m]
 SNAPSHOT_LAG = 0.5  # the scenery is read at most this much later than a snapshot [s]
+NOWHERE = (math.inf, math.inf)
 LIGHTS = {
     carla.TrafficLightState.Red: Light.RED,
     carla.TrafficLightState.Yellow: Light.YELLOW,
@@ -38,11 +39,14 @@ class Observer:
     def __init__(self, vehicle: carla.Vehicle) -> None:
         self._vehicle, self._world = vehicle, vehicle.get_world()
         self._known: set[int] = set()
+        self._transient: set[int] = set()  # all but lights and signs
         self._bodies: dict[int, Body] = {}
-        self._lights: dict[int, tuple[str, carla.TrafficLight]] = {}
+        self._lights: dict[int, tuple[str, carla.TrafficLight, tuple[float, float]]] = {}
+        self._near_lights: list[tuple[str, carla.TrafficLight]] = []
+        self._lights_chosen_at = NOWHERE
         self._places: dict[int, tuple[float, float, float]] = {}  # time, x and y when last seen
         self._scenery, self._scenery_ids = RoadUsers.nobody(), dict[tuple[int, ...], int]()
-        self._scenery_read_at = (math.inf, math.inf)
+        self._scenery_read_at = NOWHERE
         self._scenery_is_settled = True
         self._last: tuple[int, Observation] | None = None
 
@@ -51,9 +55,11 @@ class Observer:
         snapshot = self._world.get_snapshot() if snapshot is None else snapshot
         if self._last is not None and self._last[0] == snapshot.frame:
             return self._last[1]
-        actors = {actor.id: actor for actor in snapshot}
-        if actors.keys() != self._known:
-            self._meet(set(actors))
+        # Large maps have thousands of signs, so all actors are listed only when some come or go.
+        actors = {key: snapshot.find(key) for key in self._transient}
+        if len(snapshot) != len(self._known) or not all(actors.values()):
+            actors = {actor.id: actor for actor in snapshot}
+            self._meet(actors)
         time, ego = snapshot.timestamp.elapsed_seconds, self._ego(actors.get(self._vehicle.id))
         self._update_scenery(actors, time, ego)
         others = _road_users(self._rows(actors, time, ego, RANGE), without=self._vehicle.id)
@@ -61,17 +67,22 @@ class Observer:
             near = self._scenery.take(np.hypot(*(self._scenery.xy - (ego.x, ego.y)).T) < RANGE)
             columns = [(getattr(others, it.name), getattr(near, it.name)) for it in fields(near)]
             others = RoadUsers(*map(np.concatenate, columns))
-        self._last = snapshot.frame, Observation(time, ego, others, self._light_states(actors, ego))
+        self._last = snapshot.frame, Observation(time, ego, others, self._light_states(ego))
         return self._last[1]
 
-    def _meet(self, ids: set[int]) -> None:
+    def _meet(self, actors: dict[int, carla.ActorSnapshot]) -> None:
+        ids, self._lights_chosen_at = set(actors), NOWHERE
         for gone in self._known - ids:
             for cache in (self._bodies, self._lights, self._places):
                 cache.pop(gone, None)
+        self._transient &= ids
         if new := sorted(ids - self._known):
             for actor in self._world.get_actors(new):
+                if not actor.type_id.startswith("traffic."):
+                    self._transient.add(actor.id)
                 if actor.type_id == "traffic.traffic_light":
-                    self._lights[actor.id] = signal_of(actor), actor
+                    x, y, _ = from_location(actors[actor.id].get_transform().location)
+                    self._lights[actor.id] = signal_of(actor), actor, (x, y)
                 elif body := _body_if_alive(actor):
                     self._bodies[actor.id] = body
         self._known = ids
@@ -117,17 +128,16 @@ class Observer:
             vx, vy = (x - last_x) / (time - then), (y - last_y) / (time - then)
         return (vx, vy) if math.hypot(vx, vy) < TOP_SPEED else (0.0, 0.0)
 
-    def _light_states(
-        self, actors: dict[int, carla.ActorSnapshot], ego: EgoState
-    ) -> dict[str, Light]:
-        states = {}
-        for key, (signal, light) in self._lights.items():
-            if key not in self._places:
-                self._places[key] = 0.0, *from_location(actors[key].get_transform().location)[:2]
-            _, x, y = self._places[key]
-            if math.hypot(x - ego.x, y - ego.y) < LIGHT_RANGE:
-                states[signal] = LIGHTS.get(light.state, Light.OFF)
-        return states
+    def _light_states(self, ego: EgoState) -> dict[str, Light]:
+        x, y = ego.x, ego.y
+        if math.dist((x, y), self._lights_chosen_at) > LIGHT_MARGIN:
+            self._lights_chosen_at = x, y
+            self._near_lights = [
+                (signal, light)
+                for signal, light, place in self._lights.values()
+                if math.dist((x, y), place) < RANGE + 2 * LIGHT_MARGIN
+            ]
+        return {signal: LIGHTS.get(light.state, Light.OFF) for signal, light in self._near_lights}
 
     def _update_scenery(
         self, actors: dict[int, carla.ActorSnapshot], time: float, ego: EgoState
@@ -155,7 +165,7 @@ def _body_if_alive(actor: carla.Actor) -> Body | None:
 
 
 def _box_pose(transform: carla.Transform, body: Body) -> tuple[float, float, float, float]:
-    location, yaw = transform.location, from_yaw(transform.rotation.yaw)
+    location, yaw = transform.location, -math.radians(transform.rotation.yaw)
     cos, sin = math.cos(yaw), math.sin(yaw)
     x = location.x + body.ahead * cos - body.left * sin
     y = body.ahead * sin + body.left * cos - location.y

@@ -112,14 +112,13 @@ def _with_actors(graph: LaneGraph, from_map: list[_Line], world: carla.World) ->
     """
     actors = [it for it in world.get_actors().filter("traffic.*") if it.type_id in ACTOR_RULES]
     lit = {signal_of(it) for it in actors if ACTOR_RULES[it.type_id] is Rule.LIGHT}
-    lines = [line for line in from_map if line.rule is not Rule.LIGHT or line.signal in lit]
-    mapped = {line.signal for line in lines if line.rule is Rule.LIGHT}
+    mapped = {line.signal for line in from_map if line.rule is Rule.LIGHT}
 
     def approach(spot: Spot) -> int:
         return (junction_ahead(graph, spot) or spot).lane
 
     by_approach: dict[tuple[int, Rule], list[_Line]] = defaultdict(list)
-    for line in lines:
+    for line in from_map:
         by_approach[approach(line.spot), line.rule].append(line)
     for actor in actors:
         rule = ACTOR_RULES[actor.type_id]
@@ -130,10 +129,10 @@ def _with_actors(graph: LaneGraph, from_map: list[_Line], world: carla.World) ->
                 moved = move_on(graph, spot, PAST_TRIGGER)
                 known[:] = [line for line in known if not _same_sign(graph, line.spot, spot)]
                 known += [_Line(it, rule, signal) for it in before_junction(graph, moved, 0.0)]
-            elif not known and (edge or signal not in mapped):
+            elif lit.isdisjoint(it.signal for it in known) and (edge or signal not in mapped):
                 # A light's box is often well short of the line; its offence is at the junction.
                 spots = before_junction(graph, edge or spot, SETBACK)
-                known += [_Line(it, rule, signal) for it in spots]
+                known[:] = [_Line(it, rule, signal) for it in spots]
     return [line for known in by_approach.values() for line in known]
 
 

@@ -17,7 +17,7 @@ ROAMING_LENGTH = 1000.0  # planned at a time without a destination [m]
 RENEWAL = 250.0  # and planned anew this far from its end, before the car would slow for it [m]
 MIN_CHANGE = 15.0  # of road for a lane change, at any speed [m]
 IN_LANE = 0.5  # a lane change is over this close to the new lane's line [m]
-NO_POINTS = np.zeros((0, 3))
+NO_POINTS: Floats = np.zeros((0, 3))
 
 
 class Mission:

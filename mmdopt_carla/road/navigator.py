@@ -78,7 +78,8 @@ class Navigator:
     def _follow(self, route: Route) -> None:
         self.route, self._leg, self._behind = route, 0, 0.0
         # Progress stands still while the car is off the route, though its projection moves on.
-        self._s = self._progress = route.legs[0].start
+        self._s: float = route.legs[0].start
+        self._progress = self._s
 
     def _covered(self) -> float:
         return self._behind + self._progress - self.route.legs[self._leg].start

@@ -96,7 +96,8 @@ def _outline(
     courses: Sequence[Course], joined_from: Floats | None
 ) -> tuple[Floats, Floats, Floats]:
     """The legs end to end, each eased in from where the last one ended."""
-    parts, covered = [], 0.0
+    parts: list[Floats] = []
+    covered = 0.0
     for course in courses:
         line, length = course.line, course.end - course.start
         s = np.linspace(0.0, length, math.ceil(length / STEP) + 1)
