@@ -7,15 +7,14 @@ from collections.abc import Sequence
 from mmdopt_carla.episode.frame import Backdrop, Event, Frame
 from mmdopt_carla.report import CycleReport
 from mmdopt_carla.view import theme
-from mmdopt_carla.view.futures import plan_colour
+from mmdopt_carla.view.futures import dotted_step, plan_colour
 from mmdopt_carla.view.panel import MARGIN
 from mmdopt_carla.view.pen import Pen
 
 _TITLE_Y = 34
 _ALERT_TIME = 2.5  # how long an event stays on show [s]
 _MAX_ALERTS = 4
-_MAX_LEGEND_INTENTS = 7
-_SHOWN_BY_THE_REPORT = ("no_clear_plan", "fault")
+_SHOWN_BY_THE_REPORT = ("no_clear_plan", "driver_fault")
 
 
 def draw_title(pen: Pen, backdrop: Backdrop, time: float, status: str) -> None:
@@ -56,11 +55,14 @@ def draw_legend(pen: Pen, report: CycleReport | None, y: float) -> None:
     if report is not None:
         entries.append(("plan, a dot a second", plan_colour(report), 20, 4))
     if report is not None and report.predictions:
-        entries += [("sample", theme.MUTED, 20, 1), ("reduced set, by weight", theme.TEXT, 20, 4)]
+        dotted = report.times[dotted_step(report)]
+        entries.append((f"sample, in {dotted:.2g} s", theme.MUTED, 4, 4))
+        entries.append(("reduced set, by weight", theme.TEXT, 12, 12))
         names = sorted({name for user in report.predictions for name in user.intents})
-        shown = names[:_MAX_LEGEND_INTENTS]
-        entries += [(pen.shorten(name, 90, 13), theme.intent_colour(name), 9, 9) for name in shown]
+        entries += [(pen.shorten(name, 90, 13), theme.intent_colour(name), 14, 4) for name in names]
     widths = [width + 8 + pen.measure(words, 13) + 18 for words, _, width, _ in entries]
+    while sum(widths) > pen.width - MARGIN:
+        del entries[-1], widths[-1]
     pen.box(MARGIN - 16, y, sum(widths) + 14, 30, theme.PANEL, 225)
     x = float(MARGIN)
     for (words, colour, width, height), room in zip(entries, widths, strict=True):

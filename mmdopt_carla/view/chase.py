@@ -87,8 +87,8 @@ class Chase:
         for user in sorted(report.predictions, key=lambda user: user.id == focus):
             z = heights.get(user.id, observation.ego.z)
             project = self._ground_along(camera, user.xy.mean(axis=0), z)
-            futures.paint_cloud(layer, user, project, len(report.predictions))
-            futures.paint_reduced_set(layer, user, project, user.id == focus)
+            futures.paint_cloud(layer, report, user, project)
+            futures.paint_reduced_set(layer, report, user, project, user.id == focus)
 
     def _ground_along(self, camera: Pinhole, path: Floats, z: float) -> futures.Project:
         """Projects points near a path that starts at a height, following the road up and down."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pygame
@@ -11,13 +12,14 @@ from mmdopt_carla.report import CycleReport, PredictedUser
 from mmdopt_carla.view import theme
 from mmdopt_carla.view.geometry import arc_length, left_normals, points_at, ribbon
 from mmdopt_carla.view.theme import Colour
-from mmdopt_carla.world import Floats
+from mmdopt_carla.world import Floats, Observation
 
 Project = Callable[[Floats], Floats]
 """From points on the ground, (..., 2), to pixels; NaN for a point behind the camera."""
 
 _CLOUD_LINES = 256  # shared among the road users, which bounds the time of a frame
 _PLAN_SLICES = 40  # each is a little fainter than the one before
+_DOTTED_TIME = 3.0  # [s]
 _SHORTEST_PATH = 0.5  # [m]
 _FURTHEST_PIXEL = 40_000  # pygame fills a polygon row by row, on the surface or not
 _CIRCLE = np.stack([f(np.linspace(0.0, 2 * np.pi, 20)) for f in (np.cos, np.sin)], axis=-1)
@@ -30,40 +32,74 @@ def plan_colour(report: CycleReport) -> Colour:
     return theme.EGO if report.clear else theme.WARNING
 
 
-def paint_cloud(layer: pygame.Surface, user: PredictedUser, project: Project, users: int) -> None:
-    """A hairline for each sample, brighter where its intent is more probable."""
-    stride = max(1, -(-len(user.xy) * users // _CLOUD_LINES))
+def anchored(report: CycleReport, observation: Observation) -> CycleReport:
+    """With every path starting at its road user, where the report's times start later than now."""
+    if not report.times[0] > 0.0:
+        return report
+    ego, others = observation.ego, observation.others
+    places = dict(zip(others.ids.tolist(), others.xy, strict=True))
+    users = []
+    for user in report.predictions:
+        now = np.broadcast_to(places.get(user.id, user.xy[:, :1]), (len(user.xy), 1, 2))
+        users.append(replace(user, xy=np.concatenate([now, user.xy], axis=1)))
+    return replace(
+        report,
+        times=np.append(0.0, report.times),
+        plan_xy=np.concatenate([[(ego.x, ego.y)], report.plan_xy]),
+        plan_speed=np.append(ego.speed, report.plan_speed),
+        predictions=tuple(users),
+    )
+
+
+def dotted_step(report: CycleReport) -> int:
+    """The step at which each sample gets a dot. Lines alone hide how far along a car may be."""
+    return int(np.argmin(np.abs(report.times - _DOTTED_TIME)))
+
+
+def paint_cloud(
+    layer: pygame.Surface, report: CycleReport, user: PredictedUser, project: Project
+) -> None:
+    """A hairline and a speck for each sample, brighter where its intent is more probable."""
+    stride = max(1, -(-len(user.xy) * len(report.predictions) // _CLOUD_LINES))
     paths, intents = user.xy[::stride], user.sample_intents[::stride].tolist()
     # Every other step is enough for a hairline; counting from the end keeps its full length.
-    pixels = project(np.concatenate([paths[:, :1], paths[:, ::-2][:, ::-1]], axis=1))
+    lines = project(np.concatenate([paths[:, :1], paths[:, ::-2][:, ::-1]], axis=1))
     colours = [
-        (*theme.intent_colour(name), round(70 + 80 * _share(probability) ** 0.5))
+        (*theme.intent_colour(name), round(80 + 70 * _share(probability) ** 0.5))
         for name, probability in user.intents.items()
     ]
     thickness = max(1, round(layer.get_width() / 1800))
-    for path, intent in zip(pixels, intents, strict=True):
-        points = _visible(path)
+    for points, intent in zip(_visible(lines), intents, strict=True):
         if len(points) > 1:
             pygame.draw.lines(layer, colours[intent], False, points, thickness)
+    specks = project(paths[:, dotted_step(report), None])
+    for points, intent in zip(_visible(specks), intents, strict=True):
+        for point in points:
+            pygame.draw.circle(layer, (*colours[intent][:3], 190), point, layer.get_width() / 750)
 
 
 def paint_reduced_set(
-    layer: pygame.Surface, user: PredictedUser, project: Project, in_focus: bool
+    layer: pygame.Surface, report: CycleReport, user: PredictedUser, project: Project, bold: bool
 ) -> None:
-    """The samples that stand for the rest: the heavier, the wider and the more opaque."""
+    """The samples that stand for the rest: the heavier, the wider the line and the dot."""
     if len(user.reduced_samples) == 0:
         return
-    names = list(user.intents)
-    paths = user.xy[user.reduced_samples]
-    strength = np.sqrt(np.clip(np.nan_to_num(np.abs(user.reduced_weights)), 0.0, 1.0))
-    size = strength[:, None, None] * (1.0 if in_focus else 0.6)
-    outlines = project(ribbon(paths, 0.02 + 0.14 * size))
-    ends = project(paths[:, -1:] + _CIRCLE * (0.14 + 0.5 * size))
-    for row in np.argsort(strength):
-        colour = theme.intent_colour(names[user.sample_intents[user.reduced_samples[row]]])
-        alpha = round((150 + 105 * strength[row]) * (1.0 if in_focus else 0.7))
-        _fill(layer, (*colour, alpha), outlines[row])
-        _fill(layer, (*colour, alpha), ends[row])
+    names, order = list(user.intents), np.argsort(np.abs(user.reduced_weights))
+    paths, intents = (
+        array[user.reduced_samples[order]] for array in (user.xy, user.sample_intents)
+    )
+    colours = [theme.intent_colour(names[intent]) for intent in intents]
+    sizes = np.sqrt([_share(abs(weight)) for weight in user.reduced_weights[order].tolist()])
+    sizes = sizes[:, None, None] * (1.0 if bold else 0.5)
+    line_alpha, dot_alpha = (225, 255) if bold else (120, 190)
+    lines = project(ribbon(paths, 0.01 + 0.09 * sizes))
+    _fill(layer, [(*colour, line_alpha) for colour in colours], lines)
+    # Each dot lies on a dark one a little larger, which tells it from those that it overlaps.
+    radii = np.repeat(0.2 + 0.6 * sizes, 2, axis=0)
+    radii[::2] += 0.1
+    dots = np.repeat(paths[:, dotted_step(report), None], 2, axis=0) + _CIRCLE * radii
+    paints = [(*paint, dot_alpha) for colour in colours for paint in (theme.PANEL, colour)]
+    _fill(layer, paints, project(dots))
 
 
 def paint_plan_band(
@@ -76,8 +112,8 @@ def paint_plan_band(
     offset = left_normals(path) * half_width
     left, right = project(path + offset), project(path - offset)
     slices = np.stack([left[:-1], left[1:], right[1:], right[:-1]], axis=1)
-    for corners, alpha in zip(slices, np.linspace(96, 20, len(slices)).tolist(), strict=True):
-        _fill(layer, (*plan_colour(report), round(alpha)), corners)
+    colour, alphas = plan_colour(report), np.linspace(96, 20, len(slices)).tolist()
+    _fill(layer, [(*colour, round(alpha)) for alpha in alphas], slices)
 
 
 def paint_plan_line(layer: pygame.Surface, report: CycleReport, project: Project) -> None:
@@ -86,26 +122,11 @@ def paint_plan_line(layer: pygame.Surface, report: CycleReport, project: Project
     if path is None:
         return
     colour = plan_colour(report)
-    _fill(layer, (*colour, 255), project(ribbon(path, 0.08)))
+    _fill(layer, [(*colour, 255)], project(ribbon(path[None], 0.08)))
     seconds = np.arange(1.0, report.times[-1] + 0.01)
     dots = points_at(report.plan_xy, report.times, seconds)[:, None]
-    for rim, core in zip(
-        project(dots + 0.36 * _CIRCLE), project(dots + 0.18 * _CIRCLE), strict=True
-    ):
-        _fill(layer, (*colour, 255), rim)
-        _fill(layer, (*theme.PANEL, 255), core)
-
-
-def most_relevant(report: CycleReport, incumbent: int | None) -> PredictedUser | None:
-    """The road user whose futures come closest to the plan, with a bias against changing."""
-
-    def relevance(user: PredictedUser) -> float:
-        gaps = np.linalg.norm(user.xy - report.plan_xy, axis=-1).min(axis=-1)
-        closeness = float(np.nan_to_num(user.weights @ (1.0 / (1.0 + gaps) ** 2)))
-        undecided = len(user.intents) > 1
-        return closeness * (1.0 if undecided else 0.2) * (1.6 if user.id == incumbent else 1.0)
-
-    return max(report.predictions, key=relevance, default=None)
+    for radius, paint in ((0.36, colour), (0.18, theme.PANEL)):
+        _fill(layer, [(*paint, 255)] * len(dots), project(dots + radius * _CIRCLE))
 
 
 def _share(value: float) -> float:
@@ -120,14 +141,15 @@ def _even_path(xy: Floats) -> Floats | None:
     return points_at(xy, s, np.linspace(0.0, s[-1], _PLAN_SLICES + 1))
 
 
-def _visible(pixels: Floats) -> list[list[float]]:
-    reach = np.abs(pixels)
-    if reach.max() < _FURTHEST_PIXEL:  # false for NaN
+def _visible(pixels: Floats) -> list[list[list[float]]]:
+    """The points of each figure, (figure, point, 2), that are fit to draw."""
+    fit = np.abs(pixels) < _FURTHEST_PIXEL  # false for NaN
+    if fit.all():
         return pixels.tolist()
-    return pixels[(reach < _FURTHEST_PIXEL).all(axis=1)].tolist()
+    return [points[rows].tolist() for points, rows in zip(pixels, fit.all(axis=-1), strict=True)]
 
 
-def _fill(layer: pygame.Surface, colour: tuple[int, int, int, int], pixels: Floats) -> None:
-    points = _visible(pixels)
-    if len(points) > 2:
-        pygame.draw.polygon(layer, colour, points)
+def _fill(layer: pygame.Surface, colours: list[tuple[int, ...]], polygons: Floats) -> None:
+    for colour, points in zip(colours, _visible(polygons), strict=True):
+        if len(points) > 2:
+            pygame.draw.polygon(layer, colour, points)

@@ -47,9 +47,9 @@ def draw_panel(pen: Pen, frame: Frame, focus: PredictedUser | None, budget: floa
     _run(pen, *columns[4], frame)
 
 
-def percent(share: float) -> str:
+def _percent(share: float) -> str:
     """With a decimal only where it matters."""
-    return _figure(100 * share, 1 if share < 0.0995 else 0, "%")
+    return _figure(100 * share, 1 if share < 0.0995 or 0.99 < share < 0.9995 else 0, "%")
 
 
 def _figure(value: float, decimals: int, unit: str = "") -> str:
@@ -108,13 +108,13 @@ def _risk(
         return
     colour, y = plan_colour(report), _ROWS_Y[2]
     figure_colour = theme.TEXT if colour == theme.EGO else colour
-    pen.text(percent(report.collision_probability), x, _FIGURE_Y, 44, figure_colour)
+    pen.text(_percent(report.collision_probability), x, _FIGURE_Y, 44, figure_colour)
     pen.bar(x, y, width, _on_gauge(report.collision_bound), theme.mix(theme.TRACK, colour, 0.35))
     pen.box(x, y, width * _on_gauge(report.collision_probability), 6, colour)
-    pen.text(f"upper bound {percent(report.collision_bound)}", x, _ROWS_Y[3], 13, theme.MUTED)
+    pen.text(f"upper bound {_percent(report.collision_bound)}", x, _ROWS_Y[3], 13, theme.MUTED)
     if budget is not None:
         pen.box(x + width * _on_gauge(budget) - 1, y, 2, 14, theme.TEXT)
-        pen.text(f"budget {percent(budget)}", x + width, _ROWS_Y[3], 13, theme.MUTED, align=1.0)
+        pen.text(f"budget {_percent(budget)}", x + width, _ROWS_Y[3], 13, theme.MUTED, align=1.0)
 
 
 def _on_gauge(probability: float) -> float:
@@ -136,8 +136,8 @@ def _intents(pen: Pen, x: float, width: float, frame: Frame, user: PredictedUser
     for name, y in zip((n for n in user.intents if n in likeliest), _ROWS_Y, strict=False):
         probability = user.intents[name]
         pen.text(pen.shorten(name, 92), x, y)
-        pen.bar(x + 96, y, width - 144, probability, theme.intent_colour(name))
-        pen.text(_figure(100 * probability, 0, "%"), x + width, y, align=1.0)
+        pen.bar(x + 96, y, width - 150, probability, theme.intent_colour(name))
+        pen.text(_percent(probability), x + width, y, align=1.0)
 
 
 def _run(pen: Pen, x: float, width: float, frame: Frame) -> None:

@@ -13,6 +13,7 @@ from mmdopt_carla.episode.frame import Backdrop, Event, Frame
 from mmdopt_carla.image import CameraImage
 from mmdopt_carla.report import PredictedUser
 from mmdopt_carla.view import captions, chase, futures, panel, theme
+from mmdopt_carla.view.focus import most_relevant
 from mmdopt_carla.view.pen import Pen
 from mmdopt_carla.view.top_down import TopDown, paint_collisions
 from mmdopt_carla.view.viewpoint import Follower
@@ -59,9 +60,7 @@ class Renderer:
         width, height = target.get_width(), target.get_height() - round(panel.HEIGHT * unit)
         scene = target.subsurface(0, 0, width, height)
         self._resize_canvas(scene, oversampling)
-        report = frame.report
-        self._focus = None if report is None else futures.most_relevant(report, self._focus_id)
-
+        frame = self._prepare(frame)
         ego = frame.observation.ego
         if image is not None:
             self._draw_chase(scene, frame, image)
@@ -85,6 +84,15 @@ class Renderer:
     def _chase(self) -> chase.Chase:
         return chase.Chase(self._backdrop)
 
+    def _prepare(self, frame: Frame) -> Frame:
+        """Moves the focus, and returns the frame with the paths that are to be drawn."""
+        if frame.report is None:
+            self._focus = None
+            return frame
+        self._focus = most_relevant(frame.report, frame.observation.ego.yaw, self._focus_id)
+        report = frame.report if self.options.predictions else replace(frame.report, predictions=())
+        return replace(frame, report=futures.anchored(report, frame.observation))
+
     def _resize_canvas(self, scene: pygame.Surface, oversampling: int) -> None:
         width, height = scene.get_size()
         factor = max(1, min(oversampling, math.isqrt(_MAX_CANVAS_PIXELS // (width * height))))
@@ -97,8 +105,8 @@ class Renderer:
         canvas, options = self._canvas, self.options
         view = self._follower.look(frame, canvas.get_size(), options.zoom, options.fixed_map)
         self._top_down.paint_ground(canvas, view, frame)
-        if (report := self._shown(frame).report) is not None:
-            area = self._top_down.paint_futures(self._layer, view, report, self._focus_id)
+        if frame.report is not None:
+            area = self._top_down.paint_futures(self._layer, view, frame.report, self._focus_id)
             canvas.blit(self._layer, area, area)
         self._top_down.paint_road_users(canvas, view, frame, self._focus_id)
         paint_collisions(canvas, view, [event for event in events if event.kind == "collision"])
@@ -107,14 +115,9 @@ class Renderer:
     def _draw_chase(self, scene: pygame.Surface, frame: Frame, image: CameraImage) -> None:
         chase.paint_image(scene, image)
         self._layer.fill((0, 0, 0, 0))
-        self._chase.paint_futures(self._layer, image, self._shown(frame), self._focus_id)
+        self._chase.paint_futures(self._layer, image, frame, self._focus_id)
         overlay = pygame.transform.smoothscale(self._layer, scene.get_size())
         scene.blit(overlay, (0, 0))
-
-    def _shown(self, frame: Frame) -> Frame:
-        if self.options.predictions or frame.report is None:
-            return frame
-        return replace(frame, report=replace(frame.report, predictions=()))
 
 
 def layout_unit(surface: pygame.Surface) -> float:

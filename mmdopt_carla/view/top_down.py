@@ -48,9 +48,9 @@ class TopDown:
         layer.fill((0, 0, 0, 0))
         futures.paint_plan_band(layer, report, view.to_pixels, self._backdrop.ego_half_size[1])
         for user in users:
-            futures.paint_cloud(layer, user, view.to_pixels, len(users))
+            futures.paint_cloud(layer, report, user, view.to_pixels)
         for user in users:
-            futures.paint_reduced_set(layer, user, view.to_pixels, user.id == focus)
+            futures.paint_reduced_set(layer, report, user, view.to_pixels, user.id == focus)
         futures.paint_plan_line(layer, report, view.to_pixels)
         layer.set_clip(None)
         return area

@@ -13,11 +13,11 @@ from mmdopt_carla.episode.frame import Frame
 from mmdopt_carla.view.geometry import arc_length, points_at, rotation
 from mmdopt_carla.world import Bools, EgoState, Floats
 
-_SPAN_AT_REST = 62.0  # across the picture [m]
-_SPAN_PER_SPEED = 3.0  # [s]
-_EGO_BEHIND_CENTRE = 0.27  # share of the span: most of what matters lies ahead
+_SPAN_AT_REST = 56.0  # across the picture [m]
+_SPAN_PER_SPEED = 2.8  # [s]
+_EGO_BEHIND_CENTRE = 0.3  # share of the span: most of what matters lies ahead
 _SETTLING_TIME = 0.7  # [s]
-_ROUTE_CHORD = (-12.0, 36.0)  # the stretch around the ego that is held level [m]
+_ROUTE_CHORD = (-0.12, 0.5)  # the stretch around the ego that is held level [spans]
 _ROUTE_REACH = 15.0  # further from its route, the view follows the car's own heading [m]
 _LONGEST_STEP = 0.5  # a larger change of time is a jump in a replay [s]
 
@@ -73,9 +73,9 @@ class Follower:
         ego = frame.observation.ego
         elapsed, self._time = abs(frame.time - self._time), frame.time
         share = 1.0 if elapsed > _LONGEST_STEP else 1.0 - math.exp(-elapsed / _SETTLING_TIME)
-        self._heading += share * math.remainder(self._road_heading(ego) - self._heading, math.tau)
         span = _SPAN_AT_REST + _SPAN_PER_SPEED * min(abs(np.nan_to_num(ego.speed)), 40.0)
         self._span += share * (span - self._span)
+        self._heading += share * math.remainder(self._road_heading(ego) - self._heading, math.tau)
 
         scale = zoom * size[0] / self._span
         lead = _EGO_BEHIND_CENTRE * (min(size) if fixed else size[0]) / scale
@@ -88,6 +88,6 @@ class Follower:
         distance[self._strides @ rotation(ego.yaw)[0] <= 0.0] = np.inf
         if distance.min(initial=np.inf) > _ROUTE_REACH:
             return ego.yaw
-        chord = self._s[np.argmin(distance)] + np.array(_ROUTE_CHORD)
+        chord = self._s[np.argmin(distance)] + self._span * np.array(_ROUTE_CHORD)
         behind, ahead = points_at(self._route, self._s, chord)
         return math.atan2(ahead[1] - behind[1], ahead[0] - behind[0])

@@ -6,7 +6,8 @@ import pygame
 import pytest
 
 from mmdopt_carla.episode.frame import Event
-from mmdopt_carla.view import futures, theme
+from mmdopt_carla.view import theme
+from mmdopt_carla.view.focus import most_relevant
 from mmdopt_carla.view.pictures import take_picture
 from mmdopt_carla.view.renderer import Renderer
 from mmdopt_carla.view.road import RoadPainter
@@ -47,10 +48,10 @@ def test_ahead_is_right_and_left_is_up():
 def test_a_prop_ahead_on_the_left_is_drawn_above_and_right_of_the_ego():
     prop = replace(road_users(0.0, 1), kinds=np.array([Kind.STATIC]), half_size=np.ones((1, 2)))
     image = picture(replace(with_others(frame(0), prop), report=None))
-    (ego_rows, ego_columns), (rows, columns) = where(image, theme.EGO), where(image, theme.PROP)
-    up, right = ego_rows.mean() - rows.mean(), columns.mean() - ego_columns.mean()
+    ego, prop = (np.array(where(image, colour)) for colour in (theme.EGO, theme.PROP))
+    down, right = (prop.min(axis=1) + prop.max(axis=1) - ego.min(axis=1) - ego.max(axis=1)) / 2
     assert right > 0
-    assert up / right == pytest.approx(WIDTH / 12.0, abs=0.02)
+    assert -down / right == pytest.approx(WIDTH / 12.0, abs=0.02)
 
 
 def test_the_view_holds_the_road_level_through_a_swerve():
@@ -117,7 +118,7 @@ def test_intents_that_occur_together_differ_and_unknown_ones_are_stable():
 
 def test_the_marked_user_is_the_one_that_comes_closest():
     report = frame(0, users=8, predicted=8).report
-    assert futures.most_relevant(report, incumbent=107).id == 100
+    assert most_relevant(report, 0.0, incumbent=107).id == 100
 
 
 @pytest.mark.parametrize("bad", [math.nan, math.inf, 1e15])

@@ -48,7 +48,7 @@ def offsets(file: IO[bytes]) -> Iterator[int]:
         offset = end
 
 
-def quantise(values: ArrayLike, unit: float) -> Ints:
+def quantise(values: ArrayLike, unit: float | Floats) -> Ints:
     """Whole multiples of a unit. What is not finite, or absurdly large, becomes zero."""
     counts = np.rint(np.asarray(values, dtype=np.float64) / unit)
     return np.where(np.abs(counts) < _LARGEST_COUNT, counts, 0.0).astype(np.int64)
@@ -74,7 +74,8 @@ def pack_paths(values: ArrayLike, unit: float) -> list[Any]:
     These are mostly -1, 0 or 1, and compress to about two bits each.
     """
     counts = quantise(values, unit)
-    return [pack_ints(counts[..., :2, :]), pack_ints(np.diff(counts, n=2, axis=-2))]
+    strides = counts[..., 1:, :] - counts[..., :-1, :]
+    return [pack_ints(counts[..., :2, :]), pack_ints(strides[..., 1:, :] - strides[..., :-1, :])]
 
 
 def unpack_paths(packed: list[Any], unit: float) -> Floats:

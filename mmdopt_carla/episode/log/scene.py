@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,6 +24,7 @@ CLOUD_SAMPLES = 16  # kept per road user, besides its reduced set and one sample
 
 _USER_UNIT = 0.01  # [m] and [m/s]
 _YAW_UNIT = 0.001  # [rad]
+_REST_UNITS = np.array([1.0, _YAW_UNIT, *5 * [_USER_UNIT]])[:, None]
 _PLAN_UNIT = 0.01  # [m], [m/s] and [s]
 _CLOUD_UNIT = 0.04  # half a pixel at the viewer's usual zoom [m]
 _WEIGHT_UNIT = 0.0001
@@ -31,28 +33,29 @@ _WEIGHT_UNIT = 0.0001
 def pack_users(users: RoadUsers, ego: EgoState) -> dict[str, Any]:
     """The road users near the ego, in their order."""
     distance = np.hypot(users.xy[:, 0] - ego.x, users.xy[:, 1] - ego.y)
-    nearest = np.argsort(distance)[:MAX_USERS]
-    near = users.take(np.sort(nearest[distance[nearest] <= SIGHT]))
+    near = distance <= SIGHT
+    near[np.argsort(distance)[MAX_USERS:]] = False
+    if not near.all():
+        users = users.take(near)
+    rest = [users.kinds, users.yaw, users.z, *users.velocity.T, *users.half_size.T]
     return {
-        "ids": pack_ints(near.ids),
-        "kinds": pack_ints(near.kinds),
-        "xy": pack_ints(quantise(near.xy.T, _USER_UNIT)),
-        "yaw": pack_ints(quantise(near.yaw, _YAW_UNIT)),
-        "rest": pack_ints(quantise([near.z, *near.velocity.T, *near.half_size.T], _USER_UNIT)),
+        "ids": users.ids.tolist(),
+        "xy": pack_ints(quantise(users.xy.T, _USER_UNIT)),
+        "rest": pack_ints(quantise(rest, _REST_UNITS)),
     }
 
 
 def unpack_users(content: dict[str, Any]) -> RoadUsers:
     """The inverse of `pack_users`."""
-    rest = unpack_ints(content["rest"]).T * _USER_UNIT
+    rest = (unpack_ints(content["rest"]) * _REST_UNITS).T
     return RoadUsers(
-        ids=unpack_ints(content["ids"]),
-        kinds=unpack_ints(content["kinds"]),
+        ids=np.array(content["ids"], dtype=np.int64),
+        kinds=rest[:, 0].astype(np.int64),
         xy=unpack_ints(content["xy"]).T * _USER_UNIT,
-        z=rest[:, 0],
-        yaw=unpack_ints(content["yaw"]) * _YAW_UNIT,
-        velocity=rest[:, 1:3],
-        half_size=rest[:, 3:5],
+        z=rest[:, 2],
+        yaw=rest[:, 1],
+        velocity=rest[:, 3:5],
+        half_size=rest[:, 5:7],
     )
 
 
@@ -122,4 +125,4 @@ def _unpack_user(content: dict[str, Any], xy: Floats) -> PredictedUser:
 
 
 def _counts(weights: list[float]) -> list[int]:
-    return quantise(weights, _WEIGHT_UNIT).tolist()
+    return [round(weight / _WEIGHT_UNIT) if math.isfinite(weight) else 0 for weight in weights]

@@ -111,7 +111,8 @@ class RunWriter:
         waited = frame.time - self._predictions_time
         paid_off = self._bytes_since_predictions <= waited * BYTES_PER_SECOND
         first = self._latest_predictions is None
-        return first or paid_off or waited >= LONGEST_GAP or bool(frame.events)
+        collided = any(event.kind == "collision" for event in frame.events)
+        return first or paid_off or collided or waited >= LONGEST_GAP
 
     def _create(self, name: str, content: bytes) -> None:
         with (self.folder / name).open("xb") as file:
