@@ -23,6 +23,7 @@ class Navigator:
     def __init__(self, graph: LaneGraph, route: Route) -> None:
         self._graph = graph
         self._last_attempt = (math.inf, math.inf)
+        self._s = 0.0
         self.reroutes = 0
         self._follow(route)
 
@@ -78,8 +79,7 @@ class Navigator:
     def _follow(self, route: Route) -> None:
         self.route, self._leg, self._behind = route, 0, 0.0
         # Progress stands still while the car is off the route, though its projection moves on.
-        self._s: float = route.legs[0].start
-        self._progress = self._s
+        self._s = self._progress = route.legs[0].start
 
     def _covered(self) -> float:
         return self._behind + self._progress - self.route.legs[self._leg].start

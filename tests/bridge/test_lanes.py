@@ -22,17 +22,20 @@ OTHERS = ["circle_300m", "curves_elevation", "e6mini", "e6mini-lht", "two_plus_o
 def xml_lane(number, mark="solid", kind="driving"):
     return f"""<lane id="{number}" type="{kind}" level="false">
         <link><predecessor id="{number}"/><successor id="{number}"/></link>
-        <width sOffset="0" a="3.5" b="0" c="0" d="0"/><roadMark sOffset="0" type="{mark}"/></lane>"""
+        <width sOffset="0" a="3.5" b="0" c="0" d="0"/>
+        <roadMark sOffset="0" type="{mark}"/></lane>"""
 
 
 def xml_road(number, x, length, links="", extra="", rule="RHT", kind="driving", mark="broken"):
     """Along x, with one lane on the left and two on the right."""
     return f"""<road id="{number}" length="{length}" junction="-1" rule="{rule}">
         <link>{links}</link>{extra}
-        <planView><geometry s="0" x="{x}" y="0" hdg="0" length="{length}"><line/></geometry></planView>
+        <planView>
+        <geometry s="0" x="{x}" y="0" hdg="0" length="{length}"><line/></geometry></planView>
         <lanes><laneSection s="0"><left>{xml_lane(1, kind=kind)}</left>
         <center><lane id="0" type="none"><roadMark sOffset="0" type="solid"/></lane></center>
-        <right>{xml_lane(-1, mark, kind)}{xml_lane(-2, kind=kind)}</right></laneSection></lanes></road>"""
+        <right>{xml_lane(-1, mark, kind)}{xml_lane(-2, kind=kind)}</right>
+        </laneSection></lanes></road>"""
 
 
 def link(tag, road, contact):
