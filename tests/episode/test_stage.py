@@ -100,6 +100,8 @@ def test_a_scene_that_does_not_fit_the_map_says_why(carla_server, fields, cause)
 def test_the_traffic_manager_can_drive_instead(carla_server):
     traffic = Traffic(vehicles=6, driver="traffic_manager")
     scenario = load_scenario("town_traffic").model_copy(update={"traffic": traffic})
-    with staged(carla_server, scenario) as (_, run):
-        others = run(120)[-1].others
-    assert len(others) == 6 and np.median(np.hypot(*others.velocity.T)) > 2
+    with staged(carla_server, scenario) as (session, run):
+        run(120)
+        cars = [actor_id for actor_id, role in session.roles.items() if role == "traffic"]
+        speeds = [car.get_velocity().length() for car in session.world.get_actors(cars)]
+    assert len(speeds) == 6 and np.median(speeds) > 2
