@@ -13,8 +13,8 @@ from scipy.linalg import solve_continuous_are
 from mmdopt_carla.control.estimation import clip
 
 STATE_COST = np.diag([1.0, 0.5, 0.0, 0.0])  # against 1 for the steered curvature
-LAG_SPACING = 0.1
-LAGS = tuple(0.005 + LAG_SPACING * row for row in range(16))
+LAG_SPACING = 0.25  # the gains are nearly linear in the lag
+LAGS = tuple(0.005 + LAG_SPACING * row for row in range(6))
 
 
 def gains_for(lag: float) -> list[float]:

@@ -16,7 +16,7 @@ class Gearbox:
         self.gear = 1
         self._vehicle = vehicle
         self._reported: int | None = None
-        self._unsettled = 0.0  # [s]
+        self._unsettled = JOLT_TIME  # at an imposed speed, the engine has yet to spin up [s]
         self._speed_jump = 0.0  # [m/s]
 
     @property

@@ -5,7 +5,7 @@ from dataclasses import replace
 from mmdopt_carla.control.vehicle import VehicleParameters
 from mmdopt_carla.world import Command, EgoState
 
-STANDING_SPEED = 0.05  # [m/s]
+STANDING_SPEED = 0.01  # under the slowest profile that counts as moving [m/s]
 FIRST_GEAR_SPEED = 2.0  # above it, neutral is a gear change in progress [m/s]
 NEUTRAL_THROTTLE = 0.4  # revs enough for the gearbox to engage; more would jolt the car
 NEUTRAL_WAIT = 2.5  # the longest reported of CARLA is 2 s [s]

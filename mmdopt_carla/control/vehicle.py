@@ -6,7 +6,7 @@ from dataclasses import dataclass
 GRAVITY = 9.81  # [m/s²]
 RPM = math.tau / 60  # [rad/s]
 USABLE_WHEEL_ANGLE = math.radians(40)  # leaves some lock for corrections, on CARLA 0.10.0 too
-CRUISING_REVS = 0.5  # share of the top engine speed at which CARLA's gearboxes change up
+CRUISING_REVS = 0.42  # of the top engine speed; CARLA's gearboxes change up from 0.46
 
 Curve = tuple[tuple[float, float], ...]  # (x, y) points with rising x, linear between them
 
@@ -70,7 +70,7 @@ class VehicleParameters:
         return ratio * self.final_ratio / self.wheel_radius
 
     def gear_for(self, speed: float) -> int:
-        """The gear that an automatic gearbox has reached at this speed [m/s]."""
+        """A gear that the automatic gearbox would keep at this speed [m/s]."""
         top = len(self.gear_ratios)
         limit = CRUISING_REVS * self.max_rpm * RPM
         return next((gear for gear in range(1, top) if self.gearing(gear) * speed < limit), top)

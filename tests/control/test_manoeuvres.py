@@ -53,6 +53,12 @@ def test_crawls_steadily(car, slope):
     assert np.abs(np.diff(run.column("brake")[settled])).sum() < 0.1
 
 
+def test_the_slowest_creep_is_not_taken_for_a_sleeping_car():
+    run = follow(PhysxCar(), [(0, 0), (1, 0.5), (3, 0.04)], duration=10)
+    assert not run.column("wake").any()
+    assert run.speed[run.time > 5].max() < 0.1
+
+
 def test_inches_downhill_where_a_steady_crawl_would_lock_the_wheels():
     run = follow(PhysxCar(MODEL_3, slope=-0.08), [(0, 0), (1, 0.5)], duration=10)
     assert run.speed.max() < 0.7
