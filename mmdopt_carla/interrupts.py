@@ -10,16 +10,23 @@ from contextlib import contextmanager
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
-@contextmanager
-def postponed() -> Iterator[None]:
-    """Hold either signal back until the block has ended."""
-    received: list[int] = []
-    try:
-        with _handled_by(lambda number, _: received.append(number)):
-            yield
-    finally:
-        if received:
-            signal.raise_signal(received[0])
+class _Stop(threading.local):
+    """Per thread, since only the main one ever runs a signal's handler."""
+
+    armed = False
+    postponed = False
+    requested = False
+
+    def request(self, *_: object) -> None:
+        self.requested = True
+        self.check()
+
+    def check(self) -> None:
+        if self.requested and not self.postponed:
+            raise KeyboardInterrupt
+
+
+_stop = _Stop()
 
 
 @contextmanager
@@ -29,28 +36,26 @@ def stoppable() -> Iterator[Callable[[], None]]:
     Python discards an exception that is raised inside a finaliser or a garbage-collector callback,
     and JAX has such a callback.
     """
-    received: list[int] = []
-
-    def interrupt(number: int, _: object) -> None:
-        received.append(number)
-        raise KeyboardInterrupt
-
-    def check() -> None:
-        if received:
-            raise KeyboardInterrupt
-
-    with _handled_by(interrupt):
-        yield check
+    if _stop.armed or threading.current_thread() is not threading.main_thread():
+        yield _stop.check
+        return
+    previous = {number: signal.signal(number, _stop.request) for number in _SIGNALS}
+    try:
+        _stop.armed = True
+        yield _stop.check
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        _stop.armed = _stop.requested = False
 
 
 @contextmanager
-def _handled_by(handler: Callable[[int, object], None]) -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():  # the only one that gets signals
-        yield
-        return
-    previous = {number: signal.signal(number, handler) for number in _SIGNALS}
-    try:
-        yield
-    finally:
-        for number, earlier in previous.items():
-            signal.signal(number, signal.SIG_DFL if earlier is None else earlier)
+def postponed() -> Iterator[None]:
+    """Hold the KeyboardInterrupt back until the block has ended."""
+    with stoppable():
+        outer, _stop.postponed = _stop.postponed, True
+        try:
+            yield
+        finally:
+            _stop.postponed = outer
+        _stop.check()

@@ -44,7 +44,7 @@ class Session:
     `wanted_map` is an OpenDRIVE file, a town's name, or None for whatever is loaded. Loading a map
     destroys every actor, so a world with other clients' actors is only replaced with `evict`. The
     earlier map is loaded again at the end, unless `keep_map` is set. A `private` server was started
-    for this session, which saves listening for other clients.
+    for this session, so nobody else is on it and its settings need no restoring.
     """
 
     client: carla.Client
@@ -164,7 +164,8 @@ class Session:
         self.map = self.world.get_map()
         new_map = self._map_to_load(occupants)
 
-        self._undo.append(lambda: self.world.apply_settings(found))
+        if not self._private:
+            self._undo.append(lambda: self.world.apply_settings(found))
         self._synchronise()
         if occupants.marked:
             _log.warning("removing %d actors that a killed run left", len(occupants.marked))

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from mmdopt_carla import interrupts
 from mmdopt_carla.cli.options import ConfigOption, SetOption
 from mmdopt_carla.cli.server import (
     DEFAULT_TIMEOUT,
@@ -78,6 +79,7 @@ def command(
     ] = None,
 ) -> None:
     """Drive one episode; without --host or --port, on the embedded server."""
+    from mmdopt_carla.cli.console import print_summary
     from mmdopt_carla.config import load_config
     from mmdopt_carla.episode.log import check_unused
 
@@ -89,13 +91,12 @@ def command(
     check_unused(folder)
     watchers, camera = _watchers(headless, choose(view, ("top", "camera"), "view"), video)
 
-    from mmdopt_carla.cli.console import print_summary
-    from mmdopt_carla.episode.runner import run_episode
-
     server = server_address(host, port)
     place = "the embedded server" if server is None else "{}:{}".format(*server)
     print(f"Setting up {scene.name} on {place}", file=sys.stderr)
     try:
+        with interrupts.postponed():  # an extension module turns Ctrl-C into an ImportError
+            from mmdopt_carla.episode.runner import run_episode
         summary = run_episode(
             scene,
             settings,

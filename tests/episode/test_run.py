@@ -1,7 +1,6 @@
 """`mmdopt run` and `mmdopt doctor` from end to end, and each way that a run is cut short."""
 
 import json
-import math
 import os
 import signal
 import socket
@@ -41,6 +40,28 @@ ego:
 actors: [{{name: other, {other}}}]
 """
 FOLLOWER = "start: {ahead: -30}"
+# The embedded server, but cars whose role starts with argv[2] report NaN at the ages in argv[3:].
+BROKEN_SERVER = """
+import collections, math, sys
+from pathlib import Path
+from mmdopt_carla.simulator.actors import RECORD, Actor
+from mmdopt_carla.simulator.server import Server
+
+ages, sound, broken_ages = collections.Counter(), Actor.record, range(*map(int, sys.argv[3:]))
+
+def record(actor, dt):
+    fields = list(RECORD.unpack(sound(actor, dt)))
+    ages[actor.id] += 1
+    role = actor.attributes.get("role_name", "")
+    if role.startswith(sys.argv[2]) and ages[actor.id] in broken_ages:
+        fields[2:17] = [math.nan] * 15
+    return RECORD.pack(*fields)
+
+Actor.record = record
+server = Server(0, Path(sys.argv[1]), None)
+server.announce()
+server.run()
+"""
 
 
 @pytest.fixture
@@ -293,16 +314,14 @@ def test_a_blocked_start(mmdopt, scene, out, borrowed):
     borrowed.assert_as_found()
 
 
-def test_actors_that_appear_vanish_or_report_nan(mmdopt, scene, out, borrowed, meddle):
-    seen, strangers = {}, []
+def test_actors_that_appear_and_vanish(mmdopt, scene, out, borrowed, meddle):
+    seen = {}
 
     def act(frame):
         seen[frame.time] = set(frame.observation.others.ids.tolist())
         if frame.time == 0.5:
-            strangers.extend([borrowed.spawn(s=130.0), borrowed.spawn(s=140.0)])
-        if frame.time == 1.0:
-            strangers[0].set_target_velocity(carla.Vector3D(math.nan, 0, 0))
-            strangers[1].set_location(carla.Location(math.nan, math.nan, 0))
+            borrowed.spawn(s=130.0)
+            borrowed.spawn(s=140.0)
         if frame.time == 2.0:
             spared = hero(borrowed.world).id, borrowed.bystander.id
             cars = borrowed.world.get_actors().filter("vehicle.*")
@@ -314,6 +333,29 @@ def test_actors_that_appear_vanish_or_report_nan(mmdopt, scene, out, borrowed, m
     assert [len(seen[when]) for when in (0.5, 1.0, 2.5)] == [2, 4, 1]
     assert read_run(out)["cycles_with_fault"] == 0
     borrowed.assert_as_found()
+
+
+@pytest.mark.parametrize(
+    ("role", "ages", "status", "cause"),
+    [
+        ("mmdopt", (10, 999), 0, "the ego reached its goal"),
+        ("hero", (45, 48), 0, "the ego reached its goal"),
+        ("hero", (45, 999), 3, "the server reports no finite position or speed for the ego"),
+    ],
+    ids=["another car", "the ego for a moment", "the ego for good"],
+)
+def test_a_server_that_reports_nan(mmdopt, scene, out, role, ages, status, cause):
+    command = [sys.executable, "-c", BROKEN_SERVER, load_scenario("cut_in").map_file, role, *ages]
+    with subprocess.Popen(map(str, command), stdout=subprocess.PIPE, text=True) as server:
+        try:
+            port = server.stdout.readline().strip().rpartition(":")[2]
+            assert mmdopt("run", scene(), "--headless", "--out", out, "--port", port)[0] == status
+        finally:
+            server.kill()
+    assert read_run(out)["cause"] == cause
+    log = RunLog(out)
+    if role == "mmdopt":
+        assert (len(log[0].observation.others), len(log[len(log) - 1].observation.others)) == (1, 0)
 
 
 def test_an_ego_that_is_removed(mmdopt, scene, out, borrowed, meddle):

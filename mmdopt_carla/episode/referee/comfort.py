@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from mmdopt_carla.world import Command, Observation
 
@@ -51,7 +50,7 @@ class Ride:
         def mean_rate(values: np.ndarray) -> np.ndarray:
             return (values - np.interp(time - _WINDOW, time, values)) / _WINDOW
 
-        sideways_gain = lateral_speed + cumulative_trapezoid(speed * yaw_rate, time, initial=0.0)
+        sideways_gain = lateral_speed + np.cumsum(speed * yaw_rate * np.diff(time, prepend=time[0]))
         accelerations = np.stack([mean_rate(speed), mean_rate(sideways_gain)])
         jerks = np.stack([mean_rate(acceleration) for acceleration in accelerations])
         accelerations = np.abs(accelerations[:, time >= time[0] + _WINDOW])
