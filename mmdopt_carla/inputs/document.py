@@ -9,6 +9,9 @@ from typing import Any
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.names import fold, respell, shorten
 
+MAX_DEPTH = 32
+MAX_ASSIGNED_KEYS = 1000  # in one section
+
 KeyPath = Sequence[str | int]
 
 
@@ -44,6 +47,9 @@ class Document:
         for depth, key in enumerate(path, start=1):
             if not isinstance(section, dict):
                 raise InputError(f"{place}: {dotted(path[: depth - 1])} has no keys below it")
+            if depth > MAX_DEPTH or len(section) > MAX_ASSIGNED_KEYS:
+                limits = f"{MAX_DEPTH} levels and {MAX_ASSIGNED_KEYS} keys in a section"
+                raise InputError(f"{place}: beyond the limit of {limits}")
             key = respell(key, section)
             if depth == len(path) or section.get(key) is None:
                 section[key] = value if depth == len(path) else {}

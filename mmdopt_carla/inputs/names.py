@@ -2,6 +2,7 @@
 
 import difflib
 import functools
+import unicodedata
 from collections.abc import Iterable
 
 from mmdopt_carla.errors import InputError
@@ -13,7 +14,7 @@ _MAX_SHOWN_CHARACTERS = 60
 @functools.lru_cache(maxsize=1024)
 def fold(name: str | int) -> str:
     """The form in which names are compared: letter case, `-` for `_` and padding do not count."""
-    return str(name).strip().casefold().replace("-", "_")
+    return unicodedata.normalize("NFKC", str(name)).strip().casefold().replace("-", "_")
 
 
 def respell(name: str, known: Iterable[str]) -> str:

@@ -78,6 +78,10 @@ def _marked_encoding(raw: bytes) -> str | None:
 def _decode_legacy(raw: bytes, declared: str | None, path: Path | str) -> str:
     if b"\0" in raw:
         raise InputError(f"{path}: this is not a text file")
+    as_utf8 = raw.decode("utf-8", errors="replace")
+    broken = as_utf8.count("\ufffd")
+    if len(as_utf8) - len(as_utf8.encode("ascii", errors="ignore")) > 2 * broken:
+        return _decode(raw, "utf-8", path)  # UTF-8 with a stray byte; this names its line
     if declared:
         return _decode(raw, declared, path)
     own = codecs.lookup(locale.getpreferredencoding(False)).name

@@ -63,14 +63,15 @@ def _kinds_below(kinds: list[Any], key: str | int) -> list[Any]:
     return [kind for annotation in annotations for kind in _alternatives(annotation)]
 
 
-def _choices(kinds: list[Any]) -> list[str]:
+def _choices(kinds: list[Any]) -> dict[str, Any]:
+    """By the text that stands for each."""
     values: list[Any] = []
     for kind in kinds:
         if typing.get_origin(kind) is Literal:
             values += typing.get_args(kind)
         elif _is_class(kind, enum.Enum):
             values += [member.value for member in kind]
-    return [value for value in values if isinstance(value, str)]
+    return {str(value): value for value in values}
 
 
 def _tidy(document: Document, value: Any, kinds: list[Any], path: KeyPath) -> Any:
@@ -83,17 +84,27 @@ def _tidy(document: Document, value: Any, kinds: list[Any], path: KeyPath) -> An
             for index, item in enumerate(value)
         ]
     if isinstance(value, str):
-        return respell(value, _choices(kinds))
+        choices = _choices(kinds)
+        return choices.get(respell(value, choices), value)
     takes_number = int in kinds or float in kinds
     if value is None:
-        # A section whose lines are all commented out reads as null.
-        return {} if _fields(kinds) and type(None) not in kinds else None
+        return None if type(None) in kinds else _nothing(kinds)
     if isinstance(value, bool):
         if takes_number and bool not in kinds:
             raise document.error(path, f"should be a number, not {str(value).lower()}")
         return value
     takes_text = any(kind is str or _is_class(kind, PurePath) for kind in kinds)
     return str(value) if takes_text and not takes_number else value
+
+
+def _nothing(kinds: list[Any]) -> Any:
+    """What a key with no value means, as when all the lines below it are commented out."""
+    origins = [typing.get_origin(kind) for kind in kinds]
+    if _fields(kinds) or dict in origins:
+        return {}
+    if origins == [tuple]:
+        return []
+    return "" if kinds == [str] else None
 
 
 def _tidy_mapping(
@@ -163,6 +174,8 @@ def _problem(error: ErrorDetails, model: type[BaseModel], path: list[str | int])
     kind, value = error["type"], error["input"]
     if kind == "extra_forbidden":
         return "unknown key" + _nearest_key(str(path[-1]), _kinds_at(model, path[:-1]))
+    if value is None:
+        return "has no value"
     if path == ["format"]:
         return f"this release cannot read format {shorten(value)}; is the file from a newer one?"
     if kind == "missing":

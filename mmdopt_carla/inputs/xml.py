@@ -11,8 +11,9 @@ from mmdopt_carla.inputs.names import shorten, suggestion
 from mmdopt_carla.inputs.text import read_text
 
 MAX_DEPTH = 64
-MAX_TAGS = 5_000_000
-MAX_ATTRIBUTES = 20_000_000
+MAX_TAGS = 3_000_000
+MAX_ATTRIBUTES = 10_000_000
+MAX_TAG_LENGTH = 4_000_000  # with the text that follows it [characters]
 
 _DECLARED_ENCODING = r"""(\s*<\?xml[^>]{0,100}?encoding\s*=\s*["'])([\w.-]+)"""
 
@@ -44,6 +45,8 @@ def parse_xml(text: str, source: str) -> Element:
         raise InputError(f"{source}: more than the limit of {MAX_TAGS:,} tags")
     if text.count("=") > MAX_ATTRIBUTES:
         raise InputError(f"{source}: more than the limit of {MAX_ATTRIBUTES:,} attributes")
+    if re.search(f"<[^<]{{{MAX_TAG_LENGTH}}}", text):
+        raise InputError(f"{source}: a tag passes the limit of {MAX_TAG_LENGTH:,} characters")
     try:
         return _Parser(source).parse(text)
     except expat.ExpatError as error:

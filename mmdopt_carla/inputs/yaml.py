@@ -11,13 +11,12 @@ from typing import Any
 import yaml
 
 from mmdopt_carla.errors import InputError
-from mmdopt_carla.inputs.document import Document, KeyPath
+from mmdopt_carla.inputs.document import MAX_DEPTH, Document, KeyPath
 from mmdopt_carla.inputs.names import choose
 from mmdopt_carla.inputs.text import MEGABYTE, read_text
 from mmdopt_carla.inputs.validation import Model, validate
 
 MAX_YAML_BYTES = 8 * MEGABYTE
-MAX_DEPTH = 32
 MAX_VALUES = 100_000  # counted with every alias written out
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -50,8 +49,11 @@ def find_yaml(path_or_name: Path | str, kind: str, *shipped: Path) -> Path:
 
 
 def read_yaml(path: Path | str) -> Document:
-    """Read a file of `key: value` lines; an empty one gives an empty mapping."""
-    document = parse_yaml(read_text(path, MAX_YAML_BYTES), str(path))
+    """Read a file of `key: value` lines; one of comments alone gives an empty mapping."""
+    text = read_text(path, MAX_YAML_BYTES)
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
+    document = parse_yaml(text, str(path))
     if document.data is None:
         document.data = {}
     if not isinstance(document.data, dict):
@@ -85,6 +87,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, source: str) -> InputE
     row = "".join(text.split("\n")[line : line + 1])
     if re.match(r" *\t", row):
         problem = "indent with spaces, not tabs"
+    elif row.startswith("```"):
+        problem = "remove the ``` lines of Markdown around it"
     elif "escape" in problem or "hexdecimal" in problem:
         problem += "; put a path with backslashes in single quotes"
     return InputError(f"{source}:{line + 1}: not valid YAML: {problem}")

@@ -35,6 +35,7 @@ def test_a_guessed_code_page_is_named(tmp_path, caplog):
     [
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
         (codecs.BOM_UTF8 + b"a\nb\xff", "a:2: not valid utf-8"),
+        ("é ü\n".encode() + b"\xeb", "a:2: not valid utf-8"),
         (b"x" * 101, "larger than the limit"),
     ],
 )

@@ -37,12 +37,22 @@ def test_blank_lines_may_precede_the_declaration(tmp_path):
         ('<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "entity"),
         ('<!DOCTYPE a [<!ENTITY b SYSTEM "other.txt">]><a>&b;</a>', "entity"),
         ("<a>" * 10_000, "nested deeper"),
-        ("<a>" + "<b/>" * 5_000_000, "tags"),
+        ("<a>" + "<b/>" * 3_000_000, "tags"),
+        ('<a x="' + "y" * 4_000_000, "a tag passes the limit"),
         ("<a>\n<b>\n</a>", ":3: not valid XML: mismatched tag"),
         ('<a x="1" x="2"/>', "duplicate attribute"),
         ("", "not valid XML"),
     ],
-    ids=["entity", "external entity", "depth", "size", "mismatch", "duplicate", "empty"],
+    ids=[
+        "entity",
+        "external entity",
+        "depth",
+        "size",
+        "tag size",
+        "mismatch",
+        "duplicate",
+        "empty",
+    ],
 )
 def test_refusals(tmp_path, text, message):
     (tmp_path / "r.xml").write_text(text)

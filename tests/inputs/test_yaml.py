@@ -37,7 +37,8 @@ def load(tmp_path):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("", Plan()),
+        ("# nothing yet", Plan()),
+        ("format: '1'\ncars:\n", Plan()),
         ("tuning:\n  # risk: cvar\n", Plan()),
         ("tuning: {risk_budget: 1e-2}", Plan(tuning=Tuning(risk_budget=0.01))),
         ("Tuning: {RISK: CVaR}", Plan(tuning=Tuning(risk="cvar"))),
@@ -76,6 +77,8 @@ def test_everyday_spellings(load, text, expected):
         ('a: "C:\\Users\\me"', "single quotes"),
         ("format: 2\nnew_key: 1", ":1: format: this release cannot read format 2"),
         ("cars: !!python/object/apply:os.getcwd []", "tags are not supported"),
+        ("", "the file is empty"),
+        ("tuning:\n  risk:", ":2: tuning.risk: has no value"),
         ("- 1", "'key: value'"),
         ("a: 1\nb: \x07", ":2: a control character"),
     ],

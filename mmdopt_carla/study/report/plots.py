@@ -69,6 +69,7 @@ def _draw(axes: Axes, rows: Sequence[Row]) -> None:
             elinewidth=0.8,
             label="variant",  # the legend would hide a real name that starts with an underscore
         )
+    axes.set_ylim(bottom=-0.04 * axes.get_ylim()[1])  # a marker at zero shows whole
     axes.ticklabel_format(useOffset=False)
     axes.locator_params(nbins=5)
 
