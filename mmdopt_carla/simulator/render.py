@@ -122,7 +122,8 @@ def _draw_quads(pen: ImageDraw.ImageDraw, lens: Lens, quads: np.ndarray, inks: n
         [depth < NEAR, quads[..., 1:] > depth * slopes, quads[..., 1:] < -depth * slopes], axis=-1
     )
     visible = ~beyond.all(axis=1).any(axis=-1)
-    quads, inks, cut = quads[visible], inks[visible], beyond[visible, :, 0].any(axis=1)
+    quads, inks = quads[visible], inks[visible]
+    cut = quads[..., 0].min(axis=1) < NEAR
     outlines = lens.project(np.where(cut[:, None, None], 1.0, quads)).reshape(-1, 8).tolist()
     for index in np.flatnonzero(cut):
         quad = quads[index]

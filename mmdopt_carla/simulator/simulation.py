@@ -45,12 +45,12 @@ class Settings(NamedTuple):
         step = wire.number(fixed[1]) if fixed[0] else 0.0
         if step > 0 and not STEP_RANGE[0] <= step <= STEP_RANGE[1]:
             raise RequestError(f"fixed_delta_seconds must be within {STEP_RANGE}, not {step}")
-        return cls._make(
-            ((True, step) if step > 0 else (False,))
-            if isinstance(default, tuple)
-            else type(default)(wire.number(value))
-            for value, default in zip(sent, cls(), strict=True)
-        )
+        scalars = {
+            name: kind(wire.number(getattr(sent, name)))
+            for name, kind in cls.__annotations__.items()
+            if kind is not tuple
+        }
+        return cls(fixed_delta_seconds=(True, step) if step > 0 else (False,), **scalars)
 
     @property
     def fixed_step(self) -> float | None:
