@@ -23,12 +23,12 @@ def draw_title(pen: Pen, backdrop: Backdrop, time: float, status: str) -> None:
     simulator = "embedded simulator" if backdrop.simulator == "embedded" else backdrop.simulator
     simulator = pen.shorten(simulator, pen.width * 0.2, 13)
     width = pen.measure(title, 20) + pen.measure(simulator, 13) + 56
-    pen.box(MARGIN - 16, _TITLE_Y, width, 38, theme.PANEL, 225)
+    pen.box(MARGIN - 16, _TITLE_Y, width, 38, theme.PANEL)
     used = pen.text(title, MARGIN, _TITLE_Y, 20)
     pen.chip(simulator, MARGIN + used + 11, _TITLE_Y, theme.MUTED)
 
     right = pen.width - MARGIN
-    pen.box(right - 76, _TITLE_Y, 92, 38, theme.PANEL, 225)
+    pen.box(right - 76, _TITLE_Y, 92, 38, theme.PANEL)
     pen.text(f"{time:.1f} s", right, _TITLE_Y, 18, align=1.0)
     if status:
         pen.chip(status, right - 86, _TITLE_Y, theme.TEXT, align=1.0)
@@ -49,9 +49,9 @@ def draw_alerts(pen: Pen, frame: Frame, events: Sequence[Event]) -> None:
         pen.chip(words, MARGIN - 16, _TITLE_Y + 40 + 30 * row, colour)
 
 
-def draw_legend(pen: Pen, report: CycleReport | None, y: float) -> None:
+def draw_legend(pen: Pen, report: CycleReport | None, y: float, route: bool) -> None:
     """The kinds of line in the picture, then the colours of the intents."""
-    entries = [("route", theme.ROUTE, 5, 5)]
+    entries = [("route", theme.ROUTE, 5, 5)] if route else []
     if report is not None:
         entries.append(("plan, a dot a second", plan_colour(report), 20, 4))
     if report is not None and report.predictions:
@@ -63,7 +63,7 @@ def draw_legend(pen: Pen, report: CycleReport | None, y: float) -> None:
     widths = [width + 8 + pen.measure(words, 13) + 18 for words, _, width, _ in entries]
     while sum(widths) > pen.width - MARGIN:
         del entries[-1], widths[-1]
-    pen.box(MARGIN - 16, y, sum(widths) + 14, 30, theme.PANEL, 225)
+    pen.box(MARGIN - 16, y, sum(widths) + 14, 30, theme.PANEL)
     x = float(MARGIN)
     for (words, colour, width, height), room in zip(entries, widths, strict=True):
         pen.box(x, y, width, height, colour)

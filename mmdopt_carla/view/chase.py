@@ -14,14 +14,15 @@ from scipy.spatial import KDTree
 from mmdopt_carla.episode.frame import Backdrop, Frame
 from mmdopt_carla.image import CameraImage
 from mmdopt_carla.report import CycleReport
-from mmdopt_carla.view import futures
+from mmdopt_carla.view import futures, theme
 from mmdopt_carla.view.geometry import box_corners, rotation
-from mmdopt_carla.world import Floats, Kind, Observation
+from mmdopt_carla.world import Floats, Kind, Observation, RoadUsers
 
 _NEAR = 0.5  # nothing closer to the camera's plane is drawn [m]
 _CROP_FROM_TOP = 0.85  # of what does not fit, most is sky
 _LANE_REACH = 8.0  # further from any lane, the ground is taken to be level [m]
-_HEIGHTS = {Kind.VEHICLE: 1.4, Kind.CYCLIST: 1.5, Kind.PEDESTRIAN: 1.7, Kind.STATIC: 0.8}  # [m]
+_POINTER_HEIGHT = 2.3  # [m]
+_HEIGHTS = {Kind.VEHICLE: 1.5, Kind.CYCLIST: 1.5, Kind.PEDESTRIAN: 1.7, Kind.STATIC: 0.8}  # [m]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +75,7 @@ class Chase:
         self._paint_predictions(layer, camera, report, observation, focus)
         futures.paint_plan_line(layer, report, on_plan)
         self._erase_road_users(layer, camera, observation)
+        _point_at(layer, camera, observation.others.take(observation.others.ids == focus))
 
     def _paint_predictions(
         self,
@@ -87,7 +89,7 @@ class Chase:
         for user in sorted(report.predictions, key=lambda user: user.id == focus):
             z = heights.get(user.id, observation.ego.z)
             project = self._ground_along(camera, user.xy.mean(axis=0), z)
-            futures.paint_cloud(layer, report, user, project)
+            futures.paint_cloud(layer, report, user, project, user.id == focus)
             futures.paint_reduced_set(layer, report, user, project, user.id == focus)
 
     def _ground_along(self, camera: Pinhole, path: Floats, z: float) -> futures.Project:
@@ -135,6 +137,14 @@ def paint_image(surface: pygame.Surface, image: CameraImage) -> None:
     if area.size != (width, height):
         picture = pygame.transform.smoothscale(picture, area.size)
     surface.blit(picture, area)
+
+
+def _point_at(layer: pygame.Surface, camera: Pinhole, users: RoadUsers) -> None:
+    """Marks the road user that the panel is about."""
+    tips = camera.to_pixels(np.column_stack([users.xy, users.z + _POINTER_HEIGHT]))
+    arrow = np.array([(0.0, 0.0), (-0.7, -1.0), (0.7, -1.0)]) * layer.get_width() / 110
+    for tip in tips[(np.abs(tips) < layer.get_size()).all(axis=1)]:
+        pygame.draw.polygon(layer, theme.TEXT, (tip + arrow).tolist())
 
 
 def _project(

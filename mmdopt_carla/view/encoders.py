@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
+import subprocess
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Protocol
@@ -14,6 +14,12 @@ from mmdopt_carla.errors import InputError
 from mmdopt_carla.view import theme
 
 _UNCHANGED = 255  # the palette entry that lets the frame before show through
+_FFMPEG_FAILED = "ffmpeg stopped; is the disk full?"
+_H264 = (
+    *("-vf", "pad=ceil(iw/2)*2:ceil(ih/2)*2"),  # players need even sides
+    *("-c:v", "libx264", "-pix_fmt", "yuv420p", "-crf", "20", "-preset", "veryfast"),
+    *("-movflags", "+faststart"),
+)
 _LAST_FRAME_MS = 1500  # a pause before a GIF starts again
 
 
@@ -93,28 +99,30 @@ class Mp4:
         import imageio_ffmpeg
 
         path.write_bytes(b"")  # ffmpeg would report a path it cannot write only by dying later
-        self._frames: Generator[None, bytes | None, None] = imageio_ffmpeg.write_frames(
-            str(path.absolute()),
-            size,
-            fps=self.rate,
-            quality=None,
-            codec="libx264",
-            macro_block_size=2,
-            ffmpeg_log_level="fatal",
-            output_params=["-crf", "20", "-preset", "veryfast", "-movflags", "+faststart"],
+        source = f"-f rawvideo -pix_fmt rgb24 -s {size[0]}x{size[1]} -r {self.rate} -i -".split()
+        # Not imageio's own writer: it forks beside JAX's threads, and hides ffmpeg's exit status.
+        self._ffmpeg = subprocess.Popen(
+            [imageio_ffmpeg.get_ffmpeg_exe(), "-y", *source, *_H264, str(path.absolute())],
+            stdin=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            # Ctrl-C is for this process, which then ends the file in good order.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
-        self._frames.send(None)
 
     def add(self, picture: Image.Image, photographic: bool) -> None:
         """Appends a frame."""
+        assert self._ffmpeg.stdin is not None
         try:
-            self._frames.send(picture.tobytes())
-        except OSError as error:  # its message is a page long
-            raise OSError("ffmpeg stopped; is the disk full?") from error
+            self._ffmpeg.stdin.write(picture.tobytes())
+        except OSError as error:
+            raise OSError(_FFMPEG_FAILED) from error
 
     def close(self) -> None:
         """Waits for ffmpeg to end the file."""
-        self._frames.close()
+        self._ffmpeg.communicate()
+        if self._ffmpeg.returncode != 0:
+            raise OSError(_FFMPEG_FAILED)
 
 
 def _theme_palette() -> bytes:

@@ -57,15 +57,16 @@ def dotted_step(report: CycleReport) -> int:
 
 
 def paint_cloud(
-    layer: pygame.Surface, report: CycleReport, user: PredictedUser, project: Project
+    layer: pygame.Surface, report: CycleReport, user: PredictedUser, project: Project, bold: bool
 ) -> None:
     """A hairline and a speck for each sample, brighter where its intent is more probable."""
     stride = max(1, -(-len(user.xy) * len(report.predictions) // _CLOUD_LINES))
     paths, intents = user.xy[::stride], user.sample_intents[::stride].tolist()
     # Every other step is enough for a hairline; counting from the end keeps its full length.
     lines = project(np.concatenate([paths[:, :1], paths[:, ::-2][:, ::-1]], axis=1))
+    emphasis = 1.0 if bold else 0.6
     colours = [
-        (*theme.intent_colour(name), round(80 + 70 * _share(probability) ** 0.5))
+        (*theme.intent_colour(name), round((64 + 64 * _share(probability) ** 0.5) * emphasis))
         for name, probability in user.intents.items()
     ]
     thickness = max(1, round(layer.get_width() / 1800))
@@ -91,7 +92,7 @@ def paint_reduced_set(
     colours = [theme.intent_colour(names[intent]) for intent in intents]
     sizes = np.sqrt([_share(abs(weight)) for weight in user.reduced_weights[order].tolist()])
     sizes = sizes[:, None, None] * (1.0 if bold else 0.5)
-    line_alpha, dot_alpha = (225, 255) if bold else (120, 190)
+    line_alpha, dot_alpha = (225, 255) if bold else (130, 230)
     lines = project(ribbon(paths, 0.01 + 0.09 * sizes))
     _fill(layer, [(*colour, line_alpha) for colour in colours], lines)
     # Each dot lies on a dark one a little larger, which tells it from those that it overlaps.

@@ -64,14 +64,12 @@ class Pen:
             else f"{words[: max(1, int(len(words) * width / needed) - 3)]}..."
         )
 
-    def box(
-        self, x: float, y: float, width: float, height: float, colour: Colour, alpha: int = 255
-    ) -> None:
+    def box(self, x: float, y: float, width: float, height: float, colour: Colour) -> None:
         """A box centred on y, with round ends."""
         size = round(width * self.unit), max(1, round(height * self.unit))
         if size[0] > 0:
             corner = round(x * self.unit), round(y * self.unit - size[1] / 2)
-            self.surface.blit(_rounded_box(size, colour, alpha), corner)
+            self.surface.blit(_rounded_box(size, colour), corner)
 
     def bar(self, x: float, y: float, width: float, share: float, colour: Colour) -> None:
         """A gauge, filled to a share between 0 and 1."""
@@ -122,11 +120,11 @@ def _lettering(words: str, size: int, colour: Colour) -> pygame.Surface:
 
 
 @lru_cache(maxsize=512)
-def _rounded_box(size: tuple[int, int], colour: Colour, alpha: int) -> pygame.Surface:
+def _rounded_box(size: tuple[int, int], colour: Colour) -> pygame.Surface:
     width, height = (side * _OVERSAMPLING for side in size)
     mask = Image.new("L", (width, height))
     outline = (0, 0, width - 1, height - 1)
-    ImageDraw.Draw(mask).rounded_rectangle(outline, min(width, height) // 2, fill=alpha)
+    ImageDraw.Draw(mask).rounded_rectangle(outline, min(width, height) // 2, fill=255)
     return _tinted(mask, colour)
 
 

@@ -72,7 +72,7 @@ class Renderer:
         pen = Pen(scene, unit)
         captions.draw_title(pen, self._backdrop, frame.time, status)
         captions.draw_alerts(pen, frame, events)
-        captions.draw_legend(pen, frame.report, pen.height - 27)
+        captions.draw_legend(pen, frame.report, pen.height - 27, route=image is None)
         below = target.subsurface(0, height, width, target.get_height() - height)
         panel.draw_panel(Pen(below, unit), frame, self._focus, self._backdrop.risk_budget)
 

@@ -48,7 +48,7 @@ class TopDown:
         layer.fill((0, 0, 0, 0))
         futures.paint_plan_band(layer, report, view.to_pixels, self._backdrop.ego_half_size[1])
         for user in users:
-            futures.paint_cloud(layer, report, user, view.to_pixels)
+            futures.paint_cloud(layer, report, user, view.to_pixels, user.id == focus)
         for user in users:
             futures.paint_reduced_set(layer, report, user, view.to_pixels, user.id == focus)
         futures.paint_plan_line(layer, report, view.to_pixels)

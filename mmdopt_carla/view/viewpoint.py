@@ -13,8 +13,9 @@ from mmdopt_carla.episode.frame import Frame
 from mmdopt_carla.view.geometry import arc_length, points_at, rotation
 from mmdopt_carla.world import Bools, EgoState, Floats
 
-_SPAN_AT_REST = 56.0  # across the picture [m]
-_SPAN_PER_SPEED = 2.8  # [s]
+_SPAN_AT_REST = 88.0  # across the picture; less would hide the arms of a junction [m]
+_SPAN_TIME = 5.8  # at speed, the picture spans this much driving [s]
+_FASTEST = 40.0  # [m/s]
 _EGO_BEHIND_CENTRE = 0.3  # share of the span: most of what matters lies ahead
 _SETTLING_TIME = 0.7  # [s]
 _ROUTE_CHORD = (-0.12, 0.5)  # the stretch around the ego that is held level [spans]
@@ -73,7 +74,7 @@ class Follower:
         ego = frame.observation.ego
         elapsed, self._time = abs(frame.time - self._time), frame.time
         share = 1.0 if elapsed > _LONGEST_STEP else 1.0 - math.exp(-elapsed / _SETTLING_TIME)
-        span = _SPAN_AT_REST + _SPAN_PER_SPEED * min(abs(np.nan_to_num(ego.speed)), 40.0)
+        span = max(_SPAN_AT_REST, _SPAN_TIME * min(abs(np.nan_to_num(ego.speed)), _FASTEST))
         self._span += share * (span - self._span)
         self._heading += share * math.remainder(self._road_heading(ego) - self._heading, math.tau)
 

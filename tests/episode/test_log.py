@@ -193,3 +193,16 @@ def test_random_damage_is_an_input_error_or_harmless(run):
 def test_logs_are_read_without_the_heavy_libraries():
     check = "import sys, mmdopt_carla.view.export; print({'carla', 'jax'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", check], text=True).strip() == "set()"
+
+
+def test_a_stored_run_of_format_1_still_opens():
+    """The first four cycles of a cut-in. Never write this folder again."""
+    log = RunLog(Path(__file__).with_name("run_format_1"))
+    last = log[-1]
+    assert (len(log), len(log.backdrop.lanes), log.backdrop.simulator) == (4, 3, "embedded")
+    assert (last.time, last.observation.ego.speed) == (0.15, 18.8169)
+    assert last.observation.others.xy[2] == pytest.approx([71.51, -1.17])
+    assert last.report.plan_xy[-1] == pytest.approx([173.7, 19.21])
+    user = last.report.predictions[1]
+    assert user.intents == pytest.approx({"keep lane": 0.9656, "change left": 0.0344})
+    assert user.xy[user.reduced_samples[0], -1] == pytest.approx([189.92, 22.48])

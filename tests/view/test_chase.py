@@ -65,7 +65,7 @@ def test_the_plan_lies_on_the_road_and_not_on_the_car(slope):
     Chase(scene).paint_futures(layer, image_from(x=-9.0, z=4.5), shown, None)
     rows = np.flatnonzero(pygame.surfarray.array_alpha(layer)[400])
     assert rows.min() == pytest.approx(300 + 400 * (4.5 - 50 * slope) / 59, abs=2)
-    assert rows.max() == pytest.approx(300 + 400 * (4.5 - 1.4) / (9 + 2.45), abs=2)  # the roof
+    assert rows.max() == pytest.approx(300 + 400 * (4.5 - 1.5) / (9 + 2.45), abs=2)  # the roof
 
 
 def test_a_car_is_projected_where_the_servers_camera_shows_it(carla_server):

@@ -87,6 +87,15 @@ def test_an_mp4_has_every_frame_at_its_size(run, tmp_path):
     assert (header["size"], header["fps"], len(frames)) == ((480, 270), 20, 11)
 
 
+def test_an_encoder_that_fails_is_reported(tmp_path, monkeypatch):
+    pytest.importorskip("imageio_ffmpeg")
+    monkeypatch.setattr(encoders, "_H264", ("-c:v", "no_such_codec"))
+    recorder = VideoRecorder(tmp_path / "a.mp4", (321, 181))
+    with pytest.raises(InputError, match="ffmpeg stopped"), closing(recorder):
+        recorder.start(backdrop())
+        recorder.show(frame(0))
+
+
 def test_a_missing_extra_is_named_before_anything_runs(monkeypatch):
     monkeypatch.setattr(encoders, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"pip install .*\[video\]"):
