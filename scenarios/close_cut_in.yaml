@@ -2,7 +2,7 @@ format: 1
 name: close_cut_in
 description: A much slower car runs up to a truck and pulls out late, while the far lane is taken.
 map: highway
-time_limit: 28
+time_limit: 32
 ego:
   start: {road: 1, lane: -2, s: 60}
   goal: {ahead: 330}

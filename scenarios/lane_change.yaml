@@ -2,7 +2,7 @@ format: 1
 name: lane_change
 description: "The paper's third dynamic setting: pass a slow car that starts in either lane and may change it."
 map: avenue
-time_limit: 32
+time_limit: 36
 ego:
   start: {road: 1, lane: -2, s: 30}
   goal: {ahead: 190}

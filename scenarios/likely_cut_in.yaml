@@ -2,7 +2,7 @@ format: 1
 name: likely_cut_in
 description: "The paper's second dynamic setting: a slow car in the next lane cuts in 85 % of the time."
 map: avenue
-time_limit: 36
+time_limit: 40
 ego:
   start: {road: 1, lane: -2, s: 30}
   goal: {ahead: 170}

@@ -10,10 +10,10 @@ ego:
   target_speed: 21
 actors:
   - name: stream
-    start: {road: 1, lane: -3, s: [670, 700]}
+    start: {road: 1, lane: -3, s: [730, 760]}
     speed: [19, 20]
     repeat: {count: 5, spacing: [38, 55]}
   - name: middle_lane
-    start: {road: 1, lane: -2, s: [690, 730]}
+    start: {road: 1, lane: -2, s: [750, 790]}
     speed: [22, 23]
     repeat: {count: 2, spacing: [50, 70]}

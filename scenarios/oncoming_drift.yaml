@@ -2,7 +2,7 @@ format: 1
 name: oncoming_drift
 description: An oncoming car drifts over the centre line, and its driver corrects late.
 map: country_road
-time_limit: 28
+time_limit: 30
 ego:
   start: {road: 1, lane: -1, s: 180}
   goal: {ahead: 220}

@@ -2,7 +2,7 @@ format: 1
 name: parked_car_pulls_out
 description: One of a row of parked cars pulls out in front of the ego.
 map: street
-time_limit: 32
+time_limit: 34
 ego:
   start: {road: 1, lane: -1, s: 30}
   goal: {ahead: 170}

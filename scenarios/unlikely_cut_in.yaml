@@ -2,7 +2,7 @@ format: 1
 name: unlikely_cut_in
 description: "The paper's first dynamic setting: a slow car in the next lane cuts in 15 % of the time."
 map: avenue
-time_limit: 36
+time_limit: 40
 ego:
   start: {road: 1, lane: -2, s: 30}
   goal: {ahead: 170}

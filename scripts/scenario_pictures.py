@@ -20,6 +20,21 @@ FOLDER = Path(__file__).parent.parent / "docs" / "images" / "scenarios"
 WIDTH = 640  # [pixels]
 COLOURS = 96  # a palette keeps each file small
 SEED = 2
+MOMENT = 6.0  # most stories come to a head about now [s]
+OTHER_MOMENTS = {
+    "close_cut_in": 5.0,
+    "cut_in": 5.0,
+    "cut_out": 5.5,
+    "dense_lane_change": 10.0,
+    "hard_braking_lead": 7.0,
+    "likely_cut_in": 7.5,
+    "overtake_oncoming": 8.0,
+    "pull_out": 4.0,
+    "roundabout": 8.0,
+    "town_traffic": 10.0,
+    "uncertain_turner": 5.0,
+    "unprotected_left": 8.0,
+}
 
 
 def draw(name: str) -> None:
@@ -27,12 +42,12 @@ def draw(name: str) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         run = Path(scratch) / "run"
         summary = run_episode(load_scenario(name), load_config(), SEED, run)
-        save_picture(run, png)
+        save_picture(run, png, OTHER_MOMENTS.get(name, MOMENT))
     with Image.open(png) as opened:
         picture = opened.convert("RGB")
     picture.thumbnail((WIDTH, WIDTH), Image.Resampling.LANCZOS)
     picture.quantize(COLOURS, Image.Quantize.FASTOCTREE).save(png, optimize=True)
-    print(f"{name}: {summary.outcome}")
+    print(f"{name}: {summary.outcome} after {summary.sim_seconds:.0f} s", flush=True)
 
 
 if __name__ == "__main__":
