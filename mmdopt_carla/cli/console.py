@@ -79,6 +79,11 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
                 f"{comfort['longitudinal_p99_mps2']:.1f} m/s^2 along,"
                 f" {comfort['lateral_p99_mps2']:.1f} across (99th percentile)",
             ),
+            (
+                "planner",
+                f"of {summary['cycles']} cycles, {summary['cycles_without_clear_plan']} without a"
+                f" clear plan and {summary['cycles_with_fault']} with a fault",
+            ),
             ("tracking error", f"{tracking['rms']:.3f} m RMS, {tracking['max']:.3f} max"),
             (
                 "cycle",

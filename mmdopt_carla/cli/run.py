@@ -7,7 +7,8 @@ import json
 import re
 import sys
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,7 +23,7 @@ from mmdopt_carla.cli.server import (
     TimeoutOption,
     server_address,
 )
-from mmdopt_carla.errors import InputError, SimulatorError
+from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.names import choose
 
 if TYPE_CHECKING:
@@ -79,22 +80,17 @@ def command(
     ] = None,
 ) -> None:
     """Drive one episode; without --host or --port, on the embedded server."""
-    from mmdopt_carla.cli.console import print_summary
     from mmdopt_carla.config import load_config
-    from mmdopt_carla.episode.log import check_unused
 
     settings = load_config(
         config, [*(overrides or ()), *([f"planner.risk={risk}"] if risk else ())]
     )
     scene = _scene(scenario, route, route_id, traffic)
-    folder = out or _new_folder(scene.name)
-    check_unused(folder)
     watchers, camera = _watchers(headless, choose(view, ("top", "camera"), "view"), video)
-
     server = server_address(host, port)
-    place = "the embedded server" if server is None else "{}:{}".format(*server)
-    print(f"Setting up {scene.name} on {place}", file=sys.stderr)
-    try:
+    with _run_folder(out, scene.name) as folder, _reported(folder):
+        place = "the embedded server" if server is None else "{}:{}".format(*server)
+        print(f"Setting up {scene.name} on {place}", file=sys.stderr)
         with interrupts.postponed():  # an extension module turns Ctrl-C into an ImportError
             from mmdopt_carla.episode.runner import run_episode
         summary = run_episode(
@@ -109,13 +105,6 @@ def command(
             camera=camera,
             timeout=timeout,
         )
-    except (KeyboardInterrupt, SimulatorError) as error:
-        with suppress(FileNotFoundError):  # it may have ended before the first cycle
-            print_summary(json.loads((folder / "summary.json").read_bytes()), folder)
-        if isinstance(error, KeyboardInterrupt):
-            print("mmdopt: interrupted", file=sys.stderr)
-        raise
-    print_summary(summary.to_json(), folder)
     if not summary.succeeded:
         cause = "the ego caused a collision" if summary.outcome == "goal" else summary.cause
         print(f"mmdopt: {cause}", file=sys.stderr)
@@ -145,12 +134,42 @@ def _scene(
     )
 
 
-def _new_folder(name: str) -> Path:
-    """Named after the scenario and the time. A scenario's name may hold any character."""
-    label = re.sub(r"[^\w-]+", "_", name)[:60]
+@contextmanager
+def _run_folder(out: Path | None, name: str) -> Iterator[Path]:
+    """The user's folder, or a new one that is removed again if nothing was written to it."""
+    from mmdopt_carla.episode.log import check_unused
+
+    if out is not None:
+        check_unused(out)
+        yield out
+        return
+    RUNS.mkdir(exist_ok=True)
+    label = re.sub(r"[^\w-]+", "_", name)[:60]  # a scenario's name may hold any character
     stem = f"{label}-{time.strftime('%Y%m%d-%H%M%S')}"
-    folders = (RUNS / (f"{stem}-{n}" if n > 1 else stem) for n in itertools.count(1))
-    return next(folder for folder in folders if not folder.exists())
+    for number in itertools.count(1):
+        folder = RUNS / (f"{stem}-{number}" if number > 1 else stem)
+        with suppress(FileExistsError):  # made at once, as another run may start in this second
+            folder.mkdir()
+            break
+    try:
+        yield folder
+    finally:
+        with suppress(OSError):
+            folder.rmdir()
+
+
+@contextmanager
+def _reported(folder: Path) -> Iterator[None]:
+    """Print the run's summary however it ends, if it got as far as having one."""
+    from mmdopt_carla.cli.console import print_summary
+
+    try:
+        yield
+    finally:
+        if (summary := folder / "summary.json").is_file():
+            print_summary(json.loads(summary.read_bytes()), folder)
+        if isinstance(sys.exc_info()[1], KeyboardInterrupt):
+            print("mmdopt: interrupted", file=sys.stderr)
 
 
 def _watchers(

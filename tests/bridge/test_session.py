@@ -3,6 +3,8 @@
 import signal
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -125,6 +127,22 @@ def test_a_live_run_is_left_alone_and_a_killed_one_is_cleared_up(carla_server, b
     with Session(*carla_server):
         pass
     assert state(carla_server) == before
+
+
+def test_a_server_that_another_client_ticks_is_refused(carla_server):
+    done = threading.Event()
+
+    def keep_ticking():
+        while not done.wait(0.02):
+            owner.tick()
+
+    with Session(*carla_server) as owner, ThreadPoolExecutor() as pool:
+        pool.submit(keep_ticking)
+        try:
+            with pytest.raises(SimulatorError, match="stop it, or use another server"):
+                Session(*carla_server).__enter__()
+        finally:
+            done.set()
 
 
 @pytest.mark.parametrize("speed", [5.0, 25.0])
