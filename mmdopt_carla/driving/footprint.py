@@ -34,10 +34,11 @@ def futures(
     samples: Samples, half_sizes: Float[Array, "2 slot"], clocks: Float[Array, "step slot"]
 ) -> Futures:
     """Boxes along the samples. `clocks` is how many steps each road user has come by each step."""
-    before = jnp.clip(jnp.floor(clocks) - 1.0, 0, STEPS - 2)
-    share = (clocks - 1.0 - before)[None, :, :, None]
-    step, slot = before.astype(jnp.int32), jnp.arange(clocks.shape[1])[None]
-    poses = (1.0 - share) * samples.poses[:, step, slot] + share * samples.poses[:, step + 1, slot]
+    # Linear interpolation as a product: a CPU gathers far more slowly than it multiplies.
+    blend = jnp.maximum(
+        1.0 - jnp.abs(clocks.T[:, :, None] - np.arange(1, STEPS + 1)[None, None]), 0.0
+    )
+    poses = [jnp.einsum("okj,jon->kon", blend, x, precision="highest") for x in samples.poses]
     half_length = _swept(half_sizes[0, None, :, None], poses[5])
     half_width = jnp.broadcast_to(half_sizes[1, None, :, None], half_length.shape)
     return Futures(jnp.stack([*poses[:5], half_length, half_width]), samples.weights)

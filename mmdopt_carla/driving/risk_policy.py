@@ -163,7 +163,7 @@ class RiskPolicy:
         self, ids: Ints, samples: Samples, answer: solver.Answer | None
     ) -> list[PredictedUser]:
         names = self._sampler.intent_names
-        xy = np.asarray(samples.poses)[:2].transpose(2, 3, 1, 0)
+        xy = samples.xy()
         weights, intents = np.asarray(samples.weights), np.asarray(samples.intents)
         predictions = []
         for slot, identity in enumerate(ids.tolist()):

@@ -51,7 +51,7 @@ class IntentPredictor:
         for first in range(0, shape[0], self._slots):
             rows = np.arange(first, min(first + self._slots, shape[0]))
             samples, filled = self.draw(rows), slice(len(rows))
-            xy[rows] = np.asarray(samples.poses)[:2].transpose(2, 3, 1, 0)[filled]
+            xy[rows] = samples.xy()[filled]
             weights[rows] = np.asarray(samples.weights)[filled]
             intents[rows] = np.asarray(samples.intents)[filled]
         return Forecast(TIMES, xy, weights, intents, INTENTS)
@@ -96,7 +96,7 @@ class IntentPredictor:
             for place, (way, path) in enumerate(self._options[row]):
                 # On a path of one point, an endless stride keeps every sample on that point.
                 ways[slot, place] = way if len(path) > 1 else way._replace(stride=FAR)
-                points[slot, place, : len(path)] = path
+                points[slot, place] = path
         return roll_out(ways, points, draws, np.float32(self._config.position_noise))
 
     def _options_of(self, user: User) -> list[Option]:

@@ -70,18 +70,13 @@ def resample(forecast: Forecast, others: RoadUsers, rows: Ints, slots: int, coun
     heading = np.where(last_move >= 0, moved, others.yaw[rows, None, None])
     z = np.broadcast_to(others.z[rows, None, None], speed.shape)
 
-    filled = slice(len(rows)), slice(kept.shape[1])
-    samples = Samples(
-        np.zeros((6, STEPS, slots, count), np.float32),
-        np.zeros((slots, count), np.float32),
-        np.zeros((slots, count), np.int32),
-    )
     columns = xy[:, :, 1:, 0], xy[:, :, 1:, 1], z, np.cos(heading), np.sin(heading), speed
-    samples.poses[:, :, filled[0], filled[1]] = np.moveaxis(np.stack(columns), -1, 1)
-    samples.poses[:, :, :, kept.shape[1] :] = samples.poses[:, :, :, :1]
-    samples.weights[filled] = weights
-    samples.intents[filled] = forecast.sample_intents[rows[:, None], kept]
-    return samples
+    padding = (0, slots - len(rows)), (0, count - kept.shape[1])
+    poses = np.pad(np.moveaxis(np.array(columns, np.float32), -1, 1), ((0, 0), (0, 0), *padding))
+    intents = forecast.sample_intents[rows[:, None], kept].astype(np.int32)
+    return Samples(
+        tuple(poses), np.pad(weights.astype(np.float32), padding), np.pad(intents, padding)
+    )
 
 
 def _thin(weights: Floats, count: int) -> tuple[Ints, Floats]:

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from mmdopt_carla.planning.folds import stored
 from mmdopt_carla.prediction.samples import STEP, TIMES, Samples
 from mmdopt_carla.prediction.ways import Way
 from mmdopt_carla.world import Floats
@@ -52,12 +53,12 @@ def roll_out(
     side_weight = jnp.exp(-0.5 * sideways**2) * (0.6 + 1.2 * (2.0 * side - 1.0) ** 2)
     weights = _weigh(way, chosen, push_weight * side_weight, ways.shape[1])
 
-    distance, speed = _travel(way, push, points[..., 5], chosen, pace)
+    distance, speed = _travel(way, push, _sharpest_bend(points[..., 5], chosen, way.stride), pace)
     offset, slope = _settle(way, distance, sideways, pace)
     along = way.along + distance + position_noise * jax.scipy.special.ndtri(_inside(jitter_along))
     offset += position_noise * jax.scipy.special.ndtri(_inside(jitter_across))
     poses = _place(way, points, chosen, along, offset, slope)
-    return Samples(jnp.stack([*poses, speed]), weights, way.intent.astype(jnp.int32))
+    return Samples((*poses, speed), weights, way.intent.astype(jnp.int32))
 
 
 def _inside(uniform: Array) -> Array:
@@ -98,35 +99,50 @@ def _speed_profile(way: Way, draw: Array) -> tuple[Array, Array]:
     return jnp.where(unlikely, jnp.where(way.speeds_up > 0.5, 1.5, 0.0), push), weight + 1e-6
 
 
+def _sharpest_bend(
+    speeds: Float[Array, "slot way point"], chosen: Array, stride: Array
+) -> tuple[Array, Array, Array]:
+    """The speed that each sample's sharpest bend allows, and where it begins and ends."""
+    slowest, point = speeds.min(-1), jnp.arange(speeds.shape[-1], dtype=speeds.dtype)[None, None]
+    inside = speeds < 1.25 * slowest[..., None] + 1e-3
+    begins, ends = jnp.where(inside, point, point.size).min(-1), jnp.where(inside, point, 0).max(-1)
+    slowest, begins, ends = (jnp.take_along_axis(x, chosen, 1) for x in (slowest, begins, ends))
+    return 1.1 * slowest, begins * stride, ends * stride
+
+
 def _travel(
-    way: Way, push: Array, bend_speeds: Float[Array, "slot way point"], chosen: Array, pace: Array
+    way: Way, push: Array, bend: tuple[Array, Array, Array], pace: Array
 ) -> tuple[Float[Array, "step slot sample"], Float[Array, "step slot sample"]]:
-    """Distance and speed: the profile, slowed for bends, a stop and whoever is ahead."""
-    first = _first_point(bend_speeds.shape, chosen)
-    daring = 0.75 + 0.5 * pace
+    """Distance and speed: the profile, slowed for a bend, a stop and whoever is ahead."""
+    bend_speed, bend_begins, bend_ends = bend
+    squared_bend = stored(((0.75 + 0.5 * pace) * bend_speed) ** 2)
+    fading = stored(jnp.exp(-STEP / _TREND_FADING * (1.5 - pace)))
+    times = TIMES.astype(np.float32)
+    gains = STEP * np.exp(-times / _PROFILE_FADING)
 
-    def step(
-        state: tuple[Array, Array], time: Array
-    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-        distance, speed = state
-        # Braking that has begun tends to go on; speeding up tapers sooner.
-        trend = way.acceleration * jnp.exp(-time / _TREND_FADING * (1.5 - pace))
-        wanted = speed + STEP * (trend + push * jnp.exp(-time / _PROFILE_FADING))
+    def step(state: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+        (distance, speed, trend), (time, gain) = state, inputs
+        wanted = jnp.minimum(speed + STEP * trend + gain * push, way.top_speed)
         ahead = distance + STEP * speed
-        point = jnp.clip(ahead / way.stride, 0, bend_speeds.shape[-1] - 1).astype(jnp.int32)
-        bend = daring * bend_speeds.ravel()[first + point]
         gap = way.lead_gap + way.lead_speed * time - _STANDING_GAP - ahead
-        following = way.lead_speed**2 + 2.0 * _USUAL_BRAKING * gap
-        stopping = 2.0 * _USUAL_BRAKING * (way.stop - ahead)
-        limit = jnp.sqrt(jnp.maximum(jnp.minimum(following, stopping), 0.0))
-        limit = jnp.minimum(jnp.minimum(limit, bend), way.top_speed)
-        new = jnp.maximum(
-            jnp.minimum(wanted, jnp.maximum(limit, speed - STEP * _HARD_BRAKING)), 0.0
+        to_bend = jnp.maximum(jnp.maximum(bend_begins - ahead, ahead - bend_ends), 0.0)
+        squared = jnp.minimum(
+            jnp.minimum(
+                way.lead_speed**2 + 2.0 * _USUAL_BRAKING * gap, squared_bend + 4.0 * to_bend
+            ),
+            2.0 * _USUAL_BRAKING * (way.stop - ahead),
         )
-        state = distance + 0.5 * STEP * (speed + new), new
-        return state, state
+        limit = jnp.maximum(jnp.sqrt(jnp.maximum(squared, 0.0)), speed - STEP * _HARD_BRAKING)
+        new = jnp.maximum(jnp.minimum(wanted, limit), 0.0)
+        return (distance + 0.5 * STEP * (speed + new), new, fading * trend), new
 
-    return jax.lax.scan(step, (jnp.zeros_like(push), way.speed), TIMES.astype(np.float32))[1]
+    start = jnp.zeros_like(push), way.speed, fading * way.acceleration
+    speed = jax.lax.scan(step, start, (times, gains))[1]
+    trapezoids = STEP * (
+        np.tri(len(times), dtype=np.float32) - 0.5 * np.eye(len(times), dtype="f4")
+    )
+    distance = jnp.tensordot(trapezoids, speed, 1, precision="highest")
+    return distance + 0.5 * STEP * way.speed[None], speed
 
 
 def _settle(way: Way, distance: Array, sideways: Array, pace: Array) -> tuple[Array, Array]:
@@ -145,9 +161,12 @@ def _place(
     way: Way, points: Array, chosen: Array, along: Array, offset: Array, slope: Array
 ) -> tuple[Array, ...]:
     """From each sample's own Frenet frame to the world."""
-    point = jnp.clip(jnp.round(along / way.stride), 0, points.shape[2] - 1)
-    rows = _first_point(points.shape[:3], chosen) + point.astype(jnp.int32)
-    x, y, z, cos, sin = (points[..., feature].ravel()[rows] for feature in range(5))
+    slots, ways, count, _ = points.shape
+    first = (jnp.arange(slots)[:, None] * ways + chosen) * count
+    point = jnp.clip(jnp.round(along / way.stride), 0, count - 1)
+    # A gather is not vectorised, so its index is worked out beforehand.
+    rows = stored(first + point).astype(jnp.uint32)
+    x, y, z, cos, sin, _ = jnp.moveaxis(points.reshape(-1, points.shape[-1])[rows], -1, 0)
     rest, norm = along - point * way.stride, jax.lax.rsqrt(1.0 + slope**2)
     return (
         x + rest * cos - offset * sin,
@@ -156,9 +175,3 @@ def _place(
         (cos - slope * sin) * norm,
         (sin + slope * cos) * norm,
     )
-
-
-def _first_point(shape: tuple[int, ...], chosen: Array) -> Array:
-    """Where each sample's path starts in the flattened (slot, way, point) table."""
-    slots, ways, points = shape
-    return (jnp.arange(slots)[:, None] * ways + chosen) * points

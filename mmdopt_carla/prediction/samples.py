@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import jax
 import numpy as np
 
-from mmdopt_carla.world import Ints, Observation
+from mmdopt_carla.world import Floats, Ints, Observation
 
 STEP = 0.25  # [s]
 STEPS = 24
@@ -21,9 +21,13 @@ TIMES = STEP * np.arange(1, STEPS + 1)  # from now [s]
 class Samples:
     """NumPy or JAX arrays, so that futures made on a GPU stay there."""
 
-    poses: Any  # (6, step, slot, sample): x, y, z, cosine and sine of the heading, speed
+    poses: tuple[Any, ...]  # (step, slot, sample) each: x, y, z, cosine and sine of the yaw, speed
     weights: Any  # (slot, sample); a row sums to one, or is zero for an empty slot
     intents: Any  # (slot, sample) positions in `Sampler.intent_names`
+
+    def xy(self) -> Floats:
+        """The positions on the host: (slot, sample, step, 2)."""
+        return np.array([np.asarray(axis) for axis in self.poses[:2]]).transpose(2, 3, 1, 0)
 
 
 class Sampler(Protocol):

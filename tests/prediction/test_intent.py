@@ -1,0 +1,125 @@
+"""The built-in predictor, on situations whose outcome is plain."""
+
+import numpy as np
+import pytest
+
+from mmdopt_carla.prediction.config import PredictionConfig
+from mmdopt_carla.prediction.intent import IntentPredictor
+from mmdopt_carla.road.lanes import Rule
+from mmdopt_carla.world import EgoState, Kind, Light, Observation
+from tests.driving.drive import Actor, eased, road_users, steady
+from tests.roads import WIDTH, crossroads, motorway
+
+FAR_OFF = EgoState(-500.0, -500.0, 0.0, 0.0, 0.0)
+
+
+def forecast(graph, actors, until=0.0, lights=None, samples=64, seed=0):
+    predictor = IntentPredictor(graph, PredictionConfig(samples=samples), seed, slots=10)
+    for time in np.arange(0.0, until + 0.01, 0.1):
+        result = predictor.predict(
+            Observation(time, FAR_OFF, road_users(actors, time), lights or {})
+        )
+    return result
+
+
+def odds(result, name, row=0):
+    return result.weights[row][result.sample_intents[row] == result.intent_names.index(name)].sum()
+
+
+def mean_end(result, row=0):
+    return result.weights[row] @ result.xy[row, :, -1]
+
+
+def test_a_steady_car_most_likely_holds_its_lane_and_speed():
+    result = forecast(motorway(3), [steady(50, WIDTH, vx=15)])
+    assert odds(result, "keep lane") > 0.98
+    assert 0.001 < odds(result, "change left") < 0.01
+    assert 0.001 < odds(result, "change right") < 0.01
+    assert mean_end(result) == pytest.approx([50 + 15 * 6, WIDTH], abs=1.5)
+    assert np.ptp(result.xy[0, :, -1, 0]) > 25
+
+
+def test_futures_follow_a_bend():
+    result = forecast(motorway(1, 300.0, 0.01), [steady(0.5, 0, vx=12)])
+    assert np.abs(np.hypot(result.xy[..., 0], result.xy[..., 1] - 100) - 100).max() < 0.8
+
+
+def test_sideways_motion_is_evidence_of_a_lane_change():
+    changer = Actor(lambda t: (50 + 15 * t, WIDTH * eased(t, 0.5, 4.0)))
+    found = [
+        odds(forecast(motorway(), [changer], until), "change left") for until in (0.4, 0.9, 1.5)
+    ]
+    assert found[0] < 0.01 < found[1] < found[2]
+    assert found[2] > 0.95
+
+
+def test_a_car_that_closes_on_a_slow_one_may_pull_out_and_never_drives_through_it():
+    result = forecast(motorway(), [steady(50, 0, vx=15), steady(85, 0, vx=7)])
+    assert odds(result, "change left") > 0.2
+    keeping = result.sample_intents[0] == result.intent_names.index("keep lane")
+    assert (result.xy[0, keeping, :, 0] < 85 + 7 * result.times - 4.8).all()
+
+
+def test_braking_is_carried_forward():
+    braking = Actor(lambda t: (50 + 15 * t - 1.5 * t**2, 0))
+    assert mean_end(forecast(motorway(1), [braking], 1.0))[0] < 63.5 + 12 * 6 - 15
+
+
+def test_each_way_out_of_a_junction_is_an_intent_until_the_car_turns():
+    before = forecast(crossroads(), [steady(-40, -WIDTH / 2, vx=7)])
+    assert [
+        odds(before, name) for name in ("turn left", "go straight", "turn right")
+    ] == pytest.approx([1 / 3] * 3, abs=0.02)
+    assert odds(forecast(crossroads(), [steady(-3, -WIDTH / 2, vx=7)]), "turn right") < 0.01
+
+
+@pytest.mark.parametrize(
+    ("x", "light", "yields"),
+    [(-60, Light.RED, True), (-22, Light.RED, False), (-60, Light.GREEN, False)],
+)
+def test_a_car_stops_for_red_unless_it_is_too_late(x, light, yields):
+    graph = crossroads(rules=(Rule.LIGHT,) * 4)
+    result = forecast(graph, [steady(x, -WIDTH / 2, vx=12)], lights={"0": light})
+    assert odds(result, "yield") == pytest.approx(float(yields), abs=0.02)
+    waiting = result.sample_intents[0] == result.intent_names.index("yield")
+    assert not yields or result.xy[0, waiting, :, 0].max() < -11 - 2.4 + 0.5
+
+
+def test_a_walker_at_the_kerb_may_cross_and_a_parked_car_may_pull_out():
+    result = forecast(motorway(1), [steady(50, -3, kind=Kind.PEDESTRIAN), steady(80, -3.4)])
+    assert 0.001 < odds(result, "cross") < 0.01
+    assert result.xy[0, :, -1, 1].max() > 2.0
+    assert 0.001 < odds(result, "pull out", 1) < 0.01
+    assert mean_end(result, 1) == pytest.approx([80, -3.4], abs=0.2)
+
+
+def test_a_car_off_the_lanes_carries_on():
+    result = forecast(motorway(1), [steady(50, 40, vx=3, vy=4)])
+    assert mean_end(result) == pytest.approx([68, 64], abs=1.5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_any_crowd_gives_finite_futures_whose_weights_sum_to_one(seed):
+    rng = np.random.default_rng(seed)
+    crowd = [
+        steady(
+            *rng.uniform(-30, 30, 2) * [1, rng.choice([0.1, 1])],
+            *rng.normal(0, 5, 2),
+            kind=Kind(i % 4),
+        )
+        for i in range(25)
+    ]
+    result = forecast(
+        crossroads(rules=(Rule.STOP, Rule.LIGHT, None, Rule.YIELD)), crowd, 0.3, seed=seed
+    )
+    assert np.isfinite(result.xy).all()
+    assert result.weights.min() >= 0
+    assert result.weights.sum(1) == pytest.approx(1.0, abs=1e-5)
+
+
+def test_weighted_samples_agree_with_many_more_in_the_tail():
+    def tail(samples, seed):
+        result = forecast(motorway(1), [steady(50, 0, vx=15)], samples=samples, seed=seed)
+        return result.weights[0] @ (result.xy[0, :, -1, 0] < 120)
+
+    assert np.mean([tail(64, seed) for seed in range(20)]) == pytest.approx(tail(2048, 0), rel=0.2)
