@@ -23,9 +23,10 @@ planner:
   residual_bandwidth: 1.0
   # α: CVaR is the mean of the worst 1 − α of the residuals.
   cvar_level: 0.98
-  # Open loop only: seeded adds manoeuvres, margins and a refinement to Algorithm 2.
+  # Open loop only: published is Algorithm 2; seeded adds manoeuvres, margins and local steps;
+  # scenario is the paper's baseline, which needs the scenario extra.
   search: seeded
-  # Open loop only: measure risk on the plan itself, or on a car with tyre slip that tracks it.
+  # Open loop only: measure risk on the plan, or on a car with tyre slip that tracks it.
   rollout: flat
 
 # The sampled futures of other road users.

@@ -1,7 +1,6 @@
 """The `mmdopt` command: its subcommands, and the exit status of each kind of failure."""
 
 import importlib
-import importlib.util
 import io
 import logging
 import signal
@@ -67,8 +66,7 @@ def _build_app(arguments: list[str]) -> typer.Typer:
     app.callback()(_root)
     # One command does not wait for the imports of the others.
     for name in [name for name in COMMANDS if [name] == arguments[:1]] or COMMANDS:
-        if importlib.util.find_spec(f"mmdopt_carla.cli.{name}"):
-            app.command(name)(importlib.import_module(f"mmdopt_carla.cli.{name}").command)
+        app.command(name)(importlib.import_module(f"mmdopt_carla.cli.{name}").command)
     return app
 
 

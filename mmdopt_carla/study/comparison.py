@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 from mmdopt_carla.study.results import Key, Result
@@ -21,6 +23,7 @@ class Measure(NamedTuple):
     better: int  # +1 if more is better, -1 if less is
     is_event: bool = False
     decimals: int = 1
+    most: float = math.inf  # no measure is negative
 
 
 def _figure(*path: str) -> Callable[[Result], float | None]:
@@ -34,8 +37,8 @@ def _any(count: str) -> Callable[[Result], float | None]:
 SUCCESS = Measure("success", "Success", "%", lambda result: int(result.succeeded), +1, True)
 COLLISION = Measure("collision", "Collision", "%", _any("collisions"), -1, True)
 AT_FAULT = Measure("at_fault", "At fault", "%", _any("at_fault_collisions"), -1, True)
-COMPLETION = Measure("route_completion", "Route", "%", _figure("route_completion"), +1)
-SCORE = Measure("driving_score", "Score", "", _figure("driving_score"), +1)
+COMPLETION = Measure("route_completion", "Route", "%", _figure("route_completion"), +1, most=1.0)
+SCORE = Measure("driving_score", "Score", "", _figure("driving_score"), +1, most=100.0)
 SPEED = Measure("speed_mps", "Speed", "m/s", _figure("mean_speed_mps"), +1, decimals=2)
 CYCLE = Measure("cycle_ms_median", "Cycle, median", "ms", _figure("cycle_ms", "median"), -1)
 CYCLE_P99 = Measure("cycle_ms_p99", "Cycle, p99", "ms", _figure("cycle_ms", "p99"), -1)
@@ -96,18 +99,28 @@ def worst_first(results: Sequence[Result]) -> list[Result]:
             -(COLLISION.read(result) or 0),
             result.succeeded,
             SCORE.read(result) or 0,
-            float("inf") if clearance is None else clearance,
+            math.inf if clearance is None else clearance,
         )
 
     return sorted(results, key=severity)
 
 
 def _estimate(measure: Measure, group: list[Result]) -> Estimate:
-    values = [value for value in map(measure.read, group) if value is not None]
-    return rate(values) if measure.is_event else mean(values)
+    values: dict[str, list[float]] = defaultdict(list)
+    for result in group:
+        if (value := measure.read(result)) is not None:
+            values[result.key.scenario].append(value)
+    if measure.is_event:
+        return rate(list(chain(*values.values())))
+    return mean(*values.values()).within(0.0, measure.most)
 
 
 def _difference(measure: Measure, pairs: list[tuple[Result, Result]]) -> Estimate:
-    values = ((measure.read(ours), measure.read(theirs)) for ours, theirs in pairs)
-    differences = [a - b for a, b in values if a is not None and b is not None]
-    return rate_difference(differences) if measure.is_event else mean(differences)
+    differences: dict[str, list[float]] = defaultdict(list)
+    for result, baseline in pairs:
+        ours, theirs = measure.read(result), measure.read(baseline)
+        if ours is not None and theirs is not None:
+            differences[result.key.scenario].append(ours - theirs)
+    if measure.is_event:
+        return rate_difference(list(chain(*differences.values())))
+    return mean(*differences.values()).within(-measure.most, measure.most)

@@ -22,6 +22,10 @@ class Estimate(NamedTuple):
     def excludes_zero(self) -> bool:
         return self.low > 0 or self.high < 0
 
+    def within(self, least: float, most: float) -> "Estimate":
+        """Cut the interval to the values that are possible."""
+        return Estimate(self.value, max(self.low, least), min(self.high, most))
+
 
 def rate(events: Sequence[float]) -> Estimate:
     """The share of ones, with Wilson's interval, which stays honest when there are none."""
@@ -33,12 +37,20 @@ def rate(events: Sequence[float]) -> Estimate:
     return Estimate(share, centre - reach if share else 0.0, centre + reach if share < 1 else 1.0)
 
 
-def mean(values: Sequence[float]) -> Estimate:
-    """With Student's interval."""
+def mean(*groups: Sequence[float]) -> Estimate:
+    """Of all the groups' values, with Student's interval.
+
+    The groups are fixed by design, so only the spread within them is chance. Where each has a
+    single value, nothing tells that spread, and they count as one group.
+    """
+    values = [value for group in groups for value in group]
     if (n := len(values)) < 2:
         return Estimate(*values)
+    strata = [group for group in groups if group] if max(map(len, groups)) > 1 else [values]
+    freedom = n - len(strata)
+    variance = sum(len(group) * float(np.var(group)) for group in strata) / freedom
     centre = float(np.mean(values))
-    reach = float(stdtrit(n - 1, _UPPER_QUANTILE) * np.std(values, ddof=1)) / math.sqrt(n)
+    reach = float(stdtrit(freedom, _UPPER_QUANTILE)) * math.sqrt(variance / n)
     return Estimate(centre, centre - reach, centre + reach)
 
 
@@ -52,4 +64,4 @@ def rate_difference(differences: Sequence[float]) -> Estimate:
     gained, lost = ((differences.count(sign) + 1) / (n + 2) for sign in (1, -1))
     centre = gained - lost
     reach = _Z * math.sqrt((gained + lost - centre**2) / (n + 2))
-    return Estimate(sum(differences) / n, max(centre - reach, -1.0), min(centre + reach, 1.0))
+    return Estimate(sum(differences) / n, centre - reach, centre + reach).within(-1.0, 1.0)

@@ -19,6 +19,16 @@ def test_means_have_students_interval():
     assert mean(values) == pytest.approx((3.875, *expected))
 
 
+def test_the_spread_between_scenarios_is_not_chance():
+    slow, fast = [1.0, 2.0, 4.0], [101.0, 103.0, 108.0]
+    low, high = stats.ttest_ind(fast, slow).confidence_interval()
+    estimate = mean(slow, fast)  # half their sum, which is as uncertain as half their difference
+    assert (estimate.value, estimate.high - estimate.low) == pytest.approx(
+        (319 / 6, (high - low) / 2)
+    )
+    assert mean([1.0], [4.0]) == mean([1.0, 4.0])
+
+
 def test_too_few_values_give_no_interval():
     assert mean([2.0]) == pytest.approx((2.0, math.nan, math.nan), nan_ok=True)
     assert all(math.isnan(estimate([]).value) for estimate in (mean, rate, rate_difference))

@@ -75,7 +75,7 @@ def _draw(axes: Axes, rows: Sequence[Row]) -> None:
 
 
 def _reach(estimate: Estimate) -> list[list[float]]:
-    return [[estimate.value - estimate.low], [estimate.high - estimate.value]]
+    return [[abs(estimate.value - estimate.low)], [abs(estimate.high - estimate.value)]]
 
 
 def _label(name: str) -> str:

@@ -20,13 +20,11 @@ from mmdopt_carla.study.results import Result
 
 _MAX_ROWS = 100  # beyond this, only the totals
 _MAX_FAILURES = 30
-_REDIRECTED_WIDTH = 200
+_WIDTH = 200  # a narrow terminal should wrap a row, not lose its figures
 
 
 def print_results(rows: Sequence[Row], results: Sequence[Result], out: Path) -> None:
-    console = Console(markup=False, highlight=False, emoji=False)
-    if not console.is_terminal:
-        console.width = _REDIRECTED_WIDTH
+    console = Console(markup=False, highlight=False, emoji=False, width=_WIDTH)
     console.print(_table(rows))
     failures = [r for r in worst_first(results) if not r.succeeded or COLLISION.read(r)]
     if failures:
@@ -40,7 +38,7 @@ def print_results(rows: Sequence[Row], results: Sequence[Result], out: Path) -> 
 def _table(rows: Sequence[Row]) -> Table:
     measures = (*OUTCOME_MEASURES, CYCLE_P99)
     table = Table("Scenario", "Variant", box=None, pad_edge=False, padding=(0, 0, 0, 2))
-    for title in ("Runs", *(f"{measure.title} {measure.unit}".strip() for measure in measures)):
+    for title in ("Runs", *(f"{measure.title}\n{measure.unit}".strip() for measure in measures)):
         table.add_column(title, justify="right")
     details = [row for row in rows if row.scenario is not None] if len(rows) <= _MAX_ROWS else []
     for row in (*details, *(row for row in rows if row.scenario is None)):
