@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -86,9 +86,8 @@ def paint_reduced_set(
     if len(user.reduced_samples) == 0:
         return
     names, order = list(user.intents), np.argsort(np.abs(user.reduced_weights))
-    paths, intents = (
-        array[user.reduced_samples[order]] for array in (user.xy, user.sample_intents)
-    )
+    samples = user.reduced_samples[order]
+    paths, intents = user.xy[samples], user.sample_intents[samples]
     colours = [theme.intent_colour(names[intent]) for intent in intents]
     sizes = np.sqrt([_share(abs(weight)) for weight in user.reduced_weights[order].tolist()])
     sizes = sizes[:, None, None] * (1.0 if bold else 0.5)
@@ -147,10 +146,10 @@ def _visible(pixels: Floats) -> list[list[list[float]]]:
     fit = np.abs(pixels) < _FURTHEST_PIXEL  # false for NaN
     if fit.all():
         return pixels.tolist()
-    return [points[rows].tolist() for points, rows in zip(pixels, fit.all(axis=-1), strict=True)]
+    return [points[rows.all(axis=-1)].tolist() for points, rows in zip(pixels, fit, strict=True)]
 
 
-def _fill(layer: pygame.Surface, colours: list[tuple[int, ...]], polygons: Floats) -> None:
+def _fill(layer: pygame.Surface, colours: Sequence[tuple[int, ...]], polygons: Floats) -> None:
     for colour, points in zip(colours, _visible(polygons), strict=True):
         if len(points) > 2:
             pygame.draw.polygon(layer, colour, points)
