@@ -28,6 +28,7 @@ _WITH_RESULT = """
     get_bones_transform get_gbuffer_token get_imui_gravity get_names_of_all_objects
     get_navigation_mesh get_telemetry_data is_sensor_enabled_for_ros replay_file request_file
     show_recorder_actors_blocked show_recorder_collisions show_recorder_file_info start_recorder
+    get_vehicle_bone_world_transforms
 """
 
 
