@@ -12,20 +12,25 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mmdopt_carla.errors import InputError
-from mmdopt_carla.planning import runtime
+from mmdopt_carla.planning import reduced_set, runtime
 from mmdopt_carla.planning.config import PlannerConfig
 from mmdopt_carla.planning.open_loop import costs, ellipses, estimate, grid, seeds
 from mmdopt_carla.planning.open_loop.problem import Problem, checked_samples
 from mmdopt_carla.planning.open_loop.scene import Scene
-from mmdopt_carla.planning.open_loop.solve import Solved, padded_count, solve
+from mmdopt_carla.planning.open_loop.solve import Solved, padded_count, solve, waypoints
 from mmdopt_carla.world import Floats
+
+__all__ = ["Plan", "Planner", "PlannerConfig", "Problem", "Sampler"]
 
 Sampler = Callable[[int], ArrayLike]
 """Given a count, returns that many fresh joint futures: (obstacle, count, step, 2)."""
 
+Singles = NDArray[np.float32]
+
 _FRESH_SAMPLES = 2000
 _KNOTS = {"seeded": 25, "published": 100}
 _clearance = jax.jit(ellipses.clearance)
+_select = jax.jit(reduced_set.select, static_argnames="config")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,7 @@ class Plan:
     times: Floats
     s: Floats
     d: Floats
+    driven: Floats  # (step, 2): the path whose risk is reported; s and d with flat rollouts
     steering: Floats  # the wheel angle [rad], by flatness
     collision_probability: float
     collision_bound: float  # a 95 % upper confidence bound on it
@@ -50,7 +56,10 @@ class Planner:
 
     def __init__(self, config: PlannerConfig | None = None, seed: int = 0) -> None:
         runtime.prepare()
-        self.config = config or PlannerConfig()
+        config = config or PlannerConfig()
+        self._budget = config.risk_budget or 0.0
+        # Every budget shares one compiled program.
+        self._config = config.model_copy(update={"risk_budget": config.risk_budget and 0.5})
         self._keys = np.random.SeedSequence(seed % 2**64).generate_state(4).reshape(2, 2)
 
     def plan(
@@ -62,63 +71,98 @@ class Planner:
         probability is measured on fresh futures.
         """
         began = time.perf_counter()
-        device_grid, simulation, rates = _grids(_since_start(problem).tobytes(), self.config)
         origin = np.array([problem.s_init[0], problem.d_init[0]])
-        weights = problem.sample_weights
-        result = solve(
-            Scene.pack(problem).astype(np.float32),
-            _padded(_relative(problem.samples, origin)),
-            _padded(weights.astype(np.float32)),
-            _previous_behaviour(problem, warm_start),
-            self._keys,
-            device_grid,
-            simulation,
-            self.config,
-        )
-        solved = Solved.unpack(result, *problem.samples.shape[:3])
-        s, d, *derivatives = rates @ solved.coefficients
-        # In float64, so that differences of the positions give clean accelerations.
-        path = np.stack([np.cumsum(np.maximum(np.diff(s, prepend=s[0]), 0.0)), d - d[0]])
-        if simulation is not None:
-            path = solved.path
-        if not np.isfinite(path).all():
+        samples, weights = _relative(problem.samples, origin), problem.sample_weights
+        if self._config.search == "scenario":
+            solved = self._solve_scenarios(problem, samples, weights)
+        else:
+            solved = self._search(problem, samples, weights, warm_start)
+        if not np.isfinite(solved.path).all():
             raise InputError("the problem's numbers are too far apart in size to plan with")
-        clearance = solved.clearance
-        risk = estimate.from_planning_samples(clearance, weights)
+        risk = estimate.from_planning_samples(solved.clearance, weights)
         solve_ms = 1e3 * (time.perf_counter() - began)
         if sampler is not None:
-            risk = _fresh_estimate(problem, solved, sampler, origin)
+            fresh = _relative(_fresh_samples(problem, sampler), origin)
+            risk = estimate.from_fresh_samples(_clearances(solved.path, fresh, problem.semi_axes))
+        times = _time_key(problem)
+        s, d = _flat_path(times, solved.coefficients) + origin[:, None]
+        rates = _rates(times)[2:] @ solved.coefficients
         return Plan(
             times=problem.times,
-            s=path[0] + origin[0],
-            d=path[1] + origin[1],
-            steering=np.where(derivatives[0] < 0.0, 0.0, costs.steering(*derivatives, xp=np)),
+            s=s,
+            d=d,
+            driven=solved.path.T + origin,
+            steering=np.where(rates[0] < 0.0, 0.0, costs.steering(*rates, xp=np)),
             collision_probability=risk.probability,
             collision_bound=risk.bound,
-            clear=bool(weights[clearance < 0.0].sum() <= (self.config.risk_budget or 0.0)),
+            clear=bool(weights[solved.clearance < 0.0].sum() <= self._budget),
             reduced_indices=solved.reduced_indices.astype(np.int64),
             reduced_weights=solved.reduced_weights,
             set_points=solved.behaviour.reshape(2, -1) + np.array([[0.0], [origin[1]]]),
             solve_ms=solve_ms,
         )
 
+    def _search(
+        self, problem: Problem, samples: Singles, weights: Floats, warm_start: Plan | None
+    ) -> Solved:
+        result = solve(
+            Scene.pack(problem, self._budget).astype(np.float32),
+            _padded(samples),
+            _padded(weights.astype(np.float32)),
+            _previous_behaviour(problem, warm_start),
+            self._keys,
+            *_grids(_time_key(problem), self._config.search, self._config.rollout),
+            self._config,
+        )
+        return Solved.unpack(result, *samples.shape[:3])
 
-def _since_start(problem: Problem) -> Floats:
+    def _solve_scenarios(self, problem: Problem, samples: Singles, weights: Floats) -> Solved:
+        from mmdopt_carla.planning.open_loop.scenario import solve_scenarios  # an extra
+
+        config = self._config.model_copy(update={"risk": "saa"})  # as published: plain samples
+        key = jax.random.wrap_key_data(self._keys[0], impl="threefry2x32")
+        chosen = _select(
+            waypoints(_padded(samples)), _padded(weights.astype(np.float32)), key, config
+        )
+        indices, shares = (np.asarray(x)[: len(samples)] for x in (chosen.indices, chosen.weights))
+        scenarios = np.take_along_axis(samples, indices[..., None, None], axis=1)[shares != 0.0]
+        coefficients = solve_scenarios(problem, scenarios.astype(np.float64))
+        path = _flat_path(_time_key(problem), coefficients)
+        clearance = _clearances(path, samples, problem.semi_axes)
+        return Solved(
+            _previous_behaviour(problem, None), coefficients, path, clearance, indices, shares
+        )
+
+
+def _time_key(problem: Problem) -> bytes:
     """Rounded, so that a grid that only moves along the clock is factored once."""
-    return (problem.times - problem.times[0]).round(9)
+    return (problem.times - problem.times[0]).round(9).tobytes()
 
 
 @functools.lru_cache(maxsize=16)
 def _grids(
-    time_bytes: bytes, config: PlannerConfig
-) -> tuple[grid.Grid, grid.SimulationGrid | None, Floats]:
-    times, knots = np.frombuffer(time_bytes), _KNOTS[config.search]
-    gains = seeds.PUBLISHED_GAINS if config.search == "published" else seeds.seeded_gains(times[-1])
-    simulation = None if config.rollout == "flat" else grid.build_simulation_grid(times, knots)
-    return grid.build_grid(times, knots, gains), simulation, grid.rates(times)
+    time_key: bytes, search: str, rollout: str
+) -> tuple[grid.Grid, grid.SimulationGrid | None]:
+    times, knots = np.frombuffer(time_key), _KNOTS[search]
+    gains = seeds.PUBLISHED_GAINS if search == "published" else seeds.seeded_gains(times[-1])
+    simulation = None if rollout == "flat" else grid.build_simulation_grid(times, knots)
+    return grid.build_grid(times, knots, gains), simulation
 
 
-def _relative(samples: Floats, origin: Floats) -> NDArray[np.float32]:
+@functools.lru_cache(maxsize=16)
+def _rates(time_key: bytes) -> Floats:
+    return grid.rates(np.frombuffer(time_key))
+
+
+def _flat_path(time_key: bytes, coefficients: Floats) -> Floats:
+    """In float64, so that differences of the positions give clean accelerations."""
+    path = _rates(time_key)[:2] @ coefficients
+    path -= path[:, :1]
+    path[0, 1:] = np.maximum(path[0, 1:] - path[0, :-1], 0.0).cumsum()
+    return path
+
+
+def _relative(samples: Floats, origin: Floats) -> Singles:
     """Measured from the ego before rounding to float32, so a far origin costs no precision."""
     obstacles, count, steps, _ = samples.shape
     relative = np.empty((obstacles, count, 2 * steps), np.float32)
@@ -126,12 +170,12 @@ def _relative(samples: Floats, origin: Floats) -> NDArray[np.float32]:
     return relative.reshape(samples.shape)
 
 
-def _padded(rows: NDArray[np.float32]) -> NDArray[np.float32]:
+def _padded(rows: Singles) -> Singles:
     missing = padded_count(len(rows)) - len(rows)
     return np.pad(rows, [(0, missing)] + [(0, 0)] * (rows.ndim - 1)) if missing else rows
 
 
-def _previous_behaviour(problem: Problem, plan: Plan | None) -> NDArray[np.float32]:
+def _previous_behaviour(problem: Problem, plan: Plan | None) -> Singles:
     """The earlier plan's set-points, moved on to this problem's quarters."""
     if plan is None:
         return np.full(2 * grid.SET_POINTS, np.nan, np.float32)
@@ -141,16 +185,13 @@ def _previous_behaviour(problem: Problem, plan: Plan | None) -> NDArray[np.float
     return np.concatenate([speeds, offsets - problem.d_init[0]]).astype(np.float32)
 
 
-def _fresh_estimate(
-    problem: Problem, solved: Solved, sampler: Sampler, origin: Floats
-) -> estimate.Estimate:
-    steps = len(problem.times)
-    fresh = checked_samples("the sampler's result", sampler(_FRESH_SAMPLES), steps)
+def _fresh_samples(problem: Problem, sampler: Sampler) -> Floats:
+    fresh = checked_samples("the sampler's result", sampler(_FRESH_SAMPLES), len(problem.times))
     if len(fresh) != len(problem.samples):
         raise InputError(f"the sampler gave {len(fresh)} obstacles, not {len(problem.samples)}")
-    if not len(fresh):
-        return estimate.Estimate(0.0, 0.0)
-    axes = problem.semi_axes.astype(np.float32)
-    futures = (_relative(fresh, origin) / axes).reshape(-1, steps, 2).T
-    clearance = np.asarray(_clearance(solved.path.astype(np.float32) / axes[:, None], futures))
-    return estimate.from_fresh_samples(clearance.reshape(fresh.shape[:2]))
+    return fresh
+
+
+def _clearances(path: Floats, samples: Singles, semi_axes: Floats) -> Floats:
+    futures = (samples / semi_axes).reshape(-1, *samples.shape[2:]).T
+    return np.asarray(_clearance(path / semi_axes[:, None], futures)).reshape(samples.shape[:2])

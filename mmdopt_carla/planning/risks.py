@@ -55,7 +55,7 @@ def from_config(config: PlannerConfig) -> Risk:
 def mmd_error_bound(samples: int, confidence: float = 0.95) -> float:
     """The paper's second theorem: how far the empirical MMD risk can be from the true one.
 
-    It holds with at least this `confidence` for so many independent samples, and a kernel in [0, 1].
+    It holds with at least this `confidence` for independent samples and a kernel in [0, 1].
     """
     if samples < 1 or not 0.0 < confidence < 1.0:
         raise InputError(f"need samples ≥ 1 and 0 < confidence < 1, got {samples}, {confidence}")

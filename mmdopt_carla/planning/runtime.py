@@ -1,4 +1,4 @@
-"""Process-wide JAX settings that shorten start-up and each call, wherever the user has not made their own."""
+"""JAX settings that shorten start-up and each call, wherever the user has not made their own."""
 
 from __future__ import annotations
 
@@ -17,6 +17,9 @@ def prepare() -> None:
     # Every call here waits for its result, so handing it to another thread only adds latency.
     if "JAX_CPU_ENABLE_ASYNC_DISPATCH" not in os.environ:
         jax.config.update("jax_cpu_enable_async_dispatch", False)
+    # The programs are too small to share among cores; waking a second thread takes longer.
+    if "NPROC" not in os.environ:
+        os.environ.setdefault("PJRT_NPROC", "1")
 
 
 def _cache_compilations() -> None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +16,7 @@ from mmdopt_carla.planning.search import Search, Start, Tuning
 
 _LOCAL_SCALES = np.geomspace(0.03, 1.0, 7)  # of the starting spread
 _LONGEST_RUN = 4
+_NORMAL_QUANTILES = np.array([NormalDist().inv_cdf((level + 0.5) / 256) for level in range(256)])
 
 
 @jax.tree_util.register_dataclass
@@ -53,7 +56,11 @@ def draw(
 ) -> Float[Array, "iteration behaviour drawn"]:
     """Standard normal noise for the whole search."""
     drawn = max(search.candidates - start.manoeuvres.shape[1] - search.elites, search.elites)
-    return jax.random.normal(key, (search.iterations, start.mean.size, drawn), start.mean.dtype)
+    shape = (search.iterations, start.mean.size, drawn)
+    # A random byte is fine enough for a search, and takes a quarter of the time of a float.
+    words = jax.random.bits(key, (math.ceil(math.prod(shape) / 4),), jnp.uint32)
+    levels = jax.lax.bitcast_convert_type(words, jnp.uint8).ravel()[: math.prod(shape)]
+    return jnp.asarray(_NORMAL_QUANTILES, start.mean.dtype)[levels].reshape(shape)
 
 
 def propose(

@@ -47,7 +47,7 @@ def _controls(state: Array, wanted: Array) -> tuple[Array, Array]:
 
 
 def _advance(state: Array, acceleration: Array, angle: Array, tick: Array) -> Array:
-    """One tick. The tyre forces are implicit and multiplied through by the speed: stable at rest."""
+    """One tick. Tyre forces are implicit and multiplied through by the speed: stable at rest."""
     s, d, heading, forward, sideways, yaw_rate = state
     front = _secant(
         _FRONT_STIFFNESS, angle * forward - sideways - _FRONT * yaw_rate, forward, _REAR

@@ -59,9 +59,9 @@ def bulge(at_times: Path, at_knots: Path, grid: Grid) -> Float[Array, "segment b
 
 def margin(
     at_knots: Float[Array, "2 knot obstacle sample"], weights: Float[Array, "obstacle sample"]
-) -> Float[Array, "segment obstacle 1"]:
+) -> Float[Array, "segment obstacle"]:
     """Room for the futures just beyond the outermost sample; none if the samples agree."""
-    ends, weights = at_knots[:, 1:], weights[None]
-    x, y = ends - (weights[None] * ends).sum(-1, keepdims=True)
-    spread = jnp.sqrt((weights * (x**2 + y**2)).sum(-1, keepdims=True))
+    ends = at_knots[:, 1:]
+    x, y = ends - jnp.einsum("akos,os->ako", ends, weights)[..., None]
+    spread = jnp.sqrt(jnp.einsum("kos,os->ko", x**2 + y**2, weights))
     return jnp.minimum(_MARGIN_PER_SPREAD * spread, _LARGEST_MARGIN)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from mmdopt_carla.planning.budget import upper_bound
 from mmdopt_carla.world import Floats
 
 _TAIL_SAMPLES = 4  # the nearest misses, from whose spacing the tail is extended
+# A plan that accepts hits was preferred partly because its samples showed few of them.
+_LUCKY_SAMPLES = 0.5
 
 
 @dataclass(frozen=True)
@@ -33,22 +36,22 @@ def from_planning_samples(clearance: Floats, weights: Floats) -> Estimate:
     The gap before that sample holds one more sample's weight on average. An exponential tail
     through the nearest misses says how much of it the plan reaches.
     """
-    if not len(weights):
-        return Estimate(0.0, 0.0)
-    hit = np.where(clearance < 0.0, weights, 0.0).sum(1)
-    typical_weight = (weights**2).sum(1)
-    reach = _reach(np.where((clearance >= 0.0) & (weights > 0.0), clearance, np.inf))
-    each = np.minimum(hit + reach * typical_weight, 1.0)
-    probability = float(1.0 - np.prod(1.0 - each))  # obstacles are taken as independent
-    return Estimate(probability, upper_bound(probability, 1.0 / typical_weight.max()))
+    clear, samples = 1.0, math.inf
+    for row, row_weights in zip(clearance, weights, strict=True):
+        typical_weight = float(row_weights @ row_weights)
+        hits = row < 0.0
+        misses = np.sort(row[~hits & (row_weights > 0.0)])[:_TAIL_SAMPLES].tolist()
+        own = float(row_weights @ hits) + _reach(misses) * typical_weight
+        clear *= max(1.0 - own, 0.0)  # obstacles are taken as independent
+        samples = min(samples, 1.0 / typical_weight)
+    probability = 1.0 - clear
+    if np.any((clearance < 0.0) & (weights > 0.0)):
+        probability = min(probability + _LUCKY_SAMPLES / samples, 1.0)
+    return Estimate(probability, upper_bound(probability, samples) if len(weights) else 0.0)
 
 
-def _reach(misses: Floats) -> Floats:
-    """The share of each obstacle's unseen gap that lies inside the ellipse."""
-    nearest = np.sort(misses, axis=1)[:, :_TAIL_SAMPLES]
-    known = np.isfinite(nearest)
-    nearest = np.where(known, nearest, nearest.max(1, where=known, initial=0.0, keepdims=True))
+def _reach(misses: list[float]) -> float:
+    """The share of the unseen gap that lies inside the ellipse, from the least clearances."""
     # In an exponential tail, the gap after the k-th value averages the tail's scale over k.
-    gaps = np.diff(nearest, axis=1) * np.arange(1, nearest.shape[1])
-    scale = gaps.sum(1) / np.maximum(known.sum(1) - 1, 1)
-    return np.where(scale > 0.0, np.exp(-nearest[:, 0] / np.maximum(scale, 1e-9)), 0.0)
+    gaps = [k * (misses[k] - misses[k - 1]) for k in range(1, len(misses))]
+    return math.exp(-misses[0] * len(gaps) / sum(gaps)) if any(gaps) else 0.0

@@ -65,7 +65,7 @@ def build_grid(times: Floats, knot_count: int, gains: Gains) -> Grid:
     """The maps for `times`, which start at zero."""
     knots = np.linspace(0.0, times[-1], knot_count)
     at_knots = rates(knots)
-    from_behaviour, from_state, pinned = _frenet_qp(times[-1], gains)
+    from_behaviour, from_state, pinned = frenet_qp(times[-1], gains)
     grid = (knots, from_behaviour, from_state, at_knots, _correction(at_knots, pinned))
     resampling = (interpolation(times, knots), interpolation(knots, times))
     return Grid(*_on_device(*grid, rates(times)[:2], *resampling, _steps_between(times, knots)))
@@ -93,7 +93,7 @@ def interpolation(known: Floats, wanted: Floats) -> Floats:
     return np.maximum(1.0 - np.abs(place[:, None] - np.arange(len(known))), 0.0)
 
 
-def _frenet_qp(horizon: float, gains: Gains) -> tuple[Floats, Floats, Floats]:
+def frenet_qp(horizon: float, gains: Gains) -> tuple[Floats, Floats, Floats]:
     """The maps from set-points and from the six initial rates, and the rows that are pinned."""
     value, slope, bend = polynomial_basis(np.linspace(0.0, horizon, _FIT_STEPS))[:3]
     schedule = np.repeat(np.eye(SET_POINTS), _FIT_STEPS // SET_POINTS, axis=0)

@@ -34,17 +34,18 @@ class Scene:
     v_des: Float[Array, ""]
     v_max: Float[Array, ""]
     a_max: Float[Array, ""]
+    risk_budget: Float[Array, ""]  # here, so that changing it does not recompile
 
     @staticmethod
-    def pack(problem: Problem) -> Floats:
+    def pack(problem: Problem, risk_budget: float) -> Floats:
         """The vector that `unpack` reads."""
         s, d = problem.s_init, problem.d_init
         offsets = (problem.d_min - d[0], problem.d_max - d[0], problem.d_des - d[0])
-        limits = (problem.v_des, problem.v_max, problem.a_max)
+        limits = (problem.v_des, problem.v_max, problem.a_max, risk_budget)
         return np.array([0, 0, s[1], d[1], s[2], d[2], *problem.semi_axes, *offsets, *limits])
 
     @classmethod
-    def unpack(cls, vector: Float[Array, "14"]) -> Scene:
+    def unpack(cls, vector: Float[Array, "15"]) -> Scene:
         """The scene that `pack` wrote."""
         return cls(vector[:6], vector[6:8], *vector[8:])
 

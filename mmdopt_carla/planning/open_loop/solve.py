@@ -66,7 +66,7 @@ def padded_count(obstacles: int) -> int:
 @partial(jax.jit, static_argnames="config")
 @jax.default_matmul_precision("highest")  # a GPU would otherwise round positions to centimetres
 def solve(
-    packed_scene: Float[Array, "14"],
+    packed_scene: Float[Array, "15"],
     samples: Float[Array, "obstacle sample step 2"],
     weights: Float[Array, "obstacle sample"],
     previous: Float[Array, " behaviour"],
@@ -87,7 +87,7 @@ def solve(
     reduced = reduced_set.select(waypoints(samples), weights, selection_key, config)
     allowance = None
     if config.risk_budget is not None:
-        allowance = budget.allowance(config.risk_budget, weights)
+        allowance = budget.allowance(scene.risk_budget, weights)
     if published:
         track, start = ellipses.pointwise(at_knots), seeds.published_start(scene, previous)
     else:
@@ -95,8 +95,8 @@ def solve(
         if allowance is not None:
             # What the samples are too few to vouch for is made up by room around each of them.
             room = ellipses.margin(at_knots.reshape(2, -1, *weights.shape), weights)
-            room *= 1.0 - allowance / config.risk_budget
-            slack += jnp.repeat(room[..., 0], weights.shape[1], axis=1)
+            room *= 1.0 - allowance / scene.risk_budget
+            slack += jnp.repeat(room, weights.shape[1], axis=1)
         track = ellipses.swept(at_knots, slack)
         start = seeds.seeded_start(scene, previous, grid.knots[-1])
 
@@ -122,7 +122,7 @@ def waypoints(
 ) -> Float[Array, "obstacle sample dim"]:
     """What the kernel compares of each future: a few positions, evenly spread over its steps."""
     steps = np.linspace(0, samples.shape[2] - 1, _KERNEL_WAYPOINTS + 1)[1:].round().astype(int)
-    return samples[:, :, steps].reshape(*samples.shape[:2], -1)
+    return samples[:, :, steps].reshape(*samples.shape[:2], 2 * len(steps))
 
 
 def _search(config: PlannerConfig) -> Search:
@@ -130,4 +130,4 @@ def _search(config: PlannerConfig) -> Search:
         candidates = config.candidates or 100
         return Search(candidates, config.iterations or 20, constraint_elites=candidates // 2)
     candidates = config.candidates or 96
-    return Search(candidates, config.iterations or 8, candidates, local_candidates=candidates // 2)
+    return Search(candidates, config.iterations or 6, candidates, local_candidates=candidates // 2)

@@ -1,0 +1,1 @@
+"""The paper's synthetic study, rebuilt on scenes of our own."""
