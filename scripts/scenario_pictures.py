@@ -19,15 +19,15 @@ from mmdopt_carla.view.export import save_picture
 FOLDER = Path(__file__).parent.parent / "docs" / "images" / "scenarios"
 WIDTH = 640  # [pixels]
 COLOURS = 96  # a palette keeps each file small
-SEED = 2
+SEED = 2  # draws the eventful intent where there is a choice
 MOMENT = 6.0  # most stories come to a head about now [s]
 OTHER_MOMENTS = {
     "close_cut_in": 5.0,
-    "cut_in": 5.0,
+    "cut_in": 5.8,
     "cut_out": 5.5,
     "dense_lane_change": 10.0,
     "hard_braking_lead": 7.0,
-    "likely_cut_in": 7.5,
+    "likely_cut_in": 9.0,
     "overtake_oncoming": 8.0,
     "pull_out": 4.0,
     "roundabout": 8.0,

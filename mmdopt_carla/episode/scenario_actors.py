@@ -148,7 +148,7 @@ class Actor(Settings):
     @property
     def steps(self) -> list[Step]:
         """Of its own script and of every intent's."""
-        return [step for owner in (self, *self.one_of) for step in owner.script or ()]
+        return [*self.script, *(step for intent in self.one_of for step in intent.script or ())]
 
     @property
     def places(self) -> list[Place]:
