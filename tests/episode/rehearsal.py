@@ -11,6 +11,7 @@ import shapely
 from mmdopt_carla.episode.scripts import Script, make_body
 from mmdopt_carla.episode.stage_layout import Layout
 from mmdopt_carla.episode.traffic.background import Background
+from mmdopt_carla.episode.traffic.bodies import Body
 from mmdopt_carla.episode.traffic.car import Car
 from mmdopt_carla.episode.traffic.flow import Flow
 from mmdopt_carla.episode.traffic.walker import Walker
@@ -35,6 +36,11 @@ def open_map(path):
 
     carla_map = carla.Map(Path(path).stem, Path(path).read_text(encoding="utf-8"))
     return read_lanes(carla_map), partial(road_pose, carla_map)
+
+
+def as_ego(car):
+    """What traffic is told of the ego: a moving box, without a track or intentions."""
+    return Body(car.xy, car.z, car.yaw, car.velocity, drift=1.2 * car.velocity)
 
 
 def outline(body):
@@ -74,10 +80,9 @@ class Rehearsal:
 
     def step(self, acceleration=2.0):
         ego = self.ego
-        ego.drift = 1.2 * ego.velocity
         for script in self.scripts.values():
             script.play(self.time, ego)
-        self.flow.step(ego, self.lights)
+        self.flow.step(as_ego(ego), self.lights)
         ego.acceleration = min(acceleration, (self.scenario.ego.target_speed - ego.speed) / STEP)
         ego.advance(STEP)
         self.time += STEP

@@ -8,7 +8,7 @@ from mmdopt_carla.episode.traffic.following import following
 from mmdopt_carla.episode.traffic.walker import Walker
 from mmdopt_carla.resources import shipped_folder
 from mmdopt_carla.world import Light
-from tests.episode.rehearsal import STEP, Town, contacts, open_map, outline, touch
+from tests.episode.rehearsal import STEP, Town, as_ego, contacts, open_map, outline, touch
 
 MAPS = shipped_folder("scenarios") / "maps"
 FAR_AWAY = Body(1e4 + 0j)
@@ -34,7 +34,7 @@ class Road:
 
     def run(self, seconds, ego=FAR_AWAY, lights=None):
         for _ in range(round(seconds / STEP)):
-            self.flow.step(ego, lights or {})
+            self.flow.step(as_ego(ego), lights or {})
             if isinstance(ego, Car):
                 ego.advance(STEP)
             assert not contacts([ego, *self.flow.bodies])
