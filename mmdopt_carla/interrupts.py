@@ -15,14 +15,14 @@ class _Stop(threading.local):
 
     armed = False
     postponed = False
-    requested = False
+    requests = 0
 
     def request(self, *_: object) -> None:
-        self.requested = True
+        self.requests += 1
         self.check()
 
     def check(self) -> None:
-        if self.requested and not self.postponed:
+        if self.requests and not self.postponed:
             raise KeyboardInterrupt
 
 
@@ -46,16 +46,18 @@ def stoppable() -> Iterator[Callable[[], None]]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
-        _stop.armed = _stop.requested = False
+        _stop.armed, _stop.requests = False, 0
 
 
 @contextmanager
 def postponed() -> Iterator[None]:
     """Hold the KeyboardInterrupt back until the block has ended."""
     with stoppable():
+        earlier_requests = _stop.requests
         outer, _stop.postponed = _stop.postponed, True
         try:
             yield
         finally:
             _stop.postponed = outer
-        _stop.check()
+        if _stop.requests > earlier_requests:
+            _stop.check()
