@@ -14,6 +14,8 @@ from mmdopt_carla.driving.outlook import Outlook
 from mmdopt_carla.world import Floats, Kind, Light
 
 _USUAL_COST, _URGENT_COST = 0.8, 3.0  # of being a lane off the route's [m/s]
+# From behind a stalled car, a plan ends before pulling out has paid for itself.
+_ESCAPE, _ESCAPE_SPEED, _ESCAPE_RANGE = 4.0, 4.0, 15.0  # [m/s], [m/s], [m]
 _SLOW = 0.6  # of the free speed
 _SAME_QUEUE = 14.0  # a shorter gap leaves no room to pull in [m]
 _NEAR_JUNCTION = 30.0  # [m]
@@ -28,6 +30,7 @@ class Lanes(NamedTuple):
 
     edges: Floats  # (point, 2) at the course's points
     cost: float
+    escape: float = 0.0
 
 
 class _Obstruction(NamedTuple):
@@ -53,15 +56,18 @@ class LaneUse:
         course, here = origin.course, outlook.points[0]
         obstruction = self._obstruction(outlook, near, lights)
         blocked = obstruction is not None and obstruction.passable
+        escape = _ESCAPE if blocked and _is_stuck_behind(obstruction, origin.speed) else 0.0
         if self._config.pass_in_oncoming_lane:
             right, left = course.corridor[here]
             committed = not right + 0.6 < origin.offset < left - 0.6
             if obstruction and (
                 committed or (blocked and self._may_pass(outlook, near, obstruction))
             ):
-                return Lanes(course.passing_corridor, _USUAL_COST)
+                return Lanes(course.passing_corridor, _USUAL_COST, escape)
         if blocked or not (self._is_due(outlook) or (obstruction and obstruction.speed < 1.0)):
-            return Lanes(course.corridor, _USUAL_COST)
+            return Lanes(
+                course.corridor, _USUAL_COST, escape * _has_another_lane(outlook, obstruction)
+            )
         if (
             abs(origin.offset) < 0.8
             and abs(origin.slope) * origin.speed < 0.5
@@ -128,7 +134,7 @@ class LaneUse:
         """
         origin, course = outlook.origin, outlook.origin.course
         there = course.line.index(origin.s + obstruction.start)
-        if np.abs(course.corridor[there] - course.lane_edges[there]).max() > 2.5:
+        if _has_another_lane(outlook, obstruction):
             return False
         speed = np.minimum(
             origin.speed + 0.7 * self._config.acceleration * _PASSING_TIMES, outlook.free_speed
@@ -143,3 +149,16 @@ class LaneUse:
         oncoming &= (near.offset > right - 1.0) & (near.offset < left + 1.0)
         meets = near.ahead + near.speed * (_PASSING_TIMES[done] + _ONCOMING_MARGIN) < driven[done]
         return not (oncoming & meets).any()
+
+
+def _is_stuck_behind(obstruction: _Obstruction | None, speed: float) -> bool:
+    if obstruction is None or obstruction.speed > 0.5:
+        return False
+    return speed < _ESCAPE_SPEED and 0.0 < obstruction.start < _ESCAPE_RANGE
+
+
+def _has_another_lane(outlook: Outlook, obstruction: _Obstruction | None) -> bool:
+    """Whether a lane that runs the same way leads past."""
+    course = outlook.origin.course
+    there = course.line.index(outlook.origin.s + (obstruction.start if obstruction else 0.0))
+    return bool(np.abs(course.corridor[there] - course.lane_edges[there]).max() > 2.5)

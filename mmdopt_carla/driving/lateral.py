@@ -51,9 +51,9 @@ _FROM_SET_POINTS, _FROM_START, _REFIT, _ON_GRID = _factor()
 
 
 def respond(set_points: Numbers, start: Numbers, length: float | Array) -> Numbers:
-    """The Frenet QP: coefficients (term, batch) for set-points (knot, batch) and (d, d', d'')."""
-    free = _FROM_START @ (start * length ** np.arange(3.0))
-    return _FROM_SET_POINTS @ set_points + free[:, None]
+    """The Frenet QP: coefficients, from set-points and (d, d', d''), all with the batch last."""
+    scales = length ** np.arange(3.0)[:, None]
+    return _FROM_SET_POINTS @ set_points + _FROM_START @ (scales * start)
 
 
 def project(

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 
 from mmdopt_carla.planning.basis import polynomial_basis
 from mmdopt_carla.planning.frenet_qp import set_point_response
-from mmdopt_carla.prediction.samples import STEP, TIMES
+from mmdopt_carla.prediction.samples import STEP, TIMES, TRAPEZOIDS
 from mmdopt_carla.world import Floats
 
 KNOTS = np.array([0.0, 1.0, 2.25, 4.0, 6.0])  # when the set-points apply [s]
@@ -52,23 +52,23 @@ def project(
     stops on a line, stays there and never rolls back.
     """
 
-    def limit(distance: Array) -> Array:
-        place = jnp.clip(distance / spacing, 0.0, len(squared_limit) - 1.001)
-        point = place.astype(jnp.int32)
-        # The square is linear under steady braking, and negative past a stop.
-        squared = squared_limit[point] + (place - point) * jnp.diff(squared_limit)[point]
-        return jnp.sqrt(jnp.maximum(squared, 0.0))
+    # The square is linear under steady braking, and negative past a stop.
+    slopes = jnp.minimum(jnp.diff(squared_limit), 0.0) / spacing
 
-    def step(
-        state: tuple[Array, Array], goal: Array
-    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    def limit(distance: Array, speed: Array) -> Array:
+        """The speed that ends a step on the limit. How far the step goes depends on that speed."""
+        point = jnp.minimum((distance + STEP * speed) / spacing, len(slopes) - 1).astype(jnp.uint32)
+        slope = slopes[point]
+        midway = squared_limit[point] + slope * (distance + 0.5 * STEP * speed - point * spacing)
+        half = 0.25 * STEP * slope
+        return half + jnp.sqrt(jnp.maximum(half**2 + midway, 0.0))
+
+    def step(state: tuple[Array, Array], goal: Array) -> tuple[tuple[Array, Array], Array]:
         distance, speed = state
-        slowest = jnp.maximum(speed + STEP * acceleration[0], 0.0)
-        new = jnp.minimum(goal, speed + STEP * acceleration[1])
-        guess = jnp.maximum(jnp.minimum(new, limit(distance + STEP * speed)), slowest)
-        new = jnp.maximum(jnp.minimum(new, limit(distance + 0.5 * STEP * (speed + guess))), slowest)
-        state = distance + 0.5 * STEP * (speed + new), new
-        return state, state
+        new = jnp.minimum(jnp.minimum(goal, speed + STEP * acceleration[1]), limit(distance, speed))
+        new = jnp.maximum(new, jnp.maximum(speed + STEP * acceleration[0], 0.0))
+        return (distance + 0.5 * STEP * (speed + new), new), new
 
     zero = jnp.zeros_like(wanted[0])
-    return jax.lax.scan(step, (zero, zero + start_speed), wanted)[1]
+    speed = jax.lax.scan(step, (zero, zero + start_speed), wanted)[1]
+    return TRAPEZOIDS @ speed + 0.5 * STEP * start_speed, speed

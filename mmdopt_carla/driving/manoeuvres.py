@@ -21,8 +21,10 @@ _PAIRS = [
     *((speed, path) for path in (_EDGE_LEFT, _EDGE_RIGHT) for speed in (_HOLD, _SLOW)),
 ]
 MANOEUVRES = len(_PAIRS)
+STEADY = np.array([_PAIRS.index((_PREVIOUS, path)) for path in (_SAME_PATH, _CENTRE)])
 _SPEED_OF, _PATH_OF = np.array(_PAIRS).T
 _EASED = np.minimum(0.1 + 1.8 * lateral.KNOTS, 1.0)
+_TIGHT = np.array([1.25, 1.45, 1.1, 1.0, 1.0])  # holds full lock for longer
 _NUDGE = 1.1  # [m]
 _CRAWL = 3.0  # [m/s]
 
@@ -37,12 +39,13 @@ def manoeuvres(
     speeds[_HARD_STOP] = -12.0
     speeds[_GENTLE_STOP] = speed - 2.5 * (knots + 1.0)
     speeds[_CRUISE] = np.minimum(speed + 1.7 * (knots + 1.0), free_speed + 0.5)
-    speeds[_HOLD] = max(speed, 1.5 * _CRAWL)
+    speeds[_HOLD] = np.maximum(speed, np.minimum(_CRAWL + 1.2 * knots, free_speed))
     speeds[_SLOW] = np.maximum(speed - 1.2 * (knots + 1.0), max(0.5 * speed, 0.7 * _CRAWL))
     paths[_CENTRE] = centre
     paths[_LEFT] = offset + _EASED * (centre + lane_width - offset)
     paths[_RIGHT] = offset + _EASED * (centre - lane_width - offset)
-    paths[_SWERVE_LEFT], paths[_SWERVE_RIGHT] = centre + lane_width, centre - lane_width
+    swerve = lane_width * (_TIGHT if speed < _CRAWL else 1.0)
+    paths[_SWERVE_LEFT], paths[_SWERVE_RIGHT] = centre + swerve, centre - swerve
     paths[_EDGE_LEFT], paths[_EDGE_RIGHT] = centre + _NUDGE, centre - _NUDGE
     if previous is None:
         speeds[_PREVIOUS], paths[_SAME_PATH] = speed, centre

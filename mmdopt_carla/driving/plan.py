@@ -106,7 +106,7 @@ class Plan:
 def keeping_offset(origin: Origin, offset: float, speed: Floats) -> Plan:
     """The plan that settles at an offset, at the given speeds."""
     set_points = np.full((len(lateral.KNOTS), 1), offset)
-    start = np.array([origin.offset, origin.slope, origin.bend])
+    start = np.array([[origin.offset], [origin.slope], [origin.bend]])
     coefficients = lateral.respond(set_points, start, lateral.path_length(origin.speed))
     return Plan(origin, coefficients[:, 0], speed)
 

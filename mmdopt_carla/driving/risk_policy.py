@@ -10,7 +10,7 @@ from mmdopt_carla.control.vehicle import VehicleParameters
 from mmdopt_carla.driving import lateral, solver
 from mmdopt_carla.driving.config import DrivingConfig
 from mmdopt_carla.driving.decision import Assessment, Decision
-from mmdopt_carla.driving.lane_use import LaneUse
+from mmdopt_carla.driving.lane_use import Lanes, LaneUse
 from mmdopt_carla.driving.manoeuvres import manoeuvres
 from mmdopt_carla.driving.neighbours import Neighbours
 from mmdopt_carla.driving.outlook import POINTS, Outlook
@@ -67,7 +67,7 @@ class RiskPolicy:
         warm = previous.behaviour_from(origin) if previous else None
         solve = partial(
             solver.solve,
-            self._scalars(outlook, lanes.cost),
+            self._scalars(outlook, lanes),
             outlook.road(lanes.edges, vehicle.half_width),
             manoeuvres(warm, origin.speed, outlook.free_speed, origin.offset, outlook.lane_width),
             seed=(self._seed, self._cycle),
@@ -98,7 +98,7 @@ class RiskPolicy:
             plan, answer.clear and fits, partial(self._assess, answer, groups, others.ids)
         )
 
-    def _scalars(self, outlook: Outlook, lane_cost: float) -> Scalars:
+    def _scalars(self, outlook: Outlook, lanes: Lanes) -> Scalars:
         origin, vehicle = outlook.origin, self._vehicle
         return Scalars(
             speed=origin.speed,
@@ -109,7 +109,8 @@ class RiskPolicy:
             path_length=lateral.path_length(origin.speed),
             spacing=outlook.spacing,
             lead_in=outlook.lead_in,
-            lane_cost=lane_cost,
+            lane_cost=lanes.cost,
+            escape=lanes.escape,
             least_acceleration=-self._driving.emergency_braking,
             most_acceleration=self._driving.acceleration,
             half_length=vehicle.half_length,

@@ -11,13 +11,15 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from mmdopt_carla.driving import footprint, lateral, longitudinal
+from mmdopt_carla.planning.folds import largest, stored, total
 from mmdopt_carla.planning.task import Rollouts
-from mmdopt_carla.prediction.samples import STEP, TIMES
+from mmdopt_carla.prediction.samples import STEP, STEPS, TIMES
 
 # Only the start of a plan is driven. Discounting the rest lets it hold its speed now and
 # keep the braking that an unlikely future would need for later.
 _DISCOUNT = (np.exp(-TIMES / 4.0) / np.exp(-TIMES / 4.0).sum())[:, None]
-_COMFORTABLE = 2.6  # [m/s²]
+_DIFFERENCES = np.eye(STEPS) - np.eye(STEPS, k=-1)  # as a product: `diff` is not vectorised
+_COMFORTABLE = 2.5  # [m/s²]
 _STEERING_RATE = 0.9  # [rad/s]
 
 
@@ -33,6 +35,7 @@ class Scalars(NamedTuple):
     spacing: Any  # of the road's points [m]
     lead_in: Any  # from the road's first point to the car [m]
     lane_cost: Any  # of being one lane off the route's, as a loss of speed [m/s]
+    escape: Any  # the gain from ending the plan in another lane, likewise [m/s]
     least_acceleration: Any  # [m/s²]
     most_acceleration: Any  # [m/s²]
     half_length: Any  # [m]
@@ -72,13 +75,15 @@ class RoadTask:
 
     now: Scalars
     road: Road
+    steady: Float[Array, "knot 2"]  # the offsets of the previous plan, and of the lane's centre
 
     def roll_out(self, behaviours: Float[Array, "behaviour batch"]) -> Rollouts:
         """Frenet QP, projection onto the bounds, steering by flatness, and the cost."""
         now = self.now
         speed_points, offset_points = jnp.split(behaviours, [len(longitudinal.KNOTS)])
         wanted, distance, speed = self._speeds(speed_points)
-        coefficients = self._paths(offset_points)
+        first_bend = self._first_bend(offset_points)
+        coefficients = self._paths(offset_points, first_bend)
 
         s = self._along_line(coefficients, distance)
         offset, slope, bend = lateral.evaluate(coefficients, s, now.path_length)
@@ -87,20 +92,20 @@ class RoadTask:
         pose = self._box_pose(road, rest, offset, slope)
         track = footprint.ego_track(pose, speed, jnp.array([now.half_length, now.half_width]))
 
-        # What the road itself asks of the steering is no fault of a plan's.
-        steering = jnp.arctan(now.wheelbase * bend)
-        steering_rate = _rate(steering, jnp.arctan(now.wheelbase * now.bend))
-        cost = self._cost_of_speed(speed, wanted) + self._cost_of_place(offset, road)
-        cost += self._cost_of_steering(speed, bend, curvature, steering_rate)
-        # Set-points that the plan never reaches would otherwise wander off.
-        cost += 0.002 * jnp.sum((offset_points - offset[-1:]) ** 2, axis=0)
+        # θ = atan(B κ), differentiated. What the road asks of the steering is no fault of a plan's.
+        bend_rate = _rate(bend, first_bend[None])
+        steering_rate = now.wheelbase * bend_rate / (1.0 + (now.wheelbase * curvature) ** 2)
+        running = self._cost_of_speed(speed, wanted) + self._cost_of_place(offset, road)
+        running += self._cost_of_steering(speed, bend, curvature, steering_rate)
+        cost = total(stored(running)) + self._cost_of_wavering(offset_points)
+        cost -= now.escape * jnp.clip(4.0 * jnp.abs(offset[-1]) / road.lane_width[-1] - 2.0, 0, 1)
 
         outside = jnp.maximum(offset - road.most_offset, road.least_offset - offset)
         tightest = jnp.maximum(now.max_curvature, jnp.abs(road.curvature) + 0.05)
         oversteered = jnp.maximum(
             5.0 * (jnp.abs(curvature) - tightest), 0.3 * (jnp.abs(steering_rate) - _STEERING_RATE)
         )
-        violation = (jnp.maximum(jnp.maximum(outside, oversteered), 0.0) ** 2).max(0)
+        violation = largest(stored(jnp.maximum(jnp.maximum(outside, oversteered), 0.0))) ** 2
         return Rollouts(
             track, cost.astype(speed.dtype), violation, Shape(coefficients, distance, speed)
         )
@@ -120,16 +125,22 @@ class RoadTask:
         limit = self.road.squared_speed_limit
         return wanted, *longitudinal.project(wanted, now.speed, limit, now.spacing, bounds)
 
-    def _paths(self, set_points: Array) -> Array:
+    def _first_bend(self, set_points: Array) -> Array:
+        """A car that stands boxed in may turn its wheels before it moves."""
+        now, lock = self.now, 0.9 * self.now.max_curvature
+        turned = jnp.clip(0.07 * (set_points[0] - now.offset), -lock, lock)
+        return jnp.where((now.escape > 0.0) & (now.speed < 0.05), turned, now.bend)
+
+    def _paths(self, set_points: Array, first_bend: Array) -> Array:
         now = self.now
         road, _ = self._road_at(lateral.GRID * now.path_length)
-        start = jnp.array([now.offset, now.slope, now.bend])
+        start = jnp.stack(jnp.broadcast_arrays(now.offset, now.slope, first_bend))
         coefficients = lateral.respond(set_points, start, now.path_length)
         return lateral.project(coefficients, jnp.stack([road.least_offset, road.most_offset]))
 
     def _along_line(self, coefficients: Array, distance: Array) -> Array:
         """The s that each distance driven comes to: the outside of a bend is longer."""
-        step = jnp.diff(distance, axis=0, prepend=0.0)
+        step = _DIFFERENCES @ distance
         middle = distance - 0.5 * step
         offset, slope, _ = lateral.evaluate(coefficients, middle, self.now.path_length)
         stretch = lateral.stretch(offset, self._road_at(middle)[0].curvature)
@@ -139,7 +150,7 @@ class RoadTask:
         """The nearest of the road's points, and how far past it each s is."""
         s = s + self.now.lead_in
         point = jnp.clip(jnp.round(s / self.now.spacing), 0, len(self.road.x) - 1)
-        index = point.astype(jnp.int32)
+        index = stored(point).astype(jnp.uint32)
         return Road(*(column[index] for column in self.road)), s - point * self.now.spacing
 
     def _box_pose(self, road: Road, rest: Array, offset: Array, slope: Array) -> tuple[Array, ...]:
@@ -164,7 +175,7 @@ class RoadTask:
         harsh = jnp.maximum(-acceleration - _COMFORTABLE, 0.0)
         wound_up = 0.002 * (wanted - speed) ** 2  # keeps the warm start responsive
         running = self.now.speed - speed + 0.6 * acceleration**2 + 0.04 * jerk**2 + wound_up
-        return (_DISCOUNT * running).sum(0) + 3.0 * (harsh**2).mean(0)
+        return _DISCOUNT * running + 3.0 * harsh**2 / STEPS
 
     def _cost_of_place(self, offset: Array, road: Road) -> Array:
         """A well at the centre of each lane, and a step up for each lane away from the route's."""
@@ -173,16 +184,21 @@ class RoadTask:
         aside = jnp.abs(lanes - whole)  # a half on the marking
         straddling = aside**2 * (12.0 - 16.0 * aside)
         away = whole + 0.5 * jnp.sign(lanes - whole) * (2.0 * aside) ** 3
-        return (0.7 * straddling + 0.6 * aside + self.now.lane_cost * away).mean(0)
+        return (0.7 * straddling + 0.6 * aside + self.now.lane_cost * away) / STEPS
 
     def _cost_of_steering(self, speed: Array, bend: Array, curvature: Array, rate: Array) -> Array:
         swerve = bend * speed**2
         jerk = _rate(swerve, self.now.bend * self.now.speed**2)
         harsh = jnp.maximum(jnp.abs(curvature) * speed**2 - _COMFORTABLE, 0.0)
-        return (0.35 * swerve**2 + 0.08 * jerk**2 + 3.0 * rate**2 + 6.0 * harsh**2).mean(0)
+        effort = 0.35 * swerve**2 + 0.08 * jerk**2 + 3.0 * rate**2 + 10.0 * bend**2
+        return (effort + 6.0 * harsh**2) / STEPS
+
+    def _cost_of_wavering(self, set_points: Array) -> Array:
+        """A new path has to be better by a margin, or the search's noise would reach the wheel."""
+        change = total(jnp.abs(set_points[:, None] - self.steady[:, :, None]))
+        change = jnp.minimum(change[0], change[1])
+        return jnp.minimum(change, 0.08) + 0.01 * change
 
 
-def _rate(
-    values: Float[Array, "step batch"], first: Float[Array, ""]
-) -> Float[Array, "step batch"]:
-    return jnp.diff(values, axis=0, prepend=first) / STEP
+def _rate(values: Float[Array, "step batch"], first: Array) -> Float[Array, "step batch"]:
+    return (_DIFFERENCES @ values - np.eye(STEPS, 1) * first) / STEP

@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from mmdopt_carla.driving import footprint, lateral, longitudinal
-from mmdopt_carla.driving.manoeuvres import MANOEUVRES
+from mmdopt_carla.driving.manoeuvres import MANOEUVRES, STEADY
 from mmdopt_carla.driving.road_task import Road, RoadTask, Scalars, Shape
 from mmdopt_carla.planning import reduced_set, risks
 from mmdopt_carla.planning.basis import DEGREE
@@ -102,7 +102,7 @@ def _solve(
     )
     tuning = _TUNING if checked else replace(_TUNING, risk_weight=_UNCHECKED_RISK_WEIGHT)
     best = optimise(
-        RoadTask(Scalars(*now), Road(*road)),
+        RoadTask(Scalars(*now), Road(*road), manoeuvres[len(longitudinal.KNOTS) :, STEADY]),
         futures,
         WorkingSet(jnp.arange(worked), reduced.indices, reduced.weights),
         Start(manoeuvres[:, 0], jnp.asarray(_SPREAD, manoeuvres.dtype), manoeuvres),

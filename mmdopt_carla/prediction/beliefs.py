@@ -19,18 +19,19 @@ def updated(prior: float, log_evidence: float, floor: float) -> float:
     return min(max(1.0 / (1.0 + math.exp(-log_odds)), floor), 1.0 - floor)
 
 
-def lane_change_prior(speed: float, lead_gap: float, lead_speed: float) -> float:
-    """Drivers pull out when they are closing on something slower."""
-    closing = speed - lead_speed
-    if closing < 1.0 or speed < 2.0:
+def lane_change_prior(track: Track, lead_gap: float, lead_speed: float) -> float:
+    """Drivers pull out when they are closing on something slower, unless they brake for it."""
+    closing = track.speed - lead_speed
+    if closing < 1.0 or track.speed < 2.0:
         return 0.0
     urgency = min(closing / max(lead_gap, 1.0) * 5.0, 1.0)  # one at five seconds from contact
-    return 0.4 * urgency**3
+    return 0.4 * urgency**3 * math.exp(2.0 * min(track.acceleration, 0.0))
 
 
 def lane_change_evidence(offset: float, lateral_speed: float, lateral_noise: float) -> float:
     """Log likelihood ratio of leaving the lane on one side, both given towards that side."""
-    drift = (0.5 * offset + _DRIFT_TIME * lateral_speed) / (1.6 * lateral_noise)
+    # Heading back to the centre is no lane change, and merely being off it is a weak sign of one.
+    drift = (min(0.5 * offset, offset) + _DRIFT_TIME * lateral_speed) / (1.6 * lateral_noise)
     return 0.5 * drift * abs(drift)
 
 

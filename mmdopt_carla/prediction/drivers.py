@@ -20,6 +20,7 @@ from mmdopt_carla.world import Kind, Light
 _HORIZON = float(TIMES[-1])
 _REACH_STEP = 30  # reaches are rounded up to this, so that paths can be shared [m]
 _OVERRUN = 3.0  # further past a line than this, a driver is no longer stopping at it [m]
+_ALONGSIDE = 7.0  # between centres [m]
 _FORK_BEHIND = 25.0  # lanes that forked within this distance may still overlap [m]
 
 
@@ -149,18 +150,20 @@ def _lane_changes(user: User, following: Option, situation: Situation) -> list[O
     way, points = following
     lane, config = situation.graph.lanes[user.lane], situation.config
     width = max(float(lane.width[min(int(user.s), len(lane.width) - 1)]), 3.0)
-    urge = beliefs.lane_change_prior(way.speed, way.lead_gap, way.lead_speed)
+    urge = beliefs.lane_change_prior(user.track, way.lead_gap, way.lead_speed)
     if not lane.successors:
-        urge = max(urge, beliefs.lane_change_prior(way.speed, lane.length - user.s, 0.0))
+        urge = max(urge, beliefs.lane_change_prior(user.track, lane.length - user.s, 0.0))
     lateral_speed = way.speed * math.sin(math.atan(way.slope))
     # Paths through bends are cut and overshot, which says little about a lane change.
     noise = config.lateral_noise * (2.5 if points[0, 5] < 12.0 else 1.0)
     options = []
     for name, side, neighbour in (("change left", 1, lane.left), ("change right", -1, lane.right)):
-        evidence = beliefs.lane_change_evidence(side * way.offset, side * lateral_speed, noise)
+        doubt = noise if neighbour is not None else 1.4 * noise
+        evidence = beliefs.lane_change_evidence(side * way.offset, side * lateral_speed, doubt)
         if neighbour is None and evidence < 0.5:
             continue
-        prior = urge if neighbour is not None and _has_room(user, neighbour, side, situation) else 0
+        tempted = urge and neighbour is not None and _is_open(user, way, neighbour, side, situation)
+        prior = urge if tempted else 0.0
         probability = beliefs.updated(prior, evidence, config.intent_floor)
         change = way._replace(
             intent=INTENT[name],
@@ -173,13 +176,18 @@ def _lane_changes(user: User, following: Option, situation: Situation) -> list[O
     return options
 
 
-def _has_room(user: User, lane: int, side: int, situation: Situation) -> bool:
-    """Whether nobody, the ego included, is alongside in that lane."""
+def _is_open(user: User, way: Way, lane: int, side: int, situation: Situation) -> bool:
+    """Whether nobody, the ego included, is alongside in that lane, or as slow ahead in it."""
     dx, dy = situation.ego_xy[0] - user.x, situation.ego_xy[1] - user.y
     cos, sin = math.cos(user.yaw), math.sin(user.yaw)
-    if abs(dx * cos + dy * sin) < 6.0 and 1.0 < side * (dy * cos - dx * sin) < 5.5:
+    if abs(dx * cos + dy * sin) < _ALONGSIDE and 1.0 < side * (dy * cos - dx * sin) < 5.5:
         return False
-    return all(abs(other.s - user.s) > 6.0 for other in situation.by_lane.get(lane, ()))
+    as_far = min(way.lead_gap, 50.0) + 2.0 * _ALONGSIDE
+    return not any(
+        abs(other.s - user.s) < _ALONGSIDE
+        or (0.0 < other.s - user.s < as_far and other.track.speed < way.lead_speed + 1.5)
+        for other in situation.by_lane.get(lane, ())
+    )
 
 
 def _right_of_way(

@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from mmdopt_carla.planning.folds import stored
-from mmdopt_carla.prediction.samples import STEP, TIMES, Samples
+from mmdopt_carla.prediction.samples import STEP, TIMES, TRAPEZOIDS, Samples
 from mmdopt_carla.prediction.ways import Way
 from mmdopt_carla.world import Floats
 
@@ -138,10 +138,7 @@ def _travel(
 
     start = jnp.zeros_like(push), way.speed, fading * way.acceleration
     speed = jax.lax.scan(step, start, (times, gains))[1]
-    trapezoids = STEP * (
-        np.tri(len(times), dtype=np.float32) - 0.5 * np.eye(len(times), dtype="f4")
-    )
-    distance = jnp.tensordot(trapezoids, speed, 1, precision="highest")
+    distance = jnp.tensordot(TRAPEZOIDS, speed, 1, precision="highest")
     return distance + 0.5 * STEP * way.speed[None], speed
 
 

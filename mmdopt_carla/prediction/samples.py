@@ -14,6 +14,8 @@ from mmdopt_carla.world import Floats, Ints, Observation
 STEP = 0.25  # [s]
 STEPS = 24
 TIMES = STEP * np.arange(1, STEPS + 1)  # from now [s]
+# Integrates values at TIMES; the value now adds half a step of itself.
+TRAPEZOIDS = (STEP * (np.tri(STEPS) - 0.5 * np.eye(STEPS))).astype(np.float32)
 
 
 @jax.tree_util.register_dataclass

@@ -30,7 +30,7 @@ def test_the_box_test_misses_no_overlap_and_invents_none_between_aligned_boxes()
 def test_a_path_starts_as_the_car_does_and_ends_parallel_to_the_line(seed):
     rng = np.random.default_rng(seed)
     start, length = rng.normal(0, [1, 0.1, 0.01]), rng.uniform(18, 150)
-    coefficients = lateral.respond(rng.normal(0, 2, (5, 1)), start, length)[:, 0]
+    coefficients = lateral.respond(rng.normal(0, 2, (5, 1)), start[:, None], length)[:, 0]
     x = np.linspace(0, length, 9)
     found = np.array(lateral.evaluate(coefficients, x, length))
     path = np.polynomial.Polynomial(coefficients[::-1], domain=[0, length])
@@ -44,7 +44,7 @@ def test_a_path_at_a_steady_offset_on_a_circle_is_a_circle():
 
 
 def test_projection_pulls_a_path_into_its_corridor():
-    wide = lateral.respond(np.full((5, 1), 3.5), np.zeros(3), 50.0)
+    wide = lateral.respond(np.full((5, 1), 3.5), np.zeros((3, 1)), 50.0)
     bounds = np.array([-1.0, 1.0])[:, None] * np.ones(len(lateral.GRID))
     projected = np.asarray(lateral.project(jnp.asarray(wide), jnp.asarray(bounds)))[:, 0]
     assert lateral.evaluate(projected, 50.0 * lateral.GRID, 50.0)[0].max() < 1.1
@@ -61,5 +61,5 @@ def test_speeds_keep_their_bounds_and_stop_on_the_line():
     acceleration = np.diff(speed, axis=0, prepend=10.0) / STEP
     assert speed.min() >= 0
     assert -7.001 < acceleration.min() <= acceleration.max() < 2.001
-    assert distance.max() < 25.05
+    assert distance.max() < 25.0 + 0.5 * 2.0 * STEP**2 + 1e-3  # a stop ends on a whole step
     assert speed[:, 0] == pytest.approx(np.maximum(10.0 - 2.0 * TIMES, 0.0), abs=0.3)
