@@ -13,6 +13,7 @@ Weights = Float[Array, " sample"]
 Subset = tuple[Int[Array, " reduced"], Float[Array, " reduced"]]
 
 _PASSES = 3  # one fills the slots, the others exchange their samples
+_FOLDED = 8  # up to this size, a product written out is faster than a matrix routine
 
 # Algorithm 1, with its authors' sizes.
 _CEM_ITERATIONS, _CEM_CANDIDATES, _CEM_ELITES = 20, 100, 11
@@ -36,7 +37,9 @@ def greedy(centred: Pairs, weights: Weights, size: int) -> Subset:
         indices = jnp.where(here, -1, indices)
 
         rows = centred[indices]
-        explained = total(inverse[:, :, None] * rows[:, None])
+        explained = (
+            total(inverse[:, :, None] * rows[:, None]) if size <= _FOLDED else inverse @ rows
+        )
         novelty = jnp.maximum(diagonal - total(explained * rows), RIDGE)
         free = (weights > 0.0) & ~largest(indices[:, None] == samples[None])
         best = jnp.argmax(jnp.where(free, (1.0 - total(explained)) ** 2 / novelty, -1.0))

@@ -1,0 +1,54 @@
+import itertools
+
+import jax
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from mmdopt_carla.planning import runtime
+from mmdopt_carla.planning.config import PlannerConfig
+from mmdopt_carla.planning.reduced_set import select
+
+runtime.prepare()
+SAMPLES, SIZE, BANDWIDTH = 16, 3, 4.0
+
+
+def chosen(points, weights, method):
+    config = PlannerConfig(reduced_set=method, reduced_set_size=SIZE)
+    run = jax.jit(lambda p, w: select(p, w, jax.random.key(0), config, BANDWIDTH))
+    return jax.device_get(run(points.astype(np.float32), weights.astype(np.float32)))
+
+
+def squared_mmd(points, weights, indices, shares=None):
+    gram, indices = np.exp(-cdist(points, points, "cityblock") / BANDWIDTH), list(indices)
+    if shares is None:  # the weight QP, by its KKT system
+        kkt = np.pad(gram[np.ix_(indices, indices)], (0, 1), constant_values=1.0)
+        kkt[-1, -1] = 0.0
+        shares = np.linalg.solve(kkt, np.append(gram[indices] @ weights, 1.0))[:-1]
+    difference = weights - np.bincount(indices, shares, len(points))
+    return difference @ gram @ difference
+
+
+@pytest.mark.parametrize("method", ["greedy", "cem", "random", "plain"])
+def test_each_selector_on_spread_identical_sparse_and_padded_rows(method):
+    points = np.random.default_rng(0).normal(size=(4, SAMPLES, 2))
+    weights = np.full((4, SAMPLES), 1 / SAMPLES)
+    points[1], weights[2:], weights[2, 5:7] = 7.0, 0.0, (2 / 3, 1 / 3)
+    result = chosen(points, weights, method)
+
+    np.testing.assert_allclose(result.weights.sum(1), [1, 1, 1, 0], atol=1e-4)
+    kept = np.bincount(result.indices[2], result.weights[2], SAMPLES)
+    np.testing.assert_allclose(kept, weights[2], atol=0.01)
+    spread = (points[0], weights[0])
+    error = squared_mmd(*spread, result.indices[0], result.weights[0])
+    if method != "plain":
+        assert error == pytest.approx(squared_mmd(*spread, result.indices[0]), rel=1e-2)
+    if method in ("greedy", "cem"):
+        every = [squared_mmd(*spread, s) for s in itertools.combinations(range(SAMPLES), SIZE)]
+        assert error <= np.quantile(every, 0.02)
+
+
+def test_many_samples_are_thinned_by_weight():
+    points = np.repeat([0.0, 50.0], 500).reshape(1, 1000, 1)
+    result = chosen(points, np.repeat([0.9, 0.1], 500)[None] / 500, "greedy")
+    assert result.weights[result.indices < 500].sum() == pytest.approx(0.9, abs=0.04)
