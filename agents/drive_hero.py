@@ -1,9 +1,9 @@
 """Drives the ego of a ScenarioRunner scenario, which takes no --agent, from a second process.
 
-    python scenario_runner.py --scenario FollowLeadingVehicle_1 --sync --reloadWorld &
-    python agents/drive_hero.py
+    python agents/drive_hero.py &      # prints "waiting" once the planner is compiled
+    python scenario_runner.py --scenario FollowLeadingVehicle_1 --reloadWorld
 
-ScenarioRunner owns the clock and the car. This ends when the car is removed.
+ScenarioRunner owns the clock and the car, and waits for nobody. This ends when the car is removed.
 """
 
 from __future__ import annotations
@@ -12,16 +12,22 @@ import argparse
 import math
 import sys
 import time
+from collections.abc import Callable
 
 import carla
 
 from mmdopt_carla import MMDOptAgent
 from mmdopt_carla.bridge.connection import connect, is_timeout
+from mmdopt_carla.bridge.lanes import read_lanes
 from mmdopt_carla.config import load_config
+from mmdopt_carla.control.vehicle import VehicleParameters
+from mmdopt_carla.driver import Driver
 from mmdopt_carla.errors import InputError, SimulatorError
 
-PATIENCE = 120.0  # for ScenarioRunner to load its town and spawn the ego [s]
-DISTANCE = 1000  # driven straight on when there is no destination [m]
+PATIENCE = 300.0  # for ScenarioRunner to load its town and spawn the ego [s]
+TICK_PATIENCE = 30.0  # [s]
+DISTANCE = 2000.0  # driven straight on when there is no destination [m]
+SPACING = 2.0  # [m]
 
 
 def main() -> None:
@@ -34,47 +40,61 @@ def main() -> None:
     parser.add_argument("--config", help="a config file")
     options = parser.parse_args()
 
-    config = load_config(options.config)
-    world, ego = _wait_for_ego(connect(options.host, options.port), options.role)
+    config, client = load_config(options.config), connect(options.host, options.port)
+    # The scenario's clock starts with the ego, so compile first. Any map and car will do for that.
+    Driver(read_lanes(client.get_world().get_map()), VehicleParameters(), config).warm_up()
+    ego = wait_for_ego(client, options.role)
     agent = MMDOptAgent(ego, options.speed, config=config)
     if options.to:
         agent.set_destination(carla.Location(*options.to, ego.get_location().z))
     else:
-        agent.set_global_plan(_straight_on(world.get_map().get_waypoint(ego.get_location())))
+        agent.set_global_plan(straight_on(ego))
+    drive(ego, agent.run_step)
+
+
+def wait_for_ego(client: carla.Client, role: str) -> carla.Vehicle:
+    """The vehicle with a role, in whichever world has one first."""
+    print(f"waiting for a vehicle with the role {role!r}", flush=True)
+    deadline = time.monotonic() + PATIENCE
+    while time.monotonic() < deadline:
+        try:
+            for vehicle in client.get_world().get_actors().filter("vehicle.*"):
+                if vehicle.attributes.get("role_name") == role:
+                    return vehicle
+        except RuntimeError:
+            pass  # a server that is loading a town answers late, or for the world that has gone
+        time.sleep(0.05)
+    raise SimulatorError(f"no vehicle with the role {role!r} appeared in {PATIENCE:g} s")
+
+
+def straight_on(ego: carla.Vehicle) -> list[carla.Waypoint]:
+    """Along the lane, and through each junction by the way that turns least."""
+    plan = [ego.get_world().get_map().get_waypoint(ego.get_location())]
+
+    def alignment(branch: carla.Waypoint) -> float:
+        way_out = branch.next_until_lane_end(SPACING)[-1] if branch.is_junction else branch
+        turn = way_out.transform.rotation.yaw - plan[-1].transform.rotation.yaw
+        return math.cos(math.radians(turn))
+
+    while len(plan) * SPACING < DISTANCE and (branches := plan[-1].next(SPACING)):
+        plan.append(max(branches, key=alignment) if len(branches) > 1 else branches[0])
+    return plan
+
+
+def drive(ego: carla.Vehicle, run_step: Callable[[], carla.VehicleControl]) -> None:
+    """Answer each tick, or the latest if some went by, until the car is removed."""
+    world = ego.get_world()
     try:
-        while world.wait_for_tick().has_actor(ego.id):
-            ego.apply_control(agent.run_step())
+        snapshot = world.get_snapshot()
+        while snapshot.has_actor(ego.id):
+            ego.apply_control(run_step())
+            answered, snapshot = snapshot.frame, world.get_snapshot()
+            if snapshot.frame == answered:
+                snapshot = world.wait_for_tick(TICK_PATIENCE)
     except RuntimeError as error:
         if not is_timeout(error):
             raise
         raise SimulatorError("the world has stopped ticking") from error
-
-
-def _wait_for_ego(client: carla.Client, role: str) -> tuple[carla.World, carla.Vehicle]:
-    deadline = time.monotonic() + PATIENCE
-    while time.monotonic() < deadline:
-        world = client.get_world()
-        for vehicle in world.get_actors().filter("vehicle.*"):
-            if vehicle.attributes.get("role_name") == role:
-                return world, vehicle
-        time.sleep(0.2)
-    raise SimulatorError(f"no vehicle with the role {role!r} appeared in {PATIENCE:g} s")
-
-
-def _straight_on(waypoint: carla.Waypoint) -> list[carla.Location]:
-    """Along the lane, and through each junction by the way that turns least."""
-
-    def alignment(branch: carla.Waypoint) -> float:
-        way_out = branch.next_until_lane_end(2.0)[-1] if branch.is_junction else branch
-        return math.cos(
-            math.radians(way_out.transform.rotation.yaw - waypoint.transform.rotation.yaw)
-        )
-
-    points = [waypoint.transform.location]
-    while len(points) < DISTANCE / 2 and (branches := waypoint.next(2.0)):
-        waypoint = max(branches, key=alignment) if len(branches) > 1 else branches[0]
-        points.append(waypoint.transform.location)
-    return points
 
 
 if __name__ == "__main__":

@@ -39,7 +39,7 @@ class MemoryGauge:
         if frame.time >= (len(self.readings) + 1) * self._interval - 1e-3:
             runner, server = (process.memory_info().rss / 1e6 for process in self._processes)
             self.readings.append([runner, server])
-            print(f"| {frame.time / 60:.0f} | {runner:.1f} | {server:.1f} |", flush=True)
+            print(f"| {frame.time / 60:g} | {runner:.1f} | {server:.1f} |", flush=True)
         return True
 
     def close(self) -> None:
