@@ -12,18 +12,37 @@ import typer
 
 from mmdopt_carla.errors import InputError, SimulatorError
 
-COMMANDS = ("run", "scenarios", "check", "serve", "plan", "benchmark", "study", "replay", "doctor")
+COMMANDS = (
+    "run",
+    "scenarios",
+    "check",
+    "serve",
+    "plan",
+    "recorded",
+    "benchmark",
+    "study",
+    "replay",
+    "doctor",
+)
 
 BAD_INPUT = 2
 SIMULATOR_LOST = 3
 INTERRUPTED = 130
 
+_EXTRA_WITH_MODULE = {
+    "casadi": "scenario",
+    "commonroad": "commonroad",
+    "imageio_ffmpeg": "video",
+    "ray": "ray",
+    "vehiclemodels": "commonroad",
+}
 _HOW_TO_INSTALL = {
     "carla": "driving needs CARLA's client: pip install carla "
     "(it has wheels for Python 3.10 to 3.12 on x86-64 Linux and Windows)",
-    "casadi": 'this baseline needs the scenario extra: in the checkout, pip install ".[scenario]"',
-    "imageio_ffmpeg": 'MP4 needs the video extra: in the checkout, pip install ".[video]"',
-    "ray": '--ray needs the ray extra: in the checkout, pip install ".[ray]"',
+    **{
+        module: f'this needs the {extra} extra: in the checkout, pip install ".[{extra}]"'
+        for module, extra in _EXTRA_WITH_MODULE.items()
+    },
 }
 
 
