@@ -1,0 +1,1 @@
+"""Other people's data: recorded traffic, and predictions in the world frame."""

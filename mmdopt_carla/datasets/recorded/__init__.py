@@ -1,0 +1,1 @@
+"""Closed-loop drives through recorded traffic. It needs the commonroad extra."""

@@ -1,0 +1,113 @@
+"""One recording, driven by the same Driver, referee and log as any episode."""
+
+from __future__ import annotations
+
+import itertools
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from mmdopt_carla import interrupts
+from mmdopt_carla.config import Config
+from mmdopt_carla.contact import Contact
+from mmdopt_carla.datasets.recorded.approach import Approach, approach
+from mmdopt_carla.datasets.recorded.car import Car
+from mmdopt_carla.datasets.recorded.pacing import Pacer
+from mmdopt_carla.datasets.recorded.reader import Recording
+from mmdopt_carla.datasets.recorded.solution import solution_xml
+from mmdopt_carla.driver import Driver
+from mmdopt_carla.episode.frame import Backdrop, Event
+from mmdopt_carla.episode.log import RunWriter, check_unused
+from mmdopt_carla.episode.loop import Watcher, play
+from mmdopt_carla.episode.record import Cycle, Record
+from mmdopt_carla.episode.referee import Referee
+from mmdopt_carla.episode.summary import Summary
+from mmdopt_carla.errors import InputError
+from mmdopt_carla.world import Observation
+
+SIMULATOR = "recorded traffic"
+SOLUTION = "solution.xml"
+_LEAST_CRUISE = 30 / 3.6  # for an ego that starts slower, where the goal leaves a choice [m/s]
+
+
+def drive_recording(
+    recording: Recording, config: Config, seed: int, out: Path, watchers: Sequence[Watcher] = ()
+) -> Summary:
+    """Drive until a goal is met or none can be, and write the run folder with a solution file."""
+    check_unused(out)
+    car, cruise = Car(recording.start), max(recording.start.speed, _LEAST_CRUISE)
+    way, vehicle = _approach(recording, cruise), car.parameters
+    began = time.perf_counter()
+    driver = Driver(recording.graph, vehicle, config, seed=seed)
+    driver.follow(way.route)
+    driver.warm_up()
+    compile_seconds = time.perf_counter() - began
+
+    name, size = recording.path.stem, (vehicle.half_length, vehicle.half_width)
+    lanes, budget = recording.graph.lanes, config.planner.risk_budget
+    backdrop = Backdrop(name, SIMULATOR, lanes, way.route.xy, size, budget)
+    record = Record(_GoalReferee(backdrop, recording), name, seed, SIMULATOR, compile_seconds)
+    scene = {"format": 1, "recording": recording.path.name, "problem": recording.problem_id}
+    pacer = Pacer(way, recording.replay.dt, cruise)
+    with interrupts.stoppable() as check_for_stop:
+        writer = RunWriter(out, backdrop, scene, config.model_dump(mode="json"))
+        cycles = _cycles(recording, car, driver, pacer, check_for_stop)
+        summary = play(cycles, backdrop, record, writer, watchers)
+        (out / SOLUTION).write_text(solution_xml(recording, car.history), encoding="utf-8")
+    return summary
+
+
+def _approach(recording: Recording, cruise: float) -> Approach:
+    """To the first goal that the lanes lead to."""
+    for goal in recording.goals:
+        duration = (np.mean(goal.steps) - recording.first_step) * recording.replay.dt
+        travel = float(duration) * (recording.start.speed + cruise) / 2
+        try:
+            return approach(recording.graph, recording.start, goal, travel)
+        except InputError as error:
+            cause = error
+    raise InputError(f"{recording.path}: {cause}")
+
+
+def _cycles(
+    recording: Recording, car: Car, driver: Driver, pacer: Pacer, check_for_stop: Callable[[], None]
+) -> Iterator[Cycle]:
+    replay = recording.replay
+    for step in itertools.count(recording.first_step):
+        check_for_stop()
+        now = Observation(step * replay.dt, car.state, replay.others(step), replay.lights(step))
+        began = time.perf_counter()
+        driver.target_speed = pacer.target_speed(now.time, now.ego)
+        command = driver.step(now)
+        milliseconds = (time.perf_counter() - began) * 1e3
+        yield Cycle(now, command, driver.report, milliseconds)
+        car.advance(command, replay.dt)
+
+
+class _GoalReferee(Referee):
+    """The usual rules, but the planning problem says when the episode is over.
+
+    A collision does not end it: a replayed car drives into whatever is where its own past was.
+    """
+
+    def __init__(self, backdrop: Backdrop, recording: Recording) -> None:
+        super().__init__(backdrop, end_on_collision=False)
+        self._recording = recording
+
+    def judge(
+        self, observation: Observation, contacts: Iterable[Contact] | None = None
+    ) -> list[Event]:
+        self._now = observation
+        return super().judge(observation, contacts)
+
+    def _check_end(self) -> None:
+        recording, ego = self._recording, self._now.ego
+        step = round(self._now.time / recording.replay.dt)
+        if any(goal.is_met(step, ego) for goal in recording.goals):
+            self.progress.arrived = True
+            self.end("goal", "the ego met its goal in time")
+        elif step >= recording.last_step:
+            misses = max(recording.goals, key=lambda goal: goal.steps[1]).misses(ego)
+            self.end("timeout", f"the goal's time ran out with the ego {', '.join(misses)}")
