@@ -86,13 +86,13 @@ class Planner:
             risk = estimate.from_fresh_samples(_clearances(solved.path, fresh, problem.semi_axes))
         times = _time_key(problem)
         s, d = _flat_path(times, solved.coefficients) + origin[:, None]
-        rates = _rates(times)[2:] @ solved.coefficients
+        s_dot, d_dot, s_ddot, d_ddot = _rates(times)[2:] @ solved.coefficients
         return Plan(
             times=problem.times,
             s=s,
             d=d,
             driven=solved.path.T + origin,
-            steering=np.where(rates[0] < 0.0, 0.0, costs.steering(*rates, xp=np)),
+            steering=np.where(s_dot < 0.0, 0.0, costs.steering(s_dot, d_dot, s_ddot, d_ddot, np)),
             collision_probability=risk.probability,
             collision_bound=risk.bound,
             clear=bool(weights[solved.clearance < 0.0].sum() <= self._budget),

@@ -50,7 +50,7 @@ def solve_scenarios(problem: Problem, scenarios: Floats) -> Floats:
 
     stop = _gentle_stop(at_knots, knots, state)
     program.set_initial(plan, stop)
-    quiet = {"print_level": 0, "sb": "yes", "max_iter": _MAX_ITERATIONS}
+    quiet: dict = {"print_level": 0, "sb": "yes", "max_iter": _MAX_ITERATIONS}
     program.solver("ipopt", {"print_time": False}, quiet)
     try:
         return np.asarray(program.solve().value(plan))

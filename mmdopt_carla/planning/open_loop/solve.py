@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +22,8 @@ from mmdopt_carla.planning.optimiser import optimise
 from mmdopt_carla.planning.search import Search, Tuning, WorkingSet
 from mmdopt_carla.planning.task import Futures
 from mmdopt_carla.world import Floats
+
+_AnyArray = TypeVar("_AnyArray", Array, np.ndarray)
 
 _BEHAVIOUR, _COEFFICIENTS = 2 * SET_POINTS, 2 * (DEGREE + 1)
 _KERNEL_WAYPOINTS = 6  # the kernel compares futures at this many times
@@ -117,9 +120,7 @@ def solve(
     return jnp.concatenate([best.behaviour, best.motion, path.ravel(), rows.ravel()])
 
 
-def waypoints(
-    samples: Float[Array, "obstacle sample step 2"],
-) -> Float[Array, "obstacle sample dim"]:
+def waypoints(samples: _AnyArray) -> _AnyArray:
     """What the kernel compares of each future: a few positions, evenly spread over its steps."""
     steps = np.linspace(0, samples.shape[2] - 1, _KERNEL_WAYPOINTS + 1)[1:].round().astype(int)
     return samples[:, :, steps].reshape(*samples.shape[:2], 2 * len(steps))

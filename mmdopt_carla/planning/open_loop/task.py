@@ -73,6 +73,8 @@ class OpenLoopTask:
 
     def _clipped(self, behaviours: Array) -> Array:
         scene = self.scene
+        lowest: tuple[Array | float, ...]
+        highest: tuple[Array | float, ...]
         if self.published:
             lowest, highest = (_SLOWEST_PUBLISHED_SPEED, -jnp.inf), (scene.v_max, jnp.inf)
         else:  # a set-point below zero brakes harder
