@@ -29,8 +29,14 @@ def interpolate(at: Floats, s: Floats, columns: Floats) -> Floats:
 
 def headings(xy: Floats) -> Floats:
     """The unwrapped direction of a polyline at each of its points."""
-    dx, dy = np.gradient(xy, axis=0).T
-    return np.unwrap(np.arctan2(dy, dx))
+    padded = np.concatenate((xy[:1], xy, xy[-1:]))
+    dx, dy = (padded[2:] - padded[:-2]).T
+    return unwrap(np.arctan2(dy, dx))
+
+
+def unwrap(angles: Floats) -> Floats:
+    """`np.unwrap`, which takes 50 µs even where there is nothing to do."""
+    return angles if angles.max() - angles.min() < np.pi else np.unwrap(angles)
 
 
 def left_normals(heading: Floats) -> Floats:

@@ -20,6 +20,7 @@ HEADING_WEIGHT = 1.3  # facing the wrong way counts as twice this distance [m]
 SIDE_MARGIN = 1.25  # beyond a lane's edge or end, still on it [m]
 HEIGHT_MARGIN = 2.5  # less than any bridge's clearance [m]
 CANDIDATES = 4
+PREPARED_RANGE = 150.0  # as far as road users are seen, and a little way on [m]
 MAX_CHAINS = 64  # a maze of tiny lanes must not stall a cycle
 
 
@@ -35,11 +36,13 @@ class LanePositions(NamedTuple):
 class _Segments(NamedTuple):
     """The straight pieces between the points of all lanes."""
 
-    lane: Ints
-    xy: Floats  # of the middle
+    lane: Floats
+    x: Floats  # of the middle
+    y: Floats
     z: Floats
     s: Floats
-    tangent: Floats
+    cos: Floats
+    sin: Floats
     heading: Floats
     half_length: Floats
     half_width: Floats
@@ -65,6 +68,16 @@ class LaneGraph:
         )
         self._junctions = Junctions(self.lanes, self.predecessors, self.left_hand_traffic)
 
+    def prepare(self, xy: Floats) -> None:
+        """Work out now what a drive past some places (n, 2) would ask for in mid-cycle."""
+        self.locate(xy[:1], 0.0, 0.0)
+        distance, _ = KDTree(xy).query(
+            [lane.xy[0] for lane in self.lanes], distance_upper_bound=PREPARED_RANGE
+        )
+        for lane in np.flatnonzero(np.isfinite(distance)).tolist():
+            self.headings(lane)
+            self.conflicts(lane)
+
     def headings(self, lane: int) -> Floats:
         """The unwrapped direction of a lane at each of its points [rad]."""
         if lane not in self._headings:
@@ -86,39 +99,34 @@ class LaneGraph:
         keys = _search_keys(points, z, yaw)
         known = np.isfinite(keys).all(axis=1)
         keys[~known] = 0.0
-        segments = self._segments
-        apart, found = self._pose_tree.query(keys, k=range(1, CANDIDATES + 1))
-        found = np.minimum(found, len(segments.lane) - 1)  # a map may have fewer segments than k
-        along, d = self._offsets(keys[:, None, :2], found)
-        beyond = np.maximum(np.abs(along) - segments.half_length[found], 0.0)
-        outside = np.maximum(np.abs(d) - segments.half_width[found], 0.0)
+        apart, found = self._pose_tree.query(keys, k=CANDIDATES)
+        # A map may have fewer segments than were asked for, hence the clipping.
+        near = _Segments(*self._table.take(found, axis=1, mode="clip"))
+        along, d = _offsets(keys[:, :1], keys[:, 1:2], near)
+        beyond = np.maximum(np.abs(along) - near.half_length, 0.0)
+        outside = np.maximum(np.abs(d) - near.half_width, 0.0)
         cost = apart**2 - along**2 + 4 * beyond**2 + outside**2
-        best = np.arange(len(points)), np.argmin(cost, axis=1)
-        segment = found[best]
-        known &= np.maximum(beyond[best], outside[best]) < SIDE_MARGIN
-        known &= np.abs(keys[:, 2] - segments.z[segment]) < HEIGHT_MARGIN
-        reach = segments.half_length[segment]
-        return LanePositions(
-            np.where(known, segments.lane[segment], -1),
-            np.maximum(segments.s[segment] + np.minimum(np.maximum(along[best], -reach), reach), 0),
-            d[best],
-            wrap(np.asarray(yaw, dtype=float) - segments.heading[segment]),
-        )
+        s = near.s + along - np.copysign(beyond, along)
+        columns = np.array([near.lane, s, d, near.heading, near.z, np.maximum(beyond, outside)])
+        lane, s, d, heading, level, off = columns[:, np.arange(len(points)), cost.argmin(axis=1)]
+        known &= (off < SIDE_MARGIN) & (np.abs(keys[:, 2] - level) < HEIGHT_MARGIN)
+        lanes = np.where(known, lane.astype(int), -1)
+        return LanePositions(lanes, np.maximum(s, 0.0), d, wrap(np.subtract(yaw, heading)))
 
     def near(self, x: float, y: float, radius: float) -> list[tuple[int, float, float]]:
         """(lane, s, distance) of the closest point of each lane within a radius, nearest first.
 
         Heights are not compared. A lane that passes twice is listed twice.
         """
-        segments, point = self._segments, np.array([x, y])
-        found = np.array(self._plan_tree.query_ball_point(point, radius + 1.0), dtype=int)
+        found = np.array(self._plan_tree.query_ball_point((x, y), radius + 1.0), dtype=int)
         if not len(found):
             return []
         found.sort()
-        along, d = self._offsets(point, found)
-        held = np.clip(along, -segments.half_length[found], segments.half_length[found])
-        distance, lane = np.hypot(along - held, d), segments.lane[found]
-        s = np.maximum(segments.s[found] + held, 0.0)
+        segments = _Segments(*self._table[:, found])
+        along, d = _offsets(x, y, segments)
+        held = np.clip(along, -segments.half_length, segments.half_length)
+        distance, lane = np.hypot(along - held, d), segments.lane
+        s = np.maximum(segments.s + held, 0.0)
         passes = np.cumsum((np.diff(found, prepend=-2) > 1) | (np.diff(lane, prepend=-1) != 0))
         order = np.argsort(distance, kind="stable")
         closest = order[np.sort(np.unique(passes[order], return_index=True)[1])]
@@ -169,37 +177,32 @@ class LaneGraph:
         ]
         return sum(votes) > 0
 
-    def _offsets(self, xy: Floats, segment: Ints) -> tuple[Floats, Floats]:
-        """How far points are ahead of, and left of, the middles of segments."""
-        gap, tangent = xy - self._segments.xy[segment], self._segments.tangent[segment]
-        dx, dy, cos, sin = gap[..., 0], gap[..., 1], tangent[..., 0], tangent[..., 1]
-        return dx * cos + dy * sin, dy * cos - dx * sin
-
     @cached_property
-    def _segments(self) -> _Segments:
+    def _table(self) -> Floats:
+        """The fields of `_Segments` as rows, so that some segments are picked in one call."""
         table = np.vstack([np.column_stack([it.xy, it.z, it.s, it.width]) for it in self.lanes])
         owner = np.repeat(np.arange(len(self.lanes)), [len(lane.xy) for lane in self.lanes])
         first = np.flatnonzero(owner[:-1] == owner[1:])
-        middle, step = (table[first] + table[first + 1]) / 2, table[first + 1] - table[first]
-        heading = np.arctan2(step[:, 1], step[:, 0])
-        return _Segments(
-            lane=owner[first],
-            xy=middle[:, :2].copy(),
-            z=middle[:, 2],
-            s=middle[:, 3],
-            tangent=np.column_stack([np.cos(heading), np.sin(heading)]),
-            heading=heading,
-            half_length=step[:, 3] / 2,
-            half_width=middle[:, 4] / 2,
-        )
+        x, y, z, s, width = (table[first] + table[first + 1]).T / 2
+        dx, dy, _, length, _ = (table[first + 1] - table[first]).T
+        heading = np.arctan2(dy, dx)
+        cos, sin = np.cos(heading), np.sin(heading)
+        return np.array([owner[first], x, y, z, s, cos, sin, heading, length / 2, width / 2])
 
     @cached_property
     def _pose_tree(self) -> KDTree:
-        return KDTree(_search_keys(self._segments.xy, self._segments.z, self._segments.heading))
+        segments = _Segments(*self._table)
+        return KDTree(_search_keys(self._table[1:3].T, segments.z, segments.heading))
 
     @cached_property
     def _plan_tree(self) -> KDTree:
-        return KDTree(self._segments.xy)
+        return KDTree(self._table[1:3].T)
+
+
+def _offsets(x: Floats | float, y: Floats | float, segments: _Segments) -> tuple[Floats, Floats]:
+    """How far points are ahead of, and left of, the middles of segments."""
+    dx, dy = x - segments.x, y - segments.y
+    return dx * segments.cos + dy * segments.sin, dy * segments.cos - dx * segments.sin
 
 
 def _search_keys(xy: Floats, z: ArrayLike, yaw: ArrayLike) -> Floats:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from mmdopt_carla.road.geometry import headings, wrap
+from mmdopt_carla.road.geometry import headings, unwrap, wrap
 from mmdopt_carla.road.lanes import Lane, Rule
 
 CLEARANCE = 2.4  # cars on centre lines closer than this can touch [m]
@@ -60,13 +60,19 @@ class Junctions:
         if lane not in self._conflicts:
             junction = self._lanes[lane].junction
             others = [] if junction is None else self._members[junction]
-            found = (self._conflict(lane, other) for other in others)
+            found = (self._conflict_or_mirror(lane, other) for other in others)
             self._conflicts[lane] = tuple(conflict for conflict in found if conflict)
         return self._conflicts[lane]
 
     def bend(self, lane: int) -> float:
         """How much a lane turns, with the rest of its way through a junction [rad]."""
         return self._movement(lane).bend
+
+    def _conflict_or_mirror(self, index: int, other: int) -> Conflict | None:
+        if other not in self._conflicts:
+            return self._conflict(index, other)
+        seen = next((it for it in self._conflicts[other] if it.other == index), None)
+        return seen and Conflict(other, seen.other_s, seen.s, not seen.gives_way)
 
     def _conflict(self, index: int, other_index: int) -> Conflict | None:
         mine, theirs = self._movement(index), self._movement(other_index)
@@ -75,17 +81,15 @@ class Junctions:
         if mine.approach is not None and mine.approach == theirs.approach:
             return None
         lane, other = self._lanes[index], self._lanes[other_index]
-        close = cdist(lane.xy, other.xy) < CLEARANCE
-        close &= np.abs(lane.z[:, None] - other.z[None]) < SAME_LEVEL
-        if not close.any():
+        points, other_points = np.nonzero(cdist(lane.xy, other.xy) < CLEARANCE)
+        if not len(points):
             return None
-        s, other_s = lane.s[close.any(axis=1)], other.s[close.any(axis=0)]
-        return Conflict(
-            other_index,
-            (float(s[0]), float(s[-1])),
-            (float(other_s[0]), float(other_s[-1])),
-            self._gives_way(mine, theirs),
-        )
+        is_level = np.abs(lane.z[points] - other.z[other_points]) < SAME_LEVEL
+        s, other_s = lane.s[points[is_level]].tolist(), other.s[other_points[is_level]].tolist()
+        if not s:
+            return None
+        spans = (s[0], s[-1]), (min(other_s), max(other_s))
+        return Conflict(other_index, *spans, self._gives_way(mine, theirs))
 
     def _gives_way(self, mine: _Movement, theirs: _Movement) -> bool:
         """The first rule that tells the two apart decides, so exactly one of them gives way."""
@@ -145,7 +149,7 @@ class Junctions:
                 chain.insert(0, before[0])
             while continues(after := self._lanes[chain[-1]].successors):
                 chain.append(after[0])
-            heading = np.unwrap(np.concatenate([headings(self._lanes[i].xy) for i in chain]))
+            heading = unwrap(np.concatenate([headings(self._lanes[i].xy) for i in chain]))
             self._movements[index] = _Movement(
                 lanes=tuple(chain),
                 approach=next(iter(before), None),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +19,9 @@ SMOOTHING_LENGTH = 6.0  # a step in curvature is spread over a few times this le
 SMOOTHING_ROUNDS = 12
 MAX_WEIGHT = 2e3  # keeps a corner or a gap in the input from being followed exactly
 SEARCH_STRIDE = 6  # the search for the nearest point starts from every sixth one
-NEWTON_STEPS = 3
+NEWTON_STEPS = 2
+BEND_REACH = 2.0  # further from a point, the line is taken as straight [m]
+MIN_STRETCH = 0.2  # guards the centre of a bend, where the frame is singular
 WALK_STEP = 4.0  # short enough to follow the tightest bend [m]
 MAX_WALK = 50
 
@@ -53,11 +56,11 @@ class ReferenceLine:
 
     def to_world(self, s: ArrayLike, d: ArrayLike = 0.0) -> Floats:
         """Positions (..., 2) of Frenet coordinates (...)."""
-        s, d = np.broadcast_arrays(np.asarray(s, dtype=float), np.asarray(d, dtype=float))
-        inside = np.clip(s, 0.0, self.length)
-        x, y, heading = (np.interp(inside, self.s, v) for v in (*self.xy.T, self.heading))
-        cos, sin, beyond = np.cos(heading), np.sin(heading), s - inside
-        return np.stack([x + beyond * cos - d * sin, y + beyond * sin + d * cos], axis=-1)
+        s, d = np.asarray(s, dtype=float), np.asarray(d, dtype=float)
+        beyond = s - np.minimum(np.maximum(s, 0.0), self.length)
+        turned = (beyond + 1j * d) * np.exp(1j * np.interp(s, self.s, self.heading))
+        place = np.interp(s, self.s, self._complex_xy) + turned
+        return np.ravel(place).view(float).reshape(*np.shape(place), 2)
 
     def to_frenet(
         self, xy: ArrayLike, window: tuple[float, float] | None = None
@@ -68,44 +71,67 @@ class ReferenceLine:
         """
         points = np.asarray(xy, dtype=float)
         flat = points.reshape(-1, 2)
-        low, high = (0.0, self.length) if window is None else np.clip(window, 0.0, self.length)
-        first, last = self.index(low), self.index(high)
+        first, last = (0, len(self.s) - 1) if window is None else map(self._bounded_index, window)
         coarse = self.xy[first : last + 1 : SEARCH_STRIDE]
         scores = flat @ coarse.T
-        scores -= 0.5 * np.sum(coarse**2, axis=1)
-        nearest = first + SEARCH_STRIDE * np.argmax(scores, axis=1)
+        scores -= self._half_squares[first : last + 1 : SEARCH_STRIDE]
+        index = first + SEARCH_STRIDE * scores.argmax(axis=1)
+        s, along, d = self._offsets(flat, index)
         for _ in range(NEWTON_STEPS):
+            # Unlike `clip`, these two turn NaN into a number.
+            steps = np.fmax(np.fmin(np.rint(along / self.spacing), SEARCH_STRIDE), -SEARCH_STRIDE)
+            nearest = np.minimum(np.maximum(index + steps.astype(int), first), last)
+            if (nearest == index).all():
+                break
             index = nearest
-            along, d = self._offsets(flat, index)
-            steps = np.clip(np.nan_to_num(along / self.spacing), -SEARCH_STRIDE, SEARCH_STRIDE)
-            nearest = np.clip(index + np.rint(steps).astype(int), first, last)
+            s, along, d = self._offsets(flat, index)
         shape = points.shape[:-1]
-        return (self.s[index] + along).reshape(shape), d.reshape(shape)
+        return (s + along).reshape(shape), d.reshape(shape)
 
     def track(self, x: float, y: float, s: float) -> tuple[float, float]:
-        """Frenet coordinates of one position, found by walking along the line from `s`."""
-        position, point = np.array([[x, y]]), self.index(s)
+        """Frenet coordinates of one position, found by walking along the line from `s`.
+
+        This is `_offsets` in plain floats, which take a tenth of the time of arrays of one.
+        """
+        point = self.index(s)
         for _ in range(MAX_WALK):
-            along, d = (float(it[0]) for it in self._offsets(position, np.array([point])))
-            s = point * self.spacing + along
-            onward = self.index(point * self.spacing + min(max(along, -WALK_STEP), WALK_STEP))
+            here, line_x, line_y, cos, sin, curvature = self._table[:, point].tolist()
+            dx, dy = x - line_x, y - line_y
+            ahead, left = dx * cos + dy * sin, dy * cos - dx * sin
+            curvature *= abs(ahead) < BEND_REACH and 0.0 <= here + ahead <= self.length
+            along = ahead / max(1.0 - curvature * left, MIN_STRETCH)
+            onward = self.index(here + min(max(along, -WALK_STEP), WALK_STEP))
             if abs(onward - point) <= 2:
                 break
             point = onward
-        return s, d
+        return here + along, left - 0.5 * curvature * ahead * along
 
-    def _offsets(self, xy: Floats, index: Ints) -> tuple[Floats, Floats]:
-        """Frenet coordinates relative to some of the line's points, on their osculating circles."""
-        dx, dy = (xy - self.xy[index]).T
-        heading = self.heading[index]
-        cos, sin = np.cos(heading), np.sin(heading)
+    def _bounded_index(self, s: float) -> int:
+        return self.index(min(max(s, 0.0), self.length))
+
+    def _offsets(self, xy: Floats, index: Ints) -> tuple[Floats, Floats, Floats]:
+        """The `s` of some of the line's points, and Frenet coordinates on their circles."""
+        s, x, y, cos, sin, curvature = self._table.take(index, axis=1)
+        dx, dy = xy[:, 0] - x, xy[:, 1] - y
         ahead, left = dx * cos + dy * sin, dy * cos - dx * sin
-        s = self.s[index] + ahead
-        bends = (np.abs(ahead) < 4 * self.spacing) & (s >= 0.0) & (s <= self.s[-1])
-        curvature = self.curvature[index] * bends
-        # The floor guards the centre of a bend, where the frame is singular.
-        along = ahead / np.maximum(1.0 - curvature * left, 0.2)
-        return along, left - 0.5 * curvature * ahead * along
+        half = self.length / 2
+        curvature *= (np.abs(ahead) < BEND_REACH) & (np.abs(s + ahead - half) <= half)
+        along = ahead / np.maximum(1.0 - curvature * left, MIN_STRETCH)
+        return s, along, left - 0.5 * curvature * ahead * along
+
+    @cached_property
+    def _table(self) -> Floats:
+        """All that a projection needs of a point, so that it is looked up at once."""
+        cos, sin = np.cos(self.heading), np.sin(self.heading)
+        return np.array([self.s, *self.xy.T, cos, sin, self.curvature])
+
+    @cached_property
+    def _complex_xy(self) -> np.ndarray:
+        return self.xy[:, 0] + 1j * self.xy[:, 1]
+
+    @cached_property
+    def _half_squares(self) -> Floats:
+        return 0.5 * np.sum(self.xy**2, axis=1)
 
 
 def fit_line(
