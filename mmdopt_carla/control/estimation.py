@@ -1,5 +1,6 @@
 """The two tools of online identification: a short memory, and competing Kalman filters."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,11 +14,21 @@ HISTORY_LENGTH = 128  # covers the longest delay down to steps of 3 ms
 OUTLIER = 3.0  # a gear change, kerb or collision counts as no more than this [standard deviations]
 SCORE_MEMORY = 20.0  # [s]
 SWITCH_MARGIN = 0.03  # the lead that a rival needs, so that near ties do not flicker
+SWITCH_SHARE = 0.1  # and a share of the loss, since no hypothesis fits a car exactly
 
 
 def clip(value: float, low: float, high: float) -> float:
     """`numpy.clip` for one float, at a twentieth of its cost."""
     return low if value < low else high if value > high else value
+
+
+def interpolate(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:
+    """`numpy.interp` for one float, likewise."""
+    after = bisect_right(xs, x)
+    if not 0 < after < len(xs):
+        return ys[max(after - 1, 0)]
+    share = (x - xs[after - 1]) / (xs[after] - xs[after - 1])
+    return ys[after - 1] + share * (ys[after] - ys[after - 1])
 
 
 class Sampler:
@@ -102,9 +113,9 @@ class FilterBank:
         that the pace of learning does not depend on the step.
         """
         self._covariances += (self._prior - self._covariances) * (dt * self._fading)
-        cross = (self._covariances * regressors).sum(axis=1)
-        variance = (cross * regressors).sum(axis=0) + noise**2 / dt
-        error = measured - (self._means * regressors).sum(axis=0)
+        cross = np.add.reduce(self._covariances * regressors, 1)
+        variance = np.add.reduce(cross * regressors) + noise**2 / dt
+        error = measured - np.add.reduce(self._means * regressors)
         gain = cross / np.maximum(variance, np.abs(error) * np.sqrt(variance) / OUTLIER)
         self._means = np.minimum(np.maximum(self._means + gain * error, self._low), self._high)
         self._covariances -= gain[:, None] * cross
@@ -118,5 +129,6 @@ class FilterBank:
         self._losses += dt * np.log1p(surprise * surprise)
         scores = self._losses + self._handicaps
         leader = int(scores.argmin())
-        if scores[leader] < scores[self.best] - SWITCH_MARGIN:
+        margin = SWITCH_MARGIN + SWITCH_SHARE * self._losses[leader]
+        if scores[leader] < scores[self.best] - margin:
             self.best = leader

@@ -1,5 +1,7 @@
 """Follows the automatic gearbox, and foresees the jolt of each change."""
 
+import math
+
 from mmdopt_carla.control.estimation import clip
 from mmdopt_carla.control.vehicle import RPM, VehicleParameters
 from mmdopt_carla.world import EgoState
@@ -7,6 +9,10 @@ from mmdopt_carla.world import EgoState
 UPSHIFT_REVS = 0.33  # of the top engine speed; CARLA changes down near 0.23 and up near 0.5
 NEUTRAL_TIME = 0.1  # [s]
 JOLT_TIME = 0.2  # the clutch has matched the engine to the new gear by then [s]
+# A change down is reported too late to counter all of it, so braking eases just before one is due.
+DUE_SPEEDS = (0.88, 1.03)  # of the speed at which a coasting car changes down
+LEAST_BRAKING = 1.2  # [m/s²]
+LOSS_BUDGET, LOSS_TIME = 1.65, 0.3  # to the change, and to braking for so long before it [m/s], [s]
 
 
 class Gearbox:
@@ -14,6 +20,7 @@ class Gearbox:
 
     def __init__(self, vehicle: VehicleParameters) -> None:
         self.gear = 1
+        self.smooth_braking = math.inf  # the most that leaves room for a change down [m/s²]
         self._vehicle = vehicle
         self._reported: int | None = None
         self._unsettled = JOLT_TIME  # at an imposed speed, the engine has yet to spin up [s]
@@ -36,7 +43,7 @@ class Gearbox:
         return net / (NEUTRAL_TIME + JOLT_TIME)
 
     def observe(self, ego: EgoState, dt: float) -> None:
-        """Take in the reported gear, which is neutral for the first moments of a change."""
+        """Take in the reported gear, which is a step old, and neutral early in a change."""
         last, self._reported = self._reported, ego.gear
         self._unsettled -= dt
         speed = max(ego.speed, 0.0)
@@ -44,17 +51,25 @@ class Gearbox:
             self.gear = self._vehicle.gear_for(speed)
         elif ego.gear > 0:
             if ego.gear != self.gear and last:
-                self._begin_change(ego.gear, speed, JOLT_TIME - dt / 2)
+                self._begin_change(ego.gear, speed, JOLT_TIME - dt)
             self.gear = ego.gear
         elif last is not None and last > 0:
             revs = self._vehicle.gearing(self.gear) * speed / (self._vehicle.max_rpm * RPM)
             gear = self.gear + 1 if revs > UPSHIFT_REVS else max(self.gear - 1, 1)
-            self._begin_change(gear, speed, NEUTRAL_TIME + JOLT_TIME - dt)
+            self._begin_change(gear, speed, NEUTRAL_TIME + JOLT_TIME - 1.5 * dt)
+        share = speed / self._vehicle.change_down_speed(self.gear)
+        self.smooth_braking = math.inf
+        if (ego.gear or 0) > 1 and DUE_SPEEDS[0] < share < DUE_SPEEDS[1]:
+            spare = LOSS_BUDGET + self._jump(self.gear - 1, speed)
+            self.smooth_braking = max(spare / LOSS_TIME, LEAST_BRAKING)
 
     def _begin_change(self, gear: int, speed: float, duration: float) -> None:
-        """Engine and car share their momentum through the new gear."""
+        self._speed_jump = self._jump(gear, speed)
+        self.gear, self._unsettled = gear, duration
+
+    def _jump(self, gear: int, speed: float) -> float:
+        """Engine and car share their momentum through the new gear [m/s]."""
         vehicle = self._vehicle
         old, new = vehicle.gearing(self.gear), vehicle.gearing(gear)
         mass = vehicle.mass + vehicle.engine_inertia * new**2
-        self._speed_jump = vehicle.engine_inertia * new * (old - new) * speed / mass
-        self.gear, self._unsettled = gear, duration
+        return vehicle.engine_inertia * new * (old - new) * speed / mass

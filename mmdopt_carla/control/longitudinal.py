@@ -1,21 +1,24 @@
 """Keeps the car on the speed profile, and still where the profile is."""
 
 import math
+from bisect import bisect_right
 from typing import NamedTuple
 
 import numpy as np
 
 from mmdopt_carla.control.config import ControlConfig
-from mmdopt_carla.control.estimation import History, clip
+from mmdopt_carla.control.estimation import History, clip, interpolate
 from mmdopt_carla.control.launch import Launcher
 from mmdopt_carla.control.pedals import Pedals
 from mmdopt_carla.control.reference import Motion
 from mmdopt_carla.control.vehicle import VehicleParameters
 from mmdopt_carla.control.wheel_lock import WheelLock
-from mmdopt_carla.world import Command, EgoState
+from mmdopt_carla.world import Command, EgoState, Floats
 
 MAX_CATCH_UP = 1.0  # speed added or taken to regain a place on the profile [m/s]
 TOLERATED_OVERSPEED = 1.5  # beyond it, comfort no longer limits the braking [m/s]
+EASED_OVERSPEED = 0.6  # beyond it, braking no longer eases for a gear change [m/s]
+RESERVE = 0.45  # of braking beyond the plan's, to make up for that [m/s²]
 HEADROOM = 2.0  # for corrections, per m/s² that the plan brakes beyond comfort
 SMOOTHING = 0.07  # of the demand, since each new plan starts a little differently [s]
 RESTING_SPEED = 0.03  # a profile below it stands still [m/s]
@@ -25,7 +28,7 @@ EMERGENCY = -7.9  # from here on all the brake is given, whatever has been estim
 HOLD_SPEED = 0.2  # the brake may close on a car this slow without a jolt [m/s]
 HOLD_BRAKE = 0.6
 # Now, the window of the feed-forward, a launch, and the end of a stop [s].
-LOOK_AHEAD = np.array([0.0, 0.05, 0.2, 0.3, 0.6])
+LOOK_AHEAD = (0.0, 0.05, 0.2, 0.3, 0.6)
 DELAY_MIDPOINTS = np.array([0.125, 0.375, 0.625, 0.875])
 
 
@@ -58,13 +61,15 @@ class SpeedTracker:
 
     def step(self, time: float, ego: EgoState, motion: Motion, arc: float, dt: float) -> Command:
         """The pedals for the next `dt` seconds, for a car at `arc` along the path."""
-        target = _target_at(motion, time + self.pedals.delay)
+        times, speeds = motion.times.tolist(), motion.speed.tolist()
+        target = _target_at(times, speeds, time + self.pedals.delay)
         speed = self._speed_on_arrival(ego.speed, dt)
         if target.is_ending and speed < HOLD_SPEED:
             self._demand = 0.0 if ego.speed < HOLD_SPEED else self._demand
             return self._launcher.amend(Command(brake=HOLD_BRAKE), ego, False, dt)
 
-        demand, is_urgent = self._acceleration(target, speed, _distance_at(motion, time) - arc)
+        behind = _distance_at(times, speeds, motion.distance, time) - arc
+        demand, is_urgent = self._acceleration(target, speed, behind)
         self._demand += (demand - self._demand) * (1 if is_urgent else -math.expm1(-dt / SMOOTHING))
         throttle, brake = self.pedals.command(self._demand + self._launcher.push, is_urgent)
         if self._demand <= EMERGENCY:
@@ -96,24 +101,24 @@ class SpeedTracker:
         urgency = HEADROOM * max(-target.acceleration - comfortable, 0.0)
         urgency += max(speed - target.speed - TOLERATED_OVERSPEED, 0.0) / response
         highest = max(comfortable, target.acceleration) if target.is_moving else STOPPING
-        return clip(demand, -comfortable - urgency, highest), urgency > 0
+        hardest = max(comfortable + urgency, RESERVE - target.acceleration)
+        if not urgency and speed < target.speed + EASED_OVERSPEED:
+            hardest = min(hardest, self.pedals.gearbox.smooth_braking)
+        return clip(demand, -hardest, highest), urgency > 0
 
 
-def _target_at(motion: Motion, time: float) -> Target:
-    now, first, second, soon, later = np.interp(
-        time + LOOK_AHEAD, motion.times, motion.speed
-    ).tolist()
+def _target_at(times: list[float], speeds: list[float], time: float) -> Target:
+    now, first, second, soon, later = [interpolate(time + it, times, speeds) for it in LOOK_AHEAD]
     return Target(
         speed=now,
-        acceleration=(second - first) / float(LOOK_AHEAD[2] - LOOK_AHEAD[1]),
+        acceleration=(second - first) / (LOOK_AHEAD[2] - LOOK_AHEAD[1]),
         is_moving=soon >= RESTING_SPEED,
         is_ending=soon < RESTING_SPEED or (later < RESTING_SPEED and soon < now),
     )
 
 
-def _distance_at(motion: Motion, time: float) -> float:
+def _distance_at(times: list[float], speeds: list[float], distances: Floats, time: float) -> float:
     """The profile's arc length, which is quadratic between steps and runs on after the last."""
-    times, speeds = motion.times, motion.speed
-    step = max(int(times.searchsorted(time, side="right")) - 1, 0)
-    mean_speed = (speeds[step] + np.interp(time, times, speeds)) / 2
-    return float(motion.distance[step] + mean_speed * (time - times[step]))
+    step = max(bisect_right(times, time) - 1, 0)
+    mean_speed = (speeds[step] + interpolate(time, times, speeds)) / 2
+    return distances.item(step) + mean_speed * (time - times[step])

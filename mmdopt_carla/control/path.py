@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmdopt_carla.control.estimation import clip
+from mmdopt_carla.control.estimation import clip, interpolate
 from mmdopt_carla.control.reference import Motion
 
 HEADING_WEIGHT = 2.0  # tells apart the branches of a path that crosses itself [m²]
@@ -24,13 +24,13 @@ def locate(motion: Motion, x: float, y: float, yaw: float) -> Place:
     cost = (motion.xy[:, 0] - x) ** 2 + (motion.xy[:, 1] - y) ** 2
     nearest = int((cost - HEADING_WEIGHT * np.cos(motion.heading - yaw)).argmin())
     place = _seen_from(motion, nearest, x, y, yaw)
-    ahead = place.arc - float(motion.arc[nearest])
+    ahead = place.arc - motion.arc.item(nearest)
     neighbour = nearest + (1 if ahead > 0 else -1)
     if not 0 <= neighbour < len(motion.arc):
         return place
     # Blending the views from both ends of a segment keeps the errors continuous along the path.
     other = _seen_from(motion, neighbour, x, y, yaw)
-    spacing = abs(float(motion.arc[neighbour] - motion.arc[nearest]))
+    spacing = abs(motion.arc.item(neighbour) - motion.arc.item(nearest))
     share = clip(abs(ahead) / max(spacing, 1e-6), 0.0, 1.0)
     return Place(
         place.arc + share * (other.arc - place.arc),
@@ -47,20 +47,21 @@ def preview(motion: Motion, arc: float, lag: float, step: float) -> tuple[float,
     `step` metres, so the steered curvature is the one for the middle of that step.
     """
     places = (arc - lag / 2, arc, arc + lag / 2, arc + step / 2, arc + step / 2 + lag)
-    before, here, after, held, led = np.interp(places, motion.arc, motion.curvature).tolist()
+    arcs, curvatures = motion.arc.tolist(), motion.curvature.tolist()
+    before, here, after, held, led = [interpolate(it, arcs, curvatures) for it in places]
     return here, here + after - before, 2 * led - held
 
 
 def _seen_from(motion: Motion, point: int, x: float, y: float, yaw: float) -> Place:
     """The projection on the circle that touches the path at one of its points."""
-    heading, curvature = float(motion.heading[point]), float(motion.curvature[point])
-    dx, dy = x - float(motion.xy[point, 0]), y - float(motion.xy[point, 1])
+    heading, curvature = motion.heading.item(point), motion.curvature.item(point)
+    dx, dy = x - motion.xy.item(point, 0), y - motion.xy.item(point, 1)
     ahead = dx * math.cos(heading) + dy * math.sin(heading)
     left = dy * math.cos(heading) - dx * math.sin(heading)
     turn = math.atan2(curvature * ahead, 1 - curvature * left)
     radius_ratio = math.hypot(curvature * ahead, 1 - curvature * left)
     return Place(
-        float(motion.arc[point]) + (turn / curvature if abs(curvature) > 1e-9 else ahead),
+        motion.arc.item(point) + (turn / curvature if abs(curvature) > 1e-9 else ahead),
         (2 * left - curvature * (ahead**2 + left**2)) / (1 + radius_ratio),
         math.remainder(yaw - heading - turn, math.tau),
     )

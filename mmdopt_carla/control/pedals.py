@@ -58,7 +58,7 @@ class Pedals:
         self._vehicle = vehicle
         self._throttle = self._brake = 0.0  # after the server's rate limits
         self._engine = 0.0  # the throttle after the engine's lag too
-        self._gearbox = Gearbox(vehicle)
+        self.gearbox = Gearbox(vehicle)
         self._history = History(3)
         expected = LAWS[1] if vehicle.squared_inputs else LAWS[0]
         handicaps = np.repeat([law != expected for law in LAWS], len(DELAYS)) * WRONG_LAW_HANDICAP
@@ -78,7 +78,7 @@ class Pedals:
     @property
     def delay(self) -> float:
         """From a command to the pedals [s]."""
-        return float(DELAYS[self._bank.best % len(DELAYS)])
+        return DELAYS.item(self._bank.best % len(DELAYS))
 
     def acting_brake(self) -> float:
         """The share of the brake's force that acted in the last step."""
@@ -105,7 +105,7 @@ class Pedals:
         if not is_urgent and law == LAWS[0] and self.delay < MAX_COUNTERED_DELAY:
             # Countered with the throttle alone: a dab of brake would only add a second jolt.
             needed -= min(
-                self._gearbox.jolt(acceleration), max(needed + response.engine_braking, 0.0)
+                self.gearbox.jolt(acceleration), max(needed + response.engine_braking, 0.0)
             )
         above_coasting = needed + response.engine_braking
         if above_coasting <= 0:
@@ -120,10 +120,10 @@ class Pedals:
     ) -> None:
         """Learn from a step of `dt` under these pedals; `acceleration` is None in the air."""
         self._follow(throttle, brake, dt)
-        self._gearbox.observe(ego, dt)
+        self.gearbox.observe(ego, dt)
         self._pitch = ego.pitch
         self._nominal = authority(
-            self._vehicle, max(ego.speed, 0.0), self._gearbox.gear, self._engine
+            self._vehicle, max(ego.speed, 0.0), self.gearbox.gear, self._engine
         )
         if acceleration is None or not self._is_telling(ego, acceleration, dt):
             self._sampler.discard()
@@ -133,7 +133,7 @@ class Pedals:
     def _is_telling(self, ego: EgoState, acceleration: float, dt: float) -> bool:
         """Whether the car rolled in gear throughout the step."""
         is_rolling = min(ego.speed, ego.speed - acceleration * dt) > MIN_LEARNING_SPEED
-        is_in_gear = self._gearbox.is_settled and ego.gear != 0
+        is_in_gear = self.gearbox.is_settled and ego.gear != 0
         return is_rolling and is_in_gear and abs(acceleration) < MAX_ACCELERATION
 
     def _follow(self, throttle: float, brake: float, dt: float) -> None:

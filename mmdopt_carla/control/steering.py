@@ -58,7 +58,7 @@ class Steering:
     @property
     def delay(self) -> float:
         """From a command to the wheels [s]."""
-        return float(DELAYS[self._bank.best % len(DELAYS)])
+        return DELAYS.item(self._bank.best % len(DELAYS))
 
     @property
     def position(self) -> float:
@@ -80,16 +80,16 @@ class Steering:
 
     def curvature(self, command: float, speed: float) -> float:
         """The curvature that a command holds [1/m]."""
-        angle = self._wheel_angle(command, speed, self.law.exponent) * self.gain(speed)
+        angle = self._wheel_angle(command, self._lock(speed), self.law.exponent) * self.gain(speed)
         angle = clip(angle + self._bank.coefficients[2], -MAX_WHEEL_ANGLE, MAX_WHEEL_ANGLE)
         return math.tan(angle) / self._vehicle.wheelbase
 
     def observe(self, command: float, speed: float, yaw_rate: float, lag: float, dt: float) -> None:
         """Learn from a step of `dt` under `command`; `lag` is the tyres' time constant [s]."""
-        settled = -math.expm1(-dt / lag)
+        settled, lock = -math.expm1(-dt / lag), self._lock(speed)
         for index, (exponent, rate, _) in enumerate(LAWS):
             self._positions[index] += clip(command - self._positions[index], -rate * dt, rate * dt)
-            angle = self._wheel_angle(self._positions[index], speed, exponent)
+            angle = self._wheel_angle(self._positions[index], lock, exponent)
             self._angles[index] += settled * (angle - self._angles[index])
         self._history.push(dt, *self._angles)
         if speed < MIN_LEARNING_SPEED:
@@ -106,9 +106,9 @@ class Steering:
     def _lock(self, speed: float) -> float:
         return self._vehicle.max_steer_angle * look_up(self._vehicle.steering_curve, 3.6 * speed)
 
-    def _wheel_angle(self, command: float, speed: float, exponent: int) -> float:
+    def _wheel_angle(self, command: float, lock: float, exponent: int) -> float:
         """The command sets the inner wheel; the bicycle's angle follows by Ackermann geometry."""
-        tangent = math.tan(min(abs(command) ** exponent * self._lock(speed), MAX_WHEEL_ANGLE))
+        tangent = math.tan(min(abs(command) ** exponent * lock, MAX_WHEEL_ANGLE))
         return math.copysign(math.atan(tangent / (1 + self._ackermann * tangent)), command)
 
 

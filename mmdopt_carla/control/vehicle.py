@@ -43,6 +43,7 @@ class VehicleParameters:
     gear_ratios: tuple[float, ...] = (4.584, 2.964, 1.912, 1.446, 1.0, 0.746)
     final_ratio: float = 3.21
     max_rpm: float = 6500.0
+    change_down_revs: tuple[float, ...] = (0.23,)  # share of that, by gear; the last one goes on
     torque_curve: Curve = (  # [rpm]: [N m]
         (1000, 347),
         (1500, 523),
@@ -68,6 +69,12 @@ class VehicleParameters:
         """Engine speed over road speed in a forward gear, counted from 1 [rad/m]."""
         ratio = self.gear_ratios[min(gear, len(self.gear_ratios)) - 1]
         return ratio * self.final_ratio / self.wheel_radius
+
+    def change_down_speed(self, gear: int) -> float:
+        """Where a coasting car leaves a gear; the clutch slips, so the engine lags [m/s]."""
+        slip = 1 + self.closed_throttle_damping / self.clutch_strength
+        share = self.change_down_revs[min(gear, len(self.change_down_revs)) - 1]
+        return share * self.max_rpm * RPM * slip / self.gearing(gear)
 
     def gear_for(self, speed: float) -> int:
         """A gear that the automatic gearbox would keep at this speed [m/s]."""

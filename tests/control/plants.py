@@ -58,7 +58,7 @@ class Plant:
 
     substep = 0.01
     reported = MKZ
-    gear = None
+    gear = reported_gear = None
 
     def __init__(self, *, speed=0.0, delay=0.0, slope=0.0):
         self.x = self.y = self.yaw = self.yaw_rate = self.time = 0.0
@@ -70,10 +70,12 @@ class Plant:
     def state(self):
         x = self.x + self.rear_axle_offset * math.cos(self.yaw)
         y = self.y + self.rear_axle_offset * math.sin(self.yaw)
-        return EgoState(x, y, 0.0, self.yaw, self.speed, 0.0, self.yaw_rate, self.pitch, self.gear)
+        gear = self.gear if self.reported_gear is None else self.reported_gear
+        return EgoState(x, y, 0.0, self.yaw, self.speed, 0.0, self.yaw_rate, self.pitch, gear)
 
     def advance(self, command, dt):
         self.under_way.append((self.time + self.delay, command))
+        self.reported_gear = self.gear  # CARLA reads it before the physics
         count = math.ceil(dt / self.substep - 1e-9)
         for _ in range(count):
             while len(self.under_way) > 1 and self.under_way[1][0] <= self.time + 1e-9:
@@ -178,7 +180,7 @@ class PhysxCar(SlippingCar):
             self.gear = self.next_gear if self.since_shift >= 0.1 else 0
         elif self.since_shift > 1.0:
             is_fast = share > (0.5 if self.gear else 0.15) and self.gear < len(self.car.gear_ratios)
-            change = int(is_fast) - (share < 0.21 and self.gear > 1)
+            change = int(is_fast) - (share < 0.235 and self.gear > 1)
             if change:
                 self.gear, self.next_gear, self.since_shift = 0, self.gear + change, 0.0
 
