@@ -45,6 +45,7 @@ class Vehicle(Body):
         self._throttle = self._steer = self._brake = 0.0  # as commanded
         self._hand_brake = self._reverse = self._manual = False
         self._throttle_now = self._steer_now = self._brake_now = 0.0  # after the rate limits
+        self._reported_gear = self.drivetrain.gear
 
     def configure(self, physics: Physics) -> None:
         self.physics = physics
@@ -54,6 +55,16 @@ class Vehicle(Body):
         self.chassis = Chassis(self._model, physics)
         self.drivetrain.configure(physics)
         self.mass, self.yaw_inertia = physics.mass, self.chassis.yaw_inertia
+
+    def restart(self) -> None:
+        """Unreal builds the drivetrain anew, at rest and in neutral, when physics is changed."""
+        self.drivetrain = Drivetrain(self.physics)
+
+    def simulate(self, enabled: bool) -> None:
+        if enabled != self.simulated:
+            self.restart()
+            self.collides = True
+        super().simulate(enabled)
 
     def apply_control(self, fields: Any) -> None:
         self._cruise = None
@@ -92,7 +103,8 @@ class Vehicle(Body):
             pedal = cruise.pedal(self.forward_speed, dt)
             steer = cruise.angle / (self.chassis.full_lock or 1.0)
             self._set_inputs((pedal, steer, -pedal, False, cruise.reverse, False, 0))
-        # As in Unreal, inputs move once a frame, before the physics.
+        # As in Unreal, the gear is read and the inputs move once a frame, before the physics.
+        self._reported_gear = self.drivetrain.gear
         rise, fall = PEDAL_RISE * dt, PEDAL_FALL * dt
         if self._throttle_now != self._throttle:
             self._throttle_now = _approach(self._throttle_now, self._throttle, rise, fall)
@@ -159,6 +171,6 @@ class Vehicle(Body):
     def state_block(self) -> bytes:
         return VEHICLE_BLOCK.pack(
             self._throttle, self._steer, self._brake, self._hand_brake, self._reverse, self._manual,
-            self.drivetrain.gear, self.speed_limit, self.light_state, self.light_id != 0,
+            self._reported_gear, self.speed_limit, self.light_state, self.light_id != 0,
             self.light_id, 0,
         )  # fmt: skip

@@ -148,3 +148,26 @@ def test_every_vehicle_drives_and_runs_repeat_exactly(track):
     first = run()
     assert min(x for x, _ in first) > 5
     assert run() == first
+
+
+@pytest.mark.parametrize("change", ["switch", "parameters"])
+def test_a_change_of_physics_leaves_the_car_in_neutral(track, change):
+    car = track.car()
+    car.apply_control(carla.VehicleControl(throttle=1))
+    track.run(1.0)
+    assert car.get_control().gear > 0
+    car.apply_control(carla.VehicleControl())
+    if change == "switch":
+        car.set_simulate_physics(False)
+        car.set_simulate_physics(True)
+    else:
+        car.apply_physics_control(car.get_physics_control())
+    track.run(0.2)
+    assert car.get_control().gear == 0
+
+
+def test_a_target_velocity_does_not_move_a_walker(track):
+    walker = track.spawn("walker.pedestrian.0001", at(z=1))
+    walker.set_target_velocity(carla.Vector3D(10, 0, 0))
+    track.run(0.5)
+    assert walker.get_location().x == 0

@@ -74,7 +74,9 @@ def set_actor_location(sim: Simulation, actor_id: int, location: Any) -> None:
 
 @call
 def set_actor_target_velocity(sim: Simulation, actor_id: int, velocity: Any) -> None:
-    sim.world.find(actor_id, Body).set_velocity(wire.read_vector(velocity))
+    body, vector = sim.world.find(actor_id, Body), wire.read_vector(velocity)
+    if not isinstance(body, Walker):  # in Unreal it is a character, which only its control moves
+        body.set_velocity(vector)
 
 
 @call
@@ -84,12 +86,12 @@ def set_actor_target_angular_velocity(sim: Simulation, actor_id: int, velocity: 
 
 @call
 def enable_actor_constant_velocity(sim: Simulation, actor_id: int, velocity: Any) -> None:
-    sim.world.find(actor_id, Body).constant_velocity = wire.read_vector(velocity)
+    sim.world.find(actor_id, Vehicle).constant_velocity = wire.read_vector(velocity)
 
 
 @call
 def disable_actor_constant_velocity(sim: Simulation, actor_id: int) -> None:
-    sim.world.find(actor_id, Body).constant_velocity = None
+    sim.world.find(actor_id, Vehicle).constant_velocity = None
 
 
 @call
@@ -146,7 +148,7 @@ def apply_control_to_walker(sim: Simulation, actor_id: int, control: Any) -> Non
 @call
 def set_walker_state(sim: Simulation, actor_id: int, transform: Any, speed: float) -> None:
     walker, pose = sim.world.find(actor_id, Walker), wire.read_pose(transform)
-    walker.place(pose)
+    walker.place(pose._replace(z=pose.z + walker.ride_height))  # this call names the feet
     walker.apply_control((pose.axes()[0], speed, False))
 
 
@@ -160,6 +162,7 @@ def get_physics_control(sim: Simulation, actor_id: int) -> tuple:
 def apply_physics_control(sim: Simulation, actor_id: int, fields: Any) -> None:
     vehicle = sim.world.find(actor_id, Vehicle)
     vehicle.configure(read_physics(fields, vehicle.physics))
+    vehicle.restart()
 
 
 @call

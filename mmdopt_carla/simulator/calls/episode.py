@@ -109,5 +109,6 @@ def destroy_traffic_manager(sim: Simulation, port: int) -> bool:
 # The world has no navigation mesh, street lamps or picture for these to list or change.
 for _name in ("get_required_files", "query_lights_state"):
     register(_name, lambda *_: [], void=False)
-for _name in ("update_lights_state", "update_day_night_cycle", "draw_debug_shape"):
+_DRAWING = "draw_debug_shape", "clear_debug_shape", "clear_debug_string"
+for _name in ("update_lights_state", "update_day_night_cycle", *_DRAWING):
     register(_name, lambda *_: None, void=True)

@@ -18,7 +18,8 @@ _VOID = """
     load_map_layer open_vehicle_door restore_physx_physics set_actor_dead set_bones_transform
     set_imui_gravity set_replayer_ignore_hero set_replayer_ignore_spectator
     set_replayer_time_factor set_wheel_steer_direction show_vehicle_debug_telemetry stop_recorder
-    stop_replayer unload_map_layer use_carsim_road
+    stop_replayer unload_map_layer use_carsim_road enable_gbuffers set_ignored_vehicles
+    set_annotations_traverse_translucency set_wheel_pitch_angle
 """
 _WITH_RESULT = """
     are_gbuffers_enabled get_ackermann_controller_settings get_actor_bone_names
@@ -28,7 +29,7 @@ _WITH_RESULT = """
     get_bones_transform get_gbuffer_token get_imui_gravity get_names_of_all_objects
     get_navigation_mesh get_telemetry_data is_sensor_enabled_for_ros replay_file request_file
     show_recorder_actors_blocked show_recorder_collisions show_recorder_file_info start_recorder
-    get_vehicle_bone_world_transforms
+    get_vehicle_bone_world_transforms get_wheel_pitch_angle
 """
 
 
