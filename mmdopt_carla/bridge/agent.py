@@ -68,6 +68,7 @@ class MMDOptAgent:
         self._max_brake = _number("max_brake", options.get("max_brake", 0.5), 0.0)
         self._spacing = _number("sampling_resolution", options.get("sampling_resolution", 2.0), 0.1)
         self.observation: Observation | None = None
+        self._command = Command(brake=1.0)
         self.driver = Driver(self._graph, read_parameters(vehicle), config, predictor, seed)
         self.set_target_speed(target_speed)
         self.set_offset(options.get("offset", 0.0))
@@ -89,13 +90,15 @@ class MMDOptAgent:
     def run_step(self, debug: bool = False) -> carla.VehicleControl:
         """The control for the latest tick. Brakes while the car is not in the world's snapshot."""
         try:
-            self.observation = self._observer.observe()
+            observation = self._observer.observe()
         except EgoMissing:
             return to_control(Command(brake=1.0))
-        ego = self.observation.ego
+        if observation is self.observation:  # the caller's loop has outrun the server
+            return to_control(self._command)
+        self.observation, ego = observation, observation.ego
         if route := self._mission.update((ego.x, ego.y, ego.z, ego.yaw)):
             self.driver.follow(route)
-        command = self.driver.step(self.observation)
+        self._command = command = self.driver.step(observation)
         if command.wake:
             nudge = WAKING_SPEED * math.cos(ego.yaw), WAKING_SPEED * math.sin(ego.yaw)
             self._vehicle.set_target_velocity(to_vector(*nudge))
@@ -130,6 +133,8 @@ class MMDOptAgent:
         if not clean_queue:
             points = np.vstack([self._mission.points_left(), points])
         self._mission.go_through(self._pose(), points, stops=stop_waypoint_creation)
+        if self.route is not None:
+            self._graph.prepare(self.route.xy)
 
     def lane_change(
         self,

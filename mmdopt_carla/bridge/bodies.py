@@ -1,4 +1,4 @@
-"""The kind and size of CARLA's actors, and of the cars that are part of its scenery."""
+"""The kind and size of CARLA's actors."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from typing import NamedTuple
 import carla
 import numpy as np
 
-from mmdopt_carla.bridge.frames import from_location, from_yaw
-from mmdopt_carla.world import Kind, RoadUsers
+from mmdopt_carla.bridge.frames import from_location
+from mmdopt_carla.world import Floats, Kind, RoadUsers
 
 # Half the length and width. Two-wheelers come with boxes of no width, up to CARLA 0.9.14.
 MIN_HALF_SIZE = {
@@ -21,7 +21,7 @@ MIN_HALF_SIZE = {
 CAR_HALF_SIZE = (2.4, 1.0, 0.75)  # stands in for a car's box that is missing [m]
 MAX_HALF_SIZE = 30.0  # a larger box is a mistake, or no road user [m]
 FLAT = 0.3  # a car drives over a prop that is lower [m]
-SCENERY_LABELS = ("Car", "Truck", "Bus", "Motorcycle", "Bicycle", "Vehicles")  # by version
+ROW = 10  # numbers for each road user
 
 
 class Body(NamedTuple):
@@ -31,7 +31,6 @@ class Body(NamedTuple):
     ahead: float  # of the centre [m]
     left: float  # [m]
     underside: float  # [m]
-    yaw: float  # [rad]
     half_length: float  # [m]
     half_width: float  # [m]
 
@@ -41,20 +40,21 @@ def read_body(actor: carla.Actor) -> Body | None:
     kind = _kind(actor)
     if kind is None:
         return None
+    # The box lies along the actor. Its own rotation is no use: a prop's is that in the world.
     box = actor.bounding_box
-    (ahead, left, up), yaw = from_location(box.location), from_yaw(box.rotation.yaw)
+    ahead, left, up = from_location(box.location)
     length, width, height = abs(box.extent.x), abs(box.extent.y), abs(box.extent.z)
     if not (0 < length + width + height < 3 * MAX_HALF_SIZE and math.isfinite(ahead + left + up)):
         # The Leaderboard parks cars as bare meshes.
         is_car = kind is Kind.VEHICLE or "vehicles" in actor.attributes.get("mesh_path", "").lower()
         length, width, height = CAR_HALF_SIZE if is_car else (0.0, 0.0, FLAT)
-        ahead, left, up, yaw = 0.0, 0.0, height, 0.0
+        ahead, left, up = 0.0, 0.0, height
     if kind is Kind.STATIC and 2 * height < FLAT:
         return None
     min_length, min_width = MIN_HALF_SIZE[kind]
     if kind is Kind.CYCLIST and width < min_width / 2:  # such a box is misplaced, too
         ahead, left = 0.0, 0.0
-    return Body(kind, ahead, left, up - height, yaw, max(length, min_length), max(width, min_width))
+    return Body(kind, ahead, left, up - height, max(length, min_length), max(width, min_width))
 
 
 def _kind(actor: carla.Actor) -> Kind | None:
@@ -65,24 +65,7 @@ def _kind(actor: carla.Actor) -> Kind | None:
     return Kind.STATIC if actor.type_id.startswith("static.prop.") else None
 
 
-def read_scenery(world: carla.World, ids: dict[tuple[int, ...], int]) -> RoadUsers:
-    """The level's vehicles, spawned ones among them. `ids` keeps their numbers between calls."""
-    rows = {}
-    for name in SCENERY_LABELS:
-        label = getattr(carla.CityObjectLabel, name, None)
-        for box in [] if label is None else world.get_level_bbs(label):
-            x, y, z = from_location(box.location)
-            row = x, y, z - box.extent.z, from_yaw(box.rotation.yaw), box.extent.x, box.extent.y
-            if math.isfinite(sum(row)) and max(row[4:]) < MAX_HALF_SIZE:
-                place = tuple(round(10 * value) for value in row[:3])
-                rows[ids.setdefault(place, -1 - len(ids))] = row
-    table = np.array(list(rows.values())).reshape(-1, 6)
-    return RoadUsers(
-        ids=np.array(list(rows), dtype=np.int64),
-        kinds=np.full(len(rows), Kind.STATIC),
-        xy=table[:, :2],
-        z=table[:, 2],
-        yaw=table[:, 3],
-        velocity=np.zeros((len(rows), 2)),
-        half_size=np.maximum(table[:, 4:], MIN_HALF_SIZE[Kind.STATIC]),
-    )
+def road_users(rows: Floats) -> RoadUsers:
+    """From rows of id, kind, x, y, z, yaw, velocity and half size."""
+    ids, kinds = rows[:, :2].T.astype(np.int64)
+    return RoadUsers(ids, kinds, rows[:, 2:4], rows[:, 4], rows[:, 5], rows[:, 6:8], rows[:, 8:])

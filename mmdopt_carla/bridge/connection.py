@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 import carla
 
@@ -15,6 +16,7 @@ GREETING_TIMEOUT = 5.0  # a running server names its version at once [s]
 CALL_TIMEOUT = 10.0  # a server that is silent for longer counts as lost [s]
 _EMBEDDED_BLUEPRINT = "static.prop.mmdopt_embedded"
 
+T = TypeVar("T")
 _log = logging.getLogger(__name__)
 
 
@@ -61,6 +63,17 @@ def simulator_name(client: carla.Client, blueprints: carla.BlueprintLibrary) -> 
 def is_timeout(error: BaseException) -> bool:
     """The client library has one exception type; only its text tells a silent server."""
     return isinstance(error, RuntimeError) and "time-out of" in str(error)
+
+
+def if_supported(call: Callable[[], T]) -> T | None:
+    """The result of a call that can be done without; None if the server refuses it."""
+    try:
+        return call()
+    except RuntimeError as error:
+        if is_timeout(error):
+            raise
+        _log.debug("the server refused a call: %s", error)
+        return None
 
 
 @contextmanager

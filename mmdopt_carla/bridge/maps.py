@@ -9,6 +9,7 @@ from pathlib import Path
 
 import carla
 
+from mmdopt_carla.bridge.connection import if_supported
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.opendrive import read_opendrive
 
@@ -27,7 +28,8 @@ class ServerMap:
     def find(cls, wanted: Path | str, client: carla.Client, current: carla.Map) -> ServerMap:
         """A file as it is; a town from the server if it has it, else from MMDOPT_MAPS."""
         if isinstance(wanted, str):
-            town = _match(wanted, [current.name]) or _match(wanted, client.get_available_maps())
+            town = _match(wanted, [current.name])
+            town = town or _match(wanted, if_supported(client.get_available_maps) or [])
             if town:
                 return cls(town)
             wanted = town_file(wanted)

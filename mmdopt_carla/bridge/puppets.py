@@ -11,6 +11,7 @@ import cmath
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import carla
@@ -162,9 +163,12 @@ def hold_lights(session: Session, colours: Mapping[str, str]) -> None:
     lights = {light.get_opendrive_id(): light for light in actors}
     for signal in colours.keys() - lights.keys():
         raise InputError(f"the map has no traffic light {signal}{suggestion(signal, lights)}")
-    session.on_exit(lambda: session.world.freeze_all_traffic_lights(False))
+    was_frozen = any(light.is_frozen() for light in lights.values())
+    session.on_exit(lambda: session.world.freeze_all_traffic_lights(was_frozen))
     session.world.freeze_all_traffic_lights(True)
     for signal, colour in colours.items():
+        # CARLA keeps a colour until that light's next turn, so one left green would cross traffic.
+        session.on_exit(partial(lights[signal].set_state, lights[signal].state))
         lights[signal].set_state(getattr(carla.TrafficLightState, colour.capitalize()))
 
 

@@ -15,6 +15,7 @@ from mmdopt_carla.bridge.blueprints import resolve_blueprint
 from mmdopt_carla.bridge.connection import (
     CALL_TIMEOUT,
     connect,
+    if_supported,
     is_timeout,
     patience,
     simulator_name,
@@ -144,6 +145,14 @@ class Session:
         blueprint = self._blueprint(sensor, attributes or {})
         return self._own(blueprint, mount or carla.Transform(), parent, sensor)
 
+    def drive(self, vehicle: carla.Vehicle, control: carla.VehicleControl) -> None:
+        """Apply a control in the coming tick. On CARLA, one that is not waited for can miss it."""
+        if not self._private:
+            command = carla.command.ApplyVehicleControl(vehicle.id, control)
+            if not any(it.error for it in self.client.apply_batch_sync([command])):
+                return
+        vehicle.apply_control(control)
+
     def destroy(self, actor: carla.Actor) -> None:
         """Remove one of our actors early."""
         with interrupts.postponed():
@@ -217,16 +226,17 @@ class Session:
 
     def _change_map(self, new_map: ServerMap) -> None:
         if not self._keep_map:
-            earlier, weather = ServerMap.of(self.map), self.world.get_weather()
-            self._undo.append(lambda: self._lost or self._load(earlier).set_weather(weather))
+            earlier, weather = ServerMap.of(self.map), if_supported(self.world.get_weather)
+            if weather is not None:
+                self._undo.append(lambda: self._lost or self.world.set_weather(weather))
+            self._undo.append(lambda: None if self._lost else self._load(earlier))
         self._load(new_map)
         self.tick()  # until then, the client may hand out the previous map
         self.map = self.world.get_map()
 
-    def _load(self, new_map: ServerMap) -> carla.World:
+    def _load(self, new_map: ServerMap) -> None:
         with patience(self.client, max(_LOAD_TIMEOUT, self._timeout), then=self._timeout):
             self.world = new_map.load(self.client)
-        return self.world
 
     def _blueprint(self, name: str, attributes: Mapping[str, object]) -> carla.ActorBlueprint:
         if name not in self._blueprint_names:

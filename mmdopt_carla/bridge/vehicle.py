@@ -12,6 +12,7 @@ from typing import Any
 import carla
 import numpy as np
 
+from mmdopt_carla.bridge.connection import if_supported
 from mmdopt_carla.control.vehicle import Curve, VehicleParameters
 from mmdopt_carla.world import Command
 
@@ -22,10 +23,7 @@ DEFAULT = VehicleParameters()
 
 def read_parameters(vehicle: carla.Vehicle) -> VehicleParameters:
     """The car's parameters, with defaults for what it does not report. Asks the server once."""
-    try:
-        physics = vehicle.get_physics_control()
-    except RuntimeError:  # a car without physics, or a reply that this client cannot decode
-        physics = None
+    physics = if_supported(vehicle.get_physics_control)
     wheels = _items(physics, "wheels")
     found = _body(vehicle, wheels) | _steering(physics, wheels) | _drivetrain(physics, wheels)
     return replace(DEFAULT, **{name: value for name, value in found.items() if value is not None})
@@ -102,8 +100,10 @@ def _cornering_stiffness(wheel: Any) -> float | None:
 def _drivetrain(physics: Any, wheels: Sequence[Any]) -> dict[str, Any]:
     radius = _number(wheels[-1] if wheels else None, ("radius", "wheel_radius"), 10, 150)
     brakes = [_number(wheel, ("max_brake_torque",), 50, 50_000) or 0.0 for wheel in wheels]
-    ratios = [getattr(gear, "ratio", None) for gear in _items(physics, "forward_gears")]
+    gears = _items(physics, "forward_gears")
+    ratios = [getattr(gear, "ratio", None) for gear in gears]
     ratios = ratios or _items(physics, "forward_gear_ratios")
+    change_down = tuple(_number(gear, ("down_ratio",), 0.05, 0.9) for gear in gears)
     has_gears = ratios and all(_is_within(ratio, 0.1, 30) for ratio in ratios)
     return {
         "mass": _number(physics, ("mass",), 50, 60_000),
@@ -112,6 +112,7 @@ def _drivetrain(physics: Any, wheels: Sequence[Any]) -> dict[str, Any]:
         "gear_ratios": tuple(ratios) if has_gears else None,
         "final_ratio": _number(physics, ("final_ratio",), 0.5, 30),
         "max_rpm": _number(physics, ("max_rpm",), 1000, 30_000),
+        "change_down_revs": change_down if change_down and all(change_down) else None,
         "torque_curve": _torque_curve(physics),
         "engine_inertia": _number(physics, ("moi",), 0.01, 20),
         "clutch_strength": _number(physics, ("clutch_strength",), 1, 1000),

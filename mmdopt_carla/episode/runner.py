@@ -136,7 +136,7 @@ class _Drive:
                 began = time.perf_counter()
                 control = agent.run_step()
                 milliseconds = (time.perf_counter() - began) * 1e3
-                self._ego.apply_control(control)
+                session.drive(self._ego, control)
 
                 if agent.observation is not None and agent.observation is not observation:
                     observation, blackout = agent.observation, 0.0

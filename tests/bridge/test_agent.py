@@ -82,3 +82,17 @@ def test_switches_reach_the_driver(car):
     assert (control.throttle, control.brake, control.steer) == pytest.approx((0, 0.8, 0.5))
     with pytest.raises(InputError, match="target speed"):
         agent.set_target_speed(math.nan)
+
+
+def test_it_drives_in_a_world_that_does_not_wait_for_it(car):
+    world = car.get_world()
+    world.apply_settings(carla.WorldSettings(synchronous_mode=False, fixed_delta_seconds=0.0))
+    agent = MMDOptAgent(car, target_speed=20, config=BASELINE)
+    agent.set_destination(to_location(35, -1.75))
+    deadline = world.wait_for_tick().timestamp.elapsed_seconds + 30
+    while not agent.done() and world.wait_for_tick().timestamp.elapsed_seconds < deadline:
+        for _ in range(2):  # a loop that outruns the server asks again about the same tick
+            car.apply_control(agent.run_step())
+    x, y, _ = from_location(car.get_location())
+    assert agent.done()
+    assert (abs(x - 35) < 4, abs(y + 1.75) < 0.3) == (True, True)

@@ -6,12 +6,13 @@ import pytest
 
 carla = pytest.importorskip("carla")
 
-from mmdopt_carla.bridge.bodies import read_body  # noqa: E402
+from mmdopt_carla.bridge.bodies import read_body, road_users  # noqa: E402
 from mmdopt_carla.bridge.frames import from_location, to_transform, to_vector  # noqa: E402
 from mmdopt_carla.bridge.lanes import read_lanes  # noqa: E402
 from mmdopt_carla.bridge.observer import EgoMissing, Observer  # noqa: E402
+from mmdopt_carla.bridge.scenery import Scenery  # noqa: E402
 from mmdopt_carla.road.lanes import Rule  # noqa: E402
-from mmdopt_carla.world import Kind, Light  # noqa: E402
+from mmdopt_carla.world import Kind, Light, RoadUsers  # noqa: E402
 from tests.bridge.test_lanes import client_map, xml_road  # noqa: E402
 from tests.stage import STEP, map_text, spawn, synchronous_world  # noqa: E402
 
@@ -132,3 +133,43 @@ def test_a_car_waiting_at_a_stop_sign_is_where_the_leaderboard_counts_it(carla_s
                 x, y, _, yaw = graph.pose_at(index, line.s - 2.45 - short)
                 box = min(boxes, key=lambda it: math.dist(it[:2], (x, y)))
                 assert 0 < (box[0] - x) * math.cos(yaw) + (box[1] - y) * math.sin(yaw) < 4
+
+
+def test_a_turned_prop_lies_along_its_own_axis():
+    # CARLA puts a prop's rotation in the world into its box, which is otherwise local.
+    box = carla.BoundingBox(carla.Location(0.5, 0, 0.7), carla.Vector3D(2.4, 1.0, 0.7))
+    box.rotation = carla.Rotation(yaw=90)
+    mesh = SimpleNamespace(type_id="static.prop.mesh", attributes={}, bounding_box=box)
+    assert read_body(mesh) == pytest.approx((Kind.STATIC, 0.5, 0, 0, 2.4, 1.0))
+
+
+def level_with(*reads):
+    """A world whose level holds boxes (x, half length, half width), one list for each read."""
+    lists = iter(reads)
+
+    def get_level_bbs(label):
+        if label != carla.CityObjectLabel.Car:
+            return []
+        boxes = next(lists)
+        if isinstance(boxes, Exception):
+            raise boxes
+        return [
+            carla.BoundingBox(carla.Location(x, 0, 0.7), carla.Vector3D(length, width, 0.7))
+            for x, length, width in boxes
+        ]
+
+    return SimpleNamespace(get_level_bbs=get_level_bbs)
+
+
+def test_scenery_holds_whole_cars_and_no_ghost_of_an_actor_that_has_gone():
+    wheel, car, next_car, ghost = (11.5, 0.35, 0.1), (10, 2.4, 1), (15, 2.4, 1), (40, 2.4, 1)
+    scenery = Scenery(level_with([wheel, car, next_car, ghost], [wheel, car, next_car]))
+    assert [scenery.update(0, 0, RoadUsers.nobody) for _ in range(3)] == [True, True, False]
+    assert road_users(scenery.rows).xy[:, 0].tolist() == [10, 15]
+
+
+def test_a_server_that_does_not_list_its_scenery_is_asked_once(caplog):
+    scenery = Scenery(level_with(RuntimeError("rpc::rpc_error during call")))
+    for x in (0, 1, 1000):
+        scenery.update(x, 0, RoadUsers.nobody)
+    assert (len(scenery.rows), len(caplog.records)) == (0, 1)

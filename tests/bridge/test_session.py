@@ -17,9 +17,11 @@ from mmdopt_carla.bridge.connection import check_versions, connect  # noqa: E402
 from mmdopt_carla.bridge.frames import from_transform  # noqa: E402
 from mmdopt_carla.bridge.launch import Launch  # noqa: E402
 from mmdopt_carla.bridge.maps import town_file  # noqa: E402
+from mmdopt_carla.bridge.puppets import hold_lights  # noqa: E402
 from mmdopt_carla.bridge.session import Session, SpawnBlocked  # noqa: E402
 from mmdopt_carla.errors import InputError, SimulatorError  # noqa: E402
 from mmdopt_carla.world import Kind  # noqa: E402
+from tests.stage import map_text, synchronous_world  # noqa: E402
 
 CAR = "vehicle.lincoln.mkz_2017"
 STRAIGHT = """<?xml version="1.0"?><OpenDRIVE><header revMajor="1" revMinor="4"/>
@@ -171,6 +173,22 @@ def test_the_sensor_names_the_other_party(carla_server, straight):
     assert (first.other_id, first.role, first.kind) == (parked.id, "parked", Kind.VEHICLE)
     assert first.time - began == pytest.approx(0.5, abs=0.15)
     assert first.impulse > 1000
+
+
+@pytest.mark.parametrize("frozen", [False, True])
+def test_held_lights_are_given_back_as_they_were(carla_server, frozen):
+    with synchronous_world(carla_server, map_text("crossroads_lights")) as world:
+        world.freeze_all_traffic_lights(frozen)
+        world.tick()
+        lights = world.get_actors().filter("traffic.traffic_light")
+        red = next(it for it in lights if it.state == carla.TrafficLightState.Red)
+        with Session(*carla_server) as session:
+            hold_lights(session, {red.get_opendrive_id(): "green"})
+            session.tick()
+            world.tick()
+            assert (red.state, red.is_frozen()) == (carla.TrafficLightState.Green, True)
+        world.tick()
+        assert (red.state, red.is_frozen()) == (carla.TrafficLightState.Red, frozen)
 
 
 def test_versions(caplog):
