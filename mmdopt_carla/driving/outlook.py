@@ -83,7 +83,7 @@ def look_ahead(
     spacing = stride * line.spacing
 
     fine = np.minimum(line.index(origin.s) + np.arange(POINTS * stride), len(line.s) - 1)
-    allowed = np.minimum(course.speed_limit[fine] if signed else np.inf, target_speed)
+    allowed = np.where(signed, course.speed_limit[fine], np.inf).clip(None, target_speed)
     squared = np.minimum(
         allowed**2, config.cornering / np.maximum(np.abs(line.curvature[fine]), 1e-6)
     )

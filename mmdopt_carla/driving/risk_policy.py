@@ -79,7 +79,7 @@ class RiskPolicy:
             rows = self._overlooked_first(rows, others.ids)
             groups = [self._group(near, part) for part in _parts(rows, self._slots)]
             answer = solve(*groups[0][1:])
-            unslotted = [np.asarray(solver.check(answer.track, *group[1:])) for group in groups[1:]]
+            unslotted = [solver.check(answer.track, *group[1:]) for group in groups[1:]]
             hits = np.concatenate([answer.hits, *unslotted])[: len(rows)]
             missed = others.ids[rows[self._slots :]][hits[self._slots :] > 0.0]
             fits = not missed.size or hits.sum() <= solver.SPENDABLE * (
@@ -148,7 +148,7 @@ class RiskPolicy:
         for number, (rows, samples, bodies) in enumerate(groups):
             fresh = self._sampler.draw_afresh(rows)
             are_fresh &= fresh is not None
-            hits = np.asarray(solver.check(answer.track, fresh or samples, bodies))
+            hits = solver.check(answer.track, fresh or samples, bodies)
             safe *= float(np.prod(1.0 - hits.clip(0.0, 1.0)))
             squares = (np.asarray((fresh or samples).weights) ** 2).sum(1)
             effective = min(effective, 1.0 / max(float(squares.max()), 1e-9))

@@ -174,7 +174,8 @@ class RoadTask:
         jerk = _rate(acceleration, self.now.acceleration)
         harsh = jnp.maximum(-acceleration - _COMFORTABLE, 0.0)
         wound_up = 0.002 * (wanted - speed) ** 2  # keeps the warm start responsive
-        running = self.now.speed - speed + 0.6 * acceleration**2 + 0.04 * jerk**2 + wound_up
+        effort = jnp.where(acceleration > 0.0, 0.15, 0.35) * acceleration**2
+        running = self.now.speed - speed + effort + 0.04 * jerk**2 + wound_up
         return _DISCOUNT * running + 3.0 * harsh**2 / STEPS
 
     def _cost_of_place(self, offset: Array, road: Road) -> Array:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -18,6 +17,7 @@ from mmdopt_carla.planning import reduced_set, risks
 from mmdopt_carla.planning.basis import DEGREE
 from mmdopt_carla.planning.config import PlannerConfig
 from mmdopt_carla.planning.optimiser import Search, Start, Tuning, WorkingSet, optimise
+from mmdopt_carla.planning.programs import Program
 from mmdopt_carla.planning.task import Futures
 from mmdopt_carla.prediction.samples import STEPS, Samples
 from mmdopt_carla.world import Floats
@@ -58,22 +58,24 @@ def solve(
     """The best plan. `bodies` is (2 + step, slot): half sizes, then clocks."""
     budget = np.float32(config.risk_budget or 0.0)
     numbers, seeds = np.array(now, np.float32), np.array(seed, np.uint32)
-    packed, track = _solve(numbers, road, manoeuvres, samples, bodies, seeds, budget, config)
+    packed, track = _solve(numbers, road, manoeuvres, samples, bodies, seeds, budget, config=config)
     sizes = [len(_SPREAD), DEGREE + 1, STEPS, STEPS, 1, bodies.shape[1]]
     behaviour, *shape, clear, hits, reduced = np.split(np.asarray(packed, float), np.cumsum(sizes))
     reduced = reduced.reshape(2, _worked(config, len(hits)), -1)
     return Answer(behaviour, Shape(*shape), bool(clear[0]), hits, reduced[0], reduced[1], track)
 
 
-@jax.jit
-def check(
-    track: Float[Array, "10 step"], samples: Samples, bodies: Float[Array, "body slot"]
-) -> Float[Array, " slot"]:
+def check(track: Float[Array, "10 step"], samples: Samples, bodies: Floats) -> Floats:
     """The weight of each road user's samples that a plan hits."""
+    return np.asarray(*_check(track, samples, bodies))
+
+
+@Program
+def _check(track: Array, samples: Samples, bodies: Array) -> Float[Array, " slot"]:
     return _hits(track, footprint.futures(samples, bodies[:2], bodies[2:]))
 
 
-@partial(jax.jit, static_argnames="config")
+@Program
 def _solve(
     now: Array,
     road: Array,

@@ -97,7 +97,7 @@ class IntentPredictor:
                 # On a path of one point, an endless stride keeps every sample on that point.
                 ways[slot, place] = way if len(path) > 1 else way._replace(stride=FAR)
                 points[slot, place] = path
-        return roll_out(ways, points, draws, np.float32(self._config.position_noise))
+        return roll_out(ways, points, draws, self._config.position_noise)
 
     def _options_of(self, user: User) -> list[Option]:
         if user.kind == Kind.STATIC:

@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from mmdopt_carla.planning.folds import stored
+from mmdopt_carla.planning.programs import Program
 from mmdopt_carla.prediction.samples import STEP, TIMES, TRAPEZOIDS, Samples
 from mmdopt_carla.prediction.ways import Way
 from mmdopt_carla.world import Floats
@@ -33,14 +34,19 @@ def lattice(samples: int, rng: np.random.Generator) -> Floats:
     return np.vstack([(index + rng.random()) / samples, noise]).astype(np.float32)
 
 
-@jax.jit
-def roll_out(
+def roll_out(ways: Floats, points: Floats, draws: Floats, position_noise: float) -> Samples:
+    """The futures of every slot; `ways` holds the fields of `Way`."""
+    *poses, weights, intents = _roll_out(ways, points, draws, np.float32(position_noise))
+    return Samples(tuple(poses), weights, intents)
+
+
+@Program
+def _roll_out(
     ways: Float[Array, "slot way field"],
     points: Float[Array, "slot way point feature"],
     draws: Float[Array, "6 sample"],
     position_noise: Float[Array, ""],
 ) -> Samples:
-    """The futures of every slot; `ways` holds the fields of `Way`."""
     pick, profile, side, pace, jitter_along, jitter_across = draws[:, None]
     chosen = _choose_ways(ways[..., Way._fields.index("probability")], pick)
     fields = jnp.take_along_axis(ways, chosen[..., None], axis=1)

@@ -1,0 +1,115 @@
+"""Prints the timing tables of docs/results.md: `python -m benchmarks.cycle_time`."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+
+from mmdopt_carla.config import load_config
+from mmdopt_carla.driver import Driver
+from mmdopt_carla.episode.runner import run_episode
+from mmdopt_carla.episode.scenario import Scenario
+from mmdopt_carla.road.routing import plan_route
+from mmdopt_carla.simulator.process import embedded_server
+from mmdopt_carla.world import Observation
+from tests.control.plants import MKZ, KinematicCar
+from tests.driving.drive import road_users, steady
+from tests.roads import WIDTH, motorway
+
+FIRST_COMMAND = """
+import sys, carla
+from mmdopt_carla import MMDOptAgent
+world = carla.Client("127.0.0.1", int(sys.argv[1])).get_world()
+car = world.get_blueprint_library().find("vehicle.lincoln.mkz_2017")
+ego = world.spawn_actor(car, world.get_map().get_spawn_points()[int(sys.argv[2])])
+world.wait_for_tick()
+agent = MMDOptAgent(ego)
+agent.run_step()
+assert agent.report is not None
+print(flush=True)
+"""
+
+
+def through_the_client(users: int) -> str:
+    """All of `run_step()` on the embedded server, with everyone close enough to be predicted."""
+    actors = [
+        {
+            "name": f"car {i}",
+            "start": {"lane": ("left", "right")[i % 2], "ahead": 14 * (i // 2) - 8},
+            "speed": 15.0,
+        }
+        for i in range(users)
+    ]
+    ego = {"start": {"road": 1, "lane": -2, "s": 60}, "goal": {"ahead": 450}}
+    ego |= {"speed": 15.0, "target_speed": 15.0}
+    scenario = Scenario.model_validate(
+        {"name": "timing", "map": "highway", "ego": ego, "actors": actors}
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        run_episode(scenario, load_config(), 0, Path(folder) / "run")
+        summary = json.loads((Path(folder) / "run" / "summary.json").read_text())
+    cycle = summary["cycle_ms"]
+    return (
+        f"| {users} | {cycle['median']:.1f} | {cycle['p99']:.1f} | {summary['late_compilations']} |"
+    )
+
+
+def without_a_simulator(users: int, samples: int) -> str:
+    """`Driver.step` in the middle of a crowd that drives along an eleven-lane road."""
+    graph, middle = motorway(11, 1000.0), 5 * WIDTH
+    lanes = [lane for lane in range(11) if lane != 5]
+    crowd = [steady(100 + 10 * (i // 10), WIDTH * lanes[i % 10], vx=15) for i in range(users)]
+    driver = Driver(graph, MKZ, load_config(None, [f"prediction.samples={samples}"]))
+    driver.target_speed = 15.0
+    driver.follow(plan_route(graph, (100.0, middle, 0.0, 0.0), np.array([[900.0, middle, 0.0]])))
+    driver.warm_up()
+    car, cycles = KinematicCar(speed=15.0), []
+    car.x, car.y = 100.0, middle
+    for now in 0.05 * np.arange(201):
+        observation = Observation(now, car.state, road_users(crowd, now))
+        if len(cycles) == 200:
+            tracemalloc.start()
+        began = time.perf_counter()
+        command = driver.step(observation)
+        cycles.append(time.perf_counter() - began)
+        car.advance(command, 0.05)
+    predicted = driver.report.predictions if driver.report else ()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    median, p99 = 1e3 * np.percentile(cycles[:-1], [50, 99])
+    return (
+        f"| {users} | {len(predicted)} | {samples} | {median:.1f} | {p99:.1f} | {peak / 1e6:.1f} |"
+    )
+
+
+def seconds_to_first_command(port: int, spawn_point: int) -> float:
+    """From starting Python to the first planned control."""
+    command = [sys.executable, "-c", FIRST_COMMAND, str(port), str(spawn_point)]
+    began = time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        assert process.stdout and process.stdout.readline()
+        return time.perf_counter() - began
+
+
+def main() -> None:
+    print(
+        "| Road users | Median, ms | 99th percentile, ms | Late compilations |\n|--:|--:|--:|--:|"
+    )
+    for users in (5, 10):
+        print(through_the_client(users), flush=True)
+    print("\n| Road users | Predicted | N | Median, ms | 99th percentile, ms | Host memory, MB |")
+    print("|--:|--:|--:|--:|--:|--:|")
+    for users, samples in ((1, 64), (10, 64), (25, 64), (50, 64), (100, 64), (10, 1000)):
+        print(without_a_simulator(users, samples), flush=True)
+    with embedded_server() as (_, port):
+        starts = [seconds_to_first_command(port, point) for point in range(3)]
+    print("\nSeconds to the first command, with a warm cache:", *(f"{s:.2f}" for s in starts))
+
+
+if __name__ == "__main__":
+    main()

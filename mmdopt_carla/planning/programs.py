@@ -1,0 +1,89 @@
+"""`jax.jit` for the programs of the closed loop, with their traces kept on disk.
+
+JAX's own cache saves compiling, but finds an entry only after tracing, which takes over a second.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.export
+import numpy as np
+
+# The inputs are checked for NaN beforehand. Other devices ignore both options, and a CPU with
+# narrower vectors the first.
+_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_enable_fast_min_max": True}
+_PACKAGE = Path(__file__).parents[1]
+
+
+class Program:
+    """Positional arguments are pytrees of arrays; keyword arguments are static, and hashable."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._compiled: dict[Any, Callable[..., list[jax.Array]]] = {}
+
+    def __call__(self, *arguments: Any, **static: Any) -> list[jax.Array]:
+        """The leaves of the function's result."""
+        leaves, tree = jax.tree.flatten(arguments)
+        signature = tree, *((leaf.shape, leaf.dtype) for leaf in leaves), *static.items()
+        if (compiled := self._compiled.get(signature)) is None:
+            trace = self._trace(signature, tree, leaves, static)
+            compiled = self._compiled[signature] = jax.jit(trace.call, compiler_options=_OPTIONS)
+        return compiled(*leaves)
+
+    def _trace(
+        self, signature: object, tree: Any, leaves: list[Any], static: dict[str, Any]
+    ) -> jax.export.Exported:
+        path = _path_for(self._function.__qualname__, signature)
+        if path is not None and (stored := _read(path)) is not None:
+            return jax.export.deserialize(bytearray(stored))
+
+        def flat(*leaves: jax.Array) -> list[jax.Array]:
+            return jax.tree.leaves(self._function(*tree.unflatten(leaves), **static))
+
+        trace = jax.export.export(jax.jit(flat))(*leaves)
+        if path is not None:
+            _write(path, bytes(trace.serialize()))
+        return trace
+
+
+def _path_for(name: str, signature: object) -> Path | None:
+    """Beside JAX's compilations, under a name made of all that a trace depends on."""
+    folder = jax.config.jax_compilation_cache_dir  # type: ignore[attr-defined]
+    if not folder or not jax.config.jax_enable_compilation_cache:  # type: ignore[attr-defined]
+        return None
+    versions = jax.__version__, np.__version__, jax.default_backend()
+    settings = sorted(jax.config.values.items())
+    key = repr((name, signature, versions, settings, _source_digest()))
+    return Path(folder) / f"trace-{hashlib.sha256(key.encode()).hexdigest()}"
+
+
+@functools.cache
+def _source_digest() -> str:
+    digest = hashlib.sha256()
+    for package in ("planning", "prediction", "driving"):
+        for source in sorted((_PACKAGE / package).rglob("*.py")):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()
+
+
+def _read(path: Path) -> bytes | None:
+    """None if the entry is missing or damaged."""
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    checksum, content = stored[:32], stored[32:]
+    return content if hashlib.sha256(content).digest() == checksum else None
+
+
+def _write(path: Path, content: bytes) -> None:
+    with contextlib.suppress(OSError):  # a full or read-only disk only costs a trace at each start
+        path.write_bytes(hashlib.sha256(content).digest() + content)
