@@ -41,6 +41,8 @@ prediction:
   lateral_noise: 0.18
   # Standard deviation of an observed position, beside `perception.position_noise`. [m]
   position_noise: 0.03
+  # Scales the noise that is added where accelerations keep swinging, as in real traffic.
+  unrest_scale: 1.0
   # The least probability of a manoeuvre that nothing points to, such as a cut-in.
   intent_floor: 0.002
   # How long your own predictor may take before the car stops; ten times this at first. [s]

@@ -9,6 +9,7 @@ from mmdopt_carla.prediction.tracks import STANDING_SPEED, Track
 _DRIFT_TIME = 1.3  # lateral speed counts as the distance covered in this time [s]
 _USUAL_BRAKING = 2.0  # drivers who mean to stop have begun by the time they need this [m/s²]
 _HARD_BRAKING = 4.5  # [m/s²]
+_PASSING_ACCELERATION = 3.0  # at full unrest, half of this much is believed [m/s²]
 _PATIENCE = 2.0  # a driver who is free to move off has mostly done so by then [s]
 
 
@@ -52,11 +53,18 @@ def moves_off(waited: float, floor: float) -> float:
     return max(0.5 * math.exp(-waited / _PATIENCE), floor)
 
 
-def speed_profiles(track: Track, waited: float, floor: float) -> tuple[float, float]:
+def lasting_acceleration(acceleration: float, unrest: float) -> float:
+    """In restless traffic a mild acceleration is soon over, while a hard one is still meant."""
+    return acceleration**3 / (acceleration**2 + (_PASSING_ACCELERATION * unrest) ** 2 + 1e-12)
+
+
+def speed_profiles(
+    track: Track, acceleration: float, waited: float, floor: float
+) -> tuple[float, float]:
     """The probabilities of braking and of speeding up."""
     if track.speed < STANDING_SPEED and track.acceleration < 0.3:
         return 0.0, moves_off(waited, floor)
-    trend = min(max(track.acceleration / 0.6, -3.0), 3.0)
+    trend = min(max(acceleration / 0.6, -3.0), 3.0)
     brakes, speeds_up = 0.1 * math.exp(-trend), 0.1 * math.exp(trend)
     total = 0.8 + brakes + speeds_up
     return brakes / total, speeds_up / total

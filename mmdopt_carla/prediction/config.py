@@ -20,6 +20,8 @@ class PredictionConfig(Settings):
     """Standard deviation of where in a lane a driver settles. [m]"""
     position_noise: float = Field(0.03, ge=0.0, le=5.0)
     """Standard deviation of an observed position, beside `perception.position_noise`. [m]"""
+    unrest_scale: float = Field(1.0, ge=0.0, le=5.0)
+    """Scales the noise that is added where accelerations keep swinging, as in real traffic."""
     intent_floor: float = Field(0.002, gt=0.0, le=0.2)
     """The least probability of a manoeuvre that nothing points to, such as a cut-in."""
     timeout: float = Field(2.0, gt=0.0)

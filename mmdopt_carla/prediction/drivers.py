@@ -22,6 +22,9 @@ _REACH_STEP = 30  # reaches are rounded up to this, so that paths can be shared 
 _OVERRUN = 3.0  # further past a line than this, a driver is no longer stopping at it [m]
 _ALONGSIDE = 7.0  # between centres [m]
 _FORK_BEHIND = 25.0  # lanes that forked within this distance may still overlap [m]
+# What full unrest adds to each standard deviation; fitted with benchmarks/calibration.py.
+_RESTLESS_SPEED, _RESTLESS_ACCELERATION, _RESTLESS_OFFSET = 0.7, 0.8, 0.55  # [m/s], [m/s²], [m]
+_RESTLESS_HASTE = 0.5  # and the share by which a driver moves sideways sooner
 
 
 @dataclass(frozen=True)
@@ -108,27 +111,31 @@ def _follow(user: User, placed: _Placed, situation: Situation, reach: float) -> 
     stride = min(math.ceil(1.15 * reach / POINTS), MAX_STRIDE)
     first = round(placed.s)
     lead_gap, lead_speed = _leader(user, placed, situation, reach)
-    brakes, speeds_up = beliefs.speed_profiles(track, track.standing, config.intent_floor)
+    unrest = config.unrest_scale * track.unrest
+    trend = beliefs.lasting_acceleration(track.acceleration, unrest)
+    brakes, speeds_up = beliefs.speed_profiles(track, trend, track.standing, config.intent_floor)
     cyclist = user.kind == Kind.CYCLIST
-    moving = min(track.speed / 4.0, 1.0) if track.speed >= STANDING_SPEED else 0.0
+    rolling = track.speed >= STANDING_SPEED
+    calm_noise = config.acceleration_noise * min(track.speed / 4.0, 1.0)
     way = Way(
         intent=INTENT["keep lane"],
         probability=1.0,
         speed=track.speed,
-        acceleration=track.acceleration if track.standing == 0.0 else max(track.acceleration, 0.0),
+        acceleration=trend if track.standing == 0.0 else max(trend, 0.0),
         brakes=brakes,
         speeds_up=speeds_up,
         top_speed=max(track.speed + (1.5 if cyclist else 4.0), 5.0 if cyclist else 9.0),
-        noise=config.acceleration_noise * moving,
+        noise=rolling * (calm_noise + _RESTLESS_ACCELERATION * unrest),
         stride=stride,
         along=placed.s - first,
         offset=placed.offset,
         slope=placed.slope,
         target=placed.offset * (1.0 if cyclist else 0.6),
-        spread=config.lateral_noise,
-        settling=max(0.8 * track.speed, 3.0),
+        spread=config.lateral_noise + _RESTLESS_OFFSET * unrest,
+        settling=max(0.8 * track.speed, 3.0) / (1.0 + _RESTLESS_HASTE * unrest),
         lead_gap=lead_gap,
         lead_speed=lead_speed,
+        speed_noise=rolling * _RESTLESS_SPEED * unrest,
     )
     return way, placed.path.points[first : first + POINTS * stride : stride]
 

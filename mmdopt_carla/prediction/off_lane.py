@@ -61,7 +61,7 @@ def parked_options(user: User, situation: Situation) -> list[Option]:
 def drifting_options(user: User, situation: Situation) -> list[Option]:
     """Carry on roughly straight, or join the nearest lane if it runs the same way."""
     track, floor = user.track, situation.config.intent_floor
-    brakes, speeds_up = beliefs.speed_profiles(track, 0.0, floor)
+    brakes, speeds_up = beliefs.speed_profiles(track, track.acceleration, 0.0, floor)
     heading = math.atan2(user.vy, user.vx)
     nearest = _nearest_lane(user, situation)
     joins = 0.0

@@ -51,6 +51,8 @@ def _roll_out(
     chosen = _choose_ways(ways[..., Way._fields.index("probability")], pick)
     fields = jnp.take_along_axis(ways, chosen[..., None], axis=1)
     way = Way(*jnp.moveaxis(fields, -1, 0))
+    jitter = jax.scipy.special.ndtri(_inside(jitter_along))
+    way = way._replace(speed=jnp.maximum(way.speed + way.speed_noise * jitter, 0.0))
 
     push, push_weight = _speed_profile(way, profile)
     sideways = _NOISE_RANGE * (2.0 * side - 1.0)
@@ -61,7 +63,7 @@ def _roll_out(
 
     distance, speed = _travel(way, push, _sharpest_bend(points[..., 5], chosen, way.stride), pace)
     offset, slope = _settle(way, distance, sideways, pace)
-    along = way.along + distance + position_noise * jax.scipy.special.ndtri(_inside(jitter_along))
+    along = way.along + distance + position_noise * jitter
     offset += position_noise * jax.scipy.special.ndtri(_inside(jitter_across))
     poses = _place(way, points, chosen, along, offset, slope)
     return Samples((*poses, speed), weights, way.intent.astype(jnp.int32))

@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from mmdopt_carla.world import Observation
+from mmdopt_carla.prediction.unrest import INTERVAL, Unrest
+from mmdopt_carla.world import Kind, Observation
 
 STANDING_SPEED = 0.3  # [m/s]
+_MOVING_SPEED = 1.0  # [m/s]
 _ACCELERATION_LAG = 0.25  # one-step differences alternate by several m/s² on a real server [s]
 _MEMORY = 1.0  # bridges drop-outs [s]
 _MAX_ACCELERATION = 10.0  # more is a teleport, a crash or a spawn at speed [m/s²]
@@ -19,9 +21,10 @@ class Track:
 
     seen: float  # [s]
     speed: float  # [m/s]
+    swing_start: tuple[float, float] = (0.0, 0.0)  # a time, and the acceleration then
     acceleration: float = 0.0  # smoothed [m/s²]
     standing: float = 0.0  # for how long [s]
-    has_moved: bool = False
+    unrest: float = 0.0  # of the traffic that it is in, from 0 to 1
 
 
 class Tracks:
@@ -29,6 +32,7 @@ class Tracks:
 
     def __init__(self) -> None:
         self._tracks: dict[int, Track] = {}
+        self._unrest = Unrest()
 
     def update(self, observation: Observation) -> list[Track]:
         """The track of each row of `observation.others`."""
@@ -37,11 +41,26 @@ class Tracks:
         rows = []
         for identity, velocity in zip(others.ids.tolist(), others.velocity.tolist(), strict=True):
             speed = math.hypot(*velocity)
-            track = self._tracks.get(identity) or Track(now, speed)
+            track = self._tracks.get(identity) or Track(now, speed, (now, 0.0))
             _advance(track, now, speed)
             self._tracks[identity] = track
             rows.append(track)
+        self._share_unrest(now, rows, others.kinds.tolist())
         return rows
+
+    def _share_unrest(self, now: float, tracks: list[Track], kinds: list[int]) -> None:
+        moving = 0
+        for track, kind in zip(tracks, kinds, strict=True):
+            drives = track.speed > _MOVING_SPEED and kind != Kind.PEDESTRIAN
+            moving += drives
+            since, acceleration = track.swing_start
+            if now - since > INTERVAL:
+                if drives:
+                    self._unrest.add(track.acceleration - acceleration)
+                track.swing_start = now, track.acceleration
+        level = self._unrest.level(now, moving)
+        for track in tracks:
+            track.unrest = level
 
 
 def _advance(track: Track, now: float, speed: float) -> None:
@@ -55,5 +74,4 @@ def _advance(track: Track, now: float, speed: float) -> None:
             (measured - track.acceleration) * elapsed / (elapsed + _ACCELERATION_LAG)
         )
     track.standing = track.standing + elapsed if speed < STANDING_SPEED else 0.0
-    track.has_moved |= speed > 1.0
     track.seen, track.speed = now, speed

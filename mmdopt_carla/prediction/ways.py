@@ -66,6 +66,7 @@ class Way(NamedTuple):
     stop: float = FAR  # the distance at which it means to stand [m]
     lead_gap: float = FAR  # to whoever it follows [m]
     lead_speed: float = 0.0  # [m/s]
+    speed_noise: float = 0.0  # standard deviation of `speed` [m/s]
 
 
 Option = tuple[Way, Floats]  # with the points of its path
