@@ -63,6 +63,7 @@ class MMDOptAgent:
         self._vehicle, self._world = vehicle, vehicle.get_world()
         self._map = map_inst if isinstance(map_inst, carla.Map) else self._world.get_map()
         self._graph = read_lanes(self._map, self._world)
+        self._graph.prepare()
         self._observer = Observer(vehicle)
         self._mission = Mission(self._graph)
         self._max_brake = _number("max_brake", options.get("max_brake", 0.5), 0.0)
@@ -133,8 +134,6 @@ class MMDOptAgent:
         if not clean_queue:
             points = np.vstack([self._mission.points_left(), points])
         self._mission.go_through(self._pose(), points, stops=stop_waypoint_creation)
-        if self.route is not None:
-            self._graph.prepare(self.route.xy)
 
     def lane_change(
         self,

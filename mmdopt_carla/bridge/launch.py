@@ -29,7 +29,7 @@ class Launch:
 
     def prepare(self) -> None:
         """Let the car settle, and bring its drivetrain up to speed."""
-        self.vehicle.apply_control(carla.VehicleControl(brake=1.0))
+        self._session.drive(self.vehicle, carla.VehicleControl(brake=1.0))
         for _ in range(math.ceil(_SETTLING_TIME / self._session.step)):
             self._session.tick()
         self._mark = self.vehicle.get_transform()
@@ -37,9 +37,8 @@ class Launch:
             # A set velocity alone leaves the gearbox in neutral and the engine at idle, and the
             # car then loses a quarter of its speed.
             gear = read_parameters(self.vehicle).gear_for(self._speed)
-            self.vehicle.apply_control(
-                carla.VehicleControl(_CRUISING_THROTTLE, manual_gear_shift=True, gear=gear)
-            )
+            control = carla.VehicleControl(_CRUISING_THROTTLE, manual_gear_shift=True, gear=gear)
+            self._session.drive(self.vehicle, control)
             for _ in range(math.ceil(_RUN_UP_TIME / self._session.step)):
                 self.release()
 
@@ -48,6 +47,10 @@ class Launch:
         if self._speed > 0.0:
             velocity = self._mark.get_forward_vector() * self._speed
             before = self._mark.location - carla.Location(velocity * self._session.step)
-            self.vehicle.set_transform(carla.Transform(before, self._mark.rotation))
-            self.vehicle.set_target_velocity(velocity)
+            pose = carla.Transform(before, self._mark.rotation)
+            commands = [
+                carla.command.ApplyTransform(self.vehicle.id, pose),
+                carla.command.ApplyTargetVelocity(self.vehicle.id, velocity),
+            ]
+            self._session.client.apply_batch_sync(commands)  # waited for, or it may miss the tick
         self._session.tick()

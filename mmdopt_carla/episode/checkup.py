@@ -59,8 +59,9 @@ def check_up(session: Session, blueprint: str) -> Checkup:
     rows, top_speed, identified = [], 0.0, agent.driver.controller.identified
     for _ in range(round(_TIME_LIMIT / session.step)):
         began = time.perf_counter()
-        car.apply_control(agent.run_step())
+        control = agent.run_step()
         stepped = time.perf_counter()
+        session.drive(car, control)
         session.tick()
         ticked = time.perf_counter()
         speed, report = car.get_velocity().length(), agent.report

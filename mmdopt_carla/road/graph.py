@@ -20,7 +20,6 @@ HEADING_WEIGHT = 1.3  # facing the wrong way counts as twice this distance [m]
 SIDE_MARGIN = 1.25  # beyond a lane's edge or end, still on it [m]
 HEIGHT_MARGIN = 2.5  # less than any bridge's clearance [m]
 CANDIDATES = 4
-PREPARED_RANGE = 150.0  # as far as road users are seen, and a little way on [m]
 MAX_CHAINS = 64  # a maze of tiny lanes must not stall a cycle
 
 
@@ -68,13 +67,12 @@ class LaneGraph:
         )
         self._junctions = Junctions(self.lanes, self.predecessors, self.left_hand_traffic)
 
-    def prepare(self, xy: Floats) -> None:
-        """Work out now what a drive past some places (n, 2) would ask for in mid-cycle."""
-        self.locate(xy[:1], 0.0, 0.0)
-        distance, _ = KDTree(xy).query(
-            [lane.xy[0] for lane in self.lanes], distance_upper_bound=PREPARED_RANGE
-        )
-        for lane in np.flatnonzero(np.isfinite(distance)).tolist():
+    def prepare(self) -> None:
+        """Work out now what a drive would ask for in mid-cycle."""
+        x, y, z, yaw = self.pose_at(0, 0.0)
+        self.locate([(x, y)], z, yaw)
+        self.near(x, y, 0.0)
+        for lane in range(len(self.lanes)):
             self.headings(lane)
             self.conflicts(lane)
 
