@@ -13,7 +13,7 @@ from mmdopt_carla.driving.neighbours import Neighbours
 from mmdopt_carla.driving.outlook import Outlook
 from mmdopt_carla.world import Floats, Kind, Light
 
-_USUAL_COST, _URGENT_COST = 0.8, 3.0  # of being a lane off the route's [m/s]
+_USUAL_COST, _URGENT_COST, _GREATEST_COST = 0.8, 3.0, 10.0  # of being a lane off the route's [m/s]
 # From behind a stalled car, a plan ends before pulling out has paid for itself.
 _ESCAPE, _ESCAPE_SPEED, _ESCAPE_RANGE = 4.0, 4.0, 15.0  # [m/s], [m/s], [m]
 _SLOW = 0.6  # of the free speed
@@ -64,30 +64,17 @@ class LaneUse:
                 committed or (blocked and self._may_pass(outlook, near, obstruction))
             ):
                 return Lanes(course.passing_corridor, _USUAL_COST, escape)
-        if blocked or not (self._is_due(outlook) or (obstruction and obstruction.speed < 1.0)):
-            return Lanes(
-                course.corridor, _USUAL_COST, escape * _has_another_lane(outlook, obstruction)
-            )
-        if (
-            abs(origin.offset) < 0.8
-            and abs(origin.slope) * origin.speed < 0.5
-            and self._is_due(outlook)
-        ):
+        slack = _slack(outlook)
+        # Rising as the room runs out, it keeps a plan from putting its lane change off for ever.
+        cost = min(max(_URGENT_COST / slack**2, _USUAL_COST), _GREATEST_COST)
+        if blocked:
+            has_lane = _has_another_lane(outlook, obstruction)
+            return Lanes(course.corridor, _USUAL_COST, escape * has_lane)
+        settled = abs(origin.offset) < 0.8 and abs(origin.slope) * origin.speed < 0.5
+        if settled and slack < 1.0:
             return Lanes(course.lane_edges, _USUAL_COST)
-        return Lanes(course.corridor, _URGENT_COST)
-
-    def _is_due(self, outlook: Outlook) -> bool:
-        """Whether the other lanes end, or the route does, too soon to overtake and come back."""
-        origin, course = outlook.origin, outlook.origin.course
-        soon = 45.0 + 3.0 * origin.speed
-        span = slice(outlook.points[0], course.line.index(origin.s + soon) + 1)
-        spare = course.corridor[span] - course.lane_edges[span]
-        side = (
-            np.abs(spare[:, int(origin.offset > 0)])
-            if abs(origin.offset) > 0.8
-            else np.abs(spare).max(1)
-        )
-        return bool(side.min() < 1.0 or course.end - origin.s < soon)
+        queueing = obstruction is not None and obstruction.speed < 1.0
+        return Lanes(course.corridor, max(cost, _URGENT_COST) if queueing else cost)
 
     def _obstruction(
         self, outlook: Outlook, near: Neighbours, lights: Mapping[str, Light]
@@ -149,6 +136,17 @@ class LaneUse:
         oncoming &= (near.offset > right - 1.0) & (near.offset < left + 1.0)
         meets = near.ahead + near.speed * (_PASSING_TIMES[done] + _ONCOMING_MARGIN) < driven[done]
         return not (oncoming & meets).any()
+
+
+def _slack(outlook: Outlook) -> float:
+    """How far the other lanes and the route go on, in the distances that an overtake needs."""
+    origin, course = outlook.origin, outlook.origin.course
+    needed = 45.0 + 3.0 * origin.speed
+    span = slice(outlook.points[0], course.line.index(origin.s + 2.0 * needed) + 1)
+    spare = np.abs(course.corridor[span] - course.lane_edges[span])
+    side = spare[:, int(origin.offset > 0)] if abs(origin.offset) > 0.8 else spare.max(1)
+    narrow = course.line.s[span][side < 1.0]
+    return max(float(narrow.min(initial=course.end)) - origin.s, 1.0) / needed
 
 
 def _is_stuck_behind(obstruction: _Obstruction | None, speed: float) -> bool:

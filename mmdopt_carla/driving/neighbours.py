@@ -55,7 +55,7 @@ class Neighbours:
         )
 
     def by_threat(self, outlook: Outlook, half_length: float, expected: Floats) -> Ints:
-        """The rows that a plan could meet, the likeliest first; the ego is `expected` at `TIMES`."""
+        """The rows that a plan could meet, likeliest first. The ego is `expected` at `TIMES`."""
         rows = np.flatnonzero(self._within_reach(outlook) & ~self._following(outlook, half_length))
         xy, velocity = self.users.xy[rows], self.users.velocity[rows]
         times = TIMES[_RANKED_STEPS]

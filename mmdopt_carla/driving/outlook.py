@@ -44,21 +44,25 @@ class Outlook:
         course, points = self.origin.course, self.points
         line, lane_edges = course.line, course.lane_edges[points]
         heading = line.heading[points]
+        right, wanted_right = self._room(-edges[points, 0] - half_width, -1.0)
+        left, wanted_left = self._room(edges[points, 1] - half_width, 1.0)
         road = Road(
             *line.xy[points].T,
             line.z[points],
             np.cos(heading),
             np.sin(heading),
             line.curvature[points],
-            -self._room(-edges[points, 0] - half_width, -1.0),
-            self._room(edges[points, 1] - half_width, 1.0),
+            -right,
+            left,
+            -wanted_right,
+            wanted_left,
             np.maximum(lane_edges[:, 1] - lane_edges[:, 0], _LEAST_LANE_WIDTH),
             self.squared_speed_limit,
         )
         return np.array(road, np.float32)
 
-    def _room(self, room: Floats, side: float) -> Floats:
-        """The room on one side, tapered, and wide enough to come back from where the car is."""
+    def _room(self, room: Floats, side: float) -> tuple[Floats, Floats]:
+        """The tapered room on one side: enough to come back, and enough to get no further out."""
         x, origin = self.spacing * np.arange(POINTS), self.origin
         shift = math.ceil(_NOSE / self.spacing)
         room[:-shift] = np.minimum(room[:-shift], room[shift:])
@@ -66,7 +70,8 @@ class Outlook:
         turning = _NOSE + origin.speed  # the distance that it takes to turn back
         outmost = side * origin.offset + 0.5 * turning * max(side * origin.slope, 0.0) + 0.05
         funnel = outmost - min(_TAPER, 1.5 / (origin.speed + 1.0)) * np.maximum(x - turning, 0.0)
-        return np.maximum(np.maximum(room, funnel), _LEAST_ROOM)
+        room = np.maximum(room, _LEAST_ROOM)
+        return np.maximum(room, funnel), room + max(outmost - room[0], 0.0)
 
 
 def look_ahead(

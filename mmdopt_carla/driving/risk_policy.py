@@ -124,7 +124,8 @@ class RiskPolicy:
         if previous is not None:
             return previous.positions(observation.time, self._vehicle.rear_axle_offset)
         ego = observation.ego
-        return np.outer(ego.speed * TIMES, [np.cos(ego.yaw), np.sin(ego.yaw)]) + (ego.x, ego.y)
+        travel = np.outer(ego.speed * TIMES, [np.cos(ego.yaw), np.sin(ego.yaw)])
+        return np.array([ego.x, ego.y]) + travel
 
     def _overlooked_first(self, rows: Ints, ids: Ints) -> Ints:
         if not self._overlooked:
@@ -143,7 +144,7 @@ class RiskPolicy:
     def _assess(
         self, answer: solver.Answer, groups: list[tuple[Ints, Samples, Floats]], ids: Ints
     ) -> Assessment:
-        """Measure the risk on fresh samples if there are any: those that shaped a plan flatter it."""
+        """The risk, on fresh samples if there are any: those that shaped a plan flatter it."""
         safe, effective, predictions, are_fresh = 1.0, np.inf, [], True
         for number, (rows, samples, bodies) in enumerate(groups):
             fresh = self._sampler.draw_afresh(rows)

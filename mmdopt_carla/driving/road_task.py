@@ -56,6 +56,8 @@ class Road(NamedTuple):
     curvature: Any  # [1/m]
     least_offset: Any  # for the rear axle [m]
     most_offset: Any
+    least_wanted: Any  # the bounds above give way to a car that nears a lane's end; these do not
+    most_wanted: Any
     lane_width: Any  # [m]
     squared_speed_limit: Any  # its points start at the car, not `lead_in` before it [m²/s²]
 
@@ -71,7 +73,7 @@ class Shape(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class RoadTask:
-    """A behaviour is a speed set-point for each longitudinal knot, then an offset for each lateral."""
+    """A behaviour is a speed for each longitudinal knot, then an offset for each lateral one."""
 
     now: Scalars
     road: Road
@@ -96,6 +98,7 @@ class RoadTask:
         bend_rate = _rate(bend, first_bend[None])
         steering_rate = now.wheelbase * bend_rate / (1.0 + (now.wheelbase * curvature) ** 2)
         running = self._cost_of_speed(speed, wanted) + self._cost_of_place(offset, road)
+        running += self._cost_of_straying(offset, speed, road)
         running += self._cost_of_steering(speed, bend, curvature, steering_rate)
         cost = total(stored(running)) + self._cost_of_wavering(offset_points)
         cost -= now.escape * jnp.clip(4.0 * jnp.abs(offset[-1]) / road.lane_width[-1] - 2.0, 0, 1)
@@ -186,6 +189,11 @@ class RoadTask:
         straddling = aside**2 * (12.0 - 16.0 * aside)
         away = whole + 0.5 * jnp.sign(lanes - whole) * (2.0 * aside) ** 3
         return (0.7 * straddling + 0.6 * aside + self.now.lane_cost * away) / STEPS
+
+    def _cost_of_straying(self, offset: Array, speed: Array, road: Road) -> Array:
+        """Enough to wait for a gap where a lane ends, but not to stay stuck there."""
+        strayed = jnp.maximum(offset - road.most_wanted, road.least_wanted - offset)
+        return 5.0 * speed * jnp.maximum(strayed, 0.0) / STEPS
 
     def _cost_of_steering(self, speed: Array, bend: Array, curvature: Array, rate: Array) -> Array:
         swerve = bend * speed**2
