@@ -18,6 +18,7 @@ LONGEST_STEP = 0.025  # [s] of the integration
 PEDAL_RISE, PEDAL_FALL = 6.0, 10.0  # [1/s]
 STEER_RISE, STEER_FALL = 2.5, 5.0  # [1/s] away from the centre, and towards it
 REST = 1e-3  # [m/s] and [rad/s]
+HELD = 0.01  # [m/s]
 DEFAULT_SPEED_LIMIT = 30.0  # [km/h] until the first sign
 GREEN = 2  # what CARLA reports away from any light
 
@@ -133,7 +134,7 @@ class Vehicle(Body):
             return False
         if abs(self.vx) + abs(self.vy) + abs(self.yaw_rate) > REST:
             return False
-        if self.drivetrain.gear != self.drivetrain.target_gear or abs(self.pitch) > REST:
+        if self.drivetrain.gear != self.drivetrain.target_gear:
             return False
         self.vx = self.vy = self.yaw_rate = 0.0
         return True
@@ -147,7 +148,9 @@ class Vehicle(Body):
         vx, vy = self.vx, self.vy
         forward, right = vx * c + vy * s, vy * c - vx * s
         angle = self._steer_now and chassis.steer_angle(self._steer_now, forward)
-        pull = -GRAVITY * sin(self.pitch)
+        # PhysX's sticky tyres hold a standing car on any slope, until it is asked to drive.
+        is_asked = throttle and not brake
+        pull = -GRAVITY * sin(self.pitch) if is_asked or abs(forward) > HELD else 0.0
         driven = self.constant_velocity is None
 
         steps = ceil(dt / LONGEST_STEP - 1e-4) or 1

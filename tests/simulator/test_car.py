@@ -124,12 +124,22 @@ def test_physics_control_is_in_world_centimetres_and_can_be_changed(track):
 
 def test_slopes_and_bridges(track):
     track.load(opendrive(road(1, slope=0.08), road(2, height=30)))
-    below, above = track.car(at(100, 2, 8.1)), track.car(at(100, 2, 30.1), speed=10)
+    below, above = track.car(at(100, 2, 8.1), speed=-0.5), track.car(at(100, 2, 30.1), speed=10)
     track.run(2)
     assert below.get_transform().rotation.pitch == pytest.approx(math.degrees(0.08), abs=0.05)
     assert below.get_location().z == pytest.approx(0.08 * below.get_location().x, abs=0.01)
     assert below.get_acceleration().x == pytest.approx(-0.08 * 9.81, rel=0.06)
     assert above.get_location().z == pytest.approx(30)
+
+
+def test_a_standing_car_stays_on_a_slope_until_it_is_given_throttle(track):
+    track.load(opendrive(road(slope=-0.08)))
+    car = track.car(at(100, 2, -7.9))
+    track.run(2)
+    assert car.get_location().x == pytest.approx(100, abs=0.01)
+    car.apply_control(carla.VehicleControl(throttle=0.01))
+    track.run(1)
+    assert car.get_velocity().x == pytest.approx(0.08 * 9.81, rel=0.1)
 
 
 def test_every_vehicle_drives_and_runs_repeat_exactly(track):
