@@ -1,0 +1,99 @@
+"""Prints the ScenarioRunner table of docs/carla-tools.md, which also describes the set-up.
+
+python benchmarks/carla_scenarios.py [--drivers mmdopt basic] [--sync] [SCENARIO ...]
+"""
+
+import argparse
+import json
+import os
+import runpy
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from mmdopt_carla.resources import shipped_folder
+from mmdopt_carla.simulator.process import embedded_server
+
+DRIVE_HERO = str(shipped_folder("agents") / "drive_hero.py")
+SPEED = 30.0  # that of CARLA's NPC agent, for both drivers [km/h]
+LONGEST_RUN = 150.0  # [s]
+# With a destination, in CARLA's frame, where driving straight on would never end the scenario.
+SCENARIOS: dict[str, tuple[float, float] | None] = {
+    "FollowLeadingVehicle_1": None,
+    "CutInFrom_left_Lane": None,
+    "CutInFrom_right_Lane": None,
+    "ChangeLane_1": (184.5, 15.0),  # it ends once the ego stands near the van that is there
+    "DynamicObjectCrossing_5": None,
+    "OppositeVehicleRunningRedLight_4": None,
+}
+
+
+def drive_with_basic_agent(port: int) -> None:
+    """What CARLA's NPC agent does on a route, here for a scenario, which takes no agent."""
+    import carla
+    from agents.navigation.basic_agent import BasicAgent
+    from agents.navigation.local_planner import RoadOption
+
+    hero = runpy.run_path(DRIVE_HERO)
+    ego = hero["wait_for_ego"](carla.Client("127.0.0.1", port), "hero")
+    agent = BasicAgent(ego, SPEED)
+    agent.set_global_plan([(it, RoadOption.LANEFOLLOW) for it in hero["straight_on"](ego)])
+    hero["drive"](ego, agent.run_step)
+
+
+def driver_command(driver: str, port: int, scenario: str) -> list[str]:
+    """The second process, which drives the ego. BasicAgent never passes, so it needs no goal."""
+    if driver == "basic":
+        return [sys.executable, __file__, "--basic-agent-on", str(port)]
+    goal = SCENARIOS.get(scenario)
+    to = ["--to", *map(str, goal)] if goal else []
+    return [sys.executable, DRIVE_HERO, "--port", str(port), "--speed", str(SPEED), *to]
+
+
+def verdict(scenario: str, driver: str, is_synchronous: bool) -> str:
+    """Run one scenario on a server of its own, and put ScenarioRunner's report into words."""
+    runner = Path(os.environ["SCENARIO_RUNNER_ROOT"]) / "scenario_runner.py"
+    with (
+        embedded_server() as (_, port),
+        tempfile.TemporaryDirectory() as folder,
+        subprocess.Popen(driver_command(driver, port, scenario), stdout=subprocess.PIPE) as hero,
+    ):
+        command = [sys.executable, str(runner), "--scenario", scenario, "--port", str(port)]
+        command += ["--reloadWorld", "--json", "--outputDir", folder, "--timeout", "60"]
+        try:
+            assert hero.stdout is not None
+            hero.stdout.readline()  # it is ready
+            subprocess.run(
+                command + ["--sync"] * is_synchronous, stdout=sys.stderr, timeout=LONGEST_RUN
+            )
+        except subprocess.TimeoutExpired:
+            return f"not over after {LONGEST_RUN:g} s"
+        finally:
+            hero.kill()
+        reports = [json.loads(path.read_text()) for path in Path(folder).glob("*.json")]
+    if not reports:
+        return "did not run"
+    values = ", ".join(f"{it['name']} {it['actual']:.3g}" for it in reports[0]["criteria"])
+    return f"{'passed' if reports[0]['success'] else 'failed'}: {values}"
+
+
+def main() -> None:
+    """Print a row for each scenario."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenarios", nargs="*", default=list(SCENARIOS))
+    parser.add_argument("--drivers", nargs="+", choices=("mmdopt", "basic"))
+    parser.add_argument("--sync", action="store_true")
+    parser.add_argument("--basic-agent-on", type=int, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.basic_agent_on:
+        drive_with_basic_agent(options.basic_agent_on)
+        return
+    for scenario in options.scenarios:
+        drivers = options.drivers or ("mmdopt", "basic")
+        cells = [verdict(scenario, driver, options.sync) for driver in drivers]
+        print(f"| `{scenario}` | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
