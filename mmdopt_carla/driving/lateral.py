@@ -6,7 +6,7 @@ distance it can be steered at any speed, and a car that stops on it does not sli
 
 from __future__ import annotations
 
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -23,7 +23,7 @@ GRID = np.linspace(0.0, 1.0, 26)  # where the corridor is enforced, likewise
 _DURATION = 5.0  # the path is as long as the car drives in this time [s]
 _SHORTEST = 18.0  # [m]
 _STIFFNESS, _DAMPING, _SMOOTHNESS = 2.2, 2.6, 0.35  # κp [1/s²], κv [1/s], weight of jerk [s]
-_PROJECTION_ROUNDS = 2
+_PROJECTION_ROUNDS, _OVER_RELAXATION = 2, 1.25
 
 
 def path_length(speed: float) -> float:
@@ -39,7 +39,9 @@ def _factor() -> tuple[Floats, Floats, Floats, Floats]:
     from_set_points, from_start = set_point_response(
         tracking, _SMOOTHNESS * jerk, _STIFFNESS * schedule, pinned
     )
-    refit = constrained_fit(np.vstack([value, 0.2 * acceleration]), pinned)[0][:, : len(GRID)]
+    # Overdamped, or a narrowing far ahead would first swing the path the other way.
+    smoothing = np.vstack([value, 0.65 * rate, 0.2 * acceleration])
+    refit = _OVER_RELAXATION * constrained_fit(smoothing, pinned)[0][:, : len(GRID)]
     # Powers of a variable in [-1, 1] can be evaluated at any distance by Horner's rule.
     powers = np.vander(2.0 * GRID - 1.0, DEGREE + 1)
     to_powers = np.linalg.lstsq(powers, value, rcond=None)[0]
@@ -53,7 +55,7 @@ _FROM_SET_POINTS, _FROM_START, _REFIT, _ON_GRID = _factor()
 def respond(set_points: Numbers, start: Numbers, length: float | Array) -> Numbers:
     """The Frenet QP: coefficients, from set-points and (d, d', d''), all with the batch last."""
     scales = length ** np.arange(3.0)[:, None]
-    return _FROM_SET_POINTS @ set_points + _FROM_START @ (scales * start)
+    return cast(Numbers, _FROM_SET_POINTS @ set_points + _FROM_START @ (scales * start))
 
 
 def project(

@@ -36,7 +36,7 @@ def respond(
     set_points: Float[Array, "knot batch"], start: Float[Array, "2"]
 ) -> Float[Array, "step batch"]:
     """The Frenet QP: the speeds that answer some set-points, from a speed and an acceleration."""
-    return _FROM_SET_POINTS @ set_points + (_FROM_START @ start)[:, None]
+    return jnp.matmul(_FROM_SET_POINTS, set_points) + (_FROM_START @ start)[:, None]
 
 
 def project(
@@ -71,4 +71,4 @@ def project(
 
     zero = jnp.zeros_like(wanted[0])
     speed = jax.lax.scan(step, (zero, zero + start_speed), wanted)[1]
-    return TRAPEZOIDS @ speed + 0.5 * STEP * start_speed, speed
+    return jnp.matmul(TRAPEZOIDS, speed) + 0.5 * STEP * start_speed, speed

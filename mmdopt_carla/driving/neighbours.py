@@ -87,9 +87,7 @@ class Neighbours:
 
     def _following(self, outlook: Outlook, half_length: float) -> Bools:
         """Those behind in the lane that the ego is in. Keeping their distance is their duty."""
-        width = outlook.lane_width
-        centre = width * round(outlook.origin.offset / width)
-        in_lane = np.abs(self.offset + self.drift - centre) < 0.5 * width
+        in_lane = np.abs(self.offset + self.drift - outlook.lane_centre) < 0.5 * outlook.lane_width
         return self._behind(half_length) & in_lane
 
     def _within_reach(self, outlook: Outlook) -> Bools:

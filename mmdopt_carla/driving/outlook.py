@@ -39,6 +39,11 @@ class Outlook:
         right, left = self.origin.course.lane_edges[self.points[0]]
         return max(float(left - right), _LEAST_LANE_WIDTH)
 
+    @property
+    def lane_centre(self) -> float:
+        """The offset of the lane that the car is in [m]."""
+        return self.lane_width * round(self.origin.offset / self.lane_width)
+
     def road(self, edges: Floats, half_width: float) -> Floats:
         """The columns of a `Road`, for a corridor given at the course's points."""
         course, points = self.origin.course, self.points
@@ -47,7 +52,8 @@ class Outlook:
         right, wanted_right = self._room(-edges[points, 0] - half_width, -1.0)
         left, wanted_left = self._room(edges[points, 1] - half_width, 1.0)
         road = Road(
-            *line.xy[points].T,
+            line.xy[points, 0],
+            line.xy[points, 1],
             line.z[points],
             np.cos(heading),
             np.sin(heading),

@@ -37,12 +37,8 @@ class RiskPolicy:
         driving: DrivingConfig,
         seed: int,
     ) -> None:
-        self._sampler, self._vehicle, self._planner, self._driving = (
-            sampler,
-            vehicle,
-            planner,
-            driving,
-        )
+        self._sampler, self._vehicle = sampler, vehicle
+        self._planner, self._driving = planner, driving
         self._slots, self._lane_use = driving.road_user_slots, LaneUse(vehicle, driving)
         self._seed, self._cycle = seed % 2**32, 0
         self._overlooked: set[int] = set()  # ids that a plan hit from outside the slots
@@ -82,9 +78,8 @@ class RiskPolicy:
             unslotted = [solver.check(answer.track, *group[1:]) for group in groups[1:]]
             hits = np.concatenate([answer.hits, *unslotted])[: len(rows)]
             missed = others.ids[rows[self._slots :]][hits[self._slots :] > 0.0]
-            fits = not missed.size or hits.sum() <= solver.SPENDABLE * (
-                self._planner.risk_budget or 1
-            )
+            allowance = solver.SPENDABLE * (self._planner.risk_budget or 1.0)
+            fits = not missed.size or hits.sum() <= allowance
             if fits:
                 break
             kept = self._overlooked if len(self._overlooked) < self._slots // 2 else set()
@@ -106,6 +101,7 @@ class RiskPolicy:
             offset=origin.offset,
             slope=origin.slope,
             bend=origin.bend,
+            lane_centre=outlook.lane_centre,
             path_length=lateral.path_length(origin.speed),
             spacing=outlook.spacing,
             lead_in=outlook.lead_in,

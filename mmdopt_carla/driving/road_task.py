@@ -20,6 +20,7 @@ from mmdopt_carla.prediction.samples import STEP, STEPS, TIMES
 _DISCOUNT = (np.exp(-TIMES / 4.0) / np.exp(-TIMES / 4.0).sum())[:, None]
 _DIFFERENCES = np.eye(STEPS) - np.eye(STEPS, k=-1)  # as a product: `diff` is not vectorised
 _COMFORTABLE = 2.5  # [m/s²]
+_IN_LANE = 0.8  # from its centre [m]
 _STEERING_RATE = 0.9  # [rad/s]
 
 
@@ -31,6 +32,7 @@ class Scalars(NamedTuple):
     offset: Any  # d of the rear axle [m]
     slope: Any  # its derivatives by s
     bend: Any  # [1/m]
+    lane_centre: Any  # d of the lane that the car is in [m]
     path_length: Any  # [m]
     spacing: Any  # of the road's points [m]
     lead_in: Any  # from the road's first point to the car [m]
@@ -92,7 +94,9 @@ class RoadTask:
         road, rest = self._road_at(s)
         curvature = lateral.curvature(offset, slope, bend, road.curvature)
         pose = self._box_pose(road, rest, offset, slope)
-        track = footprint.ego_track(pose, speed, jnp.array([now.half_length, now.half_width]))
+        waits = (_DIFFERENCES @ distance < 1e-3) & (jnp.abs(offset - now.lane_centre) < _IN_LANE)
+        half_size = jnp.array([now.half_length, now.half_width])
+        track = footprint.ego_track(pose, speed, waits, half_size)
 
         # θ = atan(B κ), differentiated. What the road asks of the steering is no fault of a plan's.
         bend_rate = _rate(bend, first_bend[None])
@@ -104,6 +108,7 @@ class RoadTask:
         cost -= now.escape * jnp.clip(4.0 * jnp.abs(offset[-1]) / road.lane_width[-1] - 2.0, 0, 1)
 
         outside = jnp.maximum(offset - road.most_offset, road.least_offset - offset)
+        outside = jnp.maximum(outside, 3.0 * outside - 0.4)  # past the projection's own error
         tightest = jnp.maximum(now.max_curvature, jnp.abs(road.curvature) + 0.05)
         oversteered = jnp.maximum(
             5.0 * (jnp.abs(curvature) - tightest), 0.3 * (jnp.abs(steering_rate) - _STEERING_RATE)
@@ -118,8 +123,9 @@ class RoadTask:
         return footprint.intrusion(ego, other)
 
     def crowding(self, intrusion: Array) -> Array:
-        """Rises from nothing at the room that the ego likes."""
-        return 5.0 * jnp.clip(1.0 + intrusion, 0.0, 1.0) ** 2
+        """Rises from nothing at the room that the ego likes, and steeply just before contact."""
+        closeness = jnp.clip(1.0 + intrusion, 0.0, 1.0)
+        return 5.0 * closeness**2 + 6.0 * closeness**10
 
     def _speeds(self, set_points: Array) -> tuple[Array, Array, Array]:
         now = self.now
@@ -147,7 +153,7 @@ class RoadTask:
         middle = distance - 0.5 * step
         offset, slope, _ = lateral.evaluate(coefficients, middle, self.now.path_length)
         stretch = lateral.stretch(offset, self._road_at(middle)[0].curvature)
-        return np.tri(len(TIMES)) @ (step * jax.lax.rsqrt(stretch**2 + slope**2))
+        return jnp.matmul(np.tri(STEPS), step * jax.lax.rsqrt(stretch**2 + slope**2))
 
     def _road_at(self, s: Array) -> tuple[Road, Array]:
         """The nearest of the road's points, and how far past it each s is."""
@@ -210,4 +216,4 @@ class RoadTask:
 
 
 def _rate(values: Float[Array, "step batch"], first: Array) -> Float[Array, "step batch"]:
-    return (_DIFFERENCES @ values - np.eye(STEPS, 1) * first) / STEP
+    return (jnp.matmul(_DIFFERENCES, values) - np.eye(STEPS, 1) * first) / STEP

@@ -65,9 +65,9 @@ def solve(
     return Answer(behaviour, Shape(*shape), bool(clear[0]), hits, reduced[0], reduced[1], track)
 
 
-def check(track: Float[Array, "10 step"], samples: Samples, bodies: Floats) -> Floats:
+def check(track: Float[Array, "feature step"], samples: Samples, bodies: Floats) -> Floats:
     """The weight of each road user's samples that a plan hits."""
-    return np.asarray(*_check(track, samples, bodies))
+    return np.asarray(_check(track, samples, bodies)[0])
 
 
 @Program
@@ -122,7 +122,7 @@ def _solve(
     ), best.track
 
 
-def _hits(track: Float[Array, "10 step"], futures: Futures) -> Float[Array, " slot"]:
+def _hits(track: Float[Array, "feature step"], futures: Futures) -> Float[Array, " slot"]:
     worst = footprint.intrusion(track[:, :, None, None], futures.track).max(0)
     return jnp.where(worst > 0.0, futures.weights, 0.0).sum(1)
 

@@ -71,12 +71,12 @@ class Drive:
 
 def drive(
     graph, goal, actors=(), *, start=(20.0, 0.0, 0.0), speed=10.0, target=10.0, seconds=20.0,
-    lights=lambda time: {}, settings=(), predictor=None, seed=0,
+    lights=lambda time: {}, settings=(), predictor=None, seed=0, rules=None,
 ):  # fmt: skip
     car = KinematicCar(speed=speed)
     car.x, car.y, car.yaw = start
     driver = Driver(graph, MKZ, load_config(None, settings), predictor, seed)
-    driver.target_speed = target
+    driver.target_speed, driver.rules = target, rules or driver.rules
     driver.follow(plan_route(graph, (*start[:2], 0.0, start[2]), np.array([[*goal, 0.0]])))
     result = Drive(driver)
     for time in np.arange(0.0, seconds, STEP):

@@ -14,7 +14,7 @@ def test_the_box_test_misses_no_overlap_and_invents_none_between_aligned_boxes()
     x, y, yaw = rng.uniform(-6, 6, count), rng.uniform(-4, 4, count), rng.uniform(-3, 3, count)
     yaw[::2] = np.pi / 2 * rng.integers(4, size=count // 2)
     ones = np.ones(count)
-    ego = np.array([0, 0, 0, 1, 0, 2.4, 1.0, 0.1, 2.0, 5.0])[:, None] * ones
+    ego = np.array([0, 0, 0, 1, 0, 2.4, 1.0, 0.1, 2.0, 5.0, 2.0])[:, None] * ones
     other = np.array([x, y, 0 * x, np.cos(yaw), np.sin(yaw), 2.0 * ones, 0.8 * ones])
     hit = np.asarray(footprint.intrusion(ego, other)) > 0
     own = outline(0, 0, 0, 2.4, 1.0)
@@ -48,6 +48,15 @@ def test_projection_pulls_a_path_into_its_corridor():
     bounds = np.array([-1.0, 1.0])[:, None] * np.ones(len(lateral.GRID))
     projected = np.asarray(lateral.project(jnp.asarray(wide), jnp.asarray(bounds)))[:, 0]
     assert lateral.evaluate(projected, 50.0 * lateral.GRID, 50.0)[0].max() < 1.1
+
+
+def test_a_narrowing_ahead_does_not_swing_a_path_the_other_way():
+    straight = lateral.respond(np.zeros((5, 1)), np.zeros((3, 1)), 100.0)
+    right = np.interp(lateral.GRID, [0.6, 0.75], [-0.7, 2.7])
+    projected = lateral.project(jnp.asarray(straight), jnp.asarray([right, right + 20.0]))
+    offset = lateral.evaluate(np.asarray(projected)[:, 0], 100.0 * lateral.GRID, 100.0)[0]
+    assert offset.min() > -0.01
+    assert offset[-1] > 2.6
 
 
 def test_speeds_keep_their_bounds_and_stop_on_the_line():

@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 
+from mmdopt_carla.driving.rules import Rules
+from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.road.lanes import Rule
 from mmdopt_carla.world import Kind, Light
 from tests.control.plants import MKZ
 from tests.driving.drive import STEP, Actor, drive, eased, steady
-from tests.roads import WIDTH, crossroads, motorway, two_way
+from tests.roads import WIDTH, crossroads, lane, motorway, segment, two_way
 
 WEST = (-60.0, -WIDTH / 2, 0.0)
 EAST = (60.0, -WIDTH / 2)
@@ -33,6 +35,33 @@ def test_slows_for_a_bend_and_for_a_sign():
     assert bend.column("speed").max() == pytest.approx(np.sqrt(2.2 * 30), abs=0.4)
     signed = drive(motorway(1, speed_limit=8.0), (400, 0), speed=14, target=20, seconds=6)
     assert signed.states[-1].speed == pytest.approx(8.0, abs=0.3)
+
+
+def test_with_every_rule_off_it_keeps_its_speed_past_signs_and_cars():
+    heedless = Rules(speed_limits=False, lights=False, stop_signs=False, vehicles=False)
+    road = motorway(1, speed_limit=8.0)
+    run = drive(road, (400, 0), [steady(50, 0)], speed=14, target=14, seconds=4, rules=heedless)
+    assert run.column("speed") == pytest.approx(14.0, abs=0.3)
+    assert not any(report.fault for report in run.reports)
+
+
+def test_stops_in_its_lane_when_a_slow_neighbour_leans_towards_it():
+    leaning = Actor(lambda t: (22 + 0.6 * t, WIDTH - 0.3 - 0.05 * t))
+    run = drive(motorway(), (400, 0), [leaning, steady(36, 0)], speed=2, seconds=2.9)
+    assert run.column("y").min() > -0.5
+
+
+def test_waits_where_its_lane_ends_and_merges_after_the_stream():
+    stream = [steady(120 - 9 * i, WIDTH, vx=9) for i in range(20)]
+    road = LaneGraph([
+        lane(segment((0, 0), (150, 0)), cross=(False, True), left=1),
+        lane(segment((0, WIDTH), (150, WIDTH)), cross=(True, False), right=0, successors=(2,)),
+        lane(segment((150, WIDTH), (600, WIDTH)), cross=(False, False)),
+    ])  # fmt: skip
+    run = drive(road, (230, WIDTH), stream, seconds=50)
+    assert run.driver.done
+    assert run.clearance > 0.2
+    assert run.column("y")[bumper(run) > 150.0].min() > WIDTH / 2
 
 
 @pytest.mark.parametrize("risk", ["mmd", "cvar", "saa"])
