@@ -1,6 +1,6 @@
 """Prints the ScenarioRunner table of docs/carla-tools.md, which also describes the set-up.
 
-python benchmarks/carla_scenarios.py [--drivers mmdopt basic] [--sync] [SCENARIO ...]
+python benchmarks/carla_scenarios.py [SCENARIO ...] [--drivers mmdopt basic] [--sync]
 """
 
 import argparse
@@ -18,18 +18,19 @@ from mmdopt_carla.simulator.process import embedded_server
 DRIVE_HERO = str(shipped_folder("agents") / "drive_hero.py")
 SPEED = 30.0  # that of CARLA's NPC agent, for both drivers [km/h]
 LONGEST_RUN = 150.0  # [s]
-# With a destination, in CARLA's frame, where driving straight on would never end the scenario.
+# With a destination, in CARLA's frame, where driving straight on would miss the scenario's point.
 SCENARIOS: dict[str, tuple[float, float] | None] = {
     "FollowLeadingVehicle_1": None,
     "CutInFrom_left_Lane": None,
     "CutInFrom_right_Lane": None,
     "ChangeLane_1": (184.5, 15.0),  # it ends once the ego stands near the van that is there
-    "DynamicObjectCrossing_5": None,
+    "DynamicObjectCrossing_1": None,
     "OppositeVehicleRunningRedLight_4": None,
+    "SignalizedJunctionLeftTurn_2": (128.9, -196.9),
 }
 
 
-def drive_with_basic_agent(port: int) -> None:
+def drive_with_basic_agent(port: int, scenario: str) -> None:
     """What CARLA's NPC agent does on a route, here for a scenario, which takes no agent."""
     import carla
     from agents.navigation.basic_agent import BasicAgent
@@ -38,14 +39,17 @@ def drive_with_basic_agent(port: int) -> None:
     hero = runpy.run_path(DRIVE_HERO)
     ego = hero["wait_for_ego"](carla.Client("127.0.0.1", port), "hero")
     agent = BasicAgent(ego, SPEED)
-    agent.set_global_plan([(it, RoadOption.LANEFOLLOW) for it in hero["straight_on"](ego)])
+    if goal := SCENARIOS.get(scenario):
+        agent.set_destination(carla.Location(*goal, ego.get_location().z))
+    else:
+        agent.set_global_plan([(it, RoadOption.LANEFOLLOW) for it in hero["straight_on"](ego)])
     hero["drive"](ego, agent.run_step)
 
 
 def driver_command(driver: str, port: int, scenario: str) -> list[str]:
-    """The second process, which drives the ego. BasicAgent never passes, so it needs no goal."""
+    """The second process, which drives the ego."""
     if driver == "basic":
-        return [sys.executable, __file__, "--basic-agent-on", str(port)]
+        return [sys.executable, __file__, scenario, "--basic-agent-on", str(port)]
     goal = SCENARIOS.get(scenario)
     to = ["--to", *map(str, goal)] if goal else []
     return [sys.executable, DRIVE_HERO, "--port", str(port), "--speed", str(SPEED), *to]
@@ -73,7 +77,7 @@ def verdict(scenario: str, driver: str, is_synchronous: bool) -> str:
             hero.kill()
         reports = [json.loads(path.read_text()) for path in Path(folder).glob("*.json")]
     if not reports:
-        return "did not run"
+        return "no report"
     values = ", ".join(f"{it['name']} {it['actual']:.3g}" for it in reports[0]["criteria"])
     return f"{'passed' if reports[0]['success'] else 'failed'}: {values}"
 
@@ -87,7 +91,7 @@ def main() -> None:
     parser.add_argument("--basic-agent-on", type=int, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.basic_agent_on:
-        drive_with_basic_agent(options.basic_agent_on)
+        drive_with_basic_agent(options.basic_agent_on, *options.scenarios)
         return
     for scenario in options.scenarios:
         drivers = options.drivers or ("mmdopt", "basic")
