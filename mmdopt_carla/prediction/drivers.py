@@ -23,7 +23,7 @@ _OVERRUN = 3.0  # further past a line than this, a driver is no longer stopping 
 _ALONGSIDE = 7.0  # between centres [m]
 _FORK_BEHIND = 25.0  # lanes that forked within this distance may still overlap [m]
 # What full unrest adds to each standard deviation; fitted with benchmarks/calibration.py.
-_RESTLESS_SPEED, _RESTLESS_ACCELERATION, _RESTLESS_OFFSET = 0.7, 0.8, 0.55  # [m/s], [m/s²], [m]
+_RESTLESS_SPEED, _RESTLESS_ACCELERATION, _RESTLESS_OFFSET = 0.75, 1.15, 0.5  # [m/s], [m/s²], [m]
 _RESTLESS_HASTE = 0.5  # and the share by which a driver moves sideways sooner
 
 
@@ -155,20 +155,24 @@ def _leader(user: User, placed: _Placed, situation: Situation, reach: float) -> 
 def _lane_changes(user: User, following: Option, situation: Situation) -> list[Option]:
     """A change to each side. Where there is no lane to go to, only its motion speaks for one."""
     way, points = following
-    lane, config = situation.graph.lanes[user.lane], situation.config
+    lanes, config = situation.graph.lanes, situation.config
+    lane = lanes[user.lane]
     width = max(float(lane.width[min(int(user.s), len(lane.width) - 1)]), 3.0)
-    urge = beliefs.lane_change_prior(user.track, way.lead_gap, way.lead_speed)
-    if not lane.successors:
-        urge = max(urge, beliefs.lane_change_prior(user.track, lane.length - user.s, 0.0))
+    lead_speed = way.lead_speed + 3.0 * way.speed_noise  # to close by less than that is noise
+    overtaking = beliefs.lane_change_prior(user.track, way.lead_gap, lead_speed)
     lateral_speed = way.speed * math.sin(math.atan(way.slope))
     # Paths through bends are cut and overshot, which says little about a lane change.
-    noise = config.lateral_noise * (2.5 if points[0, 5] < 12.0 else 1.0)
+    noise = way.spread * (2.5 if points[0, 5] < 12.0 else 1.0)
     options = []
     for name, side, neighbour in (("change left", 1, lane.left), ("change right", -1, lane.right)):
         doubt = noise if neighbour is not None else 1.4 * noise
         evidence = beliefs.lane_change_evidence(side * way.offset, side * lateral_speed, doubt)
         if neighbour is None and evidence < 0.5:
             continue
+        urge = overtaking
+        # Where the next lane ends too, it is the map that ends.
+        if not lane.successors and neighbour is not None and lanes[neighbour].successors:
+            urge = max(urge, beliefs.lane_change_prior(user.track, lane.length - user.s, 0.0))
         tempted = urge and neighbour is not None and _is_open(user, way, neighbour, side, situation)
         prior = urge if tempted else 0.0
         probability = beliefs.updated(prior, evidence, config.intent_floor)

@@ -6,6 +6,8 @@ of one per cent is decided in the tails, which a few dozen equal samples would n
 
 from __future__ import annotations
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -50,7 +52,7 @@ def _roll_out(
     pick, profile, side, pace, jitter_along, jitter_across = draws[:, None]
     chosen = _choose_ways(ways[..., Way._fields.index("probability")], pick)
     fields = jnp.take_along_axis(ways, chosen[..., None], axis=1)
-    way = Way(*jnp.moveaxis(fields, -1, 0))
+    way: Any = Way._make(jnp.moveaxis(fields, -1, 0))  # of arrays, where its types say numbers
     jitter = jax.scipy.special.ndtri(_inside(jitter_along))
     way = way._replace(speed=jnp.maximum(way.speed + way.speed_noise * jitter, 0.0))
 
@@ -128,7 +130,7 @@ def _travel(
     times = TIMES.astype(np.float32)
     gains = STEP * np.exp(-times / _PROFILE_FADING)
 
-    def step(state: Array, inputs: tuple[Array, Array]) -> tuple[Array, Array]:
+    def step(state: tuple[Any, ...], inputs: tuple[Any, Any]) -> tuple[tuple[Any, ...], Array]:
         (distance, speed, trend), (time, gain) = state, inputs
         wanted = jnp.minimum(speed + STEP * trend + gain * push, way.top_speed)
         ahead = distance + STEP * speed
@@ -147,7 +149,7 @@ def _travel(
     start = jnp.zeros_like(push), way.speed, fading * way.acceleration
     speed = jax.lax.scan(step, start, (times, gains))[1]
     distance = jnp.tensordot(TRAPEZOIDS, speed, 1, precision="highest")
-    return distance + 0.5 * STEP * way.speed[None], speed
+    return distance + 0.5 * STEP * jnp.expand_dims(way.speed, 0), speed
 
 
 def _settle(way: Way, distance: Array, sideways: Array, pace: Array) -> tuple[Array, Array]:

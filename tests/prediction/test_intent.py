@@ -60,6 +60,11 @@ def test_a_car_that_closes_on_a_slow_one_may_pull_out_and_never_drives_through_i
     assert (result.xy[0, keeping, :, 0] < 85 + 7 * result.times - 4.8).all()
 
 
+def test_the_end_of_the_map_is_no_reason_to_change_lane():
+    result = forecast(motorway(2, 200.0), [steady(150, 0, vx=15)])
+    assert odds(result, "change left") < 0.01
+
+
 def test_braking_is_carried_forward():
     braking = Actor(lambda t: (50 + 15 * t - 1.5 * t**2, 0))
     assert mean_end(forecast(motorway(1), [braking], 1.0))[0] < 63.5 + 12 * 6 - 15

@@ -64,6 +64,6 @@ def test_swinging_speeds_widen_the_futures_unless_that_is_turned_off():
         forecast = predictor.predict(now)
         return np.sqrt(np.cov(forecast.xy[2, :, 3, 0], aweights=forecast.weights[2]))
 
-    assert spread_after_a_second(swinging) > 0.7  # 0.7 m/s and 1.05 m/s² give 0.9 m
+    assert spread_after_a_second(swinging) > 0.8  # 0.75 m/s and 1.4 m/s² give 1 m
     assert spread_after_a_second(swinging, scale=0.0) < 0.5
     assert spread_after_a_second(steady) == spread_after_a_second(steady, scale=0.0)
