@@ -22,8 +22,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mmdopt_carla.planning.planner import Planner, PlannerConfig, Problem
-from mmdopt_carla.study.openloop.scenes import SETTINGS, Scene
-from mmdopt_carla.study.openloop.trials import selector_errors
+from mmdopt_carla.study.open_loop.scenes import SETTINGS, Scene
+from mmdopt_carla.study.open_loop.trials import selector_errors
 
 BUDGETS = (1, 5, 10)  # [%]
 MATMULS = {"lane_change": 0.117, "gaussian": 0.22}  # 1 and 3 obstacles

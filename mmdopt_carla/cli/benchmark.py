@@ -36,7 +36,7 @@ def command(
     from rich.console import Console
     from rich.progress import track
 
-    from mmdopt_carla.study.openloop.benchmark import run_benchmark
+    from mmdopt_carla.study.open_loop.benchmark import run_benchmark
 
     console = Console(stderr=True)
     console.print("The first scenes take minutes, once: each planner is compiled and then cached.")

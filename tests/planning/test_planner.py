@@ -8,8 +8,8 @@ from mmdopt_carla.cli.main import main
 from mmdopt_carla.config import load_config
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.planning.planner import Planner, PlannerConfig
-from mmdopt_carla.study.openloop import methods
-from mmdopt_carla.study.openloop.scenes import TIMES, Scene, collision_rate
+from mmdopt_carla.study.open_loop import methods
+from mmdopt_carla.study.open_loop.scenes import TIMES, Scene, collision_rate
 
 STEP = TIMES[1]
 SCENE = Scene("cut_in_low", 1)

@@ -12,8 +12,8 @@ from mmdopt_carla.planning.config import PlannerConfig
 from mmdopt_carla.planning.open_loop.solve import waypoints
 from mmdopt_carla.planning.planner import Planner
 from mmdopt_carla.planning.reduced_set import embedding_error, select
-from mmdopt_carla.study.openloop.methods import Methods
-from mmdopt_carla.study.openloop.scenes import Scene, collision_rate
+from mmdopt_carla.study.open_loop.methods import Methods
+from mmdopt_carla.study.open_loop.scenes import Scene, collision_rate
 from mmdopt_carla.world import Floats
 
 VALIDATION_SAMPLES = 2000

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from mmdopt_carla.planning import runtime
-from mmdopt_carla.study.openloop import figures, methods
-from mmdopt_carla.study.openloop.methods import Methods
-from mmdopt_carla.study.openloop.scenes import SETTINGS, Scene
-from mmdopt_carla.study.openloop.trials import (
+from mmdopt_carla.study.open_loop import figures, methods
+from mmdopt_carla.study.open_loop.methods import Methods
+from mmdopt_carla.study.open_loop.scenes import SETTINGS, Scene
+from mmdopt_carla.study.open_loop.trials import (
     SELECTORS,
     VALIDATION_SAMPLES,
     Trial,

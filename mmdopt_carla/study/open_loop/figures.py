@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from mmdopt_carla.study.openloop.methods import Methods
-from mmdopt_carla.study.openloop.scenes import SETTINGS
-from mmdopt_carla.study.openloop.trials import Trial
+from mmdopt_carla.study.open_loop.methods import Methods
+from mmdopt_carla.study.open_loop.scenes import SETTINGS
+from mmdopt_carla.study.open_loop.trials import Trial
 from mmdopt_carla.world import Floats
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
