@@ -9,6 +9,7 @@ from mmdopt_carla.prediction.samples import STEP, STEPS, TIMES, Samples
 from mmdopt_carla.world import Floats, Ints, RoadUsers
 
 _MOVING = 0.5  # slower than this, the direction of motion is noise [m/s]
+_COMPARED_STEPS = 3  # futures are smooth, so a few steps tell them apart
 
 
 class PredictorError(RuntimeError):
@@ -58,7 +59,7 @@ def on_times(times: Floats, xy: Floats, now: Floats, wanted: Floats) -> Floats:
 def resample(forecast: Forecast, others: RoadUsers, rows: Ints, slots: int, count: int) -> Samples:
     """Some rows of a checked forecast. Headings follow the motion."""
     assert forecast.weights is not None and forecast.sample_intents is not None
-    kept, weights = _thin(forecast.weights[rows], count)
+    kept, weights = _thin(forecast.xy[rows], forecast.weights[rows], count)
     xy = on_times(
         forecast.times, forecast.xy[rows[:, None], kept], others.xy[rows], np.append(0.0, TIMES)
     )
@@ -79,11 +80,24 @@ def resample(forecast: Forecast, others: RoadUsers, rows: Ints, slots: int, coun
     )
 
 
-def _thin(weights: Floats, count: int) -> tuple[Ints, Floats]:
-    """All samples if they fit, or else `count` of them by systematic resampling."""
+def _thin(xy: Floats, weights: Floats, count: int) -> tuple[Ints, Floats]:
+    """All samples if they fit. Otherwise each next one kept is the furthest from those before.
+
+    The others give their weight to the nearest that is kept, so a mode that stands apart keeps its
+    weight however light it is.
+    """
     users, given = weights.shape
     if given <= count:
         return np.broadcast_to(np.arange(given), weights.shape), weights
-    quantiles = (np.arange(count) + 0.5) / count
-    kept = [np.searchsorted(np.cumsum(row), quantiles) for row in weights]
-    return np.array(kept, int).reshape(users, count), np.full((users, count), 1.0 / count)
+    steps = np.linspace(0, xy.shape[2] - 1, _COMPARED_STEPS + 1)[1:].round().astype(int)
+    points, everyone = np.moveaxis(xy[:, :, steps] @ [1.0, 1.0j], -1, 0), np.arange(users)
+    kept, nearest = np.empty((users, count), int), np.zeros((users, given), int)
+    gaps = np.where(weights > 0.0, np.inf, -1.0)
+    for place in range(count):
+        kept[:, place] = gaps.argmax(1) if place else weights.argmax(1)
+        to_new = np.abs(points - points[:, everyone, kept[:, place], None]).sum(0)
+        nearest[to_new < gaps] = place
+        gaps = np.minimum(gaps, to_new)
+    shares = np.zeros((users, count))
+    np.add.at(shares, (everyone[:, None], nearest), weights)
+    return kept, shares

@@ -27,10 +27,18 @@ def test_a_short_coarse_forecast_is_interpolated_and_carried_on():
 
 
 def test_modes_keep_their_weight_when_there_are_too_many_samples():
-    xy, weights = np.zeros((1, 200, 1, 2)), np.repeat([[3.0, 1.0]], 100, axis=1)
-    xy[:, 100:, :, 1] = 5.0
+    xy, weights = np.random.default_rng(0).normal(0.0, 0.3, (1, 500, 1, 2)), np.ones((1, 500))
+    xy[:, 100:200, :, 1] += 5.0
+    xy[:, 7, :, 1], weights[:, 7] = 10.0, 0.5
+    xy[:, 8, :, 1], weights[:, 8] = 15.0, 0.0
     samples = resample(checked(Forecast([6], xy, weights), 1), CAR, ROW, 1, 64)
-    assert samples.weights[0] @ (samples.poses[1][-1, 0] > 1) == pytest.approx(0.25, abs=1 / 64)
+    modes = np.round(samples.poses[1][-1, 0] / 5.0).astype(int)
+    assert 498.5 * np.bincount(modes, samples.weights[0]) == pytest.approx([398, 100, 0.5])
+
+
+def test_thinning_copes_with_an_empty_road():
+    nobody = checked(Forecast([6], np.zeros((0, 100, 1, 2))), 0)
+    assert not resample(nobody, CAR, ROW[:0], 2, 64).weights.any()
 
 
 @pytest.mark.parametrize(
