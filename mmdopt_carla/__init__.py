@@ -1,35 +1,69 @@
-"""A risk-aware driving agent for CARLA, built on MMD-OPT by Basant Sharma and Arun Kumar Singh."""
+"""A risk-aware driving agent for CARLA, built on MMD-OPT by Basant Sharma and Arun Kumar Singh.
+
+The names here and in `mmdopt_carla.risk` are public. Every other module is internal.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from mmdopt_carla.errors import InputError, SimulatorError
+from mmdopt_carla.extras import remedy as _remedy
+
 if TYPE_CHECKING:
     from mmdopt_carla.bridge.agent import MMDOptAgent
     from mmdopt_carla.config import Config, load_config
-    from mmdopt_carla.planning.planner import Planner
+    from mmdopt_carla.datasets.converters import from_trajectron, read_challenge
+    from mmdopt_carla.datasets.scene import WorldScene
+    from mmdopt_carla.episode.log import RunLog
+    from mmdopt_carla.planning.config import PlannerConfig
+    from mmdopt_carla.planning.open_loop.problem import Problem
+    from mmdopt_carla.planning.planner import Plan, Planner
     from mmdopt_carla.prediction.forecast import Forecast, Predictor
-    from mmdopt_carla.world import Observation
+    from mmdopt_carla.run import run_scenario
+    from mmdopt_carla.simulator.process import embedded_server
+    from mmdopt_carla.world import EgoState, Kind, Light, Observation, RoadUsers
 
 __all__ = [
     "Config",
+    "EgoState",
     "Forecast",
+    "InputError",
+    "Kind",
+    "Light",
     "MMDOptAgent",
     "Observation",
+    "Plan",
     "Planner",
+    "PlannerConfig",
     "Predictor",
+    "Problem",
+    "RoadUsers",
+    "RunLog",
+    "SimulatorError",
+    "WorldScene",
+    "embedded_server",
+    "from_trajectron",
     "load_config",
+    "read_challenge",
+    "run_scenario",
 ]
 
 # Imported on first use, so that the package loads quickly, and works without `carla`.
-_HOMES = {
-    "Config": "config",
-    "Forecast": "prediction.forecast",
-    "MMDOptAgent": "bridge.agent",
-    "Observation": "world",
-    "Planner": "planning.planner",
-    "Predictor": "prediction.forecast",
-    "load_config": "config",
+_NAMES_IN = {
+    "bridge.agent": ("MMDOptAgent",),
+    "config": ("Config", "load_config"),
+    "datasets.converters": ("from_trajectron", "read_challenge"),
+    "datasets.scene": ("WorldScene",),
+    "episode.log": ("RunLog",),
+    "planning.config": ("PlannerConfig",),
+    "planning.open_loop.problem": ("Problem",),
+    "planning.planner": ("Plan", "Planner"),
+    "prediction.forecast": ("Forecast", "Predictor"),
+    "run": ("run_scenario",),
+    "simulator.process": ("embedded_server",),
+    "world": ("EgoState", "Kind", "Light", "Observation", "RoadUsers"),
 }
+_HOMES = {name: module for module, names in _NAMES_IN.items() for name in names}
 
 
 def __getattr__(name: str) -> Any:
@@ -38,14 +72,10 @@ def __getattr__(name: str) -> Any:
     try:
         return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
     except ModuleNotFoundError as error:
-        if error.name != "carla":
+        if not (advice := _remedy(error.name)):
             raise
-        raise ModuleNotFoundError(
-            f"{name} needs CARLA's client: `pip install carla`, in the version of your server "
-            "(it has wheels for Python 3.10 to 3.12, on x86-64 Linux and Windows)",
-            name="carla",
-        ) from None
+        raise ModuleNotFoundError(f"{name} needs {advice}", name=error.name) from None
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return __all__

@@ -37,7 +37,7 @@ class Config(Settings):
 def load_config(path_or_name: Path | str | None = None, overrides: Iterable[str] = ()) -> Config:
     """The defaults, changed by a file or a shipped config's name, then by `key=value` overrides."""
     document = read_config(path_or_name)
-    for override in overrides:
+    for override in [overrides] if isinstance(overrides, str) else overrides:
         place = f"--set {shorten(override)}"
         key, _, value = override.partition("=")
         if not key.strip() or not value.strip():

@@ -37,7 +37,7 @@ planner:
   risk_budget: 0.05
 ```
 
-In Python, `mmdopt_carla.config.load_config("mine.yaml", ["planner.risk_budget=0.05"])` gives the
+In Python, `mmdopt_carla.load_config("mine.yaml", ["planner.risk_budget=0.05"])` gives the
 `config` that `MMDOptAgent` takes.
 """
 YAML_HEADING = """\

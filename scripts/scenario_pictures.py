@@ -11,10 +11,9 @@ from pathlib import Path
 
 from PIL import Image
 
-from mmdopt_carla.config import load_config
-from mmdopt_carla.episode.runner import run_episode
-from mmdopt_carla.episode.scenario import load_scenario, scenario_names
-from mmdopt_carla.view.export import save_picture
+from mmdopt_carla import RunLog, run_scenario
+from mmdopt_carla.episode.scenario import scenario_names
+from mmdopt_carla.view.export import still
 
 FOLDER = Path(__file__).parent.parent / "docs" / "images" / "scenarios"
 WIDTH = 640  # [pixels]
@@ -39,15 +38,12 @@ OTHER_MOMENTS = {
 
 def draw(name: str) -> None:
     png = FOLDER / f"{name}.png"
-    with tempfile.TemporaryDirectory() as scratch:
-        run = Path(scratch) / "run"
-        summary = run_episode(load_scenario(name), load_config(), SEED, run)
-        save_picture(run, png, OTHER_MOMENTS.get(name, MOMENT))
-    with Image.open(png) as opened:
-        picture = opened.convert("RGB")
+    with tempfile.TemporaryDirectory() as run:
+        summary = run_scenario(name, run, seed=SEED)
+        picture = still(RunLog(run), OTHER_MOMENTS.get(name, MOMENT))
     picture.thumbnail((WIDTH, WIDTH), Image.Resampling.LANCZOS)
     picture.quantize(COLOURS, Image.Quantize.FASTOCTREE).save(png, optimize=True)
-    print(f"{name}: {summary.outcome} after {summary.sim_seconds:.0f} s", flush=True)
+    print(f"{name}: {summary['outcome']} after {summary['sim_seconds']:.0f} s", flush=True)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from mmdopt_carla.cli.options import SeedOption
+
 
 def command(
     file: Annotated[
@@ -14,9 +16,9 @@ def command(
             help="A scenario, config, study, route file or map, or a shipped file's name."
         ),
     ],
-    seed: Annotated[int, typer.Option(min=0, help="Draws a scenario's ranges and choices.")] = 0,
+    seed: SeedOption = 0,
 ) -> None:
-    """Validate a scenario, config or study, and print it resolved, as JSON."""
+    """Validate a file without running it, and print it resolved, as JSON."""
     suffix = file.suffix.lower()
     if suffix == ".xodr":
         resolved = _map(file)
@@ -71,7 +73,10 @@ def _yaml(name: Path, seed: int) -> dict[str, Any]:
     if kind is Config:
         return load_config(path).model_dump(mode="json")
     if kind is Study:
-        return load_design(path).to_json()
+        design = load_design(path)
+        for map_file in design.map_files:
+            read_opendrive(map_file)
+        return design.to_json()
     scenario = load_scenario(path)
     if scenario.map_file:
         read_opendrive(scenario.map_file)

@@ -10,7 +10,9 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from mmdopt_carla.cli.statuses import BAD_INPUT, INTERRUPTED, SIMULATOR_LOST
 from mmdopt_carla.errors import InputError, SimulatorError
+from mmdopt_carla.extras import remedy
 
 COMMANDS = (
     "run",
@@ -25,33 +27,14 @@ COMMANDS = (
     "doctor",
 )
 
-BAD_INPUT = 2
-SIMULATOR_LOST = 3
-INTERRUPTED = 130
-
-_EXTRA_WITH_MODULE = {
-    "casadi": "scenario",
-    "commonroad": "commonroad",
-    "imageio_ffmpeg": "video",
-    "ray": "ray",
-    "vehiclemodels": "commonroad",
-}
-_HOW_TO_INSTALL = {
-    "carla": "driving needs CARLA's client: pip install carla "
-    "(it has wheels for Python 3.10 to 3.12 on x86-64 Linux and Windows)",
-    **{
-        module: f'this needs the {extra} extra: in the checkout, pip install ".[{extra}]"'
-        for module, extra in _EXTRA_WITH_MODULE.items()
-    },
-}
-
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command and exit."""
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
     _prepare_process()
     try:
-        _build_app(arguments)(arguments, prog_name="mmdopt")
+        app = build_app(sys.argv[1:] if arguments is None else list(arguments))
+        # Given None, it reads them itself and expands *.npz, which no Windows shell does.
+        app(arguments, prog_name="mmdopt")
     except InputError as error:
         _fail(str(error), BAD_INPUT)
     except (SimulatorError, ConnectionError) as error:
@@ -59,9 +42,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except OSError as error:  # a full disk, or a folder that cannot be written
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), BAD_INPUT)
     except ModuleNotFoundError as error:
-        if error.name not in _HOW_TO_INSTALL:
+        if not (advice := remedy(error.name)):
             raise
-        _fail(_HOW_TO_INSTALL[error.name], BAD_INPUT)
+        _fail(f"this needs {advice}", BAD_INPUT)
+    except MemoryError:
+        _fail("out of memory; the input is too large for this machine", BAD_INPUT)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
 
@@ -75,7 +60,8 @@ def _prepare_process() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
-def _build_app(arguments: list[str]) -> typer.Typer:
+def build_app(arguments: list[str]) -> typer.Typer:
+    """With the command that the arguments name, or else with all."""
     app = typer.Typer(
         no_args_is_help=True,
         add_completion=False,

@@ -1,9 +1,13 @@
-"""Options that several commands share. Give each the default `None`."""
+"""Options that several commands share."""
 
 from typing import Annotated
 
 import typer
 
+SeedOption = Annotated[
+    int, typer.Option(min=0, max=2**32 - 1, metavar="N", help="Draws all that is random.")
+]
+HeadlessOption = Annotated[bool, typer.Option("--headless", help="Open no window.")]
 ConfigOption = Annotated[
     str | None,
     typer.Option(

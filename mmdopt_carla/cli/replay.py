@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from mmdopt_carla.episode.log import RunLog
 
 _SMALLEST, _LARGEST = (320, 180), (3840, 2160)  # [pixels]
-_ZOOM_RANGE = (0.2, 6.0)
 _TIME_SLACK = 0.1  # the viewer's clock is rounded to this [s]
 
 
@@ -45,8 +44,8 @@ def command(
     zoom: Annotated[float, typer.Option(help="Above 1 is closer.")] = 1.0,
 ) -> None:
     """View or export a run from its log, without a simulator."""
-    from mmdopt_carla.view.export import open_run, save_picture, save_video
-    from mmdopt_carla.view.renderer import SIZE
+    from mmdopt_carla.view.export import open_run, save_picture, save_video, still
+    from mmdopt_carla.view.renderer import SIZE, ZOOM_RANGE
     from mmdopt_carla.view.video import VideoRecorder
 
     suffix = export.suffix.lower() if export else None
@@ -56,8 +55,8 @@ def command(
         raise InputError("--until needs --export with a .gif or .mp4")
     if size is not None and export is None:
         raise InputError("--size needs --export; the window can be resized by hand")
-    if not _ZOOM_RANGE[0] <= zoom <= _ZOOM_RANGE[1]:
-        raise InputError(f"--zoom {zoom:g}: must be from {_ZOOM_RANGE[0]} to {_ZOOM_RANGE[1]:g}")
+    if not ZOOM_RANGE[0] <= zoom <= ZOOM_RANGE[1]:
+        raise InputError(f"--zoom {zoom:g}: must be from {ZOOM_RANGE[0]} to {ZOOM_RANGE[1]:g}")
     pixels = None if size is None else _parse_size(size)
     log = open_run(folder)
     start = None if at is None else _parse_time(at, "--at", log)
@@ -66,7 +65,7 @@ def command(
         _open_window(log, start, zoom)
         return
     if suffix == ".png":
-        save_picture(folder, export, start, pixels or SIZE, zoom)
+        save_picture(still(log, start, pixels or SIZE, zoom), export)
     else:
         first = 0 if start is None else log.index_at(start)
         last = len(log) - 1 if until is None else log.index_at(_parse_time(until, "--until", log))

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mmdopt_carla import interrupts
-from mmdopt_carla.cli.options import ConfigOption, SetOption
+from mmdopt_carla.cli.options import ConfigOption, HeadlessOption, SeedOption, SetOption
 from mmdopt_carla.cli.server import (
     DEFAULT_TIMEOUT,
     HostOption,
@@ -23,6 +23,7 @@ from mmdopt_carla.cli.server import (
     TimeoutOption,
     server_address,
 )
+from mmdopt_carla.cli.statuses import FAILED
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.names import choose
 
@@ -33,7 +34,6 @@ if TYPE_CHECKING:
 
 DEFAULT_SCENARIO = "cut_in"
 RUNS = Path("runs")
-FAILED = 1
 
 
 def command(
@@ -50,9 +50,7 @@ def command(
     traffic: Annotated[
         int | None, typer.Option(min=0, metavar="N", help="Background vehicles.")
     ] = None,
-    seed: Annotated[
-        int, typer.Option(min=0, max=2**32 - 1, metavar="N", help="Draws all that is random.")
-    ] = 0,
+    seed: SeedOption = 0,
     risk: Annotated[
         str | None, typer.Option(metavar="mmd|cvar|saa", help="The planner's risk measure.")
     ] = None,
@@ -71,7 +69,7 @@ def command(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The run folder; a new one under runs/.")
     ] = None,
-    headless: Annotated[bool, typer.Option("--headless", help="Open no window.")] = False,
+    headless: HeadlessOption = False,
     view: Annotated[
         str, typer.Option(metavar="top|camera", help="From above, or from a chase camera.")
     ] = "top",

@@ -1,4 +1,4 @@
-"""`mmdopt scenarios`"""
+"""`mmdopt scenarios`: the built-in ones."""
 
 import typer
 

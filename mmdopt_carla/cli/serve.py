@@ -1,4 +1,4 @@
-"""`mmdopt serve`."""
+"""`mmdopt serve`: the embedded server alone."""
 
 from pathlib import Path
 from typing import Annotated

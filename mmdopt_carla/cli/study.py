@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from mmdopt_carla.cli.statuses import FAILED
 from mmdopt_carla.errors import InputError
 
 _LINES_WHEN_REDIRECTED = 20
@@ -51,7 +52,7 @@ def command(
         )
     publish(design.study, results, out)
     if not all(result.summary for result in results):
-        raise typer.Exit(1)
+        raise typer.Exit(FAILED)
 
 
 @contextmanager

@@ -8,10 +8,10 @@ child process loads the map first.
 import functools
 import importlib.util
 import subprocess
-import sys
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
+from mmdopt_carla.children import python_command
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.names import shorten
 from mmdopt_carla.inputs.text import MEGABYTE
@@ -145,7 +145,7 @@ def _try_in_child(text: str, source: str) -> None:
     seconds = TRIAL_SECONDS + TRIAL_SECONDS_PER_MEGABYTE * len(text) / MEGABYTE
     try:
         trial = subprocess.run(
-            [sys.executable, "-m", "mmdopt_carla.inputs.opendrive_trial"],
+            python_command("mmdopt_carla.inputs.opendrive_trial"),
             input=text.encode(),
             capture_output=True,
             timeout=seconds,

@@ -12,7 +12,7 @@ import yaml
 
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.document import MAX_DEPTH, Document, KeyPath
-from mmdopt_carla.inputs.names import choose
+from mmdopt_carla.inputs.names import choose, respell
 from mmdopt_carla.inputs.text import MEGABYTE, read_text
 from mmdopt_carla.inputs.validation import Model, validate
 
@@ -42,10 +42,14 @@ def load_model(path: Path | str, model: type[Model]) -> Model:
 def find_yaml(path_or_name: Path | str, kind: str, *shipped: Path) -> Path:
     """A user's file, or the one of this name in the `shipped` folders."""
     path = Path(path_or_name)
-    if path.suffix or len(path.parts) > 1 or path.is_file():
+    if path.is_file():
         return path
     files = {file.stem: file for folder in shipped for file in sorted(folder.glob("*.yaml"))}
-    return files[choose(str(path_or_name), files, kind)]
+    if not path.suffix and len(path.parts) <= 1:
+        return files[choose(str(path_or_name), files, kind)]
+    if not path.exists() and (name := respell(path.stem, files)) in files:
+        raise InputError(f"{path}: no such file; for the shipped one, write just {name}")
+    return path
 
 
 def read_yaml(path: Path | str) -> Document:

@@ -57,6 +57,8 @@ class Planner:
     def __init__(self, config: PlannerConfig | None = None, seed: int = 0) -> None:
         runtime.prepare()
         config = config or PlannerConfig()
+        if not isinstance(config, PlannerConfig):
+            raise InputError("Planner takes a PlannerConfig, such as load_config().planner")
         self._budget = config.risk_budget or 0.0
         # Every budget shares one compiled program.
         self._config = config.model_copy(update={"risk_budget": config.risk_budget and 0.5})

@@ -14,6 +14,7 @@ from mmdopt_carla.episode.scenario import Scenario, load_scenario, scenario_name
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.document import Document, KeyPath
 from mmdopt_carla.inputs.names import fold, shorten
+from mmdopt_carla.inputs.paths import beside
 from mmdopt_carla.inputs.validation import validate
 from mmdopt_carla.inputs.yaml import read_yaml
 from mmdopt_carla.study.definition import MAX_EPISODES, Routes, Study, Variant
@@ -39,6 +40,11 @@ class Design:
     scenarios: Mapping[str, Scenario]
     configs: Mapping[str, Config]
     servers: tuple[Server, ...]
+
+    @property
+    def map_files(self) -> list[Path]:
+        """Each once. A town that a server provides has none."""
+        return sorted({file for it in self.scenarios.values() if (file := it.map_file)})
 
     def episodes(self) -> dict[Key, Episode]:
         """Seed by seed, so that a study that is stopped early is still balanced."""
@@ -106,13 +112,8 @@ def _blamed_on(document: Document, where: KeyPath) -> Iterator[None]:
         raise document.error(where, str(error)) from None
 
 
-def _beside(folder: Path, name: str) -> Path:
-    """Backslashes count as separators, so that a study written on Windows runs anywhere."""
-    return (folder / Path(name.replace("\\", "/")).expanduser()).absolute()
-
-
 def _file_or_name(folder: Path, name: str) -> str:
-    path = _beside(folder, name)
+    path = beside(folder, name)
     return str(path) if path.suffix or path.is_file() else name
 
 
@@ -130,12 +131,12 @@ def _scenarios(
 
 
 def _route_scenarios(routes: Routes, folder: Path) -> Iterator[Scenario]:
-    file = _beside(folder, routes.file)
+    file = beside(folder, routes.file)
     for route_id in routes.ids or [route.id for route in read_routes(file)]:
         scenario = load_route(file, route_id, routes.traffic)
         if routes.traffic:
             scenario = scenario.model_copy(update={"name": f"{scenario.name}-t{routes.traffic}"})
-        yield scenario.on_map(_beside(folder, routes.map)) if routes.map else scenario
+        yield scenario.on_map(beside(folder, routes.map)) if routes.map else scenario
 
 
 def _with_map_file(scenario: Scenario) -> Scenario:

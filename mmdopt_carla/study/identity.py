@@ -11,8 +11,7 @@ from mmdopt_carla.study.design import Design
 
 def identity(design: Design) -> dict[str, str]:
     """By a name that can stand in a message. Contents count, not where a file is kept."""
-    files = {scenario.map_file for scenario in design.scenarios.values()}
-    maps = {file: _digest(read_opendrive(file)) for file in files if file}
+    maps = {file: _digest(read_opendrive(file)) for file in design.map_files}
     parts = {
         "the release of mmdopt-carla": version("mmdopt-carla"),
         "the simulator": "given servers" if design.servers else "embedded",

@@ -11,6 +11,7 @@ import numpy as np
 from PIL import GifImagePlugin, Image
 
 from mmdopt_carla.errors import InputError
+from mmdopt_carla.extras import remedy
 from mmdopt_carla.view import theme
 
 _UNCHANGED = 255  # the palette entry that lets the frame before show through
@@ -42,7 +43,7 @@ def encoder_for(path: Path) -> type[Encoder]:
     if suffix != ".mp4":
         raise InputError(f"{path}: a video's name must end in .gif or .mp4")
     if find_spec("imageio_ffmpeg") is None:
-        raise InputError('MP4 needs the video extra: in the checkout, pip install ".[video]"')
+        raise InputError(f"MP4 needs {remedy('imageio_ffmpeg')}")
     return Mp4
 
 

@@ -6,6 +6,7 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 from rich.console import Console
 from rich.progress import track
 
@@ -29,20 +30,19 @@ def open_run(folder: Path | str) -> RunLog:
     return log
 
 
-def save_picture(
-    run_folder: Path | str,
-    png: Path | str,
-    time: float | None = None,
-    size: tuple[int, int] = SIZE,
-    zoom: float = 1.0,
-) -> None:
+def still(
+    log: RunLog, time: float | None = None, size: tuple[int, int] = SIZE, zoom: float = 1.0
+) -> Image.Image:
     """The frame nearest to a time [s]; with none given, the most telling one."""
-    log = open_run(run_folder)
     index = most_telling(log) if time is None else log.index_at(time)
     renderer = Renderer(log.backdrop)
     renderer.options.zoom = zoom
-    picture = take_picture(renderer, log[index], log.events_until(index), size, _OVERSAMPLING)
-    with writing(Path(png)):
+    return take_picture(renderer, log[index], log.events_until(index), size, _OVERSAMPLING)
+
+
+def save_picture(picture: Image.Image, png: Path) -> None:
+    """Replaces a file of that name."""
+    with writing(png):
         picture.save(png, format="PNG")
 
 

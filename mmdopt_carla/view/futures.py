@@ -9,8 +9,9 @@ import numpy as np
 import pygame
 
 from mmdopt_carla.report import CycleReport, PredictedUser
+from mmdopt_carla.road.geometry import arc_length
 from mmdopt_carla.view import theme
-from mmdopt_carla.view.geometry import arc_length, left_normals, points_at, ribbon
+from mmdopt_carla.view.geometry import left_normals, points_at, ribbon
 from mmdopt_carla.view.theme import Colour
 from mmdopt_carla.world import Floats, Observation
 

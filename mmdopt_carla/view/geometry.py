@@ -5,11 +5,6 @@ import numpy as np
 from mmdopt_carla.world import Floats
 
 
-def arc_length(xy: Floats) -> Floats:
-    """Distance along a path at each of its points."""
-    return np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(xy, axis=0).T))])
-
-
 def points_at(xy: Floats, s: Floats, wanted: Floats) -> Floats:
     """The points of a path, whose own points lie at `s`, at other values of s."""
     return np.stack([np.interp(wanted, s, xy[:, 0]), np.interp(wanted, s, xy[:, 1])], axis=-1)

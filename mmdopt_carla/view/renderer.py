@@ -19,6 +19,7 @@ from mmdopt_carla.view.top_down import TopDown, paint_collisions
 from mmdopt_carla.view.viewpoint import Follower
 
 SIZE = (1280, 720)  # at which a layout unit is one pixel
+ZOOM_RANGE = (0.2, 6.0)
 _MAX_CANVAS_PIXELS = 24_000_000
 
 

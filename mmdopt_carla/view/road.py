@@ -10,9 +10,10 @@ import numpy as np
 import pygame
 
 from mmdopt_carla.episode.frame import Backdrop
+from mmdopt_carla.road.geometry import arc_length
 from mmdopt_carla.road.lanes import Lane, Rule, StopLine
 from mmdopt_carla.view import theme
-from mmdopt_carla.view.geometry import arc_length, left_normals, points_at, ribbon
+from mmdopt_carla.view.geometry import left_normals, points_at, ribbon
 from mmdopt_carla.view.road_shapes import Paint, Shape, junction_shapes, junctions, lane_shapes
 from mmdopt_carla.view.viewpoint import Viewpoint
 from mmdopt_carla.world import Floats, Light

@@ -10,8 +10,9 @@ import pygame
 
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.view import theme
+from mmdopt_carla.view.panel import MARGIN
 from mmdopt_carla.view.pen import Pen
-from mmdopt_carla.view.renderer import SIZE, Options, layout_unit
+from mmdopt_carla.view.renderer import SIZE, ZOOM_RANGE, Options, layout_unit
 
 FOOTER_HEIGHT = 30  # [layout units]
 PAUSED_INTERVAL = 0.02  # between looks at the keyboard while nothing moves [s]
@@ -19,7 +20,7 @@ COMMON_KEYS = (("+ -", "zoom"), ("M", "fix the map"), ("P", "predictions"), ("Q"
 
 _SMALLEST = (320, 200)  # a smaller window shows a corner of the picture [pixels]
 _LARGEST_OVERSAMPLED = 2_400_000  # [pixels]; on finer screens the steps do not show
-_ZOOM_STEP, _ZOOM_RANGE = 1.25, (0.2, 6.0)
+_ZOOM_STEP = 1.25
 _ZOOM_KEYS = {"+": 1, "=": 1, "-": -1, "_": -1}
 _SWITCHES = (pygame.K_SPACE, pygame.K_f, pygame.K_m, pygame.K_p, pygame.K_v)
 _LONGEST_LAG = 0.25  # lost time beyond this is not made up for [s]
@@ -142,11 +143,11 @@ class Pace:
 
 def draw_keys(pen: Pen, keys: tuple[tuple[str, str], ...]) -> None:
     """A line of hints along the bottom of the footer."""
-    x, y = 28.0, pen.height - 18
+    x, y = float(MARGIN), pen.height - 18
     for key, action in keys:
         x += pen.text(key, x, y, 12) + 6
         x += pen.text(action, x, y, 12, theme.MUTED) + 20
 
 
 def _zoom(options: Options, steps: int) -> None:
-    options.zoom = min(max(options.zoom * _ZOOM_STEP**steps, _ZOOM_RANGE[0]), _ZOOM_RANGE[1])
+    options.zoom = min(max(options.zoom * _ZOOM_STEP**steps, ZOOM_RANGE[0]), ZOOM_RANGE[1])

@@ -10,7 +10,8 @@ import numpy as np
 import pygame
 
 from mmdopt_carla.episode.frame import Frame
-from mmdopt_carla.view.geometry import arc_length, points_at, rotation
+from mmdopt_carla.road.geometry import arc_length
+from mmdopt_carla.view.geometry import points_at, rotation
 from mmdopt_carla.world import Bools, EgoState, Floats
 
 _SPAN_AT_REST = 88.0  # across the picture; less would hide the arms of a junction [m]

@@ -11,6 +11,7 @@ from mmdopt_carla.episode.frame import Backdrop, Frame
 from mmdopt_carla.image import CameraImage
 from mmdopt_carla.view import theme
 from mmdopt_carla.view.history import History
+from mmdopt_carla.view.panel import MARGIN
 from mmdopt_carla.view.renderer import Renderer
 from mmdopt_carla.view.screen import (
     COMMON_KEYS,
@@ -49,7 +50,7 @@ class Window:
         self._screen = Screen(backdrop.title)
         picture, footer = self._screen.begin()
         picture.fill(theme.GROUND)
-        footer.text("Starting...", 28, footer.height / 2, 14, theme.MUTED)
+        footer.text("Starting...", MARGIN, footer.height / 2, 14, theme.MUTED)
         self._screen.present()
 
     def show(self, frame: Frame) -> bool:

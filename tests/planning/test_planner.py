@@ -115,6 +115,9 @@ def test_the_scenario_approach_drives_up_to_its_constraint():
         ({"samples": np.zeros((1, 5, 99, 2))}, "must have the shape"),
         ({"samples": np.zeros((1, 0, 100, 2))}, "no sample"),
         ({"samples": np.full((1, 5, 100, 2), np.nan)}, r"samples\[0, 0, 0, 0\] is nan"),
+        ({"samples": np.zeros((501, 1, 100, 2))}, "501 obstacles; the limit"),
+        ({"samples": np.broadcast_to(np.int8(0), (1, 10**7, 100, 2))}, "numbers; the limit"),
+        ({"times": np.linspace(0, 5, 10_001)}, "10,001 steps; the limit"),
         ({"times": TIMES[::-1]}, "rise"),
         ({"v_max": "fast"}, "real numbers"),
         ({"d_min": 3.0}, "above d_max"),
@@ -125,6 +128,11 @@ def test_the_scenario_approach_drives_up_to_its_constraint():
 def test_a_bad_problem_is_named(changes, message):
     with pytest.raises(InputError, match=message):
         replace(PROBLEM, **changes)
+
+
+def test_a_whole_config_is_told_from_the_planners_section():
+    with pytest.raises(InputError, match=r"load_config\(\).planner"):
+        Planner(load_config())
 
 
 def run(*arguments):

@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import pytest
+import typer
 
 from mmdopt_carla.cli import check
 from mmdopt_carla.cli.main import COMMANDS, main
@@ -34,6 +35,25 @@ def test_help_lists_every_command_and_loads_nothing_heavy():
     assert "loaded: set()" in output
 
 
+def test_windows_gets_its_wildcards_expanded(monkeypatch):
+    """Typer does that only when it is left to read the arguments itself."""
+    calls = []
+    monkeypatch.setattr(
+        typer.Typer, "__call__", lambda app, arguments, **_: calls.append(arguments)
+    )
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    monkeypatch.setattr(sys, "argv", ["mmdopt", "plan", "*.npz"])
+    main()
+    assert calls == [None]
+
+
+def test_check_reads_the_maps_of_a_study(mmdopt, tmp_path):
+    (tmp_path / "r.xml").write_text('<route id="0" town="T"><waypoint x="0" y="0"/></route>')
+    (tmp_path / "study.yaml").write_text("routes: [{file: r.xml, map: absent.xodr}]")
+    status, _, err = mmdopt("check", tmp_path / "study.yaml")
+    assert (status, err.strip()[-25:]) == (2, "absent.xodr: no such file")
+
+
 def test_version(mmdopt):
     status, out, _ = mmdopt("--version")
     assert (status, out[:9]) == (0, "mmdopt 0.")
@@ -47,6 +67,8 @@ def test_version(mmdopt):
         (OSError(28, "No space left on device", "steps.jsonl"), 2, "steps.jsonl: No space"),
         (ModuleNotFoundError(name="carla"), 2, "pip install carla"),
         (ModuleNotFoundError(name="ray"), 2, ".[ray]"),
+        (ModuleNotFoundError(name="imageio_ffmpeg"), 2, "pip install imageio-ffmpeg"),
+        (MemoryError(), 2, "out of memory"),
     ],
 )
 def test_a_failure_is_one_line_and_a_status(mmdopt, monkeypatch, error, expected_status, words):
@@ -79,6 +101,9 @@ def test_what_check_prints_checks_to_the_same(mmdopt, tmp_path, name, key):
         ("planer: {}", "did you mean 'planner'"),
         ("name: a\nmap: b\negoo: {}", "did you mean 'ego'"),
         ("scenarios: [cut_in]\nseed: 3", "did you mean 'seeds'"),
+        ('scenarios: "a\\0.yaml"', "put a path with backslashes in single quotes"),
+        ("scenarios: ~no_such_user/a.yaml", "a.yaml: no such file"),
+        ("scenarios: cut_in.yaml", "for the shipped one, write just cut_in"),
     ],
 )
 def test_check_tells_the_kind_of_a_faulty_file(mmdopt, tmp_path, text, message):

@@ -34,6 +34,10 @@ def test_a_bad_override_is_quoted(override, message):
         load_config(None, [override])
 
 
+def test_one_override_needs_no_list():
+    assert load_config(overrides="planner.risk=saa").planner.risk == "saa"
+
+
 def test_shipped_configs_go_by_name():
     assert load_config("Paper") == load_config(ROOT / "configs" / "paper.yaml") != Config()
     with pytest.raises(InputError, match="did you mean 'paper'"):

@@ -14,6 +14,8 @@ from mmdopt_carla.world import Floats
 _LARGEST_VALUE = 1e9
 _HORIZONS = (0.1, 600.0)  # [s]
 _SMALLEST_AXIS = 0.001  # [m]
+_MAX_STEPS, _MAX_OBSTACLES = 10_000, 500
+_MAX_NUMBERS = 50_000_000  # in one array
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +81,8 @@ def checked_samples(name: str, value: ArrayLike, steps: int) -> Floats:
             f"{name} must have the shape (obstacles, samples, {steps}, 2) to match times, "
             f"got {samples.shape}"
         )
+    if len(samples) > _MAX_OBSTACLES:
+        raise InputError(f"{name} has {len(samples):,} obstacles; the limit is {_MAX_OBSTACLES}")
     if samples.shape[1] == 0:
         raise InputError(f"{name} has obstacles but no sample of them: shape {samples.shape}")
     return samples
@@ -88,6 +92,8 @@ def _checked_times(value: ArrayLike) -> Floats:
     times = _numbers("times", value, largest=np.finfo(float).max)  # such as Unix times
     if times.ndim != 1 or len(times) < 2:
         raise InputError(f"times must be a list of two or more times, got the shape {times.shape}")
+    if len(times) > _MAX_STEPS:
+        raise InputError(f"times has {len(times):,} steps; the limit is {_MAX_STEPS:,}")
     if np.any(np.diff(times) <= 0.0):
         raise InputError("times must rise strictly")
     horizon, (shortest, longest) = times[-1] - times[0], _HORIZONS
@@ -121,6 +127,8 @@ def _numbers(name: str, value: ArrayLike, largest: float = _LARGEST_VALUE) -> Fl
         raise InputError(f"{name} has rows of different lengths") from None
     if array.dtype.kind not in "fiu":
         raise InputError(f"{name} must hold real numbers, got the type {array.dtype}")
+    if array.size > _MAX_NUMBERS:
+        raise InputError(f"{name} holds {array.size:,} numbers; the limit is {_MAX_NUMBERS:,}")
     array = array.astype(np.float64, copy=False)
     if array.size and not -largest <= array.min() <= array.max() <= largest:
         index = np.argwhere(~(np.abs(np.atleast_1d(array)) <= largest))[0]

@@ -2,14 +2,12 @@
 
 import base64
 import io
-import tempfile
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
-from PIL import Image
 
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.study import comparison
@@ -18,7 +16,7 @@ from mmdopt_carla.study.definition import Study
 from mmdopt_carla.study.report import wording
 from mmdopt_carla.study.report.plots import plot_trade_off
 from mmdopt_carla.study.results import Result
-from mmdopt_carla.view.export import save_picture
+from mmdopt_carla.view.export import open_run, still
 
 _WORST_SHOWN = 8
 _FAULTS_SHOWN = 100
@@ -72,16 +70,13 @@ def _exhibit(result: Result, out: Path) -> _Exhibit:
 
 def _picture(folder: Path) -> str | None:
     """None for an episode that failed before its first frame, or whose log was deleted."""
+    try:
+        image = still(open_run(folder))
+    except InputError:
+        return None
+    image.thumbnail(_PICTURE_SIZE)
     jpeg = io.BytesIO()
-    with tempfile.TemporaryDirectory() as scratch:
-        png = Path(scratch, "picture.png")
-        try:
-            save_picture(folder, png)
-        except InputError:
-            return None
-        with Image.open(png) as image:
-            image.thumbnail(_PICTURE_SIZE)
-            image.convert("RGB").save(jpeg, "JPEG", quality=85)
+    image.save(jpeg, "JPEG", quality=85)
     return _data_url("image/jpeg", jpeg.getvalue())
 
 

@@ -1,0 +1,26 @@
+"""What to install when an optional module is missing."""
+
+_CARLA = (
+    "CARLA's client: `pip install carla`, in the version of your server "
+    "(it has wheels for Python 3.10 to 3.12, on x86-64 Linux and Windows)"
+)
+_COMMONROAD = "commonroad", "commonroad-io commonroad-vehicle-models"
+_EXTRA_AND_PACKAGES = {
+    "casadi": ("scenario", "casadi"),
+    "commonroad": _COMMONROAD,
+    "imageio_ffmpeg": ("video", "imageio-ffmpeg"),
+    "ray": ("ray", "ray"),
+    "vehiclemodels": _COMMONROAD,
+}
+
+
+def remedy(module: str | None) -> str | None:
+    """The words that follow "this needs"; None for a module that is not optional."""
+    if module == "carla":
+        return _CARLA
+    if module not in _EXTRA_AND_PACKAGES:
+        return None
+    extra, packages = _EXTRA_AND_PACKAGES[module]
+    return (
+        f'the {extra} extra: `pip install {packages}`, or `pip install ".[{extra}]"` in a checkout'
+    )

@@ -1,0 +1,31 @@
+"""`mmdopt run --headless`, from Python."""
+
+from pathlib import Path
+from typing import Any
+
+from mmdopt_carla.config import Config, load_config
+from mmdopt_carla.episode.runner import run_episode
+from mmdopt_carla.episode.scenario import load_scenario
+
+
+def run_scenario(
+    scenario: Path | str,
+    out: Path | str,
+    *,
+    config: Config | Path | str | None = None,
+    seed: int = 0,
+    server: tuple[str, int] | None = None,
+    map_file: Path | str | None = None,
+) -> dict[str, Any]:
+    """Drive a built-in scenario or a YAML file into a new run folder, and return its summary.
+
+    `server` is a host and a port; without one, an embedded server is started and stopped.
+    """
+    return run_episode(
+        load_scenario(scenario),
+        config if isinstance(config, Config) else load_config(config),
+        seed,
+        Path(out),
+        server,
+        map_file=None if map_file is None else Path(map_file),
+    ).to_json()
