@@ -62,6 +62,8 @@ driving:
   emergency_braking: 7.0
   # The lateral acceleration that sets the speed in bends. [m/s²]
   cornering: 2.2
+  # Divides the gap that the car likes ahead, and multiplies its wish for the route's lane.
+  assertiveness: 1.0
   # Road users inside the optimiser, by threat. The plan is checked against the others too.
   road_user_slots: 10
   # A plan that takes longer in wall-clock time is dropped as stale; null never drops one. [s]

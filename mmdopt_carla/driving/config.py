@@ -22,6 +22,8 @@ class DrivingConfig(Settings):
     """The hardest braking that a plan may count on. [m/s²]"""
     cornering: float = Field(2.2, ge=0.5, le=8.0)
     """The lateral acceleration that sets the speed in bends. [m/s²]"""
+    assertiveness: float = Field(1.0, ge=0.5, le=10.0)
+    """Divides the gap that the car likes ahead, and multiplies its wish for the route's lane."""
     road_user_slots: int = Field(10, ge=1, le=128)
     """Road users inside the optimiser, by threat. The plan is checked against the others too."""
     deadline: float | None = Field(None, gt=0.0)

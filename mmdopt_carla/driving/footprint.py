@@ -8,34 +8,29 @@ from __future__ import annotations
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
 from mmdopt_carla.planning.task import Futures
 from mmdopt_carla.prediction.samples import STEP, STEPS, TIMES, Samples
 
 _OTHER_LEVEL = 3.0  # a road user further above or below is on a bridge or under one [m]
-_SAME_WAY = 0.7  # cosine of the angle between two headings
 _URGENCY = np.exp(-TIMES / 3.0)[:, None]  # there is time to avoid a late collision
 
 
 def ego_track(
     pose: tuple[Array, ...],
     speed: Float[Array, "step batch"],
-    waits_in_lane: Bool[Array, "step batch"],
     half_size: Float[Array, "2"],
+    room_share: Float[Array, ""],
 ) -> Float[Array, "feature step batch"]:
     """The ego's boxes, from (x, y, z, cosine, sine), with the room that it likes around them."""
     half_length = _swept(half_size[0], speed) + 0.3
     half_width = half_size[1] + jnp.minimum(0.1 + 0.02 * speed, 0.3)
     # At rest, enough to steer out from behind a parked car.
-    room_ahead = 7.5 + 0.7 * speed
+    room_ahead = room_share * (7.5 + 0.7 * speed)
     room_beside = jnp.minimum(0.35 + 0.05 * speed, 0.9)
     harm = (2.0 + speed) * _URGENCY
-    # Whoever drives the same way must mind a car that stands in its lane. Fleeing from their
-    # unlikely futures would only take it over the kerb.
-    excused_from = jnp.where(waits_in_lane, _SAME_WAY, 2.0)
-    rooms = 1.0 / room_ahead, 1.0 / room_beside
-    return jnp.stack([*pose, half_length, half_width, *rooms, harm, excused_from])
+    return jnp.stack([*pose, half_length, half_width, 1.0 / room_ahead, 1.0 / room_beside, harm])
 
 
 def futures(
@@ -57,11 +52,10 @@ def intrusion(ego: Array, other: Array) -> Array:
 
     A separating-axis test. It leaves out the other's long axis, which only errs towards a hit.
     """
-    x, y, z, cos, sin, length, width, per_room_ahead, per_room_beside, harm, excused_from = ego
+    x, y, z, cos, sin, length, width, per_room_ahead, per_room_beside, harm = ego
     other_x, other_y, other_z, other_cos, other_sin, other_length, other_width = other
     dx, dy = other_x - x, other_y - y
-    facing = cos * other_cos + sin * other_sin
-    aligned = jnp.abs(facing)
+    aligned = jnp.abs(cos * other_cos + sin * other_sin)
     crossed = jnp.abs(cos * other_sin - sin * other_cos)
     ahead = jnp.abs(dx * cos + dy * sin) - length - other_length * aligned - other_width * crossed
     beside = jnp.abs(dy * cos - dx * sin) - width - other_length * crossed - other_width * aligned
@@ -77,7 +71,7 @@ def intrusion(ego: Array, other: Array) -> Array:
         jnp.maximum(ahead * per_room_ahead, beside * per_room_beside), flank * per_room_flank
     )
     gap = jnp.where(jnp.abs(other_z - z) > _OTHER_LEVEL, 10.0, gap)
-    return jnp.where((gap < 0.0) & (facing < excused_from), harm * (1.0 - 3.0 * gap), -jnp.abs(gap))
+    return jnp.where(gap < 0.0, harm * (1.0 - 3.0 * gap), -gap)
 
 
 def _swept(half_length: Array, speed: Array) -> Array:

@@ -9,9 +9,13 @@ from mmdopt_carla.world import Floats
 
 _PREVIOUS, _HARD_STOP, _GENTLE_STOP, _CRUISE, _HOLD, _SLOW = range(6)
 _SAME_PATH, _CENTRE, _LEFT, _RIGHT, _SWERVE_LEFT, _SWERVE_RIGHT, _EDGE_LEFT, _EDGE_RIGHT = range(8)
-# The optimiser checks the first few against all samples, whatever the reduced set says of them.
+# The optimiser checks these against all samples, whatever the reduced set says of them: it can
+# miss a danger, and it can overstate one.
+_CHECKED = [(_PREVIOUS, _SAME_PATH), (_HARD_STOP, _SAME_PATH), (_CRUISE, _CENTRE)]
+_IN_LANE = [(speed, path) for path in (_SAME_PATH, _CENTRE) for speed in range(6)]
 _PAIRS = [
-    *((speed, path) for path in (_SAME_PATH, _CENTRE) for speed in range(6)),
+    *_CHECKED,
+    *(pair for pair in _IN_LANE if pair not in _CHECKED),
     *((speed, path) for path in (_LEFT, _RIGHT) for speed in (_PREVIOUS, _CRUISE, _HOLD, _SLOW)),
     *(
         (speed, path)

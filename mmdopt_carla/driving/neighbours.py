@@ -7,14 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmdopt_carla.driving.outlook import Outlook
-from mmdopt_carla.prediction.samples import STEP, STEPS, TIMES
+from mmdopt_carla.prediction.samples import TIMES
 from mmdopt_carla.world import Bools, Floats, Ints, Kind, RoadUsers
 
 _BEHIND, _AHEAD = 40.0, 130.0  # the window of the course that road users are projected on [m]
 _LANES_ASIDE = 8.0  # a plan strays no further from the line or from the car [m]
 _MOVING_OFF = np.array([14.0, 10.0, 4.0, 0.0])  # ground gained from a standstill, by kind [m]
 _EXTRA_ROOM = np.array([0.0, 0.25, 0.3, 0.0])  # around the unprotected, by kind [m]
-_REACTION, _COURTESY = 1.5, 1.5  # what a driver that the ego pulls in front of does [s], [m/s²]
+_SAME_WAY, _PARALLEL = 0.7, 0.9  # cosines of the angle between two headings
+_IN_LINE = 1.5  # [m]
 _RANKED_STEPS = np.array([1, 4, 8, 13, 18, 23])
 
 
@@ -50,7 +51,7 @@ class Neighbours:
             vy * cos - vx * sin,
             length * lengthwise + width * crosswise,
             length * crosswise + width * lengthwise,
-            turned > 0.7,
+            turned > _SAME_WAY,
             np.abs(users.z - line.z[point]) < 3.0,
         )
 
@@ -65,21 +66,23 @@ class Neighbours:
             np.argsort((np.hypot(miss[..., 0], miss[..., 1]) / doubt).min(1), kind="stable")
         ]
 
-    def bodies(self, rows: Ints, slots: int, half_length: float) -> Floats:
-        """Half sizes and clocks (2 + step, slot), as `footprint.futures` takes them.
+    def padded_half_sizes(self) -> Floats:
+        """(user, 2), with extra room around the unprotected [m]."""
+        return self.users.half_size + _EXTRA_ROOM[self.users.kinds, None]
 
-        A driver well behind in another lane has no duty to make way, but will ease off in time.
-        Its clock runs slow to match, or no gap in dense traffic would be long enough.
-        """
-        bodies = np.zeros((2 + STEPS, slots), np.float32)
-        users, speed = self.users, np.maximum(self.speed[rows], 0.1)
-        bodies[:2, : len(rows)] = users.half_size[rows].T + _EXTRA_ROOM[users.kinds[rows]]
-        eases = self._behind(half_length)[rows] & (np.abs(self.offset[rows]) < _LANES_ASIDE)
-        late = np.maximum(TIMES - _REACTION, 0.0)[:, None] * eases
-        braking = np.minimum(late, speed / _COURTESY)
-        lost = late - braking + 0.5 * _COURTESY * braking**2 / speed
-        bodies[2:, : len(rows)] = (TIMES[:, None] - lost) / STEP
-        return bodies
+    def coming_up(self, half_length: float) -> Bools:
+        """Drivers behind the ego, in any lane of its road."""
+        return self._behind(half_length) & (np.abs(self.offset) < _LANES_ASIDE)
+
+    def heading_for(self, outlook: Outlook, s: float) -> Bools:
+        """Drivers on another road, who are about to join the course at `s`."""
+        users, line = self.users, outlook.origin.course.line
+        point = line.index(s)
+        ahead, aside = self._seen_by_each(line.xy[point])
+        towards = (ahead > 0.0) & (np.abs(aside) < _LANES_ASIDE)
+        same_way = np.cos(users.yaw - line.heading[point]) > _SAME_WAY
+        on_course = self.aligned & (np.abs(self.offset) < _LANES_ASIDE)
+        return towards & same_way & ~on_course & self.level & (users.kinds <= Kind.CYCLIST)
 
     def _behind(self, half_length: float) -> Bools:
         driving = self.aligned & self.level & (self.users.kinds <= Kind.CYCLIST)
@@ -88,7 +91,26 @@ class Neighbours:
     def _following(self, outlook: Outlook, half_length: float) -> Bools:
         """Those behind in the lane that the ego is in. Keeping their distance is their duty."""
         in_lane = np.abs(self.offset + self.drift - outlook.lane_centre) < 0.5 * outlook.lane_width
-        return self._behind(half_length) & in_lane
+        following = self._behind(half_length) & in_lane
+        course, s = outlook.origin.course, outlook.origin.s
+        if course.in_junction[course.line.index(s - _BEHIND) : course.line.index(s) + 1].any():
+            following |= self._in_line_behind(outlook, half_length)
+        return following
+
+    def _in_line_behind(self, outlook: Outlook, half_length: float) -> Bools:
+        """After a turn, those on the road that the ego has joined are not on its course yet."""
+        origin, users = outlook.origin, self.users
+        line = origin.course.line
+        rear_axle = line.to_world(np.array([origin.s]), np.array([origin.offset]))
+        ahead, aside = self._seen_by_each(rear_axle[0])
+        in_line = (ahead > users.half_size[:, 0] + half_length) & (np.abs(aside) < _IN_LINE)
+        parallel = np.cos(users.yaw - line.heading[line.index(origin.s)]) > _PARALLEL
+        return in_line & parallel & self.level & (users.kinds <= Kind.CYCLIST)
+
+    def _seen_by_each(self, point: Floats) -> tuple[Floats, Floats]:
+        """How far ahead of each road user a point is, and how far to its left [m]."""
+        (dx, dy), yaw = (point - self.users.xy).T, self.users.yaw
+        return dx * np.cos(yaw) + dy * np.sin(yaw), dy * np.cos(yaw) - dx * np.sin(yaw)
 
     def _within_reach(self, outlook: Outlook) -> Bools:
         """Whether a circle around all that each can get to touches the road that a plan can."""

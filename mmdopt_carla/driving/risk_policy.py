@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from mmdopt_carla.control.vehicle import VehicleParameters
-from mmdopt_carla.driving import lateral, solver
+from mmdopt_carla.driving import courtesy, lateral, solver
 from mmdopt_carla.driving.config import DrivingConfig
 from mmdopt_carla.driving.decision import Assessment, Decision
 from mmdopt_carla.driving.lane_use import Lanes, LaneUse
 from mmdopt_carla.driving.manoeuvres import manoeuvres
 from mmdopt_carla.driving.neighbours import Neighbours
 from mmdopt_carla.driving.outlook import POINTS, Outlook
+from mmdopt_carla.driving.patience import Patience
 from mmdopt_carla.driving.plan import Plan
 from mmdopt_carla.driving.road_task import Road, Scalars
 from mmdopt_carla.planning.budget import upper_bound
@@ -24,6 +26,14 @@ from mmdopt_carla.world import Floats, Ints, Observation
 
 _BINDING_SAMPLES = 2.0  # about this many shape a plan, and so cannot testify for it
 _CREEP = 0.15  # a standing car does not move off for a plan that stays slower than this [m/s]
+
+
+class _Group(NamedTuple):
+    """As many road users as there are slots."""
+
+    rows: Ints
+    samples: Samples
+    bodies: Floats  # (2 + step, slot): half sizes, then clocks
 
 
 class RiskPolicy:
@@ -40,6 +50,7 @@ class RiskPolicy:
         self._sampler, self._vehicle = sampler, vehicle
         self._planner, self._driving = planner, driving
         self._slots, self._lane_use = driving.road_user_slots, LaneUse(vehicle, driving)
+        self._patience = Patience(vehicle)
         self._seed, self._cycle = seed % 2**32, 0
         self._overlooked: set[int] = set()  # ids that a plan hit from outside the slots
 
@@ -60,10 +71,13 @@ class RiskPolicy:
         self._sampler.watch(observation, _lanes_ahead(outlook))
         near = Neighbours.of(others, outlook, vehicle.rear_axle_offset)
         lanes = self._lane_use.choose(outlook, near, observation.lights)
+        eagerness = self._patience.eagerness(outlook, near)
+        clocks = courtesy.clocks(near, outlook, vehicle.half_length, eagerness)
+        bodies = np.vstack([near.padded_half_sizes().T, clocks])
         warm = previous.behaviour_from(origin) if previous else None
         solve = partial(
             solver.solve,
-            self._scalars(outlook, lanes),
+            self._scalars(outlook, lanes, eagerness),
             outlook.road(lanes.edges, vehicle.half_width),
             manoeuvres(warm, origin.speed, outlook.free_speed, origin.offset, outlook.lane_width),
             seed=(self._seed, self._cycle),
@@ -73,9 +87,9 @@ class RiskPolicy:
         self._overlooked &= set(others.ids[rows].tolist())
         for _ in range(2):
             rows = self._overlooked_first(rows, others.ids)
-            groups = [self._group(near, part) for part in _parts(rows, self._slots)]
-            answer = solve(*groups[0][1:])
-            unslotted = [solver.check(answer.track, *group[1:]) for group in groups[1:]]
+            groups = [self._group(part, bodies) for part in _parts(rows, self._slots)]
+            answer = solve(groups[0].samples, groups[0].bodies)
+            unslotted = [solver.check(answer.track, g.samples, g.bodies) for g in groups[1:]]
             hits = np.concatenate([answer.hits, *unslotted])[: len(rows)]
             missed = others.ids[rows[self._slots :]][hits[self._slots :] > 0.0]
             allowance = solver.SPENDABLE * (self._planner.risk_budget or 1.0)
@@ -93,7 +107,7 @@ class RiskPolicy:
             plan, answer.clear and fits, partial(self._assess, answer, groups, others.ids)
         )
 
-    def _scalars(self, outlook: Outlook, lanes: Lanes) -> Scalars:
+    def _scalars(self, outlook: Outlook, lanes: Lanes, eagerness: float) -> Scalars:
         origin, vehicle = outlook.origin, self._vehicle
         return Scalars(
             speed=origin.speed,
@@ -101,12 +115,13 @@ class RiskPolicy:
             offset=origin.offset,
             slope=origin.slope,
             bend=origin.bend,
-            lane_centre=outlook.lane_centre,
             path_length=lateral.path_length(origin.speed),
             spacing=outlook.spacing,
             lead_in=outlook.lead_in,
-            lane_cost=lanes.cost,
+            lane_cost=lanes.cost * self._driving.assertiveness,
             escape=lanes.escape,
+            eagerness=eagerness,
+            room_share=1.0 / self._driving.assertiveness,
             least_acceleration=-self._driving.emergency_braking,
             most_acceleration=self._driving.acceleration,
             half_length=vehicle.half_length,
@@ -130,16 +145,12 @@ class RiskPolicy:
             np.argsort([i not in self._overlooked for i in ids[rows].tolist()], kind="stable")
         ]
 
-    def _group(self, near: Neighbours, rows: Ints) -> tuple[Ints, Samples, Floats]:
-        return (
-            rows,
-            self._sampler.draw(rows),
-            near.bodies(rows, self._slots, self._vehicle.half_length),
-        )
+    def _group(self, rows: Ints, bodies: Floats) -> _Group:
+        padded = np.zeros((len(bodies), self._slots), np.float32)
+        padded[:, : len(rows)] = bodies[:, rows]
+        return _Group(rows, self._sampler.draw(rows), padded)
 
-    def _assess(
-        self, answer: solver.Answer, groups: list[tuple[Ints, Samples, Floats]], ids: Ints
-    ) -> Assessment:
+    def _assess(self, answer: solver.Answer, groups: list[_Group], ids: Ints) -> Assessment:
         """The risk, on fresh samples if there are any: those that shaped a plan flatter it."""
         safe, effective, predictions, are_fresh = 1.0, np.inf, [], True
         for number, (rows, samples, bodies) in enumerate(groups):

@@ -20,7 +20,6 @@ from mmdopt_carla.prediction.samples import STEP, STEPS, TIMES
 _DISCOUNT = (np.exp(-TIMES / 4.0) / np.exp(-TIMES / 4.0).sum())[:, None]
 _DIFFERENCES = np.eye(STEPS) - np.eye(STEPS, k=-1)  # as a product: `diff` is not vectorised
 _COMFORTABLE = 2.5  # [m/s²]
-_IN_LANE = 0.8  # from its centre [m]
 _STEERING_RATE = 0.9  # [rad/s]
 
 
@@ -32,12 +31,13 @@ class Scalars(NamedTuple):
     offset: Any  # d of the rear axle [m]
     slope: Any  # its derivatives by s
     bend: Any  # [1/m]
-    lane_centre: Any  # d of the lane that the car is in [m]
     path_length: Any  # [m]
     spacing: Any  # of the road's points [m]
     lead_in: Any  # from the road's first point to the car [m]
     lane_cost: Any  # of being one lane off the route's, as a loss of speed [m/s]
     escape: Any  # the gain from ending the plan in another lane, likewise [m/s]
+    eagerness: Any  # the weight of progress, usually one
+    room_share: Any  # of the usual gap ahead, how much the car likes to keep
     least_acceleration: Any  # [m/s²]
     most_acceleration: Any  # [m/s²]
     half_length: Any  # [m]
@@ -94,9 +94,8 @@ class RoadTask:
         road, rest = self._road_at(s)
         curvature = lateral.curvature(offset, slope, bend, road.curvature)
         pose = self._box_pose(road, rest, offset, slope)
-        waits = (_DIFFERENCES @ distance < 1e-3) & (jnp.abs(offset - now.lane_centre) < _IN_LANE)
         half_size = jnp.array([now.half_length, now.half_width])
-        track = footprint.ego_track(pose, speed, waits, half_size)
+        track = footprint.ego_track(pose, speed, half_size, now.room_share)
 
         # θ = atan(B κ), differentiated. What the road asks of the steering is no fault of a plan's.
         bend_rate = _rate(bend, first_bend[None])
@@ -184,7 +183,8 @@ class RoadTask:
         harsh = jnp.maximum(-acceleration - _COMFORTABLE, 0.0)
         wound_up = 0.002 * (wanted - speed) ** 2  # keeps the warm start responsive
         effort = jnp.where(acceleration > 0.0, 0.15, 0.35) * acceleration**2
-        running = self.now.speed - speed + effort + 0.04 * jerk**2 + wound_up
+        delay = self.now.eagerness * (self.now.speed - speed)
+        running = delay + effort + 0.04 * jerk**2 + wound_up
         return _DISCOUNT * running + 3.0 * harsh**2 / STEPS
 
     def _cost_of_place(self, offset: Array, road: Road) -> Array:

@@ -14,7 +14,7 @@ def test_the_box_test_misses_no_overlap_and_invents_none_between_aligned_boxes()
     x, y, yaw = rng.uniform(-6, 6, count), rng.uniform(-4, 4, count), rng.uniform(-3, 3, count)
     yaw[::2] = np.pi / 2 * rng.integers(4, size=count // 2)
     ones = np.ones(count)
-    ego = np.array([0, 0, 0, 1, 0, 2.4, 1.0, 0.1, 2.0, 5.0, 2.0])[:, None] * ones
+    ego = np.array([0, 0, 0, 1, 0, 2.4, 1.0, 0.1, 2.0, 5.0])[:, None] * ones
     other = np.array([x, y, 0 * x, np.cos(yaw), np.sin(yaw), 2.0 * ones, 0.8 * ones])
     hit = np.asarray(footprint.intrusion(ego, other)) > 0
     own = outline(0, 0, 0, 2.4, 1.0)

@@ -149,6 +149,14 @@ def test_stays_out_of_the_oncoming_lane_if_told_to():
     assert np.abs(run.column("y")).max() < 1.0
 
 
+def test_turns_into_an_endless_stream_with_gaps_of_five_seconds():
+    stream = [steady(-WIDTH / 2, 30 + 35 * i, vy=-7) for i in range(14)]
+    road, start = crossroads(400.0, rules=(Rule.YIELD, None) * 2), (-14.0, -WIDTH / 2, 0.0)
+    run = drive(road, (-WIDTH / 2, -400), stream, start=start, speed=0, seconds=25)
+    assert run.states[-1].y < -30.0
+    assert run.clearance > 0.5
+
+
 def test_stops_at_a_red_light_and_leaves_on_green():
     def lights(time):
         return {"0": Light.RED if time < 12 else Light.GREEN}
