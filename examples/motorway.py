@@ -54,7 +54,6 @@ finally:
     stalled.destroy()
     world.apply_settings(settings)
 
-print(
-    f"{agent.route.length:.0f} m in {0.05 * len(errors):.0f} s, {min(gaps):.1f} m from the stalled car"
-)
+print(f"{agent.route.length:.0f} m in {0.05 * len(errors):.0f} s")
+print(f"passed the stalled car at {min(gaps):.1f} m, centre to centre")
 print(f"lateral tracking error: {statistics.fmean(e * e for e in errors) ** 0.5:.3f} m RMS")
