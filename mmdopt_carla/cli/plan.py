@@ -1,13 +1,20 @@
 """`mmdopt plan`: open-loop planning on the user's own samples."""
 
+from __future__ import annotations
+
 from collections import Counter
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from mmdopt_carla.cli.options import ConfigOption, SetOption
 from mmdopt_carla.errors import InputError
+from mmdopt_carla.inputs.names import choose
+
+if TYPE_CHECKING:
+    from mmdopt_carla.datasets.scene import WorldScene
+    from mmdopt_carla.planning.planner import Problem
 
 
 def command(
@@ -16,31 +23,64 @@ def command(
     config: ConfigOption = None,
     overrides: SetOption = None,
     seed: Annotated[int, typer.Option(min=0, help="Seeds the search.")] = 0,
+    mode: Annotated[
+        str | None,
+        typer.Option(
+            metavar="in_lane|lane_change",
+            help="What the ego may do in a world-frame scene; lane_change if left out.",
+        ),
+    ] = None,
+    draw: Annotated[
+        bool, typer.Option("--draw", help="Save a picture of each world-frame scene and its plan.")
+    ] = False,
 ) -> None:
     """Plan on your own sampled futures, with no simulator."""
     from mmdopt_carla.config import load_config
-    from mmdopt_carla.planning.open_loop.files import read_problem, write_plan
+    from mmdopt_carla.planning.open_loop.files import write_plan
     from mmdopt_carla.planning.planner import Planner
 
     planner = Planner(load_config(config, overrides or ()).planner, seed)
     _check_destinations(files, out)
     for path in files:  # a bad file stops the batch before anything is written
-        read_problem(path)
+        _read(path, mode, draw)
     out.mkdir(parents=True, exist_ok=True)
     compiled = set()
     for path in files:
-        problem = read_problem(path)
+        problem, scene = _read(path, mode, draw)
         shape = (problem.samples.shape, problem.times.tobytes())
         if shape not in compiled:
             planner.plan(problem)  # so that solve_ms leaves out compilation
             compiled.add(shape)
         plan = planner.plan(problem)
-        write_plan(out / path.name, plan)
+        world = {"xy": scene.line.to_world(plan.s, plan.d)} if scene else {}
+        write_plan(out / path.name, plan, **world)
+        if scene and draw:
+            from mmdopt_carla.view.scene_picture import save_scene_picture
+
+            save_scene_picture(scene, plan, out / f"{path.stem}.png")
         print(
             f"{out / path.name}: {plan.s[-1] - plan.s[0]:.1f} m, collision probability "
             f"{plan.collision_probability:.2%} (95 % bound {plan.collision_bound:.2%}), "
             f"{plan.solve_ms:.1f} ms{'' if plan.clear else ', NOT CLEAR'}"
         )
+        if scene and scene.validation_samples is not None:
+            print(f"  it hits {scene.collision_rate(plan):.2%} of the validation samples")
+
+
+def _read(path: Path, mode: str | None, draw: bool) -> tuple[Problem, WorldScene | None]:
+    from mmdopt_carla.datasets.scene import MODES
+    from mmdopt_carla.datasets.scene_files import read_scene
+    from mmdopt_carla.planning.open_loop.files import read_problem
+
+    chosen = choose(mode or "lane_change", MODES, "mode")
+    if (scene := read_scene(path)) is None:
+        if mode or draw:
+            raise InputError(f"{path}: --mode and --draw need a scene with a reference_line")
+        return read_problem(path), None
+    try:
+        return scene.problem(chosen), scene
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def _check_destinations(files: list[Path], out: Path) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -35,14 +35,13 @@ def from_trajectron(
     on the map less its position in the scene.
     """
     others = {str(node): xy for node, xy in nodes.items() if str(node).split("/")[-1] != "ego"}
+    if any(isinstance(xy, Mapping) for xy in others.values()):
+        raise InputError("these are all time steps; pass one time step, as predictions[timestep]")
     arrays = [np.asarray(xy, dtype=float) for xy in others.values()]
     arrays = [xy[0] if xy.ndim == 4 and len(xy) == 1 else xy for xy in arrays]
     for name, xy in zip(others, arrays, strict=True):
         if xy.ndim != 3 or xy.shape[-1] != 2 or not xy.size:
-            raise InputError(
-                f"{name} has the shape {xy.shape}, not (1, samples, steps, 2); "
-                "pass one time step, as predictions[timestep]"
-            )
+            raise InputError(f"{name} has the shape {xy.shape}, not (1, samples, steps, 2)")
     modes = [(xy + np.asarray(offset, dtype=float), np.ones(len(xy))) for xy in arrays]
     return _stacked(tuple(others), modes, dt)
 
@@ -84,7 +83,7 @@ def _modes(entry: _Entry) -> tuple[Floats, Floats]:
 
 
 def _stacked(
-    names: tuple[str, ...], modes: list[tuple[Floats, Floats]], dt: float = NUSCENES_STEP
+    names: tuple[str, ...], modes: Sequence[tuple[Floats, Floats]], dt: float = NUSCENES_STEP
 ) -> Futures:
     """An obstacle with fewer modes than another is padded with copies that weigh nothing."""
     if not modes:

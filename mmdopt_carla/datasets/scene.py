@@ -6,20 +6,20 @@ import math
 from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mmdopt_carla.errors import InputError
+from mmdopt_carla.inputs.names import choose
 from mmdopt_carla.planning.open_loop.problem import Problem, checked_samples
+from mmdopt_carla.planning.planner import Plan
 from mmdopt_carla.prediction.resampling import on_times
 from mmdopt_carla.road.reference import ReferenceLine
 from mmdopt_carla.world import Floats
 
 FORMAT = 1
-Mode = Literal["in_lane", "lane_change"]
-MODES: tuple[Mode, ...] = ("in_lane", "lane_change")
+MODES = ("in_lane", "lane_change")
 _STEP = 0.1  # of the plan [s]
 _HORIZONS = (0.5, 60.0)  # [s]
 _LONGEST_LINE, _FURTHEST_EGO = 1e5, 15.0  # [m]
@@ -76,10 +76,10 @@ class WorldScene:
         """From now to the samples' horizon [s]."""
         return np.linspace(0.0, self.times[-1], round(self.times[-1] / _STEP) + 1)
 
-    def problem(self, mode: Mode) -> Problem:
+    def problem(self, mode: str) -> Problem:
         """In its lane the ego can only choose its speed; else it may use the whole road."""
         s_init, d_init = self._start
-        if mode == "in_lane":
+        if choose(mode, MODES, "mode") == "in_lane":
             bounds = min(d_init[0], 0.0) - _IN_LANE_PLAY, max(d_init[0], 0.0) + _IN_LANE_PLAY
         else:
             bounds = self.road_edges[0] + _HALF_WIDTH, self.road_edges[1] - _HALF_WIDTH
@@ -113,10 +113,21 @@ class WorldScene:
         now = sd[:, 0, 0] - (sd[:, 0, 1] - sd[:, 0, 0]) * first / (second - first)
         return on_times(self.times, sd, now, self.plan_times).reshape(*samples.shape[:2], -1, 2)
 
+    def collision_rate(self, plan: Plan) -> float:
+        """The share of the joint validation futures in which a plan enters someone's ellipse."""
+        gaps = (self._validation - np.column_stack([plan.s, plan.d])) / self.semi_axes
+        return float((np.sum(gaps**2, axis=-1) < 1.0).any(axis=(0, 2)).mean())
+
     def save(self, path: Path | str) -> None:
         """Write the .npz file that `mmdopt plan` reads."""
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}
         np.savez(path, format=FORMAT, **{k: v for k, v in arrays.items() if v is not None})
+
+    @cached_property
+    def _validation(self) -> Floats:
+        if self.validation_samples is None:
+            raise InputError("the scene has no validation_samples")
+        return self.to_frenet(self.validation_samples)
 
     @cached_property
     def _start(self) -> tuple[Floats, Floats]:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import importlib
 import inspect
+import sys
+from pathlib import Path
 from typing import Any
 
 from mmdopt_carla.errors import InputError
@@ -42,6 +44,8 @@ def _load(name: str) -> object:
     if not module or not attribute:
         hint = suggestion(name, ("intent", "constant_velocity"))
         raise InputError(f"prediction.model: {name!r} is neither built in nor `module:Class`{hint}")
+    if str(Path.cwd()) not in sys.path:  # as under `python`, though last
+        sys.path.append(str(Path.cwd()))
     try:
         found = getattr(importlib.import_module(module), attribute)
         return found() if inspect.isclass(found) else found

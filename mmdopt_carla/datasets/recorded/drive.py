@@ -50,7 +50,7 @@ def drive_recording(
     backdrop = Backdrop(name, SIMULATOR, lanes, way.route.xy, size, budget)
     record = Record(_GoalReferee(backdrop, recording), name, seed, SIMULATOR, compile_seconds)
     scene = {"format": 1, "recording": recording.path.name, "problem": recording.problem_id}
-    pacer = Pacer(way, recording.replay.dt, cruise)
+    pacer = Pacer(way, recording.replay.dt, np.mean(way.goal.speed or cruise).item())
     with interrupts.stoppable() as check_for_stop:
         writer = RunWriter(out, backdrop, scene, config.model_dump(mode="json"))
         cycles = _cycles(recording, car, driver, pacer, check_for_stop)

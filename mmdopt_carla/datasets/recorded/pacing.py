@@ -14,7 +14,9 @@ _CHOICES = 9  # of each of place, speed and time
 _LEAST_TIME = 0.4  # closer arrivals would ask for wild corrections [s]
 _CRUISE_WEIGHT = 0.05  # of the squared gap to the cruising speed, against effort [1/s]
 # The driver takes its target as a limit: it slows to one at once, but speeds up to one gently.
-_SLOWING_PREVIEW, _SPEEDING_PREVIEW = 0.25, 1.2  # [s]
+_SLOWING_PREVIEW, _SPEEDING_PREVIEW = 0.25, 2.5  # [s]
+_MOST_ACCELERATION = 3.0  # an arrival that is out of reach asks for no more [m/s²]
+_LATENESS = 1.0  # traffic can only delay the ego, so early arrivals are preferred [m²/s⁴]
 _ANY_SPEED = (0.0, 60.0)  # [m/s]
 
 
@@ -40,7 +42,8 @@ class Pacer:
         acceleration, jerk = _cubic(ego.speed, distance, end_speed, left)
         effort = left * (acceleration**2 + acceleration * jerk * left + (jerk * left) ** 2 / 3)
         cost = effort + _CRUISE_WEIGHT * left * (distance / left - self._cruise) ** 2
-        wanted = float(acceleration.flat[cost.argmin()])
+        best = np.argmin(cost + _LATENESS * left)
+        wanted = float(np.clip(acceleration.flat[best], -_MOST_ACCELERATION, _MOST_ACCELERATION))
         preview = _SPEEDING_PREVIEW if wanted > 0.0 else _SLOWING_PREVIEW
         return max(ego.speed + preview * wanted, 0.0)
 

@@ -23,7 +23,7 @@ from mmdopt_carla.datasets.recorded.goal import Goal, Span
 from mmdopt_carla.datasets.recorded.lanelets import SIGNAL_JOINER, to_graph
 from mmdopt_carla.datasets.recorded.replay import Replay, Track
 from mmdopt_carla.errors import InputError
-from mmdopt_carla.inputs.xml import read_xml
+from mmdopt_carla.inputs.xml import parse_xml, read_xml_text
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.road.lanes import Rule
 from mmdopt_carla.world import EgoState, Kind, Light
@@ -61,14 +61,15 @@ class Recording:
 
 def read_recording(path: Path) -> Recording:
     """The file's first planning problem. Raises InputError for a file that cannot be driven."""
-    root = read_xml(path)  # our limits and line numbers, before the library's parser sees it
+    text = read_xml_text(path)
+    root = parse_xml(text, str(path))  # our limits and line numbers, before the library's parser
     if root.tag != "commonRoad":
         raise InputError(f"{path}: not a CommonRoad scenario: its root is <{root.tag}>")
     if (version := root.get("commonRoadVersion")) not in VERSIONS:
         raise InputError(f"{path}: CommonRoad version {version!r} is not {' or '.join(VERSIONS)}")
     try:
         with _quietly():
-            scenario, problems = CommonRoadFileReader(path).open()
+            scenario, problems = CommonRoadFileReader(text.encode()).open()
             return _convert(path, scenario, list(problems.planning_problem_dict.values()))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import zipfile
 import zlib
+from collections.abc import Sequence
 from dataclasses import MISSING, asdict, fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,34 +22,38 @@ _LARGEST_UNPACKED = 2**30  # [bytes]
 def read_problem(path: Path) -> Problem:
     """The problem in a file whose keys are `Problem`'s fields. Other keys are not read."""
     try:
-        return Problem(**_read_arrays(path))
+        return Problem(**read_fields(path, *field_names(Problem)))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def write_plan(path: Path, plan: Plan) -> None:
+def write_plan(path: Path, plan: Plan, **more: Any) -> None:
     """Save every field of the plan. An interrupted write leaves an older file as it was."""
     partial = path.with_name(f"{path.name}.partial")
     try:
         with partial.open("wb") as file:
-            np.savez(file, format=FORMAT, **asdict(plan))
+            np.savez(file, format=FORMAT, **asdict(plan), **more)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
 
 
-def _read_arrays(path: Path) -> dict:
+def field_names(record: type) -> tuple[list[str], list[str]]:
+    """The fields of a dataclass that a file must have, and those that it may."""
+    required = [field.name for field in fields(record) if field.default is MISSING]
+    return required, [field.name for field in fields(record) if field.name not in required]
+
+
+def read_fields(path: Path, required: Sequence[str], optional: Sequence[str]) -> dict:
+    """Some arrays of an .npz file, by name. Nothing is unpickled."""
     if not path.is_file():
         raise InputError("is not a file" if path.exists() else "no such file")
     try:
         with zipfile.ZipFile(path) as archive:
             members = {item.filename.removesuffix(".npy"): item for item in archive.infolist()}
-            missing = [
-                f.name for f in fields(Problem) if f.default is MISSING and f.name not in members
-            ]
-            if missing:
+            if missing := [name for name in required if name not in members]:
                 raise InputError(f"lacks {', '.join(missing)}")
-            wanted = {f.name: members[f.name] for f in fields(Problem) if f.name in members}
+            wanted = {name: members[name] for name in (*required, *optional) if name in members}
             if sum(item.file_size for item in wanted.values()) > _LARGEST_UNPACKED:
                 raise InputError("unpacks to more than 1 GiB; use fewer samples or steps")
             return {name: _read_array(archive, name, item) for name, item in wanted.items()}

@@ -1,0 +1,89 @@
+"""Goals, collisions and cycle time in recorded traffic, beside commonroad-reactive-planner.
+
+python benchmarks/recorded.py NGSIM/USA_*_T-1.xml --peer ITS_VENV/bin/python
+"""
+
+import argparse
+import json
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mmdopt_carla.config import Config, load_config
+from mmdopt_carla.datasets.recorded.car import Car
+from mmdopt_carla.datasets.recorded.drive import drive_recording
+from mmdopt_carla.datasets.recorded.reader import Recording, read_recording
+from mmdopt_carla.episode.frame import Backdrop
+from mmdopt_carla.episode.referee import Referee
+from mmdopt_carla.world import EgoState, Observation
+
+
+class Result(NamedTuple):
+    outcome: str
+    at_fault: int
+    struck: int
+    cycle_ms: float  # the median
+
+    def __str__(self) -> str:
+        return f"{self.outcome} | {self.at_fault} | {self.struck} | {self.cycle_ms:.1f}"
+
+
+def ours(recording: Recording, config: Config, seed: int) -> Result:
+    with tempfile.TemporaryDirectory() as folder:
+        summary = drive_recording(recording, config, seed, Path(folder))
+    struck = summary.collisions - summary.at_fault_collisions
+    return Result(summary.outcome, summary.at_fault_collisions, struck, summary.cycle_ms.median)
+
+
+def theirs(recording: Recording, python: str) -> Result:
+    """Its trajectory is judged by our referee."""
+    script = Path(__file__).with_name("reactive_planner.py")
+    done = subprocess.run([python, script, recording.path], capture_output=True, text=True)
+    if done.returncode:
+        cause = (done.stderr.strip().splitlines() or ["crash"])[-1].split(":")[0]
+        return Result(cause, 0, 0, np.nan)
+    answer, car = json.loads(done.stdout.splitlines()[-1]), Car(recording.start).parameters
+    poses, replay = np.array(answer["poses"]), recording.replay
+    size = car.half_length, car.half_width
+    referee = Referee(Backdrop("", "", recording.graph.lanes, poses[:, :2], size, None))
+    for step, (x, y, yaw, speed) in enumerate(poses, recording.first_step):
+        ego = EgoState(x, y, 0.0, yaw, speed)
+        referee.judge(Observation(step * replay.dt, ego, replay.others(step), replay.lights(step)))
+    struck = referee.collisions - referee.at_fault_collisions
+    cycle_ms = np.median(answer["cycle_ms"] or [np.nan])
+    return Result(answer["outcome"], referee.at_fault_collisions, struck, cycle_ms)
+
+
+def total(results: list[Result]) -> Result:
+    outcomes, at_fault, struck, cycle_ms = zip(*results, strict=True)
+    goals = f"{outcomes.count('goal')} goals"
+    return Result(goals, sum(at_fault), sum(struck), np.nanmedian(cycle_ms))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", type=Path, nargs="+")
+    parser.add_argument("--peer", help="the Python that has commonroad-reactive-planner")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    arguments = parser.parse_args()
+    config = load_config(None, arguments.set)
+
+    planners = ["MMD-OPT", "Reactive planner"][: 2 if arguments.peer else 1]
+    print("| File |", *(f"{name} | At fault | Struck | Cycle [ms] |" for name in planners))
+    print("|---|" + "---|--:|--:|--:|" * len(planners))
+    rows = []
+    for path in arguments.files:
+        recording = read_recording(path)
+        rows.append([ours(recording, config, arguments.seed)])
+        if arguments.peer:
+            rows[-1].append(theirs(recording, arguments.peer))
+        print(f"| {path.stem} |", *(f"{result} |" for result in rows[-1]), flush=True)
+    print("| All |", *(f"{total(column)} |" for column in zip(*rows, strict=True)))
+
+
+if __name__ == "__main__":
+    main()

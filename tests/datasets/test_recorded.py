@@ -1,0 +1,52 @@
+"""`mmdopt recorded`, from the files to the run folders."""
+
+import re
+
+import pytest
+
+from mmdopt_carla import RunLog
+from tests.datasets.scenarios import scenario
+
+solutions = pytest.importorskip("commonroad.common.solution")
+CommonRoadFileReader = pytest.importorskip("commonroad.common.file_reader").CommonRoadFileReader
+
+
+def drive(mmdopt, folder, **files):
+    for name, text in files.items():
+        (folder / f"{name}.xml").write_text(text, encoding="utf-8")
+    paths = [folder / f"{name}.xml" for name in files]
+    return mmdopt("recorded", *paths, "--out", folder / "runs", "--headless")
+
+
+def test_a_goal_in_the_next_lane_is_met_though_another_file_is_refused(mmdopt, tmp_path):
+    bad = re.sub("<planningProblem.*</planningProblem>", "", scenario())
+    status, out, err = drive(mmdopt, tmp_path, bad=bad, good=scenario(goal=(78, 3.5)))
+    assert status == 2
+    assert "bad.xml: it has no planning problem" in err
+    assert "1 of 1 goals met; 0 collisions at fault and 0 others" in out
+
+    run = tmp_path / "runs" / "good"
+    problem = CommonRoadFileReader(tmp_path / "good.xml").open()[1].planning_problem_dict[99]
+    (solved,) = solutions.CommonRoadSolutionReader.open(
+        str(run / "solution.xml")
+    ).planning_problem_solutions
+    assert problem.goal_reached(solved.trajectory)[0]
+    assert RunLog(run)[-1].observation.ego.x == pytest.approx(
+        solved.trajectory.final_state.position[0]
+    )
+    assert mmdopt("replay", run, "--export", tmp_path / "run.png")[0] == 0
+    assert (tmp_path / "run.png").stat().st_size > 1000
+    assert "already" in drive(mmdopt, tmp_path, good=scenario())[2]
+
+
+def test_being_run_into_from_behind_is_counted_apart(mmdopt, tmp_path):
+    status, out, _ = drive(mmdopt, tmp_path, hit=scenario(cars=[(15, 0, 20)], goal=(70, 0)))
+    assert "0 collisions at fault and 1 others" in out
+    assert status == (0 if "1 of 1 goals met" in out else 1)
+
+
+def test_a_goal_beyond_a_blocked_road_is_missed_and_nobody_is_hit(mmdopt, tmp_path):
+    status, out, _ = drive(mmdopt, tmp_path, blocked=scenario(cars=[(65, 0, 0), (65, 3.5, 0)]))
+    assert status == 1
+    assert "m from the region" in out
+    assert "0 of 1 goals met; 0 collisions at fault and 0 others" in out
