@@ -15,7 +15,9 @@ from mmdopt_carla.world import Floats, Kind, Light
 
 _USUAL_COST, _URGENT_COST, _GREATEST_COST = 0.8, 3.0, 10.0  # of being a lane off the route's [m/s]
 # From behind a stalled car, a plan ends before pulling out has paid for itself.
-_ESCAPE, _ESCAPE_SPEED, _ESCAPE_RANGE = 4.0, 4.0, 15.0  # [m/s], [m/s], [m]
+# The gain from it grows with the wait, until it outweighs the nearness of a tight way out.
+_ESCAPE_WAITS, _ESCAPE_GAINS = (4.0, 16.0), (4.0, 9.0)  # [s], [m/s]
+_ESCAPE_SPEED, _ESCAPE_RANGE = 4.0, 15.0  # [m/s], [m]
 _SLOW = 0.6  # of the free speed
 _SAME_QUEUE = 14.0  # a shorter gap leaves no room to pull in [m]
 _NEAR_JUNCTION = 30.0  # [m]
@@ -48,7 +50,7 @@ class LaneUse:
     def __init__(self, vehicle: VehicleParameters, config: DrivingConfig) -> None:
         self._vehicle, self._config = vehicle, config
         self._slow_since: dict[int, float] = {}
-        self._time = 0.0
+        self._time, self._stuck_since = 0.0, np.inf
 
     def choose(self, outlook: Outlook, near: Neighbours, lights: Mapping[str, Light]) -> Lanes:
         """Open the oncoming lane when blocked; close the others when the car is due in its own."""
@@ -56,7 +58,7 @@ class LaneUse:
         course, here = origin.course, outlook.points[0]
         obstruction = self._obstruction(outlook, near, lights)
         blocked = obstruction is not None and obstruction.passable
-        escape = _ESCAPE if blocked and _is_stuck_behind(obstruction, origin.speed) else 0.0
+        escape = self._escape(blocked and _is_stuck_behind(obstruction, origin.speed), origin.time)
         if self._config.pass_in_oncoming_lane:
             right, left = course.corridor[here]
             committed = not right + 0.6 < origin.offset < left - 0.6
@@ -75,6 +77,10 @@ class LaneUse:
             return Lanes(course.lane_edges, _USUAL_COST)
         queueing = obstruction is not None and obstruction.speed < 1.0
         return Lanes(course.corridor, max(cost, _URGENT_COST) if queueing else cost)
+
+    def _escape(self, is_stuck: bool, now: float) -> float:
+        self._stuck_since = min(self._stuck_since, now) if is_stuck else np.inf
+        return is_stuck * float(np.interp(now - self._stuck_since, _ESCAPE_WAITS, _ESCAPE_GAINS))
 
     def _obstruction(
         self, outlook: Outlook, near: Neighbours, lights: Mapping[str, Light]

@@ -99,7 +99,8 @@ def _solve(
     search = Search(
         candidates,
         config.iterations or _ITERATIONS,
-        constraint_elites=candidates * 9 // 10,
+        # Among plans that mostly stand, the only way out would be cut for the slightest residual.
+        constraint_elites=candidates if checked else candidates * 9 // 10,
         local_candidates=(candidates - MANOEUVRES) * 2 // 3,
     )
     tuning = _TUNING if checked else replace(_TUNING, risk_weight=_UNCHECKED_RISK_WEIGHT)

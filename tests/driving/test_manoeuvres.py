@@ -81,8 +81,10 @@ def test_waits_behind_a_car_that_blocks_the_only_lane_without_rolling_back():
     assert np.diff(run.column("x")).min() >= -1e-6
 
 
-def test_steers_out_from_rest_behind_a_parked_car():
-    run = drive(motorway(), (90, 0), [steady(31, 0, kind=Kind.STATIC)], speed=0, seconds=25)
+@pytest.mark.parametrize("kind", [Kind.STATIC, Kind.VEHICLE])
+@pytest.mark.parametrize("ahead", [9.5, 11.0, 12.5])
+def test_steers_out_from_rest_behind_a_parked_car(kind, ahead):
+    run = drive(motorway(), (70, 0), [steady(20 + ahead, 0, kind=kind)], speed=0, seconds=25)
     assert run.driver.done
     assert run.clearance > 0.15
 
