@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
@@ -12,10 +13,12 @@ from pydantic import Field, model_validator
 from mmdopt_carla.episode.scenario_actors import MAX_ACTORS, Actor, Intent, Name, Place
 from mmdopt_carla.episode.scenario_numbers import DECIMALS, Positive, Speed, Uncertain
 from mmdopt_carla.errors import InputError
+from mmdopt_carla.inputs.names import suggestion
 from mmdopt_carla.inputs.yaml import find_yaml, load_model
 from mmdopt_carla.resources import shipped_folder
 from mmdopt_carla.settings import Settings
 
+_log = logging.getLogger(__name__)
 ROUTE_SPEED = 50 / 3.6  # the ego's target on a Leaderboard route [m/s]
 
 
@@ -195,6 +198,10 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
         if not map_file.is_file():
             raise InputError(f"{path}: map: there is no file {map_file}")
         return scenario.model_copy(update={"map": str(map_file)})
+    if not scenario.map_file and not scenario.map.lower().startswith("town"):
+        # No error, since a server may have maps of any name.
+        hint = suggestion(scenario.map, _shipped("maps/*.xodr"))
+        _log.warning("%s: map: %r is not shipped, so a server needs it%s", path, scenario.map, hint)
     return scenario
 
 

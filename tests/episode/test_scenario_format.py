@@ -110,3 +110,9 @@ def test_the_command_lists_a_line_each_with_the_name_first():
     app.command()(command)
     lines = CliRunner().invoke(app).stdout.splitlines()
     assert [line.split()[0] for line in lines] == scenario_names() and len(lines) >= 20
+
+
+@pytest.mark.parametrize(("name", "warns"), [("avenu", True), ("Avenue", False), ("town04", False)])
+def test_a_misspelt_map_gets_the_nearest_shipped_name(load, caplog, name, warns):
+    load("", head=HEAD.replace("avenue", name))
+    assert ("did you mean 'avenue'?" in caplog.text) == warns

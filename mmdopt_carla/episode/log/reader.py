@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import operator
 import struct
 import zlib
 from collections.abc import Iterator
@@ -54,7 +55,7 @@ class RunLog:
         return (self[index] for index in range(len(self)))
 
     def __getitem__(self, index: int) -> Frame:
-        index = range(len(self))[index]
+        index = range(len(self))[operator.index(index)]
         with self._open(layout.SCENES) as file:
             content = records.read(file, self._scene_offsets[index])
             others = scene.unpack_users(content["users"])
