@@ -30,7 +30,7 @@ class MapLibrary:
         self.first = map_file.stem if map_file else DEFAULT
 
     def names(self) -> list[str]:
-        return sorted({*self._files, *self._texts})
+        return sorted({*self._files, *self._texts} - {UPLOADED})
 
     def upload(self, opendrive: str) -> None:
         _town(UPLOADED, check_opendrive(opendrive, UPLOADED))

@@ -2,12 +2,12 @@
 
 import re
 import subprocess
-import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from mmdopt_carla.children import python_command
 from mmdopt_carla.errors import InputError, SimulatorError
 
 START_TIMEOUT = 120.0  # [s] a large town on a busy machine
@@ -22,7 +22,7 @@ def embedded_server(
     A `synchronous` one takes no step before the first tick, so that no wall-clock time enters
     its clock or its traffic lights.
     """
-    command = [sys.executable, "-m", "mmdopt_carla.simulator", "--port=0", "--child"]
+    command = [*python_command("mmdopt_carla.simulator"), "--port=0", "--child"]
     if map_file is not None:
         command.append(f"--map={map_file}")
     if synchronous:

@@ -48,7 +48,7 @@ def find_sites(carla_map: carla.Map) -> list[Site]:
 def find_phases(root: Element, lights: list[str]) -> list[list[list[str]]]:
     """Groups of lights, each a list of phases, each the signals that are green together.
 
-    A junction's controllers take turns. A light without one is a group by itself.
+    A junction's controllers take turns. A light without one is left out.
     """
     waiting = dict.fromkeys(lights)
 
@@ -66,7 +66,6 @@ def find_phases(root: Element, lights: list[str]) -> list[list[list[str]]]:
         for junction in root.iterfind("junction")
     ]  # fmt: skip
     groups += [[take(controller)] for controller in controllers.values()]
-    groups += [[[signal]] for signal in waiting]
     return [phases for group in groups if (phases := [phase for phase in group if phase])]
 
 

@@ -18,6 +18,7 @@ from mmdopt_carla.simulator.wire import RequestError
 RED, YELLOW, GREEN = 0, 1, 2
 LIGHT_STATES = range(5)  # the other two are off and unknown
 DEFAULT_SECONDS = {GREEN: 10.0, YELLOW: 3.0, RED: 2.0}  # red is the pause before the next phase
+LONE_RED = 10.0  # [s] of a light without a controller, which cycles by itself
 LIGHT_BLOCK = struct.Struct("<32s4fI?B")
 BLOCK_SIZE = 54
 SIGNAL_ID_SIZE = 31  # the client reads a C string from 32 bytes
@@ -123,9 +124,12 @@ class Signals:
         ]
         lights = {it.site.signal_id: it for it in self.actors if isinstance(it, Light)}
         self.groups = [
-            Group([Phase([lights[signal] for signal in phase]) for phase in phases])
+            Group([Phase([lights.pop(signal) for signal in phase]) for phase in phases])
             for phases in town.light_phases
         ]
+        for light in lights.values():
+            self.groups.append(Group([Phase([light])]))
+            light.phase.seconds[RED] = LONE_RED
         self._zones: dict[tuple[float, float], list[tuple[Zone, Sign]]] = defaultdict(list)
         for sign in self.actors:
             if sign.site.type in (signal_sites.LIGHT, signal_sites.SPEED):

@@ -53,6 +53,18 @@ def test_a_new_world_drops_the_actors_and_can_keep_the_settings(track):
     assert world.get_settings().synchronous_mode
 
 
+def test_an_uploaded_map_is_not_among_the_available_ones(track):
+    track.load(opendrive(road()))
+    names = [path.rpartition("/")[2] for path in track.client.get_available_maps()]
+    assert "Oval" in names and "OpenDriveMap" not in names
+
+
+@pytest.mark.skipif(not hasattr(carla.BoundingBox, "actor_id"), reason="new in CARLA 0.9.16")
+def test_the_levels_boxes_name_their_actors(track):
+    car = track.car()
+    assert [it.actor_id for it in track.world.get_level_bbs(carla.CityObjectLabel.Car)] == [car.id]
+
+
 def test_what_is_unsupported_says_so(track):
     with pytest.raises(RuntimeError, match="does not support start_recorder"):
         track.client.start_recorder("log")
@@ -81,6 +93,14 @@ def test_a_broken_map_is_refused_and_the_world_goes_on(track, text):
 def test_a_broken_first_map_is_bad_input(tmp_path):
     with pytest.raises(InputError, match="missing"), embedded_server(tmp_path / "missing.xodr"):
         pass
+
+
+def test_the_users_own_modules_in_the_working_folder_are_not_imported(tmp_path, monkeypatch):
+    for name in ("carla", "random"):
+        (tmp_path / f"{name}.py").write_text("raise SystemExit(9)")
+    monkeypatch.chdir(tmp_path)
+    with embedded_server() as address:
+        assert carla.Client(*address).get_server_version()
 
 
 def test_a_port_in_use_is_bad_input():

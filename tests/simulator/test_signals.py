@@ -45,6 +45,15 @@ def test_the_lights_of_a_junction_take_turns(track, lights):
         assert [light.state for light in lights] == states
 
 
+def test_a_light_without_a_controller_is_red_for_ten_seconds(track):
+    track.load(opendrive(road(extra=f"<signals>{signal('a', 1000001, 100)}</signals>")))
+    track.world.reset_all_traffic_lights()
+    (light,) = track.world.get_actors().filter("traffic.traffic_light")
+    for seconds, state in [(13.5, State.Red), (9, State.Red), (1, State.Green)]:
+        track.run(seconds)
+        assert light.state == state
+
+
 def test_a_vehicle_knows_its_light_only_in_the_trigger_box(track, lights):
     track.world.freeze_all_traffic_lights(True)
     lights[0].set_state(State.Red)

@@ -69,7 +69,7 @@ def get_group_traffic_lights(sim: Simulation, actor_id: int) -> list[int]:
 
 def _world_box(actor: Actor, box: Box) -> tuple:
     pose = actor.pose
-    return pose.point_to_world(box.centre), box.extent, wire.write_pose(pose)[1], 0
+    return pose.point_to_world(box.centre), box.extent, wire.write_pose(pose)[1], actor.id
 
 
 @call
