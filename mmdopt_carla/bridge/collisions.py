@@ -13,6 +13,8 @@ from mmdopt_carla.world import Kind
 
 # Scraping the ground is no collision. A car on the pavement is scored as outside its lanes.
 _GROUND = ("static.road", "static.roadline", "static.sidewalk", "static.ground", "static.terrain")
+# A road that CARLA builds from OpenDRIVE has no label, so only its push tells it from a wall.
+_UPRIGHT = 0.9  # the vertical share of the impulse
 
 
 class CollisionSensor:
@@ -29,7 +31,8 @@ class CollisionSensor:
 
     def _receive(self, event: carla.CollisionEvent) -> None:
         other, impulse = event.other_actor, event.normal_impulse.length()
-        if other.type_id not in _GROUND:
+        is_underneath = other.id == 0 and abs(event.normal_impulse.z) > _UPRIGHT * impulse
+        if other.type_id not in _GROUND and not is_underneath:
             self._arrived.append(
                 Contact(
                     time=event.timestamp,

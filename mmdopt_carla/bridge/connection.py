@@ -65,6 +65,11 @@ def is_timeout(error: BaseException) -> bool:
     return isinstance(error, RuntimeError) and "time-out of" in str(error)
 
 
+def is_refusal(error: BaseException) -> bool:
+    """Whether the server does not know a call, or gave an answer that the client cannot read."""
+    return type(error) is RuntimeError and str(error).startswith(("rpc::rpc_error", "std::"))
+
+
 def if_supported(call: Callable[[], T]) -> T | None:
     """The result of a call that can be done without; None if the server refuses it."""
     try:

@@ -128,7 +128,8 @@ class Observer:
         """
         rows: list[float] = []
         places = {}
-        reach, skipped = (math.inf, None) if everyone else (RANGE, self._id)
+        reach, height = (math.inf, math.inf) if everyone else (RANGE, HEIGHT_RANGE)
+        skipped = None if everyone else self._id
         for key, (kind, ahead, left, underside, half_length, half_width) in self._bodies.items():
             if key == skipped:
                 continue
@@ -139,7 +140,7 @@ class Observer:
             if not math.hypot(x - ego.x, y - ego.y) < reach:  # written so that NaN is out of range
                 continue
             z, yaw = location.z + underside, -math.radians(transform.rotation.yaw)
-            if not (abs(z - ego.z) < HEIGHT_RANGE and math.isfinite(yaw)):
+            if not (abs(z - ego.z) < height and math.isfinite(yaw)):
                 continue
             places[key], is_prop = (x, y), kind is Kind.STATIC
             vx, vy = (0.0, 0.0) if is_prop else self._velocity(state, key, x, y, elapsed)

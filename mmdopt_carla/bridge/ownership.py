@@ -16,7 +16,7 @@ import carla
 import psutil
 
 _MARK = re.compile(r"mmdopt/1/(\d+)/(\d+)/([01])/(\d+\.\d+)")
-_CLIENT_MADE = ("vehicle.", "walker.", "sensor.", "static.prop.", "controller.")
+_CLIENT_MADE = ("vehicle.", "walker.", "sensor.", "controller.")
 
 
 @dataclass(frozen=True)
@@ -64,11 +64,18 @@ class Occupants:
     @classmethod
     def of(cls, world: carla.World) -> Occupants:
         """Sort the actors. The ego must be named "hero"; its marked sensor gives it away."""
-        actors = [actor for actor in world.get_actors() if actor.type_id.startswith(_CLIENT_MADE)]
+        actors = [actor for actor in world.get_actors() if _is_client_made(actor)]
         marks = {actor: mark for actor in actors if (mark := Mark.on(actor))}
         marked = {actor.id for actor in marks} | {a.parent.id for a in marks if a.parent}
         foreign = tuple(actor.id for actor in actors if actor.id not in marked)
         return cls(frozenset(marks.values()), tuple(sorted(marked, reverse=True)), foreign)
+
+
+def _is_client_made(actor: carla.Actor) -> bool:
+    """CARLA lists a town's loose chairs and bins as props too, but gives them no role."""
+    if actor.type_id.startswith("static.prop."):
+        return "role_name" in actor.attributes
+    return actor.type_id.startswith(_CLIENT_MADE)
 
 
 def _this_machine() -> int:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import cmath
 import math
+import socket
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -175,6 +176,14 @@ def hold_lights(session: Session, colours: Mapping[str, str]) -> None:
 def hand_to_traffic_manager(
     session: Session, vehicles: Sequence[carla.Actor], port: int, seed: int
 ) -> None:
+    # Given a port in use, the client joins the manager there, which the end would then shut down.
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except OSError as error:
+        raise InputError(
+            f"port {port} is in use, perhaps by another Traffic Manager; set traffic.manager_port"
+            " in the scenario"
+        ) from error
     try:
         manager = session.client.get_trafficmanager(port)
     except RuntimeError as error:

@@ -16,6 +16,7 @@ from mmdopt_carla.bridge.connection import (
     CALL_TIMEOUT,
     connect,
     if_supported,
+    is_refusal,
     is_timeout,
     patience,
     simulator_name,
@@ -82,6 +83,8 @@ class Session:
             self._take_over()
         except BaseException as error:
             self.__exit__(type(error), error, None)
+            if type(error) is RuntimeError:  # the client's one exception type
+                raise _refusal(error) from error
             raise
         return self
 
@@ -92,6 +95,8 @@ class Session:
             self._restore()
         if timed_out:
             raise self._loss() from error
+        if error is not None and is_refusal(error):
+            raise _refusal(error) from error
 
     def tick(self) -> carla.WorldSnapshot:
         """Advance the world by one step."""
@@ -106,10 +111,12 @@ class Session:
 
     @contextmanager
     def watched(self) -> Iterator[None]:
-        """Raise a timeout of any call in the block as the loss of the simulator."""
+        """Raise a timeout or a refusal of any call in the block as a SimulatorError."""
         try:
             yield
         except RuntimeError as error:
+            if is_refusal(error):
+                raise _refusal(error) from error
             if not is_timeout(error):
                 raise
             self._lost = True
@@ -229,14 +236,22 @@ class Session:
             earlier, weather = ServerMap.of(self.map), if_supported(self.world.get_weather)
             if weather is not None:
                 self._undo.append(lambda: self._lost or self.world.set_weather(weather))
-            self._undo.append(lambda: None if self._lost else self._load(earlier))
-        self._load(new_map)
-        self.tick()  # until then, the client may hand out the previous map
-        self.map = self.world.get_map()
-
-    def _load(self, new_map: ServerMap) -> None:
-        with patience(self.client, max(_LOAD_TIMEOUT, self._timeout), then=self._timeout):
+            self._undo.append(lambda: self._bring_back(earlier))
+        with self._loading() as seconds:  # Unreal is still at work after the load has returned
             self.world = new_map.load(self.client)
+            self.world.tick(seconds)  # until then, the client may hand out the previous map
+            self.map = self.world.get_map()
+
+    def _bring_back(self, earlier: ServerMap) -> None:
+        if not self._lost:
+            with self._loading():
+                self.world = earlier.load(self.client)
+
+    @contextmanager
+    def _loading(self) -> Iterator[float]:
+        seconds = max(_LOAD_TIMEOUT, self._timeout)
+        with patience(self.client, seconds, then=self._timeout):
+            yield seconds
 
     def _blueprint(self, name: str, attributes: Mapping[str, object]) -> carla.ActorBlueprint:
         if name not in self._blueprint_names:
@@ -287,3 +302,7 @@ class Session:
         return SimulatorError(
             f"lost the simulator at {self._host}:{self._port}: no answer for {self._timeout:g} s"
         )
+
+
+def _refusal(error: BaseException) -> SimulatorError:
+    return SimulatorError(f"the simulator refused a call: {error}")

@@ -18,6 +18,7 @@ from mmdopt_carla.bridge.frames import from_transform
 from mmdopt_carla.bridge.launch import Launch
 from mmdopt_carla.bridge.session import Session
 from mmdopt_carla.resources import shipped_folder
+from tests.stage import MAPS
 
 
 class LeaderboardBase:
@@ -34,11 +35,10 @@ class ScenarioRunnerBase:
 def scene(carla_server, tmp_path):
     """A session with a hero at rest, the 60 m ahead of it, and a config that needs no compiling."""
     (tmp_path / "config.yaml").write_text("driving: {policy: follow_lane}")
-    with Session(*carla_server) as session:
-        start = session.map.get_spawn_points()[0]
-        launch = Launch(session, "vehicle.lincoln.mkz_2020", from_transform(start))
+    with Session(*carla_server, MAPS / "highway.xodr") as session:
+        waypoint = session.map.get_waypoint_xodr(1, -2, 60.0)
+        launch = Launch(session, "vehicle.lincoln.mkz_2020", from_transform(waypoint.transform))
         launch.prepare()
-        waypoint = session.map.get_waypoint(start.location)
         plan = [(waypoint.next(ahead)[0].transform, None) for ahead in range(1, 60)]
         yield session, launch.vehicle, plan, str(tmp_path / "config.yaml")
 

@@ -76,7 +76,9 @@ def test_a_car_moved_without_physics_has_the_velocity_of_its_steps(world):
     assert speeds == pytest.approx([0, 6, 0], abs=0.01)  # a teleport is no speed
 
 
-def test_scenery_is_seen_and_spawned_cars_are_not_doubled(carla_server):
+def test_scenery_is_seen_and_spawned_cars_are_not_doubled(carla_server, request):
+    if request.config.getoption("--carla"):
+        pytest.skip("CARLA builds no parked cars from OpenDRIVE's objects")
     text = client_map(xml_road(1, 0, 400, extra=PARKED)).to_opendrive()
     with synchronous_world(carla_server, text) as world:
         observer, early = Observer(spawn(world, (20, -1.75, 0, 0))), spawn(world, (40, 1.75, 0, 0))
@@ -87,6 +89,20 @@ def test_scenery_is_seen_and_spawned_cars_are_not_doubled(carla_server):
         others = observer.observe().others
         assert others.ids[others.ids > 0].tolist() == [early.id, late.id]
         assert others.xy[others.ids < 0] == pytest.approx(np.array([(70, -5.25)]), abs=0.01)
+
+
+def test_a_car_far_above_is_not_remembered_as_scenery(world):
+    ego, high = spawn(world, (20, -1.75, 0, 0)), spawn(world, (40, -1.75, 60, 0))
+    for car in (ego, high):
+        car.set_simulate_physics(False)
+    observer = Observer(ego)
+    for _ in range(2):
+        world.tick()
+        observer.observe()
+    high.destroy()
+    ego.set_transform(to_transform(20, -1.75, 60, 0))
+    world.tick()
+    assert len(observer.observe().others) == 0
 
 
 @pytest.mark.parametrize("extent", [(0.9, 0.0, 0.5), (0.0, 0.0, 0.0), (math.nan, 1.0, 1.0)])

@@ -1,10 +1,12 @@
 """A session gives a server back as it found it."""
 
 import signal
+import socket
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
 
@@ -14,10 +16,10 @@ from mmdopt_carla import interrupts  # noqa: E402
 from mmdopt_carla.bridge.blueprints import resolve_blueprint  # noqa: E402
 from mmdopt_carla.bridge.collisions import CollisionSensor  # noqa: E402
 from mmdopt_carla.bridge.connection import check_versions, connect  # noqa: E402
-from mmdopt_carla.bridge.frames import from_transform  # noqa: E402
+from mmdopt_carla.bridge.frames import from_transform, to_location  # noqa: E402
 from mmdopt_carla.bridge.launch import Launch  # noqa: E402
 from mmdopt_carla.bridge.maps import town_file  # noqa: E402
-from mmdopt_carla.bridge.puppets import hold_lights  # noqa: E402
+from mmdopt_carla.bridge.puppets import hand_to_traffic_manager, hold_lights  # noqa: E402
 from mmdopt_carla.bridge.session import Session, SpawnBlocked  # noqa: E402
 from mmdopt_carla.errors import InputError, SimulatorError  # noqa: E402
 from mmdopt_carla.world import Kind  # noqa: E402
@@ -50,8 +52,7 @@ def state(server):
     world = connect(*server).get_world()
     settings = world.get_settings()
     world.tick() if settings.synchronous_mode else world.wait_for_tick()
-    ours = ("vehicle.", "sensor.", "walker.", "static.")
-    actors = {actor.id for actor in world.get_actors() if actor.type_id.startswith(ours)}
+    actors = {actor.id for actor in world.get_actors() if "role_name" in actor.attributes}
     stepping = settings.synchronous_mode, settings.fixed_delta_seconds, settings.max_substeps
     return stepping, settings.no_rendering_mode, actors, hash(world.get_map().to_opendrive())
 
@@ -158,6 +159,38 @@ def test_a_flying_start_is_on_its_mark_and_in_gear(carla_server, straight, speed
         for _ in range(10):
             session.tick()
         assert launch.vehicle.get_velocity().length() == pytest.approx(speed, abs=1.0)
+
+
+def test_an_ego_that_falls_through_the_road_is_dropped_again(carla_server, straight, monkeypatch):
+    monkeypatch.setattr("mmdopt_carla.bridge.launch._PAUSE", 0.0)
+    with Session(*carla_server, straight) as session:
+        launch = Launch(session, CAR, (20.0, -1.75, 0.0, 0.0))
+        launch.vehicle.set_location(to_location(20.0, -1.75, -5.0))
+        launch.prepare()
+        assert from_transform(launch.vehicle.get_transform()) == pytest.approx(
+            (20, -1.75, 0, 0), abs=0.1
+        )
+        with pytest.raises(SimulatorError, match=r"falls through the ground at x=50\.0"):
+            Launch(session, CAR, (50.0, -1.75, -10.0, 0.0)).prepare()
+
+
+def test_scraping_a_road_without_a_label_is_no_collision():
+    callbacks = []
+    sensor = SimpleNamespace(listen=callbacks.append)
+    collisions = CollisionSensor(SimpleNamespace(roles={}, attach=lambda *_: sensor), None)
+    unknown = SimpleNamespace(id=0, type_id="static.unknown")
+    for time, impulse in enumerate([(30, 0, 400), (-400, 0, 30)]):
+        push = carla.Vector3D(*impulse)
+        callbacks[0](SimpleNamespace(other_actor=unknown, normal_impulse=push, timestamp=time))
+    assert [contact.time for contact in collisions.take()] == [1]
+
+
+def test_another_clients_traffic_manager_is_not_taken_over():
+    with (
+        socket.create_server(("127.0.0.1", 0)) as taken,
+        pytest.raises(InputError, match=r"traffic\.manager_port"),
+    ):
+        hand_to_traffic_manager(None, [], taken.getsockname()[1], seed=0)
 
 
 def test_the_sensor_names_the_other_party(carla_server, straight):

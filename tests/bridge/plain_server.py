@@ -1,0 +1,66 @@
+"""The embedded server without its kindnesses, and with some of Unreal's habits.
+
+python plain_server.py [--refuse CALL] [--version VERSION] [--stall SECONDS]
+"""
+
+import argparse
+import time
+from types import SimpleNamespace
+
+from mmdopt_carla.simulator import dialect
+from mmdopt_carla.simulator.actors import Body
+from mmdopt_carla.simulator.blueprints import Blueprint
+from mmdopt_carla.simulator.calls import registry
+from mmdopt_carla.simulator.geometry import Box, Pose
+from mmdopt_carla.simulator.server import Server
+from mmdopt_carla.simulator.simulation import Simulation
+from mmdopt_carla.simulator.streams import Stream
+from mmdopt_carla.simulator.world import World
+
+# What a run cannot do without. Any other call is answered as an unknown one.
+CALLS = """
+    version get_episode_info get_sensor_token get_episode_settings set_episode_settings tick_cue
+    get_required_files query_lights_state get_map_info get_map_data get_actor_definitions
+    get_actors_by_id spawn_actor spawn_actor_with_parent destroy_actor get_actor_bounding_box
+    apply_control_to_vehicle apply_batch copy_opendrive_to_file load_new_episode
+"""
+
+episodes = []  # at each step
+
+
+def furnish(world, *arguments, build=World.__init__):
+    """CARLA lists a town's movable meshes as actors, which have no role."""
+    build(world, *arguments)
+    blueprint = Blueprint("static.prop.mesh", Box.standing(0.5, 0.5, 1.0))
+    chair = Body(next(world._ids), blueprint, Pose(y=500.0))
+    world.actors[chair.id] = chair
+
+
+def subscribe_in_silence(simulation, connection, welcome=Simulation._welcome):
+    """CARLA sends a new subscriber nothing until the next tick."""
+    welcome(simulation, SimpleNamespace(send=lambda _: None))
+
+
+def step_slowly_once(simulation, step=Simulation.step):
+    """The first frame of a new map is followed by a long one."""
+    episodes.append(simulation.episode_id)
+    if simulation.episode_id == episodes[0] + 1 != episodes[-2]:
+        time.sleep(options.stall)
+    step(simulation)
+
+
+World.__init__ = furnish
+Simulation._welcome = subscribe_in_silence
+Simulation.step = step_slowly_once
+Stream.expect_subscriber = lambda _: None
+parser = argparse.ArgumentParser()
+parser.add_argument("--refuse")
+parser.add_argument("--version", default=dialect.VERSION)
+parser.add_argument("--stall", type=float, default=0.0)
+options = parser.parse_args()
+dialect.VERSION = options.version
+for name in set(registry._handlers) - (set(CALLS.split()) - {options.refuse}):
+    del registry._handlers[name]
+server = Server(0)
+server.announce()
+server.run()
