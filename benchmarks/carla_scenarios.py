@@ -67,10 +67,13 @@ def verdict(scenario: str, driver: str, is_synchronous: bool) -> str:
         command += ["--reloadWorld", "--json", "--outputDir", folder, "--timeout", "60"]
         try:
             assert hero.stdout is not None
-            hero.stdout.readline()  # it is ready
+            if not hero.stdout.readline():  # it says when it is ready
+                return f"the driver did not start (status {hero.wait()})"
             subprocess.run(
                 command + ["--sync"] * is_synchronous, stdout=sys.stderr, timeout=LONGEST_RUN
             )
+            if hero.poll():  # a car that nobody drives passes some scenarios
+                return f"the driver failed (status {hero.returncode})"
         except subprocess.TimeoutExpired:
             return f"not over after {LONGEST_RUN:g} s"
         finally:
