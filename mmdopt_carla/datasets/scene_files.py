@@ -6,17 +6,15 @@ from pathlib import Path
 
 from mmdopt_carla.datasets.scene import FORMAT, WorldScene
 from mmdopt_carla.errors import InputError
-from mmdopt_carla.planning.open_loop.files import field_names, read_fields
+from mmdopt_carla.planning.open_loop.files import check_format, field_names, read_fields
 
 
 def read_scene(path: Path) -> WorldScene | None:
     """None for a file with no `reference_line`, which is in the Frenet frame already."""
     try:
-        marks = read_fields(path, (), ("reference_line", "format"))
-        if "reference_line" not in marks:
+        if not read_fields(path, (), ("reference_line",)):
             return None
-        if "format" in marks and marks["format"].tolist() != FORMAT:
-            raise InputError(f"has format {marks['format']}, and this version reads {FORMAT}")
+        check_format(path, FORMAT)
         return WorldScene(**read_fields(path, *field_names(WorldScene)))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

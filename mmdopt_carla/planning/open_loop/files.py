@@ -22,6 +22,7 @@ _LARGEST_UNPACKED = 2**30  # [bytes]
 def read_problem(path: Path) -> Problem:
     """The problem in a file whose keys are `Problem`'s fields. Other keys are not read."""
     try:
+        check_format(path, FORMAT)
         return Problem(**read_fields(path, *field_names(Problem)))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -36,6 +37,14 @@ def write_plan(path: Path, plan: Plan, **more: Any) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def check_format(path: Path, known: int) -> None:
+    """Refuse a file of another version, before its keys are judged. It need not state one."""
+    stated = read_fields(path, (), ("format",)).get("format")
+    if stated is not None and stated.ravel().tolist() != [known]:
+        shown = np.array2string(stated.ravel(), threshold=4).strip("[]")
+        raise InputError(f"has format {shown}, and this version reads {known}")
 
 
 def field_names(record: type) -> tuple[list[str], list[str]]:
