@@ -43,6 +43,16 @@ def read_scenes(folder: Path) -> list[WorldScene]:
     return list(scenes.values())
 
 
+def scores(planner: Planner, scenes: list[WorldScene], problems: list[Problem]) -> str:
+    plans = [planner.plan(problem) for problem in problems]
+    rates = np.array(list(map(WorldScene.collision_rate, scenes, plans)))
+    progress = np.mean([plan.driven[-1, 0] - plan.driven[0, 0] for plan in plans])
+    return (
+        f"{100 * rates.mean():.2f} % | {100 * rates.max():.1f} % "
+        f"| {np.sum(rates > OFTEN)} | {progress:.1f} m |"
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenes", type=Path)
@@ -56,21 +66,15 @@ def main() -> None:
     problems = {mode: [padded(scene.problem(mode), most) for scene in scenes] for mode in MODES}
 
     print(f"{len(scenes)} scenes, {sum(len(scene.samples) for scene in scenes)} obstacles\n")
-    print("| Model | Method | Mode | Collisions, mean | Worst | Scenes over 5 % | Progress |")
-    print("|---|---|---|--:|--:|--:|--:|")
+    columns = (f"{mode}: collisions | Worst | Over 5 % | Progress |" for mode in MODES)
+    print("| Model | Method |", *columns)
+    print("|---|---|" + "--:|" * 4 * len(MODES))
     for model, rollout in MODELS.items():
         for method, (name, risk) in METHODS.items():
             overrides = [f"planner.risk={risk}", f"planner.rollout={rollout}", *arguments.set]
             planner = Planner(load_config(name, overrides).planner)
-            for mode in MODES:
-                plans = [planner.plan(problem) for problem in problems[mode]]
-                rates = np.array(list(map(WorldScene.collision_rate, scenes, plans)))
-                progress = np.mean([plan.s[-1] - plan.s[0] for plan in plans])
-                print(
-                    f"| {model} | {method} | {mode} | {100 * rates.mean():.2f} % "
-                    f"| {100 * rates.max():.1f} % | {np.sum(rates > OFTEN)} | {progress:.1f} m |",
-                    flush=True,
-                )
+            cells = [scores(planner, scenes, problems[mode]) for mode in MODES]
+            print(f"| {model} | {method} |", *cells, flush=True)
 
 
 if __name__ == "__main__":

@@ -115,7 +115,7 @@ class WorldScene:
 
     def collision_rate(self, plan: Plan) -> float:
         """The share of the joint validation futures in which a plan enters someone's ellipse."""
-        gaps = (self._validation - np.column_stack([plan.s, plan.d])) / self.semi_axes
+        gaps = (self._validation - plan.driven) / self.semi_axes
         return float((np.sum(gaps**2, axis=-1) < 1.0).any(axis=(0, 2)).mean())
 
     def save(self, path: Path | str) -> None:

@@ -36,6 +36,7 @@ def save_scene_picture(scene: WorldScene, plan: Plan, path: Path) -> None:
     axes.plot(
         *xy.T, color="black", linewidth=2.5, marker="o", markevery=10, label="plan, each second"
     )
+    axes.plot(*xy[0], "*", color="gold", markeredgecolor="black", markersize=18, label="ego, now")
     (x, y), reach = (xy.min(0) + xy.max(0)) / 2, np.ptp(xy, axis=0).max() / 2 + _SURROUNDINGS
     axes.set(
         xlim=(x - reach, x + reach),

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -19,11 +20,11 @@ def on_the_bend(s, d=0.0):
     return CENTRE + np.stack([np.cos(angle), np.sin(angle)], -1) * np.expand_dims(RADIUS - d, -1)
 
 
-def stalled_car():
+def stalled_car(speed=10.0):
     """It stands 32 m ahead of the ego on a left bend, a little to the right."""
     places = on_the_bend(np.random.default_rng(0).normal(32.0, 0.2, (1, 200, 1)), -0.8)
     futures = np.repeat(places, len(TIMES), axis=2)
-    line, ego = on_the_bend(np.arange(-20.0, 90.0)), [*on_the_bend(0.0), np.pi / 2, 10.0]
+    line, ego = on_the_bend(np.arange(-20.0, 90.0)), [*on_the_bend(0.0), np.pi / 2, speed]
     return WorldScene(line, ego, TIMES, futures[:, :100], validation_samples=futures[:, 100:])
 
 
@@ -37,7 +38,7 @@ def test_futures_on_a_bend_become_straight_and_start_now():
 
 
 def test_in_its_lane_the_ego_waits_and_otherwise_it_passes(mmdopt, tmp_path):
-    stalled_car().save(tmp_path / "stalled.npz")
+    stalled_car(12.0).save(tmp_path / "stalled.npz")
     ends = {}
     for mode in ("in_lane", "lane_change"):
         options = "--out", tmp_path / mode, "--mode", mode, "--draw"
@@ -69,6 +70,20 @@ def test_a_wrong_scene_is_refused_before_anything_is_written(change, cause, mmdo
     status, _, err = mmdopt("plan", *files, "--out", tmp_path / "plans")
     assert (status, "bad.npz" in err, cause in err) == (2, True, True), err
     assert not (tmp_path / "plans").exists()
+
+
+@pytest.mark.parametrize(("version", "shown"), [(2, "2"), (1.5, "1.5"), ("next", "'next'")])
+def test_a_frenet_problem_of_another_format_is_refused_as_such(version, shown, mmdopt, tmp_path):
+    np.savez(tmp_path / "later.npz", format=version, renamed_samples=[0.0])
+    status, _, err = mmdopt("plan", tmp_path / "later.npz", "--out", tmp_path / "plans")
+    assert (status, f"later.npz: has format {shown}, and" in err) == (2, True), err
+
+
+def test_the_path_that_is_driven_is_the_one_that_is_scored():
+    scene = stalled_car()
+    s = np.full(len(scene.plan_times), scene.problem("in_lane").s_init[0])
+    slid = np.column_stack([s + 32.0, 0.0 * s])
+    assert scene.collision_rate(SimpleNamespace(s=s, d=0.0 * s, driven=slid)) == 1.0
 
 
 def test_a_mode_must_be_known():
