@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mmdopt_carla import interrupts
-from mmdopt_carla.cli.options import ConfigOption, SetOption
+from mmdopt_carla.cli.options import SetOption
 from mmdopt_carla.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,7 +27,14 @@ def command(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Each file gets a run folder of its name here.")
     ],
-    config: ConfigOption = None,
+    config: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="A config file, or a shipped one's name. If left out, assertive, which accepts "
+            "the gaps that people do; default is the cautious one of the other commands.",
+        ),
+    ] = None,
     overrides: SetOption = None,
     seed: Annotated[
         int, typer.Option(min=0, max=2**32 - 1, metavar="N", help="Draws all that is random.")
@@ -35,9 +42,9 @@ def command(
     headless: Annotated[bool, typer.Option("--headless", help="Open no window.")] = False,
 ) -> None:
     """Drive through recorded traffic, towards each file's goal."""
-    from mmdopt_carla.config import load_config
+    from mmdopt_carla.datasets.recorded.config import recorded_config
 
-    settings = load_config(config, overrides or ())
+    settings = recorded_config(config, overrides or ())
     _check_folders(files, out)
     with interrupts.postponed():  # an extension module turns Ctrl-C into an ImportError
         from mmdopt_carla.datasets.recorded.reader import read_recording  # isort: skip

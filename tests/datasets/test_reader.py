@@ -7,12 +7,19 @@ import pytest
 
 pytest.importorskip("commonroad")
 
+from mmdopt_carla.datasets.recorded.approach import approach
 from mmdopt_carla.datasets.recorded.reader import read_recording
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.road.lanes import Rule
 from tests.datasets.scenarios import scenario
 
 TEXT = scenario()
+
+
+def in_code_page(name, author):
+    return TEXT.replace("UTF-8", name).replace("Zoë", author).encode(name)
+
+
 SAVED = {
     "2020a": TEXT.encode(),
     "2018b": scenario(version="2018b").encode(),
@@ -20,6 +27,10 @@ SAVED = {
     "UTF-16 that still declares UTF-8": TEXT.encode("utf-16"),
     "CRLF, after a blank line": ("\n" + TEXT).replace("\n", "\r\n").encode(),
     "Latin-1": TEXT.replace("UTF-8", "ISO-8859-1").encode("latin-1"),
+    "UTF-16, big-endian and unmarked": TEXT.replace("UTF-8", "UTF-16").encode("utf-16-be"),
+    "Shift JIS, with a backslash as a second byte": in_code_page("Shift_JIS", "能登 表"),
+    "GBK": in_code_page("GBK", "王小明"),
+    "EUC-KR": in_code_page("EUC-KR", "김민준"),
 }
 
 
@@ -66,6 +77,17 @@ def test_a_file_that_cannot_be_driven_is_refused_with_the_cause(
     (tmp_path / "bad.xml").write_text(re.sub(pattern, replacement, TEXT), encoding="utf-8")
     with pytest.raises(InputError, match=rf"bad\.xml.*{cause}"):
         read_recording(tmp_path / "bad.xml")
+
+
+@pytest.mark.parametrize(("goal_y", "offset"), [(0.3, 0.0), (0.9, 0.35), (-1.2, -0.65)])
+def test_the_route_leaves_the_lane_s_centre_no_further_than_the_goal_needs(
+    goal_y, offset, tmp_path
+):
+    """The region is 2 m wide, and the line has to be 0.45 m inside it."""
+    (tmp_path / "aside.xml").write_text(scenario(goal=(78, goal_y)), encoding="utf-8")
+    recording = read_recording(tmp_path / "aside.xml")
+    way = approach(recording.graph, recording.start, recording.goals[0], 48.0)
+    assert way.route.offset == pytest.approx(offset, abs=0.01)
 
 
 def test_a_real_junction_with_lights(shared):

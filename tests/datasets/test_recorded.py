@@ -4,18 +4,18 @@ import re
 
 import pytest
 
-from mmdopt_carla import RunLog
+from mmdopt_carla import RunLog, load_config
 from tests.datasets.scenarios import scenario
 
 solutions = pytest.importorskip("commonroad.common.solution")
 CommonRoadFileReader = pytest.importorskip("commonroad.common.file_reader").CommonRoadFileReader
 
 
-def drive(mmdopt, folder, **files):
+def drive(mmdopt, folder, *options, **files):
     for name, text in files.items():
         (folder / f"{name}.xml").write_text(text, encoding="utf-8")
     paths = [folder / f"{name}.xml" for name in files]
-    return mmdopt("recorded", *paths, "--out", folder / "runs", "--headless")
+    return mmdopt("recorded", *paths, "--out", folder / "runs", "--headless", *options)
 
 
 def test_a_goal_in_the_next_lane_is_met_though_another_file_is_refused(mmdopt, tmp_path):
@@ -50,3 +50,22 @@ def test_a_goal_beyond_a_blocked_road_is_missed_and_nobody_is_hit(mmdopt, tmp_pa
     assert status == 1
     assert "m from the region" in out
     assert "0 of 1 goals met; 0 collisions at fault and 0 others" in out
+
+
+@pytest.mark.parametrize(
+    ("options", "name", "overrides"),
+    [
+        (("--set", "planner.risk_budget=0.03"), "assertive", ["planner.risk_budget=0.03"]),
+        (("--config", "default"), None, []),
+    ],
+)
+def test_the_config_is_assertive_unless_one_is_named(options, name, overrides, mmdopt, tmp_path):
+    drive(mmdopt, tmp_path, *options, empty=scenario(cars=[]))
+    assert load_config(tmp_path / "runs" / "empty" / "config.yaml") == load_config(name, overrides)
+
+
+def test_the_ngsim_recordings_are_driven_without_fault(mmdopt, shared, tmp_path):
+    files = sorted((shared / "traffic").glob("USA_*_T-1.xml"))
+    _, out, _ = mmdopt("recorded", *files, "--out", tmp_path, "--headless")
+    goals, at_fault = re.search(r"(\d+) of 12 goals met; (\d+) collisions at fault", out).groups()
+    assert int(goals) >= 9 and int(at_fault) == 0, out

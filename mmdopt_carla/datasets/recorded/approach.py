@@ -17,6 +17,8 @@ from mmdopt_carla.road.routing import Route, plan_route
 from mmdopt_carla.world import EgoState, Floats
 
 _DEPTH = 0.6  # a lane's centre this far inside a region leaves room for tracking errors [m]
+_LEAST_DEPTH = 0.45  # for a line that has to leave the lane's centre [m]
+_ASKEW = 0.1  # a car's heading may differ from its lane's by this much [rad]
 _LEAST_TRAVEL = 5.0  # [m]
 _MAX_TRIES = 8
 
@@ -60,16 +62,29 @@ def _targets(
         return
     core, ahead = goal.region.buffer(-_DEPTH), np.array([np.cos(start.yaw), np.sin(start.yaw)])
     candidates = []
-    for lane in graph.lanes:
-        if len(xy := lane.xy[shapely.contains_xy(core, *lane.xy.T)]):
+    for index, lane in enumerate(graph.lanes):
+        inside = shapely.contains_xy(core, *lane.xy.T)
+        if goal.yaw is not None and inside.any():  # in a junction, other ways cross the region too
+            widest = min((goal.yaw[1] - goal.yaw[0]) / 2 + _ASKEW, np.pi)
+            inside &= np.cos(graph.headings(index) - np.mean(goal.yaw)) >= np.cos(widest)
+        if len(xy := lane.xy[inside]):
             gaps = xy - (start.x, start.y)
             misfit = np.abs(np.hypot(*gaps.T) - travel) + travel * (gaps @ ahead < 0.0)
             candidates.append((misfit.min(), xy[misfit.argmin()]))
     for _, point in sorted(candidates, key=lambda candidate: candidate[0])[:_MAX_TRIES]:
         yield point, 0.0
-    point = np.array(goal.region.representative_point().coords[0])
-    found = graph.locate(point, 0.0, start.yaw if goal.yaw is None else np.mean(goal.yaw))
-    yield point, float(found.d[0]) if found.lane[0] >= 0 else 0.0
+    yield _off_centre(graph, goal.region, start.yaw if goal.yaw is None else sum(goal.yaw) / 2)
+
+
+def _off_centre(graph: LaneGraph, region: shapely.Geometry, yaw: float) -> tuple[Floats, float]:
+    """The offset holds all the way and crowds the next lane, so it is no larger than it must be."""
+    middle = region.representative_point()
+    point = np.array(middle.coords[0])
+    found = graph.locate(point, 0.0, yaw)
+    if found.lane[0] < 0:
+        return point, 0.0
+    offset, spare = float(found.d[0]), max(region.boundary.distance(middle) - _LEAST_DEPTH, 0.0)
+    return point, offset - float(np.clip(offset, -spare, spare))
 
 
 def _straight_on(graph: LaneGraph, start: EgoState, travel: float) -> Floats:

@@ -49,6 +49,10 @@ class Replay:
         """One more than the last step at which anyone is recorded."""
         return max((track.first_step + len(track.xy) for track in self.tracks), default=0)
 
+    def without(self, track: Track) -> Replay:
+        """The same traffic, less one road user."""
+        return Replay([it for it in self.tracks if it is not track], self._lights, self.dt)
+
     def others(self, step: int) -> RoadUsers:
         """Everyone who is there at a step."""
         rows = [
