@@ -31,7 +31,7 @@ class ChaseCamera:
         if session.world.get_settings().no_rendering_mode:
             raise InputError("--view camera needs a server that renders; it has no_rendering_mode")
         mount = carla.Transform(carla.Location(x=-_BEHIND, z=_ABOVE), carla.Rotation(pitch=_PITCH))
-        session.attach("sensor.camera.rgb", ego, mount, _SIZE).listen(self._receive)
+        session.attach("sensor.camera.rgb", ego, self._receive, mount, _SIZE)
         self._world = session.world
 
     def image(self) -> CameraImage | None:

@@ -23,7 +23,7 @@ class CollisionSensor:
     def __init__(self, session: Session, ego: carla.Actor) -> None:
         self._roles = session.roles
         self._arrived: deque[Contact] = deque()
-        session.attach("sensor.other.collision", ego).listen(self._receive)
+        session.attach("sensor.other.collision", ego, self._receive)
 
     def take(self) -> list[Contact]:
         """The contacts since the last call."""

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import logging
 import time
+import weakref
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import carla
 
@@ -29,6 +32,7 @@ from mmdopt_carla.errors import InputError, SimulatorError
 HERO = "hero"  # CARLA's large maps load the tiles around the actor with this role
 _LOAD_TIMEOUT = 120.0  # Unreal takes over a minute for its largest towns [s]
 _FAREWELL_TIMEOUT = 1.0  # per clean-up call to a server that has already been silent [s]
+_RELEASE_TIMEOUT = 2.0  # for the client to let go of the sensors' callbacks [s]
 _LISTENING_TIME = 0.5  # for the ticks of another client [s]
 _SPAWN_LIFTS = (0.1, 0.5)  # a box that touches the road's mesh counts as blocked [m]
 _LONGEST_SUBSTEP = 0.01  # CARLA's default; its tyres are unstable beyond [s]
@@ -75,6 +79,7 @@ class Session:
         self._actors: dict[int, carla.Actor] = {}
         self._blueprint_names: dict[str, str] = {}
         self._undo: list[Callable[[], object]] = []
+        self._callbacks: list[weakref.ref[Callable[[Any], None]]] = []
         self._lost = False
 
     def __enter__(self) -> Session:
@@ -93,6 +98,7 @@ class Session:
         self._lost |= timed_out
         with interrupts.postponed():
             self._restore()
+            self._wait_for_callbacks()
         if timed_out:
             raise self._loss() from error
         if error is not None and is_refusal(error):
@@ -145,12 +151,15 @@ class Session:
         self,
         sensor: str,
         parent: carla.Actor,
+        receive: Callable[[Any], None],
         mount: carla.Transform | None = None,
         attributes: Mapping[str, object] | None = None,
-    ) -> carla.Sensor:
-        """Fix a sensor to one of our actors."""
+    ) -> None:
+        """Fix a sensor to one of our actors. `receive` is called on the client's own threads."""
         blueprint = self._blueprint(sensor, attributes or {})
-        return self._own(blueprint, mount or carla.Transform(), parent, sensor)
+        callback = partial(receive)  # an object that only the client holds
+        self._callbacks.append(weakref.ref(callback))
+        self._own(blueprint, mount or carla.Transform(), parent, sensor).listen(callback)
 
     def drive(self, vehicle: carla.Vehicle, control: carla.VehicleControl) -> None:
         """Apply a control in the coming tick. On CARLA, one that is not waited for can miss it."""
@@ -297,6 +306,12 @@ class Session:
                 if not self._lost:
                     _log.warning("could not restore the server: %s", error)
                 self._lost |= is_timeout(error)
+
+    def _wait_for_callbacks(self) -> None:
+        """A client thread frees a stopped sensor's callback, and aborts a Python that is ending."""
+        deadline = time.monotonic() + _RELEASE_TIMEOUT
+        while any(callback() for callback in self._callbacks) and time.monotonic() < deadline:
+            time.sleep(0.001)
 
     def _loss(self) -> SimulatorError:
         return SimulatorError(

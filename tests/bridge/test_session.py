@@ -5,6 +5,8 @@ import socket
 import subprocess
 import sys
 import threading
+import time
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
@@ -174,14 +176,31 @@ def test_an_ego_that_falls_through_the_road_is_dropped_again(carla_server, strai
             Launch(session, CAR, (50.0, -1.75, -10.0, 0.0)).prepare()
 
 
+def test_no_client_thread_holds_a_callback_after_the_session(carla_server):
+    # One that needs the interpreter while that is ending aborts the process.
+    entered = threading.Event()
+
+    def receive(_):
+        entered.set()
+        time.sleep(0.3)
+
+    with Session(*carla_server) as session:
+        session.attach("sensor.other.imu", session.world.get_spectator(), receive)
+        held = weakref.ref(receive)
+        del receive
+        while not entered.wait(0.02):
+            session.tick()
+    assert held() is None
+
+
 def test_scraping_a_road_without_a_label_is_no_collision():
     callbacks = []
-    sensor = SimpleNamespace(listen=callbacks.append)
-    collisions = CollisionSensor(SimpleNamespace(roles={}, attach=lambda *_: sensor), None)
+    session = SimpleNamespace(roles={}, attach=lambda *given: callbacks.append(given[2]))
+    collisions = CollisionSensor(session, None)
     unknown = SimpleNamespace(id=0, type_id="static.unknown")
-    for time, impulse in enumerate([(30, 0, 400), (-400, 0, 30)]):
+    for when, impulse in enumerate([(30, 0, 400), (-400, 0, 30)]):
         push = carla.Vector3D(*impulse)
-        callbacks[0](SimpleNamespace(other_actor=unknown, normal_impulse=push, timestamp=time))
+        callbacks[0](SimpleNamespace(other_actor=unknown, normal_impulse=push, timestamp=when))
     assert [contact.time for contact in collisions.take()] == [1]
 
 
