@@ -17,7 +17,7 @@ from mmdopt_carla.simulator.process import embedded_server
 
 DRIVE_HERO = str(shipped_folder("agents") / "drive_hero.py")
 SPEED = 30.0  # that of CARLA's NPC agent, for both drivers [km/h]
-LONGEST_RUN = 150.0  # [s]
+LONGEST_RUN = 300.0  # of the wall clock; the cut-ins take half of it on a busy machine [s]
 # With a destination, in CARLA's frame, where driving straight on would miss the scenario's point.
 SCENARIOS: dict[str, tuple[float, float] | None] = {
     "FollowLeadingVehicle_1": None,
