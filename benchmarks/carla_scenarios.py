@@ -24,7 +24,7 @@ SCENARIOS: dict[str, tuple[float, float] | None] = {
     "CutInFrom_left_Lane": None,
     "CutInFrom_right_Lane": None,
     "ChangeLane_1": (184.5, 15.0),  # it ends once the ego stands near the van that is there
-    "DynamicObjectCrossing_1": None,
+    "DynamicObjectCrossing_3": None,
     "OppositeVehicleRunningRedLight_4": None,
     "SignalizedJunctionLeftTurn_2": (128.9, -196.9),
 }
@@ -69,9 +69,9 @@ def verdict(scenario: str, driver: str, is_synchronous: bool) -> str:
             assert hero.stdout is not None
             if not hero.stdout.readline():  # it says when it is ready
                 return f"the driver did not start (status {hero.wait()})"
-            subprocess.run(
-                command + ["--sync"] * is_synchronous, stdout=sys.stderr, timeout=LONGEST_RUN
-            )
+            command += ["--sync"] * is_synchronous
+            said = subprocess.run(command, stdout=subprocess.PIPE, text=True, timeout=LONGEST_RUN)
+            print(said.stdout, end="", file=sys.stderr)
             if hero.poll():  # a car that nobody drives passes some scenarios
                 return f"the driver failed (status {hero.returncode})"
         except subprocess.TimeoutExpired:
@@ -82,7 +82,10 @@ def verdict(scenario: str, driver: str, is_synchronous: bool) -> str:
     if not reports:
         return "no report"
     values = ", ".join(f"{it['name']} {it['actual']:.3g}" for it in reports[0]["criteria"])
-    return f"{'passed' if reports[0]['success'] else 'failed'}: {values}"
+    word = "passed" if reports[0]["success"] else "failed"
+    if "Terminated due to failure" in said.stdout:  # which the report does not count
+        word += ", but its script broke off"
+    return f"{word}: {values}"
 
 
 def main() -> None:
