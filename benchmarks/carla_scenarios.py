@@ -24,7 +24,7 @@ SCENARIOS: dict[str, tuple[float, float] | None] = {
     "CutInFrom_left_Lane": None,
     "CutInFrom_right_Lane": None,
     "ChangeLane_1": (184.5, 15.0),  # it ends once the ego stands near the van that is there
-    "DynamicObjectCrossing_3": None,
+    "DynamicObjectCrossing_1": None,
     "OppositeVehicleRunningRedLight_4": None,
     "SignalizedJunctionLeftTurn_2": (128.9, -196.9),
 }
