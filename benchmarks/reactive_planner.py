@@ -26,12 +26,14 @@ class ForgivingFrame(frames.CoordinateSystem):
             return None
 
 
-def drive(path: str) -> dict:
-    """With its default settings, in one process. The ego follows each plan exactly."""
+def drive(path: str, horizon: float) -> dict:
+    """With its default settings but for the horizon, in one process. It follows plans exactly."""
     scenario, problems = CommonRoadFileReader(path).open()
     problem = next(iter(problems.planning_problem_dict.values()))
     config = ReactivePlannerConfiguration()
     config.planning.dt, config.debug.multiproc = scenario.dt, False
+    config.planning.time_steps_computation = round(horizon / scenario.dt)
+    config.planning.planning_horizon = horizon
     config.update(scenario, problem)
     frames.CoordinateSystem = ForgivingFrame
     frame = frames.create_coordinate_system(
@@ -52,10 +54,14 @@ def drive(path: str) -> dict:
             break
         age = step % config.planning.replanning_frequency
         if age == 0:
-            began = time.perf_counter()
+            began = time.process_time()
             planner.set_desired_velocity(current_speed=planner.x_0.velocity)
-            plan = planner.plan()
-            cycle_ms.append(1e3 * (time.perf_counter() - began))
+            try:
+                plan = planner.plan()
+            except Exception as error:
+                outcome = type(error).__name__
+                break
+            cycle_ms.append(1e3 * (time.process_time() - began))
             if not plan:
                 outcome = "no plan"
                 break
@@ -70,4 +76,4 @@ def drive(path: str) -> dict:
 
 if __name__ == "__main__":
     logging.disable(logging.CRITICAL)
-    print(json.dumps(drive(sys.argv[1]), default=float))
+    print(json.dumps(drive(sys.argv[1], float(sys.argv[2])), default=float))

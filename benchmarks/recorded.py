@@ -6,7 +6,9 @@ python benchmarks/recorded.py NGSIM/USA_*_T-1.xml --peer ITS_VENV/bin/python
 import argparse
 import json
 import subprocess
+import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -31,7 +33,7 @@ class Result(NamedTuple):
     outcome: str
     at_fault: int
     struck: int
-    cycle_ms: float  # the median
+    cycle_ms: float  # the median, in CPU time, which other work on the machine changes least
 
     def __str__(self) -> str:
         return f"{self.outcome} | {self.at_fault} | {self.struck} | {self.cycle_ms:.1f}"
@@ -39,18 +41,19 @@ class Result(NamedTuple):
 
 def ours(recording: Recording, config: Config, seed: int) -> Result:
     with tempfile.TemporaryDirectory() as folder:
-        summary = drive_recording(recording, config, seed, Path(folder))
+        summary = drive_recording(recording, config, seed, Path(folder), clock=time.process_time)
     struck = summary.collisions - summary.at_fault_collisions
     return Result(summary.outcome, summary.at_fault_collisions, struck, summary.cycle_ms.median)
 
 
-def theirs(recording: Recording, python: str) -> Result:
+def theirs(recording: Recording, python: str, horizon: float) -> Result:
     """Its trajectory is judged by our referee."""
     script = Path(__file__).with_name("reactive_planner.py")
-    done = subprocess.run([python, script, recording.path], capture_output=True, text=True)
+    command = [python, script, recording.path, str(horizon)]
+    done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode:
-        cause = (done.stderr.strip().splitlines() or ["crash"])[-1].split(":")[0]
-        return Result(cause, 0, 0, np.nan)
+        print(done.stderr, file=sys.stderr)
+        return Result("crash", 0, 0, np.nan)
     answer, car = json.loads(done.stdout.splitlines()[-1]), Car(recording.start).parameters
     poses, replay = np.array(answer["poses"]), recording.replay
     size = car.half_length, car.half_width
@@ -108,13 +111,17 @@ def main() -> None:
     either.add_argument(
         "--stand-ins", type=int, metavar="N", help="drive in the place of N cars of each file"
     )
+    parser.add_argument(
+        "--peer-horizons", type=float, nargs="+", default=[6.0], metavar="S", help="its own is 6"
+    )
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--config", help="as for mmdopt recorded")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     arguments = parser.parse_args()
     config = recorded_config(arguments.config, arguments.set)
 
-    planners = ["MMD-OPT", "Reactive planner"][: 2 if arguments.peer else 1]
+    horizons = arguments.peer_horizons if arguments.peer else []
+    planners = ["MMD-OPT", *(f"Reactive planner, {horizon:g} s" for horizon in horizons)]
     print("| File |", *(f"{name} | At fault | Struck | Cycle [ms] |" for name in planners))
     print("|---|" + "---|--:|--:|--:|" * len(planners))
     rows = []
@@ -122,8 +129,7 @@ def main() -> None:
         given, count = read_recording(path), arguments.stand_ins
         for name, recording in stand_ins(given, count) if count else [(path.stem, given)]:
             rows.append([ours(recording, config, arguments.seed)])
-            if arguments.peer:
-                rows[-1].append(theirs(recording, arguments.peer))
+            rows[-1] += [theirs(recording, arguments.peer, horizon) for horizon in horizons]
             print(f"| {name} |", *(f"{result} |" for result in rows[-1]), flush=True)
     print("| All |", *(f"{total(column)} |" for column in zip(*rows, strict=True)))
 

@@ -33,7 +33,12 @@ _LEAST_CRUISE = 30 / 3.6  # for an ego that starts slower, where the goal leaves
 
 
 def drive_recording(
-    recording: Recording, config: Config, seed: int, out: Path, watchers: Sequence[Watcher] = ()
+    recording: Recording,
+    config: Config,
+    seed: int,
+    out: Path,
+    watchers: Sequence[Watcher] = (),
+    clock: Callable[[], float] = time.perf_counter,
 ) -> Summary:
     """Drive until a goal is met or none can be, and write the run folder with a solution file."""
     check_unused(out)
@@ -53,7 +58,7 @@ def drive_recording(
     pacer = Pacer(way, recording.replay.dt, np.mean(way.goal.speed or cruise).item())
     with interrupts.stoppable() as check_for_stop:
         writer = RunWriter(out, backdrop, scene, config.model_dump(mode="json"))
-        cycles = _cycles(recording, car, driver, pacer, check_for_stop)
+        cycles = _cycles(recording, car, driver, pacer, check_for_stop, clock)
         summary = play(cycles, backdrop, record, writer, watchers)
         (out / SOLUTION).write_text(solution_xml(recording, car.history), encoding="utf-8")
     return summary
@@ -72,16 +77,21 @@ def _approach(recording: Recording, cruise: float) -> Approach:
 
 
 def _cycles(
-    recording: Recording, car: Car, driver: Driver, pacer: Pacer, check_for_stop: Callable[[], None]
+    recording: Recording,
+    car: Car,
+    driver: Driver,
+    pacer: Pacer,
+    check_for_stop: Callable[[], None],
+    clock: Callable[[], float],
 ) -> Iterator[Cycle]:
     replay = recording.replay
     for step in itertools.count(recording.first_step):
         check_for_stop()
         now = Observation(step * replay.dt, car.state, replay.others(step), replay.lights(step))
-        began = time.perf_counter()
+        began = clock()
         driver.target_speed = pacer.target_speed(now.time, now.ego)
         command = driver.step(now)
-        milliseconds = (time.perf_counter() - began) * 1e3
+        milliseconds = (clock() - began) * 1e3
         yield Cycle(now, command, driver.report, milliseconds)
         car.advance(command, replay.dt)
 
