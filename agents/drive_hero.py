@@ -26,6 +26,7 @@ from mmdopt_carla.errors import InputError, SimulatorError
 
 PATIENCE = 300.0  # for ScenarioRunner to load its town and spawn the ego [s]
 TICK_PATIENCE = 30.0  # [s]
+LATE = 0.25  # a longer wait for a control is reported [s]
 DISTANCE = 2000.0  # driven straight on when there is no destination [m]
 SPACING = 2.0  # [m]
 
@@ -88,9 +89,11 @@ def drive(ego: carla.Vehicle, run_step: Callable[[], carla.VehicleControl]) -> N
         snapshot = world.get_snapshot()
         while snapshot.has_actor(ego.id):
             ego.apply_control(run_step())
-            answered, snapshot = snapshot.frame, world.get_snapshot()
-            if snapshot.frame == answered:
+            answered, snapshot = snapshot.timestamp, world.get_snapshot()
+            if snapshot.frame == answered.frame:
                 snapshot = world.wait_for_tick(TICK_PATIENCE)
+            if (gap := snapshot.timestamp.elapsed_seconds - answered.elapsed_seconds) > LATE:
+                print(f"mmdopt: the world ran on for {gap:.2f} s between controls", file=sys.stderr)
     except RuntimeError as error:
         if not is_timeout(error):
             raise

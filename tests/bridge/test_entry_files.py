@@ -12,13 +12,13 @@ from types import SimpleNamespace
 
 import pytest
 
-pytest.importorskip("carla")
+carla = pytest.importorskip("carla")
 
-from mmdopt_carla.bridge.frames import from_transform
-from mmdopt_carla.bridge.launch import Launch
-from mmdopt_carla.bridge.session import Session
-from mmdopt_carla.resources import shipped_folder
-from tests.stage import MAPS
+from mmdopt_carla.bridge.frames import from_transform  # noqa: E402
+from mmdopt_carla.bridge.launch import Launch  # noqa: E402
+from mmdopt_carla.bridge.session import Session  # noqa: E402
+from mmdopt_carla.resources import shipped_folder  # noqa: E402
+from tests.stage import MAPS  # noqa: E402
 
 
 class LeaderboardBase:
@@ -70,6 +70,21 @@ def test_the_entry_file_drives_the_tools_route(scene, monkeypatch, tool):
         hero.apply_control(agent.run_step({}, step * session.step))
         session.tick()
     assert hero.get_location().distance(plan[0][0].location) > 20
+
+
+def test_a_driver_that_falls_behind_says_so(scene, capsys):
+    session, hero, _, _ = scene
+    pauses = [1, 10]  # in ticks
+
+    def run_step():
+        if len(pauses) == 1:
+            session.destroy(hero)
+        for _ in range(pauses.pop(0)):
+            session.tick()
+        return carla.VehicleControl()
+
+    runpy.run_path(str(shipped_folder("agents") / "drive_hero.py"))["drive"](hero, run_step)
+    assert capsys.readouterr().err == "mmdopt: the world ran on for 0.50 s between controls\n"
 
 
 def test_a_second_client_drives_the_hero_until_it_is_removed(scene, carla_server, monkeypatch):
