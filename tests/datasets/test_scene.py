@@ -37,8 +37,9 @@ def test_futures_on_a_bend_become_straight_and_start_now():
     assert (problem.s_init[1], problem.d_init[1]) == pytest.approx((10, 0), abs=0.05)
 
 
-def test_in_its_lane_the_ego_waits_and_otherwise_it_passes(mmdopt, tmp_path):
-    stalled_car(12.0).save(tmp_path / "stalled.npz")
+@pytest.mark.parametrize("speed", [10.0, 12.0])
+def test_in_its_lane_the_ego_waits_and_otherwise_it_passes(mmdopt, tmp_path, speed):
+    stalled_car(speed).save(tmp_path / "stalled.npz")
     ends = {}
     for mode in ("in_lane", "lane_change"):
         options = "--out", tmp_path / mode, "--mode", mode, "--draw"

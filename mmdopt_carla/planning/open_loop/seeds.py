@@ -22,6 +22,8 @@ _RESPONSE_TIMES = (0.5, 2.5)  # [s]
 _BRAKING_SHARES = (0.25, 0.5, 0.85)  # of a_max
 _WEAVING_SPEEDS = (1.0, 0.75, 0.5, 0.3)  # of the desired speed
 _FOLLOWING_SPEEDS = np.linspace(0.0, 0.95, 16)
+# Over a short horizon, a jump to the road's edge costs more than a stop. These ease part way there.
+_SIDESTEPS = np.outer([0.25, 0.7, 1.0, 1.0], [0.3, 0.45, 0.6, 0.8, 1.0]).astype(np.float32)
 
 
 def response_time(horizon: float | Array) -> Array:
@@ -62,9 +64,12 @@ def _openers(scene: Scene, speed: Array, lane: Array) -> Float[Array, "behaviour
     sides = np.array(list(itertools.product((False, True), repeat=SET_POINTS))).T
     weaving = jnp.tile(jnp.where(sides, scene.d_max, scene.d_min), len(_WEAVING_SPEEDS))
     following = jnp.full((SET_POINTS, len(_FOLLOWING_SPEEDS)), lane)
-    shares = np.concatenate([_FOLLOWING_SPEEDS, np.repeat(_WEAVING_SPEEDS, sides.shape[1])])
+    aside = jnp.hstack([lane + (edge - lane) * _SIDESTEPS for edge in (scene.d_min, scene.d_max)])
+    shares = np.concatenate(
+        [_FOLLOWING_SPEEDS, np.repeat(_WEAVING_SPEEDS, sides.shape[1]), np.ones(aside.shape[1])]
+    )
     speeds = speed * np.tile(shares.astype(np.float32), (SET_POINTS, 1))
-    return jnp.vstack([speeds, jnp.hstack([following, weaving])])
+    return jnp.vstack([speeds, jnp.hstack([following, weaving, aside])])
 
 
 def _steady(speed: Array | float, offset: Array | float) -> Float[Array, " behaviour"]:
