@@ -43,6 +43,7 @@ class Program:
     ) -> jax.export.Exported:
         path = _path_for(self._function.__qualname__, signature)
         if path is not None and (stored := _read(path)) is not None:
+            _load_lapack()
             return jax.export.deserialize(bytearray(stored))
 
         def flat(*leaves: jax.Array) -> list[jax.Array]:
@@ -52,6 +53,12 @@ class Program:
         if path is not None:
             _write(path, bytes(trace.serialize()))
         return trace
+
+
+@functools.cache
+def _load_lapack() -> None:
+    """Older JAX loads it only on lowering a call to it, and a stored trace then crashes."""
+    jax.jit(jax.lax.linalg.cholesky).lower(np.eye(2, dtype=np.float32))
 
 
 def _path_for(name: str, signature: object) -> Path | None:
