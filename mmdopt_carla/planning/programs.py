@@ -19,6 +19,8 @@ import numpy as np
 # The inputs are checked for NaN beforehand. Other devices ignore both options, and a CPU with
 # narrower vectors the first.
 _OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_enable_fast_min_max": True}
+# Steps then run in order on the calling thread, with their data still in its cache.
+_IN_ORDER = {"xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"}
 _PACKAGE = Path(__file__).parents[1]
 
 
@@ -35,7 +37,7 @@ class Program:
         signature = tree, *((leaf.shape, leaf.dtype) for leaf in leaves), *static.items()
         if (compiled := self._compiled.get(signature)) is None:
             trace = self._trace(signature, tree, leaves, static)
-            compiled = self._compiled[signature] = jax.jit(trace.call, compiler_options=_OPTIONS)
+            compiled = self._compiled[signature] = jax.jit(trace.call, compiler_options=_options())
         return compiled(*leaves)
 
     def _trace(
@@ -53,6 +55,16 @@ class Program:
         if path is not None:
             _write(path, bytes(trace.serialize()))
         return trace
+
+
+@functools.cache
+def _options() -> dict[str, Any]:
+    """Older JAX refuses an option that it does not know."""
+    try:
+        jax.jit(lambda: (), compiler_options=_IN_ORDER).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return _OPTIONS
+    return _OPTIONS | _IN_ORDER
 
 
 @functools.cache
