@@ -1,6 +1,5 @@
 """Prints the timing tables of docs/results.md: `python -m benchmarks.cycle_time`."""
 
-import json
 import subprocess
 import sys
 import tempfile
@@ -13,7 +12,7 @@ import numpy as np
 from mmdopt_carla.config import load_config
 from mmdopt_carla.driver import Driver
 from mmdopt_carla.episode.runner import run_episode
-from mmdopt_carla.episode.scenario import Scenario
+from mmdopt_carla.episode.scenario import Scenario, load_scenario
 from mmdopt_carla.road.routing import plan_route
 from mmdopt_carla.simulator.process import embedded_server
 from mmdopt_carla.world import Observation
@@ -21,6 +20,7 @@ from tests.control.plants import MKZ, KinematicCar
 from tests.driving.drive import road_users, steady
 from tests.roads import WIDTH, motorway
 
+ROUNDS = 7
 FIRST_COMMAND = """
 import sys, carla
 from mmdopt_carla import MMDOptAgent
@@ -35,8 +35,8 @@ print(flush=True)
 """
 
 
-def through_the_client(users: int) -> str:
-    """All of `run_step()` on the embedded server, with everyone close enough to be predicted."""
+def on_the_motorway(users: int) -> Scenario:
+    """Everyone is close enough to be predicted."""
     actors = [
         {
             "name": f"car {i}",
@@ -47,16 +47,27 @@ def through_the_client(users: int) -> str:
     ]
     ego = {"start": {"road": 1, "lane": -2, "s": 60}, "goal": {"ahead": 450}}
     ego |= {"speed": 15.0, "target_speed": 15.0}
-    scenario = Scenario.model_validate(
-        {"name": "timing", "map": "highway", "ego": ego, "actors": actors}
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        run_episode(scenario, load_config(), 0, Path(folder) / "run")
-        summary = json.loads((Path(folder) / "run" / "summary.json").read_text())
-    cycle = summary["cycle_ms"]
-    return (
-        f"| {users} | {cycle['median']:.1f} | {cycle['p99']:.1f} | {summary['late_compilations']} |"
-    )
+    name = f"Motorway, {users} road users"
+    return Scenario.model_validate({"name": name, "map": "highway", "ego": ego, "actors": actors})
+
+
+def in_town(vehicles: int) -> Scenario:
+    town = load_scenario("town_traffic")
+    traffic = town.traffic.model_copy(update={"vehicles": vehicles})
+    return town.model_copy(update={"name": f"Town, {vehicles} vehicles", "traffic": traffic})
+
+
+def through_the_client(scenario: Scenario) -> str:
+    """All of `run_step()` on the embedded server: the middle round, and the range of all."""
+    rounds, late = [], 0
+    for _ in range(ROUNDS):
+        with tempfile.TemporaryDirectory() as folder:
+            summary = run_episode(scenario, load_config(), 0, Path(folder))
+        pace = summary.sim_seconds / summary.wall_seconds
+        rounds.append((summary.cycle_ms.median, summary.cycle_ms.p99, pace))
+        late += summary.late_compilations
+    cells = (f"{np.median(x):.1f} ({min(x):.1f}-{max(x):.1f})" for x in zip(*rounds, strict=True))
+    return f"| {scenario.name} | {' | '.join(cells)} | {late} |"
 
 
 def without_a_simulator(users: int, samples: int) -> str:
@@ -97,17 +108,16 @@ def seconds_to_first_command(port: int, spawn_point: int) -> float:
 
 
 def main() -> None:
-    print(
-        "| Road users | Median, ms | 99th percentile, ms | Late compilations |\n|--:|--:|--:|--:|"
-    )
-    for users in (5, 10):
-        print(through_the_client(users), flush=True)
+    print("| Scene | Median, ms | 99th percentile, ms | Times real time | Late compilations |")
+    print("|---|--:|--:|--:|--:|")
+    for scenario in (on_the_motorway(5), on_the_motorway(10), in_town(30)):
+        print(through_the_client(scenario), flush=True)
     print("\n| Road users | Predicted | N | Median, ms | 99th percentile, ms | Host memory, MB |")
     print("|--:|--:|--:|--:|--:|--:|")
     for users, samples in ((1, 64), (10, 64), (25, 64), (50, 64), (100, 64), (10, 1000)):
         print(without_a_simulator(users, samples), flush=True)
     with embedded_server() as (_, port):
-        starts = [seconds_to_first_command(port, point) for point in range(3)]
+        starts = [seconds_to_first_command(port, point) for point in range(ROUNDS)]
     print("\nSeconds to the first command, with a warm cache:", *(f"{s:.2f}" for s in starts))
 
 

@@ -56,8 +56,8 @@ class Caller(Connection):
         if kind != REQUEST or not isinstance(name, str):
             raise ValueError("not a request")
         error, result = answer(self._simulation, name, arguments, silent)
-        if not silent:
-            self.send(self._packer.pack((REPLY, number, error, result)))
+        # A silent call is answered too: until then the client keeps a record of it.
+        self.send(self._packer.pack((REPLY, number, error, result)))
 
 
 class Server:

@@ -25,8 +25,8 @@ class RawClient:
         self.socket = socket.create_connection(address, timeout=30)
         self._replies = msgpack.Unpacker()
 
-    def call(self, name, *arguments):
-        self.socket.sendall(msgpack.packb([0, 1, name, [[False], *arguments]]))
+    def call(self, name, *arguments, silent=False):
+        self.socket.sendall(msgpack.packb([0, 1, name, [[silent], *arguments]]))
         while (reply := next(self._replies, None)) is None:
             data = self.socket.recv(1 << 16)
             assert data, f"the server hung up on {name}{arguments}"
@@ -88,6 +88,12 @@ def sound_calls(raw):
         ["add_traffic_manager_running", ["127.0.0.1", 8000]],
         ["load_new_episode", "Atlantis", True, 0],
     ]
+
+
+def test_a_call_that_is_not_waited_for_is_answered_as_on_carla(own_server):
+    raw = RawClient(own_server[0])
+    weather = raw.value("get_weather_parameters")
+    assert raw.call("set_weather_parameters", weather, silent=True) == [[False]]
 
 
 @pytest.mark.parametrize("seed", range(2))
