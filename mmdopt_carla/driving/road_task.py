@@ -20,6 +20,7 @@ from mmdopt_carla.prediction.samples import STEP, STEPS, TIMES
 _DISCOUNT = (np.exp(-TIMES / 4.0) / np.exp(-TIMES / 4.0).sum())[:, None]
 _DIFFERENCES = np.eye(STEPS) - np.eye(STEPS, k=-1)  # as a product: `diff` is not vectorised
 _COMFORTABLE = 2.5  # [m/s²]
+_WAITING = 2.0  # only a slower car can turn sharply off its line [m/s]
 _STEERING_RATE = 0.9  # [rad/s]
 
 
@@ -102,6 +103,7 @@ class RoadTask:
         steering_rate = now.wheelbase * bend_rate / (1.0 + (now.wheelbase * curvature) ** 2)
         running = self._cost_of_speed(speed, wanted) + self._cost_of_place(offset, road)
         running += self._cost_of_straying(offset, speed, road)
+        running += self._cost_of_nosing_out(offset, slope, road)
         running += self._cost_of_steering(speed, bend, curvature, steering_rate)
         cost = total(stored(running)) + self._cost_of_wavering(offset_points)
         cost -= now.escape * jnp.clip(4.0 * jnp.abs(offset[-1]) / road.lane_width[-1] - 2.0, 0, 1)
@@ -200,6 +202,13 @@ class RoadTask:
         """Enough to wait for a gap where a lane ends, but not to stay stuck there."""
         strayed = jnp.maximum(offset - road.most_wanted, road.least_wanted - offset)
         return 5.0 * speed * jnp.maximum(strayed, 0.0) / STEPS
+
+    def _cost_of_nosing_out(self, offset: Array, slope: Array, road: Road) -> Array:
+        """The corridor bounds the rear axle. A waiting car must not turn its nose out of it."""
+        nose = offset + self.now.wheelbase * slope * jax.lax.rsqrt(1.0 + slope**2)
+        most, least = jnp.maximum(road.most_wanted, offset), jnp.minimum(road.least_wanted, offset)
+        strayed = jnp.maximum(jnp.maximum(nose - most, least - nose), 0.0)
+        return jnp.where(self.now.speed < _WAITING, 8.0 * strayed / STEPS, 0.0)
 
     def _cost_of_steering(self, speed: Array, bend: Array, curvature: Array, rate: Array) -> Array:
         swerve = bend * speed**2

@@ -159,6 +159,19 @@ def test_turns_into_an_endless_stream_with_gaps_of_five_seconds():
     assert run.clearance > 0.5
 
 
+@pytest.mark.parametrize(("spacing", "speed"), [(7, 3), (6, 2)])
+def test_stays_in_its_lane_when_a_stream_holds_it_up_in_a_turn(spacing, speed):
+    corner, turned = 20.0, 0.7
+    radius = corner - WIDTH / 2
+    stream = [steady(-WIDTH / 2, y, vy=-speed) for y in range(-45, 90, spacing)]
+    start = (radius * np.sin(turned) - corner, radius * np.cos(turned) - corner, -turned)
+    run = drive(crossroads(half_size=corner), (-WIDTH / 2, -110), stream, start=start, speed=1.5)
+    x, y, yaw = (run.column(name) for name in ("x", "y", "yaw"))
+    nose = np.hypot(x + 2 * np.cos(yaw) + corner, y + 2 * np.sin(yaw) + corner)
+    assert radius - nose.min() < WIDTH / 2 - MKZ.half_width + 0.2
+    assert run.clearance > 0.3
+
+
 def test_stops_at_a_red_light_and_leaves_on_green():
     def lights(time):
         return {"0": Light.RED if time < 12 else Light.GREEN}
