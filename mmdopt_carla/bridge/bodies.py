@@ -9,6 +9,7 @@ import carla
 import numpy as np
 
 from mmdopt_carla.bridge.frames import from_location
+from mmdopt_carla.bridge.props import PropSizes
 from mmdopt_carla.world import Floats, Kind, RoadUsers
 
 # Half the length and width. Two-wheelers come with boxes of no width, up to CARLA 0.9.14.
@@ -35,15 +36,32 @@ class Body(NamedTuple):
     half_width: float  # [m]
 
 
-def read_body(actor: carla.Actor) -> Body | None:
-    """None for what a car cannot hit. Asks the server once."""
+def read_box(
+    actor: carla.Actor, props: PropSizes | None = None
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """The middle and the half size of an actor's box, along its own axes with y to the left."""
+    box = actor.bounding_box
+    middle = from_location(box.location)
+    if _kind(actor) is not Kind.STATIC:
+        return middle, (abs(box.extent.x), abs(box.extent.y), abs(box.extent.z))
+    half_size = (props or PropSizes()).half_size(actor, box)
+    return tuple(_scale(actor) * part for part in middle), tuple(half_size.tolist())
+
+
+def _scale(prop: carla.Actor) -> float:
+    """CARLA applies a mesh's scale to the size of its box, but not to the middle."""
+    try:
+        return float(prop.attributes.get("scale", "1").removesuffix("f"))  # the default is 1.0f
+    except ValueError:
+        return 1.0
+
+
+def read_body(actor: carla.Actor, props: PropSizes | None = None) -> Body | None:
+    """None for what a car cannot hit. Asks the server."""
     kind = _kind(actor)
     if kind is None:
         return None
-    # The box lies along the actor. Its own rotation is no use: a prop's is that in the world.
-    box = actor.bounding_box
-    ahead, left, up = from_location(box.location)
-    length, width, height = abs(box.extent.x), abs(box.extent.y), abs(box.extent.z)
+    (ahead, left, up), (length, width, height) = read_box(actor, props)
     if not (0 < length + width + height < 3 * MAX_HALF_SIZE and math.isfinite(ahead + left + up)):
         # The Leaderboard parks cars as bare meshes.
         is_car = kind is Kind.VEHICLE or "vehicles" in actor.attributes.get("mesh_path", "").lower()

@@ -11,6 +11,7 @@ import numpy as np
 from mmdopt_carla.bridge.bodies import ROW, Body, read_body, road_users
 from mmdopt_carla.bridge.connection import if_supported
 from mmdopt_carla.bridge.frames import from_location
+from mmdopt_carla.bridge.props import PropSizes
 from mmdopt_carla.bridge.scenery import Scenery
 from mmdopt_carla.bridge.signals import signal_of
 from mmdopt_carla.errors import SimulatorError
@@ -82,13 +83,14 @@ class Observer:
             self._lights.pop(gone, None)
         self._transient &= ids
         if new := sorted(ids - self._known):
+            props = PropSizes()
             for actor in self._world.get_actors(new):
                 if not actor.type_id.startswith("traffic."):
                     self._transient.add(actor.id)
                 if isinstance(actor, carla.TrafficLight):
                     x, y, _ = from_location(actors[actor.id].get_transform().location)
                     self._lights[actor.id] = signal_of(actor), actor, (x, y)
-                elif body := if_supported(partial(read_body, actor)):  # it may be gone by now
+                elif body := if_supported(partial(read_body, actor, props)):  # it may be gone
                     self._bodies[actor.id] = body
         self._known = ids
 

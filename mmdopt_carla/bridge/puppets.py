@@ -17,6 +17,7 @@ from typing import Protocol
 
 import carla
 
+from mmdopt_carla.bridge.bodies import read_box
 from mmdopt_carla.bridge.session import Session
 from mmdopt_carla.errors import InputError, SimulatorError
 from mmdopt_carla.inputs.names import suggestion
@@ -65,12 +66,12 @@ class Puppets:
         """Spawn an actor where a figure is, and give the figure that actor's size."""
         x, y = figure.xy.real, figure.xy.imag
         actor = self._session.spawn(blueprint, x, y, figure.z, figure.yaw, role)
-        box = actor.bounding_box
-        figure.half_length = max(box.extent.x, SMALLEST_HALF_SIZE)
-        figure.half_width = max(box.extent.y, SMALLEST_HALF_SIZE)
+        (ahead, left, _), (half_length, half_width, _) = read_box(actor)
+        figure.half_length = max(half_length, SMALLEST_HALF_SIZE)
+        figure.half_width = max(half_width, SMALLEST_HALF_SIZE)
         self.ids.add(actor.id)
         if isinstance(actor, carla.Vehicle | carla.Walker):
-            centre = complex(box.location.x, -box.location.y)
+            centre = complex(ahead, left)
             self._puppets[figure] = _Puppet(
                 actor, actor.id, isinstance(actor, carla.Walker), centre
             )

@@ -17,10 +17,17 @@ def command(
         Path | None,
         typer.Option(envvar="MMDOPT_MAPS", help="Folder of .xodr files for load_world()."),
     ] = None,
+    release: Annotated[
+        str | None,
+        typer.Option(
+            envvar="MMDOPT_RELEASE",
+            help="Behave as CARLA 0.9.15, 0.9.16, ue4-dev or 0.10.0; by default, as the client's.",
+        ),
+    ] = None,
 ) -> None:
     """Run the embedded server alone, for any CARLA client, until Ctrl-C."""
     from mmdopt_carla.simulator.server import Server
 
-    server = Server(port, map_file, maps)
+    server = Server(port, map_file, maps, release=release)
     server.announce()
     server.run()

@@ -60,6 +60,14 @@ class Actor:
         pose = self.parent.pose
         self.place(pose.compose(self.mount) if any(self.mount) else pose)
 
+    def measure_box(self) -> tuple:
+        """The wire's BoundingBox, as the server would work it out now."""
+        return wire.write_box(self.box, self.id)
+
+    def first_box(self) -> tuple:
+        """The same, as it was at the spawn."""
+        return self.measure_box()
+
     def describe(self) -> tuple:
         """The wire's Actor."""
         blueprint = self.blueprint
@@ -68,7 +76,7 @@ class Actor:
             self.id,
             self.parent.id if self.parent else 0,
             (0, blueprint.id, attributes),
-            wire.write_box(self.box, self.id),
+            self.first_box(),
             bytes([blueprint.label] if blueprint.label else []),
             self.token,
         )
@@ -90,7 +98,7 @@ class Actor:
 
 
 class Body(Actor):
-    """An actor that takes up room. By itself a prop, which stands still until given physics."""
+    """An actor that takes up room. By itself it stands still until given physics."""
 
     def __init__(self, actor_id: int, blueprint: Blueprint, pose: Pose) -> None:
         super().__init__(actor_id, blueprint, pose)

@@ -179,8 +179,8 @@ _LIBRARY = (
     _prop("vendingmachine", 1.1, 0.87, 2.11),
     _prop("warningaccident", 1.31, 1.06, 1.86),
     _prop("warningconstruction", 1.31, 1.06, 1.86),
-    # There are no meshes here; CARLA's tools spawn this one only for parked cars.
-    _prop("mesh", 4.6, 1.9, 1.5, mesh_path="", scale=1.0, mass=0.0),
+    # There are no meshes here; CARLA's tools spawn this one only for parked cars, at 0.9.
+    _prop("mesh", 4.9, 2.06, 1.6, mesh_path="", scale=1.0, mass=0.0),
     _prop(EMBEDDED_MARKER.rpartition(".")[2], 0.5, 0.5, 0.5),
     Blueprint(
         "static.trigger.friction",

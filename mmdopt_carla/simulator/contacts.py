@@ -17,6 +17,7 @@ class Contact(NamedTuple):
     first: Body
     second: Body
     impulse: Vector  # [N s] on the first
+    speed: float  # at which they met [m/s]
 
 
 class _Footprint(NamedTuple):
@@ -61,8 +62,10 @@ def overlaps(first: Body, second: Body) -> bool:
     return near and _find_overlap(first, second, 0.0) is not None
 
 
-def resolve_contacts(bodies: list[Body], dt: float) -> list[Contact]:
+def resolve_contacts(bodies: list[Body], dt: float, solid_walkers: bool = True) -> list[Contact]:
     """Separate the bodies that met during the last `dt`; one contact per pair."""
+    if not solid_walkers:
+        bodies = [body for body in bodies if not isinstance(body, Walker)]
     pairs = list(_near_pairs(bodies, dt))
     contacts: dict[tuple[Body, Body], Contact] = {}
     for _ in range(SEPARATION_PASSES):
@@ -71,8 +74,9 @@ def resolve_contacts(bodies: list[Body], dt: float) -> list[Contact]:
             key = first, second
             if overlap := _find_overlap(first, second, 0.0 if key in contacts else dt):
                 settled = False
+                speed = hypot(first.vx - second.vx, first.vy - second.vy)
                 impulse = _separate(first, second, overlap)
-                contacts.setdefault(key, Contact(first, second, impulse))
+                contacts.setdefault(key, Contact(first, second, impulse, speed))
         if settled:
             break
     return list(contacts.values())

@@ -10,6 +10,7 @@ import msgpack
 
 from mmdopt_carla.simulator import rays, wire
 from mmdopt_carla.simulator.actors import Actor
+from mmdopt_carla.simulator.blueprints import Label
 from mmdopt_carla.simulator.chassis import GRAVITY
 from mmdopt_carla.simulator.geometry import along
 from mmdopt_carla.simulator.streams import Stream, Streams
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from mmdopt_carla.simulator.world import World
 
 LARGEST_PICTURE = 4096  # [pixels] either way
+SLOW_HIT = 3.0  # [m/s] users report pushes with no event at about 10 km/h
+_LIGHT = {Label.PEDESTRIAN, Label.BICYCLE}
 
 
 def pack(value: object) -> bytes:
@@ -60,7 +63,10 @@ class CollisionSensor(Sensor):
 
     def measure(self, world: "World") -> list[bytes]:
         payloads = []
-        for first, second, (x, y, z) in world.contacts:
+        for first, second, (x, y, z), speed in world.contacts:
+            is_light = not _LIGHT.isdisjoint((first.blueprint.label, second.blueprint.label))
+            if is_light and speed < SLOW_HIT and world.release.misses_slow_hits:
+                continue
             if first is self.parent:
                 payloads.append(pack((first.describe(), second.describe(), (x, y, z))))
             elif second is self.parent:

@@ -13,6 +13,7 @@ import msgpack
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.simulator.calls import answer
 from mmdopt_carla.simulator.maps import MapLibrary
+from mmdopt_carla.simulator.releases import find_release
 from mmdopt_carla.simulator.simulation import Simulation
 from mmdopt_carla.simulator.streams import Connection, Streams, Subscriber
 
@@ -67,13 +68,15 @@ class Server:
         map_file: Path | None = None,
         maps: Path | None = None,
         synchronous: bool = False,
+        release: str | None = None,
     ) -> None:
-        """Port 0 takes any free one. `maps` defaults to the environment's MMDOPT_MAPS."""
+        """Port 0 takes any free one. `maps` and `release` default to the environment's."""
+        behaviour = find_release(release)
         library = MapLibrary(_maps_folder(maps), map_file)
         self._selector = selectors.DefaultSelector()
         self.port = self._listen(port, lambda sock: Caller(sock, self._selector, self._simulation))
         self._streams = Streams(self._listen_for_subscribers(port))
-        self._simulation = Simulation(library, self._streams, synchronous)
+        self._simulation = Simulation(library, self._streams, synchronous, behaviour)
 
     def announce(self) -> None:
         print(f"mmdopt embedded server listening on {HOST}:{self.port}", flush=True)

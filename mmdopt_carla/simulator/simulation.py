@@ -10,6 +10,7 @@ from mmdopt_carla.simulator import wire
 from mmdopt_carla.simulator.dialect import WORLD_STATE
 from mmdopt_carla.simulator.geometry import Pose, clamp
 from mmdopt_carla.simulator.maps import MapLibrary
+from mmdopt_carla.simulator.releases import Release
 from mmdopt_carla.simulator.streams import Connection, Streams
 from mmdopt_carla.simulator.town import Town
 from mmdopt_carla.simulator.wire import RequestError
@@ -70,8 +71,10 @@ class _Load(NamedTuple):
 
 
 class Simulation:
-    def __init__(self, maps: MapLibrary, streams: Streams, synchronous: bool) -> None:
-        self.maps, self.streams = maps, streams
+    def __init__(
+        self, maps: MapLibrary, streams: Streams, synchronous: bool, release: Release
+    ) -> None:
+        self.maps, self.streams, self.release = maps, streams, release
         self.settings = Settings(synchronous_mode=synchronous)
         self.frame = 0
         self.episode_id = time.time_ns()  # differs from that of a server which had this port
@@ -79,7 +82,7 @@ class Simulation:
         self.state_stream = streams.open()
         self.state_stream.on_subscribe = self._welcome
         self._actor_ids = count(1)
-        self.world = World(maps.load(maps.first), streams, self._actor_ids)
+        self.world = World(maps.load(maps.first), streams, self._actor_ids, release)
         self._load: _Load | None = None
         self._advance(STEP_RANGE[0], flags=0)  # there must be a state to greet clients with
 
@@ -116,7 +119,7 @@ class Simulation:
     def _begin_episode(self, load: _Load) -> None:
         self._load = None
         self.world.close()
-        self.world = World(load.town, self.streams, self._actor_ids)
+        self.world = World(load.town, self.streams, self._actor_ids, self.release)
         self.episode_id += 1
         if load.reset_settings:
             self.settings = Settings()

@@ -9,6 +9,8 @@ from mmdopt_carla.simulator.blueprints import BLUEPRINTS, Blueprint
 from mmdopt_carla.simulator.contacts import Contact, overlaps, resolve_contacts
 from mmdopt_carla.simulator.friction import FrictionPatch, apply_patches
 from mmdopt_carla.simulator.geometry import Pose
+from mmdopt_carla.simulator.props import Prop
+from mmdopt_carla.simulator.releases import Release
 from mmdopt_carla.simulator.sensors import SENSORS, Sensor
 from mmdopt_carla.simulator.signals import Sign, Signals
 from mmdopt_carla.simulator.streams import Streams
@@ -23,15 +25,15 @@ DEFAULT_WEATHER = (5.0, 0.0, 0.0, 10.0, -1.0, 45.0, 2.0, 0.75, 0.1, 0.0, 1.0, 0.
 _KINDS: dict[str, type[Actor]] = {
     "vehicle.": Vehicle,
     "walker.": Walker,
-    "static.prop.": Body,
+    "static.prop.": Prop,
     "static.trigger.friction": FrictionPatch,
 }
 A = TypeVar("A", bound=Actor)
 
 
 class World:
-    def __init__(self, town: Town, streams: Streams, ids: Iterator[int]) -> None:
-        self.town = town
+    def __init__(self, town: Town, streams: Streams, ids: Iterator[int], release: Release) -> None:
+        self.town, self.release = town, release
         self.time = 0.0
         self.rendering = True
         self.weather: tuple[float, ...] = DEFAULT_WEATHER
@@ -106,7 +108,7 @@ class World:
         for body in self.bodies:
             if body.simulated:
                 body.step(dt, substep, self.town)
-        self.contacts = resolve_contacts(self.bodies, dt)
+        self.contacts = resolve_contacts(self.bodies, dt, self.release.has_solid_walkers)
         self.signals.step(dt, self.vehicles)
         for actor in self._attached:
             actor.follow_parent()
@@ -126,4 +128,6 @@ class World:
         for key, _, value in attributes:
             if key in actor.attributes:
                 actor.attributes[key] = wire.text(value)
+        if isinstance(actor, Prop):
+            actor.take_shape(self.release.turns_prop_boxes)
         return actor

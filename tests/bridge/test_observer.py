@@ -21,8 +21,8 @@ PARKED = """<objects><object id="1" name="" type="car" s="70" t="-5.25" zOffset=
 
 
 @pytest.fixture
-def world(carla_server):
-    with synchronous_world(carla_server, client_map(xml_road(1, 0, 400)).to_opendrive()) as world:
+def world(each_release):
+    with synchronous_world(each_release, client_map(xml_road(1, 0, 400)).to_opendrive()) as world:
         yield world
 
 
@@ -149,14 +149,6 @@ def test_a_car_waiting_at_a_stop_sign_is_where_the_leaderboard_counts_it(carla_s
                 x, y, _, yaw = graph.pose_at(index, line.s - 2.45 - short)
                 box = min(boxes, key=lambda it: math.dist(it[:2], (x, y)))
                 assert 0 < (box[0] - x) * math.cos(yaw) + (box[1] - y) * math.sin(yaw) < 4
-
-
-def test_a_turned_prop_lies_along_its_own_axis():
-    # CARLA puts a prop's rotation in the world into its box, which is otherwise local.
-    box = carla.BoundingBox(carla.Location(0.5, 0, 0.7), carla.Vector3D(2.4, 1.0, 0.7))
-    box.rotation = carla.Rotation(yaw=90)
-    mesh = SimpleNamespace(type_id="static.prop.mesh", attributes={}, bounding_box=box)
-    assert read_body(mesh) == pytest.approx((Kind.STATIC, 0.5, 0, 0, 2.4, 1.0))
 
 
 def level_with(*reads):

@@ -32,7 +32,9 @@ def get_actors_by_id(sim: Simulation, ids: list[int]) -> list:
 def get_actor_bounding_box(sim: Simulation, actor_id: int) -> tuple:
     """Never fails: the Traffic Manager asks about destroyed actors, and aborts on an error."""
     actor = sim.world.actors.get(actor_id)
-    return wire.write_box(actor.box, actor.id) if actor else wire.write_box(Box())
+    if actor is None:
+        return wire.write_box(Box())
+    return actor.first_box() if sim.release.measures_boxes_once else actor.measure_box()
 
 
 @call
