@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import getpass
 import os
-from collections.abc import Iterable
+import socket
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import carla
+import filelock
 
 from mmdopt_carla.bridge.connection import if_supported
 from mmdopt_carla.errors import InputError
@@ -38,11 +43,10 @@ class ServerMap:
     @classmethod
     def of(cls, current: carla.Map) -> ServerMap:
         """What it takes to bring a loaded map back."""
-        name = _short(current.name)
-        return cls(name, current.to_opendrive() if name == _GENERATED_NAME else None)
+        return cls(_short(current.name), current.to_opendrive() if is_generated(current) else None)
 
     def is_loaded(self, current: carla.Map) -> bool:
-        """Whether the server shows this map already, so that its world can be left alone."""
+        """Whether the server says that it shows this map."""
         if self.opendrive is None:
             return self.name == _short(current.name)
         return _roads(self.opendrive) == _roads(current.to_opendrive())
@@ -62,6 +66,25 @@ class ServerMap:
             enable_pedestrian_navigation=False,
         )
         return client.generate_opendrive_world(self.opendrive, mesh, reset_settings=False)
+
+
+def is_generated(current: carla.Map) -> bool:
+    """Whether the world was built from OpenDRIVE text, so that the map may not describe it.
+
+    CARLA keeps that text in one file of its installation, and reads the file again for each client
+    that asks. Another server of the same installation may have overwritten it.
+    """
+    return _short(current.name) == _GENERATED_NAME
+
+
+@contextmanager
+def turn_to_generate(host: str, seconds: float) -> Iterator[None]:
+    """Keeps this machine's other runs from generating a world on a host, if the wait is short."""
+    with ExitStack() as turn:
+        with suppress(OSError, KeyError):  # the wait is over, or the user has no name
+            name = f"mmdopt-{getpass.getuser()}-maps-{socket.gethostbyname(host)}.lock"
+            turn.enter_context(filelock.FileLock(Path(tempfile.gettempdir(), name), seconds))
+        yield
 
 
 def town_file(town: str) -> Path:

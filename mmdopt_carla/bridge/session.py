@@ -6,7 +6,7 @@ import logging
 import time
 import weakref
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,12 +25,13 @@ from mmdopt_carla.bridge.connection import (
     simulator_name,
 )
 from mmdopt_carla.bridge.frames import to_transform
-from mmdopt_carla.bridge.maps import ServerMap
+from mmdopt_carla.bridge.maps import ServerMap, is_generated, turn_to_generate
 from mmdopt_carla.bridge.ownership import Mark, Occupants
 from mmdopt_carla.errors import InputError, SimulatorError
 
 HERO = "hero"  # CARLA's large maps load the tiles around the actor with this role
 _LOAD_TIMEOUT = 120.0  # Unreal takes over a minute for its largest towns [s]
+_MOST_LOADS = 3  # of a generated map that another server's keeps replacing
 _FAREWELL_TIMEOUT = 1.0  # per clean-up call to a server that has already been silent [s]
 _RELEASE_TIMEOUT = 2.0  # for the client to let go of the sensors' callbacks [s]
 _LISTENING_TIME = 0.5  # for the ticks of another client [s]
@@ -221,9 +222,10 @@ class Session:
         if self._wanted_map is None:
             return None
         wanted = ServerMap.find(self._wanted_map, self.client, self.map)
-        if wanted.is_loaded(self.map):
+        must_stay = bool(occupants.foreign) and not self._evict
+        if wanted.is_loaded(self.map) and (must_stay or not is_generated(self.map)):
             return None
-        if occupants.foreign and not self._evict:
+        if must_stay:
             raise InputError(
                 f"loading the map {wanted.name} would destroy {len(occupants.foreign)} actors of"
                 " other clients on this server; remove them, or name the map with --map to load it"
@@ -245,21 +247,32 @@ class Session:
             earlier, weather = ServerMap.of(self.map), if_supported(self.world.get_weather)
             if weather is not None:
                 self._undo.append(lambda: self._lost or self.world.set_weather(weather))
-            self._undo.append(lambda: self._bring_back(earlier))
-        with self._loading() as seconds:  # Unreal is still at work after the load has returned
-            self.world = new_map.load(self.client)
-            self.world.tick(seconds)  # until then, the client may hand out the previous map
-            self.map = self.world.get_map()
+            if not new_map.is_loaded(self.map):
+                self._undo.append(lambda: self._bring_back(earlier))
+        for _ in range(_MOST_LOADS):
+            with self._loading(new_map) as seconds:
+                self.world = new_map.load(self.client)
+                # Unreal is still at work, and until a tick the client may hand out the old map.
+                self.world.tick(seconds)
+                self.map = self.world.get_map()
+            if new_map.opendrive is None or new_map.is_loaded(self.map):
+                return
+        raise SimulatorError(
+            f"the server at {self._host}:{self._port} built another map than {new_map.name};"
+            " servers that run side by side overwrite each other's, unless each has its own"
+            " installation or container"
+        )
 
     def _bring_back(self, earlier: ServerMap) -> None:
         if not self._lost:
-            with self._loading():
+            with self._loading(earlier):
                 self.world = earlier.load(self.client)
 
     @contextmanager
-    def _loading(self) -> Iterator[float]:
+    def _loading(self, wanted: ServerMap) -> Iterator[float]:
         seconds = max(_LOAD_TIMEOUT, self._timeout)
-        with patience(self.client, seconds, then=self._timeout):
+        turn = turn_to_generate(self._host, seconds) if wanted.opendrive else nullcontext()
+        with turn, patience(self.client, seconds, then=self._timeout):
             yield seconds
 
     def _blueprint(self, name: str, attributes: Mapping[str, object]) -> carla.ActorBlueprint:

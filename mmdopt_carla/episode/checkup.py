@@ -18,6 +18,7 @@ from mmdopt_carla.bridge.session import Session, SpawnBlocked
 from mmdopt_carla.bridge.vehicle import read_parameters
 from mmdopt_carla.control.controller import Identified
 from mmdopt_carla.control.vehicle import VehicleParameters
+from mmdopt_carla.episode.referee.collisions import unsensed_contacts
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.world import Floats
@@ -56,6 +57,7 @@ def check_up(session: Session, blueprint: str) -> Checkup:
     agent = MMDOptAgent(car, _SPEED)
     agent.set_global_plan([to_location(*point) for point in way[::5]])
 
+    stated, hit = read_parameters(car), []
     rows, top_speed, identified = [], 0.0, agent.driver.controller.identified
     for _ in range(round(_TIME_LIMIT / session.step)):
         began = time.perf_counter()
@@ -68,6 +70,8 @@ def check_up(session: Session, blueprint: str) -> Checkup:
         rows.append(
             (speed, report.tracking_error if report else 0, stepped - began, ticked - stepped)
         )
+        if agent.observation is not None:
+            hit += unsensed_contacts(agent.observation, (stated.half_length, stated.half_width), {})
         if speed >= 0.9 * top_speed:
             top_speed, identified = max(speed, top_speed), agent.driver.controller.identified
         if agent.done() and speed < _AT_REST:
@@ -75,10 +79,10 @@ def check_up(session: Session, blueprint: str) -> Checkup:
     speeds, errors, cycles, ticks = np.array(rows).T
     return Checkup(
         blueprint=car.type_id,
-        stated=read_parameters(car),
+        stated=stated,
         identified=identified,
         arrived=agent.done(),
-        collisions=len({contact.other_id for contact in sensor.take()}),
+        collisions=len({contact.other_id for contact in (*sensor.take(), *hit)}),
         distance=float(speeds.sum() * session.step),
         seconds=len(rows) * session.step,
         tracking_rms=float(np.sqrt(np.mean(errors**2))),

@@ -74,7 +74,7 @@ def run_episode(
         stack.enter_context(session)
         drive = _Drive(session, scenario, config, seed, camera)
         backdrop = drive.backdrop
-        referee = Referee(backdrop, scenario.time_limit, scenario.end_on_collision)
+        referee = Referee(backdrop, scenario.time_limit, scenario.end_on_collision, session.roles)
         record = Record(referee, scenario.name, seed, session.simulator, drive.compile_seconds)
         scene = {
             "format": scenario.format,

@@ -1,10 +1,11 @@
 """The embedded server without its kindnesses, and with some of Unreal's habits.
 
-python plain_server.py [--refuse CALL] [--version VERSION] [--stall SECONDS]
+python plain_server.py [--refuse CALL] [--version VERSION] [--stall SECONDS] [--content FILE]
 """
 
 import argparse
 import time
+from pathlib import Path
 from types import SimpleNamespace
 
 from mmdopt_carla.simulator import dialect
@@ -12,6 +13,7 @@ from mmdopt_carla.simulator.actors import Body
 from mmdopt_carla.simulator.blueprints import Blueprint
 from mmdopt_carla.simulator.calls import registry
 from mmdopt_carla.simulator.geometry import Box, Pose
+from mmdopt_carla.simulator.maps import UPLOADED, MapLibrary
 from mmdopt_carla.simulator.server import Server
 from mmdopt_carla.simulator.simulation import Simulation
 from mmdopt_carla.simulator.streams import Stream
@@ -49,6 +51,21 @@ def step_slowly_once(simulation, step=Simulation.step):
     step(simulation)
 
 
+def save_map(library, text, upload=MapLibrary.upload):
+    """CARLA keeps a generated map in one file of its installation."""
+    upload(library, text)
+    rival = options.content.with_suffix(".rival")  # what another server saves a moment later
+    options.content.write_text(rival.read_text() if rival.exists() else text)
+    if not options.content.with_suffix(".again").exists():
+        rival.unlink(missing_ok=True)
+    upload(library, options.content.read_text())
+
+
+def read_map(simulation):
+    town = simulation.world.town
+    return options.content.read_text() if town.name == UPLOADED else town.opendrive
+
+
 World.__init__ = furnish
 Simulation._welcome = subscribe_in_silence
 Simulation.step = step_slowly_once
@@ -57,7 +74,11 @@ parser = argparse.ArgumentParser()
 parser.add_argument("--refuse")
 parser.add_argument("--version", default=dialect.VERSION)
 parser.add_argument("--stall", type=float, default=0.0)
+parser.add_argument("--content", type=Path)
 options = parser.parse_args()
+if options.content:
+    MapLibrary.upload = save_map
+    registry.register("get_map_data", read_map, void=False)
 dialect.VERSION = options.version
 for name in set(registry._handlers) - (set(CALLS.split()) - {options.refuse}):
     del registry._handlers[name]

@@ -11,9 +11,11 @@ carla = pytest.importorskip("carla")
 
 from mmdopt_carla import load_config  # noqa: E402
 from mmdopt_carla.bridge.connection import connect  # noqa: E402
+from mmdopt_carla.bridge.session import Session  # noqa: E402
 from mmdopt_carla.episode.runner import run_episode  # noqa: E402
 from mmdopt_carla.episode.scenario import load_scenario  # noqa: E402
 from mmdopt_carla.errors import SimulatorError  # noqa: E402
+from tests.stage import MAPS, map_text  # noqa: E402
 
 SCENE = """
 name: trial
@@ -68,3 +70,25 @@ def test_a_server_of_another_release_is_refused_before_its_world_is_asked_for():
         pytest.raises(SimulatorError, match=r"the server is CARLA 0\.9\.13 but the client is"),
     ):
         connect(*address)
+
+
+def lights_after_loading(address, name):
+    with Session(*address, MAPS / f"{name}.xodr", keep_map=True) as session:
+        assert session.map.to_opendrive().split()[4:] == map_text(name).split()[4:]
+        return len(session.world.get_actors().filter("traffic.traffic_light"))
+
+
+def test_two_servers_of_one_installation_each_build_the_map_that_is_wanted(tmp_path):
+    content = tmp_path / "OpenDriveMap.xodr"
+    with plain_server("--content", content) as one, plain_server("--content", content) as other:
+        assert lights_after_loading(one, "crossroads_stop") == 0
+        assert lights_after_loading(other, "crossroads_lights") == 4
+        assert lights_after_loading(one, "crossroads_lights") == 4  # which it now claims to show
+
+        content.with_suffix(".rival").write_text(map_text("crossroads_lights"))
+        assert lights_after_loading(one, "crossroads_stop") == 0
+
+        content.with_suffix(".rival").write_text(map_text("crossroads_lights"))
+        content.with_suffix(".again").touch()
+        with pytest.raises(SimulatorError, match="its own installation"):
+            lights_after_loading(one, "crossroads_stop")

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +23,30 @@ from mmdopt_carla.world import Kind, Observation
 CONDUCT_TIME = 3.0  # how long a lane change or an infraction counts against the ego [s]
 _SAME_CONTACT = 2.0  # two bodies that touch again within this time never really parted [s]
 _BUMPER_DEPTH = 0.4  # a touch this near to either end is on that end, corners included [m]
+_PUSHED = 0.005  # physics keeps whoever is pushed along just clear of the car [m]
 _CLOCK_TOLERANCE = 1e-4  # [s]
+
+
+def unsensed_contacts(
+    now: Observation, ego_half_size: tuple[float, float], roles: Mapping[int, str]
+) -> list[Contact]:
+    """With pedestrians and cyclists, by geometry: CARLA's sensor can miss a hit of either."""
+    soft = np.isin(now.others.kinds, (Kind.PEDESTRIAN, Kind.CYCLIST))
+    if not soft.any():
+        return []
+    touching = _touching(now, ego_half_size, _PUSHED)
+    return [
+        replace(contact, role=roles.get(contact.other_id, ""))
+        for contact in touching
+        if contact.other_id in now.others.ids[soft]
+    ]
+
+
+def _touching(now: Observation, ego_half_size: tuple[float, float], gap: float) -> list[Contact]:
+    pairs = Pairs([now], ego_half_size)
+    rows = np.flatnonzero(pairs.separation <= gap)
+    touching = [(int(pairs.ids[row]), Kind(pairs.kinds[row])) for row in rows]
+    return [Contact(now.time, other, kind.name.lower(), kind) for other, kind in touching]
 
 
 class Collisions:
@@ -30,7 +55,7 @@ class Collisions:
     def __init__(self, surface: Surface, ego_half_size: tuple[float, float]) -> None:
         self._surface, self._half_size = surface, ego_half_size
         self._recent: deque[Observation] = deque()
-        self._last_touch: dict[tuple[int, str], float] = {}
+        self._last_touch: dict[int | str, float] = {}
         self.last_infraction = -math.inf  # when the ego last ran a light or a sign [s]
 
     def remember(self, observation: Observation) -> None:
@@ -41,15 +66,11 @@ class Collisions:
 
     def overlaps(self) -> list[Contact]:
         """The contacts of the latest step by geometry, for a world with no collision sensor."""
-        now = self._recent[-1]
-        pairs = Pairs([now], self._half_size)
-        rows = np.flatnonzero(pairs.separation <= 0.0)
-        touching = [(int(pairs.ids[row]), Kind(pairs.kinds[row])) for row in rows]
-        return [Contact(now.time, other, kind.name.lower(), kind) for other, kind in touching]
+        return _touching(self._recent[-1], self._half_size, 0.0)
 
     def judge(self, contact: Contact) -> dict[str, Any] | None:
         """The details of the collision that a contact begins; None if it continues one."""
-        party = (contact.other_id, contact.other)
+        party = contact.other_id or contact.other  # all scenery has the id 0
         since = contact.time - self._last_touch.get(party, -math.inf)
         self._last_touch[party] = contact.time
         if since <= _SAME_CONTACT:

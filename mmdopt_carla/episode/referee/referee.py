@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from mmdopt_carla.contact import Contact
 from mmdopt_carla.episode.frame import Backdrop, Event
-from mmdopt_carla.episode.referee.collisions import Collisions
+from mmdopt_carla.episode.referee.collisions import Collisions, unsensed_contacts
 from mmdopt_carla.episode.referee.progress import Progress
 from mmdopt_carla.episode.referee.proximity import Proximity
 from mmdopt_carla.episode.referee.stop_lines import STANDING, StopLines
@@ -36,10 +36,17 @@ _LANE_CHECK_SPACING = 1.0  # [m]
 
 
 class Referee:
-    """Sees each step once. With no `time_limit`, the route's length sets it."""
+    """Sees each step once. With no `time_limit`, the route's length sets it.
+
+    `roles` gives road users' names by id, for the contacts that no sensor reports.
+    """
 
     def __init__(
-        self, backdrop: Backdrop, time_limit: float | None = None, end_on_collision: bool = True
+        self,
+        backdrop: Backdrop,
+        time_limit: float | None = None,
+        end_on_collision: bool = True,
+        roles: Mapping[int, str] | None = None,
     ) -> None:
         self.progress = Progress(backdrop.route_xy)
         self.proximity = Proximity(backdrop.ego_half_size)
@@ -54,7 +61,8 @@ class Referee:
         self.infractions = dict.fromkeys(PENALTIES, 0)
 
         self._end_on_collision = end_on_collision
-        self._half_width = backdrop.ego_half_size[1]
+        self._half_size = backdrop.ego_half_size
+        self._roles = {} if roles is None else roles
         self._surface = Surface(backdrop.lanes)
         self._stop_lines = StopLines(backdrop.lanes, backdrop.ego_half_size[0])
         self._collisions = Collisions(self._surface, backdrop.ego_half_size)
@@ -66,8 +74,15 @@ class Referee:
     def judge(
         self, observation: Observation, contacts: Iterable[Contact] | None = None
     ) -> list[Event]:
-        """The events of one step. Without a sensor's `contacts`, overlapping boxes count."""
+        """The events of one step. Without a sensor's `contacts`, overlapping boxes count.
+
+        Those of pedestrians and cyclists count in either case.
+        """
         self._advance(observation)
+        if contacts is None:
+            contacts = self._collisions.overlaps()
+        else:
+            contacts = [*contacts, *unsensed_contacts(observation, self._half_size, self._roles)]
         findings = [
             *self._check_stop_lines(observation),
             *self._check_contacts(contacts),
@@ -117,9 +132,9 @@ class Referee:
             yield infraction, {"signal": signal, "ego_speed": round(observation.ego.speed, 3)}
 
     def _check_contacts(
-        self, contacts: Iterable[Contact] | None
+        self, contacts: Iterable[Contact]
     ) -> Iterable[tuple[str, Mapping[str, Any]]]:
-        for contact in self._collisions.overlaps() if contacts is None else contacts:
+        for contact in contacts:
             if details := self._collisions.judge(contact):
                 self.collisions += 1
                 self.at_fault_collisions += details["at_fault"]
@@ -131,7 +146,7 @@ class Referee:
     def _check_lanes(self, ego: EgoState) -> Iterable[tuple[str, Mapping[str, Any]]]:
         if self.odometer - self._checked_at < _LANE_CHECK_SPACING:
             return
-        footing = self._surface.footing(ego, self._half_width)
+        footing = self._surface.footing(ego, self._half_size[1])
         if footing.beyond_edge > _OFF_ROAD:
             self.end("off_road", "the ego left the road")
         if not footing.lawful:
