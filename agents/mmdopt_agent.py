@@ -1,4 +1,4 @@
-"""The entry file for the CARLA Leaderboard's evaluator and for ScenarioRunner's routes.
+"""The entry file for the evaluators of the CARLA Leaderboard and Bench2Drive, and ScenarioRunner.
 
     leaderboard_evaluator.py --agent agents/mmdopt_agent.py --agent-config CONFIG.yaml ...
     scenario_runner.py --agent agents/mmdopt_agent.py --agentConfig CONFIG.yaml --route ...
@@ -10,8 +10,11 @@ expert: its scores are not those of an entry to any of the Leaderboard's tracks.
 from __future__ import annotations
 
 import argparse
+import json
+import os
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import carla
@@ -39,8 +42,17 @@ def get_entry_point() -> str:
 class MmdoptAgent(AutonomousAgent):
     """MMDOptAgent at the wheel of the tool's ego."""
 
+    _agent: MMDOptAgent | None = None
+    _plan: Sequence[carla.Location] = ()
+    _metrics_file: Path | None = None
+
     def setup(self, path_to_conf_file: str) -> None:
-        self._config = load_config(path_to_conf_file or None)
+        config, save_name = _split_off_save_names(path_to_conf_file or "")
+        self._config = load_config(config or None)
+        self._metrics: list[dict[str, Any]] = []
+        if save_name and (folder := os.environ.get("SAVE_PATH")):
+            self._metrics_file = Path(folder, save_name, "metric_info.json")
+            self._metrics_file.parent.mkdir(parents=True, exist_ok=True)
         if IN_LEADERBOARD:
             self.track = Track(_chosen_track())
 
@@ -51,17 +63,40 @@ class MmdoptAgent(AutonomousAgent):
         self._plan = [transform.location for transform, _ in global_plan_world_coord]
 
     def sensors(self) -> list[dict[str, Any]]:
-        """Both tools call this once the ego exists and before they time steps, so compile here."""
-        if not hasattr(self, "_agent"):
+        """Every tool calls this once the ego exists and before it times steps, so compile here.
+
+        Leaderboard 1.0 also calls it earlier, when there is neither a world nor a plan.
+        """
+        if self._agent is None and self._plan:
             ego = CarlaDataProvider.get_hero_actor()
             self._agent = MMDOptAgent(ego, TARGET_SPEED, config=self._config)
-            self._agent.set_global_plan(self._plan)
+            # A route is complete only once the car has passed its end.
+            self._agent.set_global_plan(self._plan, stop_waypoint_creation=False)
         # The evaluator marks the results of an agent without any sensor as invalid.
         speedometer = {"type": "sensor.speedometer", "id": "speed", "reading_frequency": 20}
         return [speedometer] if IN_LEADERBOARD else []
 
     def run_step(self, input_data: Any, timestamp: float) -> carla.VehicleControl:
+        assert self._agent is not None, "the tool has not called sensors() since it set the plan"
+        if self._metrics_file:
+            self._metrics.append(self.get_metric_info())
         return self._agent.run_step()
+
+    def destroy(self) -> None:
+        """Bench2Drive computes its efficiency and smoothness figures from the file written here."""
+        if self._metrics_file:
+            self._metrics_file.write_text(json.dumps(dict(enumerate(self._metrics))))
+
+
+def _split_off_save_names(argument: str) -> tuple[str, str]:
+    """The config, and the last of the "+name"s that Bench2Drive appends, one for each route."""
+    parts = argument.split("+")
+    for count in range(len(parts), 0, -1):  # a path may have a plus of its own
+        config = "+".join(parts[:count])
+        # Unlike Path.is_file, this takes a name that is too long for the file system.
+        if config.endswith((".yaml", ".yml")) or os.path.isfile(config):  # noqa: PTH113
+            break
+    return config, parts[-1] if count < len(parts) else ""
 
 
 def _chosen_track() -> str:

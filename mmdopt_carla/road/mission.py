@@ -17,6 +17,7 @@ ROAMING_LENGTH = 1000.0  # planned at a time without a destination [m]
 RENEWAL = 250.0  # and planned anew this far from its end, before the car would slow for it [m]
 MIN_CHANGE = 15.0  # of road for a lane change, at any speed [m]
 IN_LANE = 0.5  # a lane change is over this close to the new lane's line [m]
+PASSED = 2.0  # where the road ends with the points, the car aims this far past the last [m]
 NO_POINTS: Floats = np.zeros((0, 3))
 
 
@@ -91,7 +92,10 @@ class Mission:
         if route is None or not stops:
             onward = points_ahead(graph, spot_under(graph, _end(route, pose)), ROAMING_LENGTH)
             asked = route.length if route else 0.0
-            route = plan_route(graph, pose, np.vstack([points, onward]), self._offset)
+            through = np.vstack([points, onward])
+            route = plan_route(graph, pose, through, self._offset)
+            if len(points) and (missing := asked + PASSED - route.length) > 0:
+                route = plan_route(graph, pose, through, self._offset, missing)
             self._ends_for_good = route.length - asked < 2 * RENEWAL
         self.route, self._navigator = route, Navigator(graph, route)
         self._points, self._stops = points, stops

@@ -66,10 +66,11 @@ class Navigator:
         if under.lane[0] < 0 or abs(under.heading_error[0]) > ALIGNED:
             return False
         self._last_attempt = x, y
+        offset, overrun = self.route.offset, self.route.overrun
         # A missed point may be out of reach for good, while the destination is not.
         for points in (self.points_ahead(), self.route.points[-1:]):
             try:
-                self._follow(plan_route(self._graph, (x, y, z, yaw), points, self.route.offset))
+                self._follow(plan_route(self._graph, (x, y, z, yaw), points, offset, overrun))
             except InputError:
                 continue
             self.reroutes += 1

@@ -25,16 +25,16 @@ def spot_under(graph: LaneGraph, pose: Pose) -> Spot:
 
 def drive_on(graph: LaneGraph, spot: Spot, distance: float) -> Spot:
     """Go straight on at forks, leave a lane that ends for one that does not, stop at a dead end."""
-    index, s = spot.lane, spot.s + distance
+    index, s, reached = spot.lane, spot.s + distance, spot.s
     while True:
         lane, through = graph.lanes[index], _through_lane(graph, index)
         if through is None:
-            return Spot(index, min(s, max(lane.length - END_MARGIN, 0.0)))
+            return Spot(index, min(s, max(lane.length - END_MARGIN, reached)))
         if s <= lane.length:
             return Spot(through, s_abreast(lane, graph.lanes[through], s))
         successor = graph.natural_successor(through)
         assert successor is not None
-        index, s = successor, s - lane.length
+        index, s, reached = successor, s - lane.length, 0.0
 
 
 def move_over(graph: LaneGraph, spot: Spot, side: int) -> Spot:

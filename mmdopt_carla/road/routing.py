@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,6 +35,7 @@ class Route:
     points: Floats  # (n, 3) the points asked for that shape it; the last is the destination
     points_s: Floats  # (n,) where each is passed [m]
     offset: float  # of the lines from the lanes' centres, to the left [m]
+    overrun: float = 0.0  # the route ends this far past its last point [m]
 
     @property
     def length(self) -> float:
@@ -63,11 +64,16 @@ class Route:
 
 
 def plan_route(
-    graph: LaneGraph, start: Sequence[float], points: ArrayLike, offset: float = 0.0
+    graph: LaneGraph,
+    start: Sequence[float],
+    points: ArrayLike,
+    offset: float = 0.0,
+    overrun: float = 0.0,
 ) -> Route:
     """The shortest comfortable route from a pose (x, y, z, yaw) through points (n, 3), in order.
 
     Its lines keep `offset` metres to the left of the lanes' centres, as far as the lanes allow.
+    It ends `overrun` metres past the last point, even where the map has ended by then.
     Raises InputError, naming the place, if a point is off the map or cannot be reached.
     """
     x, y, z, yaw = map(float, start)
@@ -77,7 +83,8 @@ def plan_route(
     if not np.isfinite(pose).all():
         raise InputError("the start of the route is not finite")
     legs, passed = cut_into_legs(graph, match_points(graph, pose, wanted))
-    courses = tuple(build_course(graph, leg, leg is legs[-1], offset) for leg in legs)
+    *earlier, last = (build_course(graph, leg, leg is legs[-1], offset) for leg in legs)
+    courses = (*earlier, replace(last, end=last.end + overrun))
     s, xy, height = _outline(courses, np.array([x, y]) if legs[0].shift else None)
     total = max([*passed.values(), 1e-9])
     passed[len(wanted) - 1] = total
@@ -87,8 +94,9 @@ def plan_route(
         xy,
         height,
         wanted[list(passed)],
-        np.array(list(passed.values())) * s[-1] / total,
+        np.array(list(passed.values())) * (s[-1] - overrun) / total,
         offset,
+        overrun,
     )
 
 

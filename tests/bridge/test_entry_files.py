@@ -4,6 +4,8 @@ The tools are not installed here, so their base classes are reduced to their con
 """
 
 import enum
+import itertools
+import json
 import runpy
 import sys
 import threading
@@ -17,18 +19,41 @@ carla = pytest.importorskip("carla")
 from mmdopt_carla.bridge.frames import from_transform  # noqa: E402
 from mmdopt_carla.bridge.launch import Launch  # noqa: E402
 from mmdopt_carla.bridge.session import Session  # noqa: E402
+from mmdopt_carla.config import load_config  # noqa: E402
+from mmdopt_carla.errors import InputError  # noqa: E402
 from mmdopt_carla.resources import shipped_folder  # noqa: E402
 from tests.stage import MAPS  # noqa: E402
 
+TRACKS = enum.Enum("Track", {"SENSORS": "SENSORS", "MAP": "MAP"})
 
-class LeaderboardBase:
+
+class NewBase:
+    """Of Leaderboard 2 and Bench2Drive."""
+
     def __init__(self, carla_host, carla_port, debug=False):
-        self.track = None
+        self.track, self.calls = None, itertools.count()
+
+    def get_metric_info(self):
+        return {"location": [next(self.calls), 0, 0]}
 
 
-class ScenarioRunnerBase:
+class OldBase:
+    """Of Leaderboard 1.0 and ScenarioRunner."""
+
     def __init__(self, path_to_conf_file):
         self.setup(path_to_conf_file)
+
+
+def load_entry(monkeypatch, package, base, heroes):
+    """The entry file's names. The tool's hero is the first of a list, once there is one."""
+    provider = SimpleNamespace(get_hero_actor=lambda: next(iter(heroes), None))
+    for name, contents in {
+        f"{package}.autoagents.autonomous_agent": {"AutonomousAgent": base, "Track": TRACKS},
+        "srunner.scenariomanager.carla_data_provider": {"CarlaDataProvider": provider},
+    }.items():
+        monkeypatch.setitem(sys.modules, name, SimpleNamespace(**contents))
+    monkeypatch.setattr(sys, "argv", ["evaluator.py", "--track=MAP", "--traffic-manager-port", "1"])
+    return runpy.run_path(str(shipped_folder("agents") / "mmdopt_agent.py"))
 
 
 @pytest.fixture
@@ -43,33 +68,58 @@ def scene(carla_server, tmp_path):
         yield session, launch.vehicle, plan, str(tmp_path / "config.yaml")
 
 
-@pytest.mark.parametrize("tool", ["leaderboard", "srunner"])
-def test_the_entry_file_drives_the_tools_route(scene, monkeypatch, tool):
+@pytest.mark.parametrize("tool", ["Leaderboard 1", "Leaderboard 2", "Bench2Drive", "srunner"])
+def test_the_entry_file_drives_through_the_end_of_the_tools_route(
+    scene, monkeypatch, tmp_path, tool
+):
     session, hero, plan, config = scene
-    tracks = enum.Enum("Track", {"SENSORS": "SENSORS", "MAP": "MAP"})
-    base = LeaderboardBase if tool == "leaderboard" else ScenarioRunnerBase
-    provider = SimpleNamespace(get_hero_actor=lambda: hero)
-    for name, contents in {
-        f"{tool}.autoagents.autonomous_agent": {"AutonomousAgent": base, "Track": tracks},
-        "srunner.scenariomanager.carla_data_provider": {"CarlaDataProvider": provider},
-    }.items():
-        monkeypatch.setitem(sys.modules, name, SimpleNamespace(**contents))
-    monkeypatch.setattr(sys, "argv", ["evaluator.py", "--track=MAP", "--traffic-manager-port", "1"])
-    entry = runpy.run_path(str(shipped_folder("agents") / "mmdopt_agent.py"))
-
-    if tool == "leaderboard":
-        agent = entry[entry["get_entry_point"]()]("127.0.0.1", 2000, False)
-        agent.set_global_plan(None, plan)
-        agent.setup(config)
-        assert agent.track == tracks.MAP
-    else:
+    monkeypatch.setenv("SAVE_PATH", str(tmp_path / "saved"))
+    plan, heroes = plan[:20], []
+    if tool == "srunner":
+        entry = load_entry(monkeypatch, "srunner", OldBase, [hero])
         agent = entry["mmdopt_agent".title().replace("_", "")](config)
         agent.set_global_plan(None, plan)
-    assert len(agent.sensors()) == (tool == "leaderboard")
-    for step in range(200):
-        hero.apply_control(agent.run_step({}, step * session.step))
+    elif tool == "Leaderboard 1":
+        entry = load_entry(monkeypatch, "leaderboard", OldBase, heroes)
+        agent = entry[entry["get_entry_point"]()](config)
+        assert (len(agent.sensors()), agent.track) == (1, TRACKS.MAP)
+        agent.set_global_plan(None, plan)
+        heroes.append(hero)
+    else:
+        entry = load_entry(monkeypatch, "leaderboard", NewBase, [hero])
+        agent = entry[entry["get_entry_point"]()]("127.0.0.1", 2000, False)
+        agent.set_global_plan(None, plan)
+        agent.setup(config + "+first+second" * (tool == "Bench2Drive"))
+        assert agent.track == TRACKS.MAP
+    assert len(agent.sensors()) == (tool != "srunner")
+
+    finish, steps = plan[-1][0], 0
+    while (hero.get_location() - finish.location).dot(finish.get_forward_vector()) <= 0:
+        steps += 1
+        assert steps < 200
+        hero.apply_control(agent.run_step({}, steps * session.step))
         session.tick()
-    assert hero.get_location().distance(plan[0][0].location) > 20
+    assert hero.get_velocity().length() > 5
+    agent.destroy()
+    if tool == "Bench2Drive":
+        metrics = json.loads((tmp_path / "saved" / "second" / "metric_info.json").read_text())
+        assert [it["location"][0] for it in metrics.values()] == list(range(steps))
+    else:
+        assert not (tmp_path / "saved").exists()
+
+
+@pytest.mark.parametrize("suffix", ["", "+name", "+RouteScenario_1" * 220], ids=["0", "1", "220"])
+@pytest.mark.parametrize("config", ["", "paper", "c++/a+b.yaml", "c++/bare"])
+def test_bench2drives_suffixes_are_no_part_of_the_config(monkeypatch, tmp_path, config, suffix):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "c++").mkdir()
+    for name in ("a+b.yaml", "bare"):
+        (tmp_path / "c++" / name).write_text("planner: {risk_budget: 0.123}")
+    agent = load_entry(monkeypatch, "leaderboard", NewBase, [])["MmdoptAgent"]("127.0.0.1", 2000)
+    agent.setup(config + suffix)
+    assert agent._config == load_config(config or None)
+    with pytest.raises(InputError, match=r"c\+\+/missing\.yaml(?!\+)"):
+        agent.setup("c++/missing.yaml" + suffix)
 
 
 def test_a_driver_that_falls_behind_says_so(scene, capsys):

@@ -5,6 +5,7 @@ import pytest
 
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.road.graph import LaneGraph
+from mmdopt_carla.road.lanes import Rule
 from mmdopt_carla.road.mission import Mission
 from mmdopt_carla.road.navigator import Navigator
 from mmdopt_carla.road.routing import plan_route
@@ -71,6 +72,27 @@ def test_without_a_destination_the_car_goes_straight_on_and_stops_before_a_dead_
     first, *later = [mission.update(pose) for pose in poses(graph, 0, 9, 6)]
     assert first.xy[-1] == pytest.approx([105, -1.75], abs=0.1)
     assert not any(later)
+
+
+@pytest.mark.parametrize("road_left", [0.0, 1.0, 4.0, 6.0, 30.0])
+def test_a_plan_without_a_stop_is_driven_through_however_soon_the_road_ends(road_left):
+    graph, last = motorway(length=100.0), 100.0 - road_left
+    mission = Mission(graph)
+    mission.go_through(START, np.array([(x, 0, 0) for x in np.arange(10, last + 1)]), stops=False)
+    guide = Navigator(graph, mission.update(START))
+    assert guide.reroute(50.0, 0.0, 0.0, 0.0)
+    for leg in (mission.route.legs[-1], guide.route.legs[-1]):
+        assert leg.line.to_world(leg.end) == pytest.approx([max(last + 2, 95), 0], abs=0.1)
+
+
+@pytest.mark.parametrize("rule", [Rule.LIGHT, Rule.STOP])
+def test_a_plan_without_a_stop_goes_on_through_a_stop_line_just_past_its_end(rule):
+    graph = crossroads(rules=(rule,) * 4)
+    mission, start = Mission(graph), graph.pose_at(0, 0.0)
+    mission.go_through(start, np.array([graph.pose_at(0, s)[:3] for s in range(99)]), stops=False)
+    (leg,) = mission.update(start).legs
+    assert [it.s - leg.start for it in leg.stop_lines] == pytest.approx([99], abs=0.1)
+    assert leg.end - leg.start > 200
 
 
 def test_a_plan_given_before_the_car_is_seen_waits_for_it():
