@@ -55,7 +55,7 @@ def _routes(file: Path) -> dict[str, Any]:
 
 def _yaml(name: Path, seed: int) -> dict[str, Any]:
     from mmdopt_carla.config import Config, load_config
-    from mmdopt_carla.episode.scenario import Scenario, load_scenario
+    from mmdopt_carla.episode.scenario import Scenario, hard_scenario_file, load_scenario
     from mmdopt_carla.inputs.names import fold
     from mmdopt_carla.inputs.opendrive import read_opendrive
     from mmdopt_carla.inputs.yaml import find_yaml, read_yaml
@@ -65,7 +65,8 @@ def _yaml(name: Path, seed: int) -> dict[str, Any]:
     from mmdopt_carla.study.design import load_design
 
     configs = shipped_folder("configs")
-    path = find_yaml(name, "file", shipped_folder("scenarios"), configs, configs / "studies")
+    folders = shipped_folder("scenarios"), configs, configs / "studies"
+    path = find_yaml(hard_scenario_file(name), "file", *folders)
     # The schema that knows most of the keys, so that a misspelt one is reported against it.
     keys = {fold(key) for key in read_yaml(path).data}
     kinds: list[type[Settings]] = [Config, Scenario, Study]

@@ -13,13 +13,14 @@ from pydantic import Field, model_validator
 from mmdopt_carla.episode.scenario_actors import MAX_ACTORS, Actor, Intent, Name, Place
 from mmdopt_carla.episode.scenario_numbers import DECIMALS, Positive, Speed, Uncertain
 from mmdopt_carla.errors import InputError
-from mmdopt_carla.inputs.names import suggestion
+from mmdopt_carla.inputs.names import choose, fold, suggestion
 from mmdopt_carla.inputs.yaml import find_yaml, load_model
 from mmdopt_carla.resources import shipped_folder
 from mmdopt_carla.settings import Settings
 
 _log = logging.getLogger(__name__)
 ROUTE_SPEED = 50 / 3.6  # the ego's target on a Leaderboard route [m/s]
+HARD = "hard"  # the folder of the scenarios that the study of this name drives
 
 
 class Ego(Settings):
@@ -189,9 +190,23 @@ def scenario_names() -> list[str]:
     return list(_shipped("*.yaml"))
 
 
+def hard_scenario_names() -> list[str]:
+    """Those of the `hard` study, as `hard/NAME`. They are no part of the library."""
+    return [f"{HARD}/{name}" for name in _shipped(f"{HARD}/*.yaml")]
+
+
+def hard_scenario_file(name_or_path: str | Path) -> Path:
+    """The shipped file that `hard/NAME` stands for. Any other path, or a user's own file, stays."""
+    path = Path(name_or_path)
+    if fold(str(path.parent)) != HARD or path.suffix or path.is_file():
+        return path
+    name = choose(path.as_posix(), hard_scenario_names(), "scenario")
+    return shipped_folder("scenarios") / f"{name}.yaml"
+
+
 def load_scenario(name_or_path: str | Path) -> Scenario:
     """A built-in scenario by name, or a YAML file."""
-    path = find_yaml(name_or_path, "scenario", shipped_folder("scenarios"))
+    path = find_yaml(hard_scenario_file(name_or_path), "scenario", shipped_folder("scenarios"))
     scenario = load_model(path, Scenario)
     if scenario.map.lower().endswith(".xodr"):
         map_file = (path.parent / Path(scenario.map).expanduser()).resolve()

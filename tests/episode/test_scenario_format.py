@@ -7,7 +7,12 @@ import yaml
 from typer.testing import CliRunner
 
 from mmdopt_carla.cli.scenarios import command
-from mmdopt_carla.episode.scenario import load_scenario, route_scenario, scenario_names
+from mmdopt_carla.episode.scenario import (
+    hard_scenario_names,
+    load_scenario,
+    route_scenario,
+    scenario_names,
+)
 from mmdopt_carla.errors import InputError
 
 HEAD = "name: mine\nmap: avenue\nego: {goal: {ahead: 100}}\n"
@@ -109,7 +114,8 @@ def test_the_command_lists_a_line_each_with_the_name_first():
     app = typer.Typer()
     app.command()(command)
     lines = CliRunner().invoke(app).stdout.splitlines()
-    assert [line.split()[0] for line in lines] == scenario_names() and len(lines) >= 20
+    assert [line.split()[0] for line in lines] == scenario_names() + hard_scenario_names()
+    assert len(scenario_names()) >= 20
 
 
 @pytest.mark.parametrize(("name", "warns"), [("avenu", True), ("Avenue", False), ("town04", False)])

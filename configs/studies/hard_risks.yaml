@@ -1,0 +1,77 @@
+format: 1
+name: Risk measures in dense traffic and late hazards
+description: >
+  The scenarios of the hard study, driven with MMD, CVaR and SAA on 5, 10 and 25 reduced samples,
+  with and without the check on all samples, and with a tighter and a looser risk budget.
+scenarios:
+  - hard/blocked_lane
+  - hard/blocked_lane_twin
+  - hard/jam
+  - hard/jam_twin
+  - hard/lane_ends
+  - hard/lane_ends_twin
+  - hard/right_turn
+  - hard/right_turn_twin
+  - hard/left_turn
+  - hard/left_turn_twin
+  - hard/oncoming_stream
+  - hard/oncoming_stream_twin
+  - hard/facing_the_road
+  - hard/facing_the_road_twin
+  - hard/cyclist_swings_out
+  - hard/cyclist_swings_out_twin
+  - hard/queue_jumper
+  - hard/queue_jumper_twin
+  - hard/late_cut_in
+  - hard/late_cut_in_twin
+  - hard/over_the_line
+  - hard/over_the_line_twin
+  - hard/red_runner
+  - hard/red_runner_twin
+  - hard/oncoming_turner
+  - hard/oncoming_turner_twin
+# The agent is tuned on seeds under 100 only.
+seeds: [1000, 1001, 1002, 1003, 1004, 1005, 1006, 1007, 1008,
+        1009, 1010, 1011, 1012, 1013, 1014, 1015, 1016]
+variants:
+  default: {}
+  mmd_5:
+    set: {planner.risk: mmd, planner.reduced_set_size: 5}
+  mmd_5_unchecked:
+    set: {planner.risk: mmd, planner.reduced_set_size: 5, planner.risk_budget: null}
+  mmd_10:
+    set: {planner.risk: mmd, planner.reduced_set_size: 10}
+  mmd_10_unchecked:
+    set: {planner.risk: mmd, planner.reduced_set_size: 10, planner.risk_budget: null}
+  mmd_25:
+    set: {planner.risk: mmd, planner.reduced_set_size: 25}
+  mmd_25_unchecked:
+    set: {planner.risk: mmd, planner.reduced_set_size: 25, planner.risk_budget: null}
+  cvar_5:
+    set: {planner.risk: cvar, planner.reduced_set_size: 5}
+  cvar_5_unchecked:
+    set: {planner.risk: cvar, planner.reduced_set_size: 5, planner.risk_budget: null}
+  cvar_10:
+    set: {planner.risk: cvar, planner.reduced_set_size: 10}
+  cvar_10_unchecked:
+    set: {planner.risk: cvar, planner.reduced_set_size: 10, planner.risk_budget: null}
+  cvar_25:
+    set: {planner.risk: cvar, planner.reduced_set_size: 25}
+  cvar_25_unchecked:
+    set: {planner.risk: cvar, planner.reduced_set_size: 25, planner.risk_budget: null}
+  saa_5:
+    set: {planner.risk: saa, planner.reduced_set_size: 5}
+  saa_5_unchecked:
+    set: {planner.risk: saa, planner.reduced_set_size: 5, planner.risk_budget: null}
+  saa_10:
+    set: {planner.risk: saa, planner.reduced_set_size: 10}
+  saa_10_unchecked:
+    set: {planner.risk: saa, planner.reduced_set_size: 10, planner.risk_budget: null}
+  saa_25:
+    set: {planner.risk: saa, planner.reduced_set_size: 25}
+  saa_25_unchecked:
+    set: {planner.risk: saa, planner.reduced_set_size: 25, planner.risk_budget: null}
+  budget_0.1_percent:
+    set: {planner.risk_budget: 0.001}
+  budget_10_percent:
+    set: {planner.risk_budget: 0.1}

@@ -1,0 +1,19 @@
+format: 1
+name: cyclist_swings_out_twin
+description: A cyclist closes on a parked van, and stops behind it.
+map: street
+time_limit: 15.5
+ego:
+  start: {road: 1, lane: -1, s: 340}
+  goal: {ahead: 130}
+  speed: 13.8
+  target_speed: 13.8
+actors:
+  - name: cyclist
+    kind: cyclist
+    start: {ahead: [44, 46], offset: [-2.2, -2.1]}
+    speed: [4.8, 5]
+    headway: 0.8
+  - name: van
+    kind: van
+    start: {of: cyclist, ahead: [35, 37], offset: -3}

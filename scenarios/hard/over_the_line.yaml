@@ -1,0 +1,19 @@
+format: 1
+name: over_the_line
+description: A car too fast for its give-way line stops beyond it, then drives on just before the ego.
+map: crossroads
+time_limit: 22
+ego:
+  start: {road: 1, lane: -1, s: 100}
+  goal: {road: 3, lane: 1, s: 150}
+  speed: 13.8
+  target_speed: 13.8
+actors:
+  - name: crosser
+    start: {road: 2, lane: -1, s: 171}
+    speed: 9
+    keeps_distance: false
+    gives_way: false
+    script:
+      - {when: {travelled: [3.3, 3.6]}, speed: 0, rate: 4}
+      - {when: {ego_within: [18, 19], ego_behind: 15}, speed: 9, rate: [3, 3.5]}
