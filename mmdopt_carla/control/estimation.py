@@ -69,6 +69,12 @@ class History:
         self._rows[:, self._end] = (self._now, *values)
         self._end += 1
 
+    def at(self, age: float) -> list[float]:
+        """Each signal at one moment, `age` seconds ago."""
+        if not age:
+            return self._rows[1:, self._end - 1].tolist()
+        return [signal.item() for signal in self.before(np.array([age]))]
+
     def before(self, ages: Floats) -> list[Floats]:
         """Each signal some seconds ago."""
         times, *signals = self._rows[:, : self._end]

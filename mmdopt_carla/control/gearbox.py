@@ -3,6 +3,7 @@
 import math
 
 from mmdopt_carla.control.estimation import clip
+from mmdopt_carla.control.gear_report import GearReport
 from mmdopt_carla.control.vehicle import RPM, VehicleParameters
 from mmdopt_carla.world import EgoState
 
@@ -22,7 +23,8 @@ class Gearbox:
         self.gear = 1
         self.smooth_braking = math.inf  # the most that leaves room for a change down [m/s²]
         self._vehicle = vehicle
-        self._reported: int | None = None
+        self._report = GearReport(vehicle)
+        self.reported: int | None = None  # None unless it is credible
         self._unsettled = JOLT_TIME  # at an imposed speed, the engine has yet to spin up [s]
         self._speed_jump = 0.0  # [m/s]
 
@@ -30,6 +32,16 @@ class Gearbox:
     def is_settled(self) -> bool:
         """Whether the last change is over."""
         return self._unsettled <= 0
+
+    @property
+    def is_engaged(self) -> bool:
+        """Whether the engine drives the wheels, for all that is known."""
+        return self.is_settled and self.reported != 0
+
+    @property
+    def is_credible(self) -> bool:
+        """Whether the reports are those of a working gearbox."""
+        return self._report.is_credible
 
     def jolt(self, acceleration: float) -> float:
         """The mean acceleration that a change adds to the intended one [m/s²].
@@ -44,22 +56,23 @@ class Gearbox:
 
     def observe(self, ego: EgoState, dt: float) -> None:
         """Take in the reported gear, which is a step old, and neutral early in a change."""
-        last, self._reported = self._reported, ego.gear
-        self._unsettled -= dt
         speed = max(ego.speed, 0.0)
-        if ego.gear is None or (ego.gear <= 0 and last is None):
+        last, reported = self.reported, self._report.credible(ego.gear, speed, dt)
+        self.reported = reported
+        self._unsettled -= dt
+        if reported is None or (reported <= 0 and last is None):
             self.gear = self._vehicle.gear_for(speed)
-        elif ego.gear > 0:
-            if ego.gear != self.gear and last:
-                self._begin_change(ego.gear, speed, JOLT_TIME - dt)
-            self.gear = ego.gear
+        elif reported > 0:
+            if reported != self.gear and last:
+                self._begin_change(reported, speed, JOLT_TIME - dt)
+            self.gear = reported
         elif last is not None and last > 0:
             revs = self._vehicle.gearing(self.gear) * speed / (self._vehicle.max_rpm * RPM)
             gear = self.gear + 1 if revs > UPSHIFT_REVS else max(self.gear - 1, 1)
             self._begin_change(gear, speed, NEUTRAL_TIME + JOLT_TIME - 1.5 * dt)
         share = speed / self._vehicle.change_down_speed(self.gear)
         self.smooth_braking = math.inf
-        if (ego.gear or 0) > 1 and DUE_SPEEDS[0] < share < DUE_SPEEDS[1]:
+        if (reported or 0) > 1 and DUE_SPEEDS[0] < share < DUE_SPEEDS[1]:
             spare = LOSS_BUDGET + self._jump(self.gear - 1, speed)
             self.smooth_braking = max(spare / LOSS_TIME, LEAST_BRAKING)
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from mmdopt_carla.control.gearbox import Gearbox
 from mmdopt_carla.control.vehicle import VehicleParameters
 from mmdopt_carla.world import Command, EgoState
 
@@ -20,8 +21,9 @@ WAKE_PERIOD = 0.7  # [s]
 class Launcher:
     """Amends the commands of a car that should be moving and is not."""
 
-    def __init__(self, vehicle: VehicleParameters) -> None:
+    def __init__(self, vehicle: VehicleParameters, gearbox: Gearbox) -> None:
         self.push = 0.0  # acceleration to add to the demand [m/s²]
+        self._gearbox = gearbox
         self._may_sleep_in_neutral = vehicle.squared_inputs
         self._stuck = 0.0  # [s]
         self._unanswered = 0.0  # since the start or the last nudge [s]
@@ -31,7 +33,8 @@ class Launcher:
     def amend(self, command: Command, ego: EgoState, wants_to_move: bool, dt: float) -> Command:
         """The command with what the launch needs."""
         is_stuck = wants_to_move and ego.speed < STANDING_SPEED
-        is_slow_in_neutral = ego.gear == 0 and ego.speed < FIRST_GEAR_SPEED
+        is_in_neutral = ego.gear == 0 and self._gearbox.is_credible
+        is_slow_in_neutral = is_in_neutral and ego.speed < FIRST_GEAR_SPEED
         self._in_neutral = self._in_neutral + dt if wants_to_move and is_slow_in_neutral else 0.0
         is_waiting = 0 < self._in_neutral < NEUTRAL_WAIT
         self._stuck = self._stuck + dt if is_stuck and not is_waiting else 0.0

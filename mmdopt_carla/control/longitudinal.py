@@ -18,6 +18,7 @@ from mmdopt_carla.world import Command, EgoState, Floats
 MAX_CATCH_UP = 1.0  # speed added or taken to regain a place on the profile [m/s]
 TOLERATED_OVERSPEED = 1.5  # beyond it, comfort no longer limits the braking [m/s]
 EASED_OVERSPEED = 0.6  # beyond it, braking no longer eases for a gear change [m/s]
+MAX_EASED_DISTANCE = 0.25  # that a stop may run over to avoid a snap [m]
 RESERVE = 0.45  # of braking beyond the plan's, to make up for that [m/s²]
 HEADROOM = 2.0  # for corrections, per m/s² that the plan brakes beyond comfort
 SMOOTHING = 0.07  # of the demand, since each new plan starts a little differently [s]
@@ -46,16 +47,18 @@ class SpeedTracker:
 
     def __init__(self, vehicle: VehicleParameters, config: ControlConfig) -> None:
         self.pedals = Pedals(vehicle)
-        self._launcher = Launcher(vehicle)
+        self._launcher = Launcher(vehicle, self.pedals.gearbox)
         self._wheel_lock = WheelLock(vehicle)
         self._config = config
         self._demand = 0.0  # the last acceleration asked for [m/s²]
         self._demands = History(1)
+        self._overspeed = 0.0  # over the profile [m/s]
+        self._eased_distance = 0.0  # lost by easing the brake in this stop [m]
 
     def observe(self, sent: Command, ego: EgoState, acceleration: float | None, dt: float) -> None:
         """Learn from the last step; `acceleration` is None for a car in the air."""
         self._demands.push(dt, self._demand)
-        self.pedals.observe(sent.throttle, sent.brake, ego, acceleration, dt)
+        self.pedals.observe(sent.throttle, sent.brake, ego, acceleration, dt, self._overspeed)
         if acceleration is not None:
             self._wheel_lock.observe(self.pedals.acting_brake(), ego.speed, acceleration, dt)
 
@@ -64,7 +67,9 @@ class SpeedTracker:
         times, speeds = motion.times.tolist(), motion.speed.tolist()
         target = _target_at(times, speeds, time + self.pedals.delay)
         speed = self._speed_on_arrival(ego.speed, dt)
+        self._overspeed = speed - target.speed
         if target.is_ending and speed < HOLD_SPEED:
+            self.pedals.end_stop()
             self._demand = 0.0 if ego.speed < HOLD_SPEED else self._demand
             return self._launcher.amend(Command(brake=HOLD_BRAKE), ego, False, dt)
 
@@ -75,15 +80,21 @@ class SpeedTracker:
         if self._demand <= EMERGENCY:
             throttle, brake = 0.0, 1.0
         elif brake > 0 and not is_urgent:
-            brake = min(brake, self._smooth_brake(speed, dt))
+            brake = self._eased(brake, speed, dt)
+        elif self._demand > 0:
+            self._eased_distance = 0.0
         wants_to_move = target.is_moving and self._demand > 0
         return self._launcher.amend(Command(throttle, brake), ego, wants_to_move, dt)
 
-    def _smooth_brake(self, speed: float, dt: float) -> float:
-        """The most brake that avoids a snap stop, unless that would hardly slow the car."""
+    def _eased(self, brake: float, speed: float, dt: float) -> float:
+        """The brake, less what would snap the car still, unless that costs too much distance."""
         slowest = speed + min(self._demand, 0.0) * (dt + SMOOTHING)
         _, least = self.pedals.command(ASSURED_BRAKING, is_urgent=True)
-        return max(self._wheel_lock.brake_limit(slowest), least)
+        limit = max(self._wheel_lock.brake_limit(slowest), least)
+        if brake <= limit or self._eased_distance > MAX_EASED_DISTANCE:
+            return brake
+        self._eased_distance += max(self._overspeed, 0.0) * dt
+        return limit
 
     def _speed_on_arrival(self, speed: float, dt: float) -> float:
         """The speed once the commands under way have acted."""

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmdopt_carla.control.disturbance import DisturbanceObserver
 from mmdopt_carla.control.drivetrain import Authority, authority
 from mmdopt_carla.control.estimation import DELAYS, FilterBank, History, Sampler, Unknown, clip
 from mmdopt_carla.control.gearbox import Gearbox
+from mmdopt_carla.control.launch import STANDING_SPEED
 from mmdopt_carla.control.vehicle import GRAVITY, VehicleParameters
 from mmdopt_carla.world import EgoState
 
@@ -59,6 +61,7 @@ class Pedals:
         self._throttle = self._brake = 0.0  # after the server's rate limits
         self._engine = 0.0  # the throttle after the engine's lag too
         self.gearbox = Gearbox(vehicle)
+        self._disturbance = DisturbanceObserver()
         self._history = History(3)
         expected = LAWS[1] if vehicle.squared_inputs else LAWS[0]
         handicaps = np.repeat([law != expected for law in LAWS], len(DELAYS)) * WRONG_LAW_HANDICAP
@@ -82,10 +85,7 @@ class Pedals:
 
     def acting_brake(self) -> float:
         """The share of the brake's force that acted in the last step."""
-        brake = (
-            self._history.before(np.array([self.delay]))[1].item() if self.delay else self._brake
-        )
-        return brake**self.law.brake
+        return self._history.at(self.delay)[1] ** self.law.brake
 
     def response(self) -> Response:
         """The identified effect of the pedals."""
@@ -101,7 +101,7 @@ class Pedals:
     def command(self, acceleration: float, is_urgent: bool) -> tuple[float, float]:
         """Throttle and brake for an acceleration. Gentle slowing is less throttle, not brake."""
         response, law = self.response(), self.law
-        needed = acceleration - response.free
+        needed = acceleration - response.free - self._disturbance.acceleration
         if not is_urgent and law == LAWS[0] and self.delay < MAX_COUNTERED_DELAY:
             # Countered with the throttle alone: a dab of brake would only add a second jolt.
             needed -= min(
@@ -116,25 +116,60 @@ class Pedals:
         return throttle, clip(-needed / response.brake, 0.0, 1.0) ** (1 / law.brake)
 
     def observe(
-        self, throttle: float, brake: float, ego: EgoState, acceleration: float | None, dt: float
+        self,
+        throttle: float,
+        brake: float,
+        ego: EgoState,
+        acceleration: float | None,
+        dt: float,
+        overspeed: float = 0.0,
     ) -> None:
-        """Learn from a step of `dt` under these pedals; `acceleration` is None in the air."""
+        """Learn from a step of `dt` under these pedals, begun `overspeed` faster than planned.
+
+        `acceleration` is None in the air.
+        """
         self._follow(throttle, brake, dt)
-        self.gearbox.observe(ego, dt)
-        self._pitch = ego.pitch
-        self._nominal = authority(
-            self._vehicle, max(ego.speed, 0.0), self.gearbox.gear, self._engine
-        )
-        if acceleration is None or not self._is_telling(ego, acceleration, dt):
+        self._update_nominal(ego, dt)
+        slowest = min(ego.speed, ego.speed - (acceleration or 0.0) * dt)
+        if slowest < STANDING_SPEED and self._disturbance.acceleration > 0:
+            self._disturbance.fade(dt)  # it would keep a standing car from starting
+        if acceleration is None or not self._is_telling(slowest, acceleration):
+            self._sampler.discard()
+            return
+        expected = self._expected()
+        self._disturbance.observe(acceleration - expected, overspeed, dt)
+        if slowest <= MIN_LEARNING_SPEED:
             self._sampler.discard()
         elif sample := self._sampler.add(acceleration, dt):
             self._learn(*sample, dt)
+            self._disturbance.explain(self._expected() - expected)
 
-    def _is_telling(self, ego: EgoState, acceleration: float, dt: float) -> bool:
+    def end_stop(self) -> None:
+        """The error of the last braking says nothing about the next start."""
+        self._disturbance.acceleration = 0.0
+
+    def _is_telling(self, slowest: float, acceleration: float) -> bool:
         """Whether the car rolled in gear throughout the step."""
-        is_rolling = min(ego.speed, ego.speed - acceleration * dt) > MIN_LEARNING_SPEED
-        is_in_gear = self.gearbox.is_settled and ego.gear != 0
-        return is_rolling and is_in_gear and abs(acceleration) < MAX_ACCELERATION
+        is_rolling = slowest >= STANDING_SPEED
+        return is_rolling and self.gearbox.is_engaged and abs(acceleration) < MAX_ACCELERATION
+
+    def _update_nominal(self, ego: EgoState, dt: float) -> None:
+        gearbox, last_gear = self.gearbox, self.gearbox.gear
+        gearbox.observe(ego, dt)
+        is_new_guess = gearbox.reported is None and gearbox.gear != last_gear
+        expected = self._expected() if is_new_guess else 0.0
+        self._pitch = ego.pitch
+        self._nominal = authority(self._vehicle, max(ego.speed, 0.0), gearbox.gear, self._engine)
+        if is_new_guess:  # nothing has happened to the car, so the pedals should not jump
+            self._disturbance.acceleration += expected - self._expected()
+
+    def _expected(self) -> float:
+        """The acceleration in the last step, by the present belief."""
+        response, law = self.response(), self.law
+        throttle, brake, is_closed = self._history.at(self.delay)
+        closed = 1 - throttle if law.throttle == 1 else is_closed
+        driving = response.drive * throttle**law.throttle - response.engine_braking * closed
+        return response.free + driving - response.brake * brake**law.brake
 
     def _follow(self, throttle: float, brake: float, dt: float) -> None:
         """Move the modelled pedals, and remember their mean effect over the step."""

@@ -1,0 +1,41 @@
+"""Prints the speed loop's table in docs/controller.md: `python -m benchmarks.speed_loop`."""
+
+import argparse
+
+from tests.control.speed_loop import ESTIMATORS, Case, drive_case
+
+HEADER = """\
+| Pedal estimator | Drives | Over the target, m/s | With changes up, m/s | Past the mark, m \
+| Outside 1 m/s or 1 m | With changes up |
+| --- | --- | --- | --- | --- | --- | --- |"""
+
+
+def row(estimator: str, cases: list[Case]) -> str:
+    """The worst figures over the cases, and how many miss the bounds."""
+    outcomes = [drive_case(case) for case in cases]
+    past = [it.past_the_mark for it in outcomes]
+    on_mark = [it for it in outcomes if it.has_stopped and abs(it.past_the_mark) <= 1]
+    cells = (
+        estimator,
+        len(cases),
+        f"{max(it.overspeed for it in outcomes):.2f}",
+        f"{max(it.peak for it in outcomes):.2f}",
+        f"{min(past):+.2f} to {max(past):+.2f}",
+        len(cases) - sum(it.overspeed <= 1 for it in on_mark),
+        len(cases) - sum(it.peak <= 1 for it in on_mark),
+    )
+    return f"| {' | '.join(map(str, cells))} |"
+
+
+def main() -> None:
+    """Print the table."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--drives", type=int, default=600, help="30 or more")
+    cases = [Case.random(seed) for seed in range(max(parser.parse_args().drives, 30))]
+    print(HEADER)
+    for estimator in ESTIMATORS:
+        print(row(estimator, [case for case in cases if case.estimator == estimator]), flush=True)
+
+
+if __name__ == "__main__":
+    main()
