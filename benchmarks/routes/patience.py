@@ -10,12 +10,12 @@ SAME_WAY = 0.7  # the cosine between two headings
 
 
 class Patience:
-    """Counts the simulated time since the car last made progress or had a red light to wait for."""
+    """Counts the simulated time since the car last made progress, less that spent at red lights."""
 
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds
         self._place: carla.Location | None = None
-        self._since = 0.0
+        self._since = self._last_check = 0.0
 
     def has_run_out(self, ego: carla.Vehicle) -> bool:
         world, place = ego.get_world(), ego.get_location()
@@ -23,7 +23,8 @@ class Patience:
         if self._place is None or place.distance(self._place) > PROGRESS:
             self._place, self._since = place, now
         elif any(_holds_up(car, ego) for car in world.get_actors().filter("vehicle.*")):
-            self._since = now
+            self._since += now - self._last_check
+        self._last_check = now
         return now - self._since >= self._seconds
 
 

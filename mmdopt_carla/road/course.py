@@ -11,7 +11,7 @@ from mmdopt_carla.world import Bools, Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """Follows one chain of lanes, and never changes lane itself.
+    """Follows one chain of lanes, and changes lane itself only where the route jumps sideways.
 
     Where the route needs a lane change, the next leg takes over: its line is the lane to reach,
     and its corridor holds the lane to leave for as long as the change is allowed. The planner

@@ -11,11 +11,14 @@ import numpy as np
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.road.search import Visit
 from mmdopt_carla.road.sides import may_change, neighbour, s_abreast
+from mmdopt_carla.world import Floats
 
 NOTICE = 150.0  # a change is asked for at most this far before it must be done [m]
 ROOM = 50.0  # and, where the road allows, at least this far [m]
 LEAD = 10.0  # it may begin this far before the last point on the old lane [m]
 TOGETHER = 40.0  # changes to one side that begin this close become one [m]
+SUDDEN = 20.0  # changes to one side, each between points this close together, are a jump [m]
+PER_LANE = 30.0  # a jump is begun this far before it for each lane, to be over in time [m]
 
 
 @dataclass
@@ -26,6 +29,7 @@ class Leg:
     start: float  # [m]
     end: float  # [m]
     shift: int = 0  # lanes crossed to join it, positive to the left
+    jump: float | None = None  # past its start, of a jump that there is little room for [m]
 
 
 @dataclass
@@ -39,19 +43,21 @@ class _Station:
     points: list[int] = field(default_factory=list)  # the route's points at its start
 
 
-@dataclass
+@dataclass(eq=False)
 class _Change:
     station: int  # the first one on the new lane
     side: int
     lanes: tuple[int, int]  # the old and the new one there
     after: int  # the station of the route's last point before it
     before: int = -1  # and of the next
+    jump: list[_Change] = field(default_factory=list, repr=False)  # those it makes one with
 
 
 def cut_into_legs(graph: LaneGraph, way: Sequence[Visit]) -> tuple[list[Leg], dict[int, float]]:
     """The legs, and the distance along them at which each matched point is passed."""
     stations, changes = _stations(graph, way)
     distance = np.cumsum([0.0] + [station.end - station.start for station in stations])
+    _find_jumps(changes, distance)
 
     # Slide each change as late as the road allows, to learn where it must be done by...
     limit = len(stations) - 1
@@ -64,6 +70,8 @@ def cut_into_legs(graph: LaneGraph, way: Sequence[Visit]) -> tuple[list[Leg], di
         deadline = distance[change.station]
         wanted = max(min(deadline, distance[change.before]) - NOTICE, distance[change.after] - LEAD)
         wanted = min(wanted, deadline - ROOM)
+        if change.jump:
+            wanted = min(wanted, distance[change.jump[0].after] - PER_LANE * len(change.jump))
         if change.side == previous.side and wanted - distance[previous.station] < TOGETHER:
             wanted = 0.0
         _slide(graph, stations, change, max(int(distance.searchsorted(wanted)), previous.station))
@@ -71,16 +79,31 @@ def cut_into_legs(graph: LaneGraph, way: Sequence[Visit]) -> tuple[list[Leg], di
 
     legs: list[Leg] = []
     shifts = np.zeros(len(stations), dtype=int)
+    jumps: dict[int, float] = {}
     for change in changes:
         shifts[change.station] += change.side
-    for station, shift in zip(stations, shifts.tolist(), strict=True):
+        if change.jump:
+            room = float(distance[change.jump[0].after] - distance[change.station])
+            if room < PER_LANE * (len(change.jump) - 1):
+                jumps[change.station] = room
+    for index, (station, shift) in enumerate(zip(stations, shifts.tolist(), strict=True)):
         if shift or not legs:
-            legs.append(Leg([station.lane], station.start, station.end, shift))
+            jump = jumps.get(index) if abs(shift) > 1 else None
+            legs.append(Leg([station.lane], station.start, station.end, shift, jump))
         elif station.enters:
             legs[-1].lanes.append(station.lane)
         legs[-1].end = station.end
     passed = {point: float(distance[i]) for i, it in enumerate(stations) for point in it.points}
     return legs, passed
+
+
+def _find_jumps(changes: Sequence[_Change], distance: Floats) -> None:
+    """CARLA's route planner puts one change right after another, or even level with it."""
+    sudden = [it for it in changes if distance[it.before] - distance[it.after] <= SUDDEN]
+    for first, second in itertools.pairwise(sudden):
+        if first.side == second.side and second.after <= first.before:
+            first.jump = second.jump = first.jump or [first]
+            first.jump.append(second)
 
 
 def _stations(graph: LaneGraph, way: Sequence[Visit]) -> tuple[list[_Station], list[_Change]]:

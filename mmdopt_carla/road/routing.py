@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.road.course import Course
+from mmdopt_carla.road.crossings import cross_over
 from mmdopt_carla.road.geometry import Pose
 from mmdopt_carla.road.graph import HEIGHT_MARGIN, LaneGraph
-from mmdopt_carla.road.handovers import cut_into_legs
+from mmdopt_carla.road.handovers import Leg, cut_into_legs
 from mmdopt_carla.road.legs import build_course
 from mmdopt_carla.road.matching import check_points, match_points
 from mmdopt_carla.world import Floats
@@ -82,8 +83,11 @@ def plan_route(
     check_points(graph, wanted)
     if not np.isfinite(pose).all():
         raise InputError("the start of the route is not finite")
-    legs, passed = cut_into_legs(graph, match_points(graph, pose, wanted))
-    *earlier, last = (build_course(graph, leg, leg is legs[-1], offset) for leg in legs)
+    way = match_points(graph, pose, wanted)
+    legs, passed = cut_into_legs(graph, way)
+    if legs[0].jump is not None:  # a crossing needs a leg to start from
+        legs.insert(0, Leg([way[0].lane], way[0].s, way[0].s))
+    *earlier, last = _courses(graph, legs, offset)
     courses = (*earlier, replace(last, end=last.end + overrun))
     s, xy, height = _outline(courses, np.array([x, y]) if legs[0].shift else None)
     total = max([*passed.values(), 1e-9])
@@ -98,6 +102,17 @@ def plan_route(
         offset,
         overrun,
     )
+
+
+def _courses(graph: LaneGraph, legs: Sequence[Leg], offset: float) -> list[Course]:
+    courses: list[Course] = []
+    for leg in legs:
+        course = build_course(graph, leg, leg is legs[-1], offset)
+        if leg.jump is not None and (joined := cross_over(graph, courses[-1], course, leg.jump)):
+            courses[-1] = joined
+        else:
+            courses.append(course)
+    return courses
 
 
 def _outline(

@@ -84,6 +84,69 @@ def test_a_dense_route_changes_lane_about_where_it_shows():
     assert [starts_at(leg) for leg in legs[1:]] == pytest.approx([90, 290], abs=12)
 
 
+def jump_at(x, forward):
+    """Four lanes to the left as CARLA's planner has it: `forward` m a lane, each point twice."""
+    before = [(along, 0.0) for along in np.arange(10.0, x)]
+    across = [(x + forward * i, 3.5 * i) for i in range(5) for _ in range(2)]
+    return flat([*before, *across, *((along, 14.0) for along in np.arange(x + 1.0, 400.0))])
+
+
+def merge():
+    """Five lanes from x = 100 on. Before that, the rightmost is a ramp, and no lane's neighbour."""
+    road = motorway(5).lanes
+    lanes = [replace(it, xy=it.xy + np.array([100.0, 0.0])) for it in road]
+    ramp = lane(segment((0, 0), (100, 0)), successors=(0,))
+    through = [lane(segment((0, 3.5 * i), (100, 3.5 * i)), successors=(i,)) for i in range(1, 5)]
+    return LaneGraph([*lanes, ramp, *through])
+
+
+def worst_distance_to_the_evaluator(points, path):
+    """It takes the car to be at the nearest of the next five points, and fails it at 30 m."""
+    index, worst = 0, 0.0
+    for place in path:
+        gaps = np.hypot(*(points[index : index + 6, :2] - place).T)
+        index += np.flatnonzero(gaps == gaps.min())[-1]
+        worst = max(worst, gaps.min())
+    return worst
+
+
+@pytest.mark.parametrize("forward", [0.0, 5.0], ids=["level", "ahead, then a step back"])
+def test_a_jump_at_a_merge_is_driven_where_the_evaluator_looks_for_it(forward):
+    points = jump_at(102.0, forward)
+    (leg,) = plan_route(merge(), ORIGIN, points).legs
+    path = leg.line.to_world(np.arange(leg.start, leg.end, 0.3))
+    assert worst_distance_to_the_evaluator(points, path) < 15
+    assert path[-1] == pytest.approx([399, 14], abs=0.4)
+    assert np.abs(leg.line.curvature).max() < 1 / 6
+    assert leg.corridor[at(leg, 300)] == pytest.approx([-15.75, 1.75], abs=0.1)
+
+
+def test_a_jump_at_the_start_is_driven_from_where_the_car_is():
+    (leg,) = plan_route(motorway(5), ORIGIN, jump_at(10.0, 0.0)).legs
+    assert leg.line.to_world(leg.start) == pytest.approx([10, 0], abs=0.2)
+    assert leg.line.xy[at(leg, 35), 1] == pytest.approx(14, abs=0.2)
+
+
+def test_a_jump_with_room_before_it_is_a_lane_change_that_starts_early():
+    _, second = plan_route(motorway(5), ORIGIN, jump_at(300.0, 5.0)).legs
+    assert starts_at(second) == pytest.approx(300 - 4 * 30, abs=11)
+
+
+def test_a_jump_neither_begins_before_a_stop_line_nor_loses_it():
+    lanes = list(merge().lanes)
+    lanes[5] = replace(lanes[5], stop_lines=(StopLine(95.0, Rule.LIGHT, "ramp"),))
+    lanes[4] = replace(lanes[4], stop_lines=(StopLine(100.0, Rule.LIGHT, "road"),))
+    (leg,) = plan_route(LaneGraph(lanes), ORIGIN, jump_at(102.0, 0.0)).legs
+    places = leg.line.to_world([stop.s for stop in leg.stop_lines])
+    assert places == pytest.approx(np.array([[95, 0], [200, 14]]), abs=0.2)
+
+
+def test_a_jump_does_not_cut_across_the_grass():
+    lanes = merge().lanes[:6]  # nothing lies beside the ramp
+    (leg,) = plan_route(LaneGraph(lanes), ORIGIN, jump_at(102.0, 0.0)).legs
+    assert np.abs(leg.line.xy[: at(leg, 99), 1]).max() < 1.75
+
+
 def lane_drop():
     """The left lane narrows to nothing between x = 200 and 250."""
     x = np.arange(251.0)
