@@ -13,15 +13,18 @@ import math
 import sys
 import time
 from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
 
 import carla
 
-from mmdopt_carla import MMDOptAgent
+from mmdopt_carla import MMDOptAgent, interrupts
 from mmdopt_carla.bridge.connection import connect, is_timeout
 from mmdopt_carla.bridge.lanes import read_lanes
 from mmdopt_carla.config import load_config
 from mmdopt_carla.control.vehicle import VehicleParameters
 from mmdopt_carla.driver import Driver
+from mmdopt_carla.episode.log import check_unused
 from mmdopt_carla.errors import InputError, SimulatorError
 
 PATIENCE = 300.0  # for ScenarioRunner to load its town and spawn the ego [s]
@@ -39,18 +42,22 @@ def main() -> None:
     parser.add_argument("--speed", type=float, default=50.0, help="km/h")
     parser.add_argument("--to", type=float, nargs=2, metavar=("X", "Y"), help="in CARLA's frame")
     parser.add_argument("--config", help="a config file")
+    parser.add_argument("--record", type=Path, metavar="DIR", help="write a run folder")
     options = parser.parse_args()
 
+    if options.record:
+        check_unused(options.record)
     config, client = load_config(options.config), connect(options.host, options.port)
     # The scenario's clock starts with the ego, so compile first. Any map and car will do for that.
     Driver(read_lanes(client.get_world().get_map()), VehicleParameters(), config).warm_up()
     ego = wait_for_ego(client, options.role)
-    agent = MMDOptAgent(ego, options.speed, config=config)
+    agent = MMDOptAgent(ego, options.speed, config=config, record=options.record)
     if options.to:
         agent.set_destination(carla.Location(*options.to, ego.get_location().z))
     else:
         agent.set_global_plan(straight_on(ego))
-    drive(ego, agent.run_step)
+    with closing(agent):
+        drive(ego, agent.run_step)
 
 
 def wait_for_ego(client: carla.Client, role: str) -> carla.Vehicle:
@@ -102,7 +109,10 @@ def drive(ego: carla.Vehicle, run_step: Callable[[], carla.VehicleControl]) -> N
 
 if __name__ == "__main__":
     try:
-        main()
+        with interrupts.stoppable():  # so that SIGTERM, too, leaves a whole run folder
+            main()
+    except KeyboardInterrupt:
+        sys.exit(130)
     except (InputError, SimulatorError) as error:
         print(f"mmdopt: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 3)

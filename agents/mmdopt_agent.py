@@ -3,13 +3,16 @@
     leaderboard_evaluator.py --agent agents/mmdopt_agent.py --agent-config CONFIG.yaml ...
     scenario_runner.py --agent agents/mmdopt_agent.py --agentConfig CONFIG.yaml --route ...
 
-The config is optional. The agent reads the simulator's ground truth, which makes it a privileged
-expert: its scores are not those of an entry to any of the Leaderboard's tracks.
+The config is optional. With MMDOPT_RECORD=DIR, each route leaves a run folder in DIR.
+
+The agent reads the simulator's ground truth, which makes it a privileged expert: its scores are
+not those of an entry to any of the Leaderboard's tracks.
 """
 
 from __future__ import annotations
 
 import argparse
+import itertools
 import json
 import os
 import sys
@@ -47,11 +50,11 @@ class MmdoptAgent(AutonomousAgent):
     _metrics_file: Path | None = None
 
     def setup(self, path_to_conf_file: str) -> None:
-        config, save_name = _split_off_save_names(path_to_conf_file or "")
+        config, self._save_name = _split_off_save_names(path_to_conf_file or "")
         self._config = load_config(config or None)
         self._metrics: list[dict[str, Any]] = []
-        if save_name and (folder := os.environ.get("SAVE_PATH")):
-            self._metrics_file = Path(folder, save_name, "metric_info.json")
+        if self._save_name and (folder := os.environ.get("SAVE_PATH")):
+            self._metrics_file = Path(folder, self._save_name, "metric_info.json")
             self._metrics_file.parent.mkdir(parents=True, exist_ok=True)
         if IN_LEADERBOARD:
             self.track = Track(_chosen_track())
@@ -69,7 +72,8 @@ class MmdoptAgent(AutonomousAgent):
         """
         if self._agent is None and self._plan:
             ego = CarlaDataProvider.get_hero_actor()
-            self._agent = MMDOptAgent(ego, TARGET_SPEED, config=self._config)
+            record = _new_run_folder(self._save_name or "route")
+            self._agent = MMDOptAgent(ego, TARGET_SPEED, config=self._config, record=record)
             # A route is complete only once the car has passed its end.
             self._agent.set_global_plan(self._plan, stop_waypoint_creation=False)
         # The evaluator marks the results of an agent without any sensor as invalid.
@@ -83,9 +87,24 @@ class MmdoptAgent(AutonomousAgent):
         return self._agent.run_step()
 
     def destroy(self) -> None:
-        """Bench2Drive computes its efficiency and smoothness figures from the file written here."""
-        if self._metrics_file:
+        if self._agent:
+            self._agent.close()
+        if self._metrics_file:  # for Bench2Drive's efficiency and smoothness figures
             self._metrics_file.write_text(json.dumps(dict(enumerate(self._metrics))))
+
+
+def _new_run_folder(name: str) -> Path | None:
+    """Making it claims it, so several evaluators may share one MMDOPT_RECORD."""
+    if not (root := os.environ.get("MMDOPT_RECORD")):
+        return None
+    Path(root).mkdir(parents=True, exist_ok=True)
+    folder, numbers = Path(root, name), itertools.count(2)
+    while True:
+        try:
+            folder.mkdir()
+            return folder
+        except FileExistsError:
+            folder = Path(root, f"{name}_{next(numbers)}")
 
 
 def _split_off_save_names(argument: str) -> tuple[str, str]:

@@ -10,10 +10,10 @@ from mmdopt_carla.errors import InputError, SimulatorError
 from mmdopt_carla.extras import remedy as _remedy
 
 if TYPE_CHECKING:
-    from mmdopt_carla.bridge.agent import MMDOptAgent
     from mmdopt_carla.config import Config, load_config
     from mmdopt_carla.datasets.converters import from_trajectron, read_challenge
     from mmdopt_carla.datasets.scene import WorldScene
+    from mmdopt_carla.episode.agent import MMDOptAgent
     from mmdopt_carla.episode.log import RunLog
     from mmdopt_carla.planning.config import PlannerConfig
     from mmdopt_carla.planning.open_loop.problem import Problem
@@ -50,7 +50,7 @@ __all__ = [
 
 # Imported on first use, so that the package loads quickly, and works without `carla`.
 _NAMES_IN = {
-    "bridge.agent": ("MMDOptAgent",),
+    "episode.agent": ("MMDOptAgent",),
     "config": ("Config", "load_config"),
     "datasets.converters": ("from_trajectron", "read_challenge"),
     "datasets.scene": ("WorldScene",),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import time
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -39,7 +40,7 @@ SWITCHES = ("follow_speed_limits", "ignore_traffic_lights", "ignore_stop_signs",
 class MMDOptAgent:
     """Drives one CARLA vehicle. Speeds are in km/h, and places in CARLA's frame.
 
-    Call `run_step()` once a tick and apply its result. Without a destination it follows the road.
+    The exported class of this name, in episode/agent.py, adds the recording of a run folder.
     """
 
     def __init__(
@@ -70,7 +71,8 @@ class MMDOptAgent:
         self._spacing = _number("sampling_resolution", options.get("sampling_resolution", 2.0), 0.1)
         self.observation: Observation | None = None
         self._command = Command(brake=1.0)
-        self.driver = Driver(self._graph, read_parameters(vehicle), config, predictor, seed)
+        self._config, self._parameters = config, read_parameters(vehicle)
+        self.driver = Driver(self._graph, self._parameters, config, predictor, seed)
         self.set_target_speed(target_speed)
         self.set_offset(options.get("offset", 0.0))
         for switch in SWITCHES:
@@ -90,6 +92,7 @@ class MMDOptAgent:
 
     def run_step(self, debug: bool = False) -> carla.VehicleControl:
         """The control for the latest tick. Brakes while the car is not in the world's snapshot."""
+        began = time.perf_counter()
         try:
             observation = self._observer.observe()
         except EgoMissing:
@@ -103,6 +106,7 @@ class MMDOptAgent:
         if command.wake:
             nudge = WAKING_SPEED * math.cos(ego.yaw), WAKING_SPEED * math.sin(ego.yaw)
             self._vehicle.set_target_velocity(to_vector(*nudge))
+        self._after_step(observation, command, time.perf_counter() - began)
         return to_control(command)
 
     def done(self) -> bool:
@@ -199,6 +203,9 @@ class MMDOptAgent:
     def get_global_planner(self) -> MMDOptAgent:
         """The agent itself, which has the global planner's `trace_route`."""
         return self
+
+    def _after_step(self, observation: Observation, command: Command, seconds: float) -> None:
+        """Called once for each tick that was answered."""
 
     def _pose(self) -> Pose | None:
         try:

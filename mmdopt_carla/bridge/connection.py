@@ -53,11 +53,11 @@ def _release(version: str) -> str | None:
     return found.group() if found else None
 
 
-def simulator_name(client: carla.Client, blueprints: carla.BlueprintLibrary) -> str:
+def simulator_name(client: carla.Client | None, blueprints: carla.BlueprintLibrary) -> str:
     """The label of a result, so that an embedded run is never taken for a CARLA run."""
     if len(blueprints.filter(_EMBEDDED_BLUEPRINT)):
         return "embedded"
-    return f"CARLA {client.get_server_version()}"
+    return f"CARLA {client.get_server_version()}" if client else "CARLA"
 
 
 def is_timeout(error: BaseException) -> bool:

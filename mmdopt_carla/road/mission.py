@@ -30,6 +30,7 @@ class Mission:
         self._navigator: Navigator | None = None
         self._is_stale = self._is_announced = self._ends_for_good = False
         self._is_changing_lane = self._has_changed_lane = False
+        self._goal_s = 0.0  # along the route [m]
         self.route: Route | None = None
 
     def go_through(self, pose: Pose | None, points: Floats, stops: bool) -> None:
@@ -64,6 +65,11 @@ class Mission:
         ahead = self._navigator.points_ahead()
         return ahead if self._stops else ahead[np.isin(ahead, self._points).all(axis=1)]
 
+    def way_to_goal(self) -> Floats:
+        """The route's outline (n, 2) as far as the user's last point; without one, all of it."""
+        assert self.route is not None
+        return self.route.xy[: max(int(self.route.s.searchsorted(self._goal_s)) + 1, 2)]
+
     def update(self, pose: Pose) -> Route | None:
         """Call once a cycle. Returns a route when there is a new one to follow."""
         if self._navigator is None:
@@ -89,15 +95,16 @@ class Mission:
     def _plan(self, pose: Pose, points: Floats, stops: bool) -> None:
         graph = self._graph
         route = plan_route(graph, pose, points, self._offset) if len(points) else None
+        asked = route.length if route else 0.0
         if route is None or not stops:
             onward = points_ahead(graph, spot_under(graph, _end(route, pose)), ROAMING_LENGTH)
-            asked = route.length if route else 0.0
             through = np.vstack([points, onward])
             route = plan_route(graph, pose, through, self._offset)
             if len(points) and (missing := asked + PASSED - route.length) > 0:
                 route = plan_route(graph, pose, through, self._offset, missing)
             self._ends_for_good = route.length - asked < 2 * RENEWAL
         self.route, self._navigator = route, Navigator(graph, route)
+        self._goal_s = asked if len(points) else route.length
         self._points, self._stops = points, stops
         self._is_stale = self._is_announced = False
 

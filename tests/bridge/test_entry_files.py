@@ -16,6 +16,7 @@ import pytest
 
 carla = pytest.importorskip("carla")
 
+from mmdopt_carla import RunLog  # noqa: E402
 from mmdopt_carla.bridge.frames import from_transform  # noqa: E402
 from mmdopt_carla.bridge.launch import Launch  # noqa: E402
 from mmdopt_carla.bridge.session import Session  # noqa: E402
@@ -74,6 +75,8 @@ def test_the_entry_file_drives_through_the_end_of_the_tools_route(
 ):
     session, hero, plan, config = scene
     monkeypatch.setenv("SAVE_PATH", str(tmp_path / "saved"))
+    monkeypatch.setenv("MMDOPT_RECORD", str(tmp_path / "runs"))
+    (tmp_path / "runs" / "route").mkdir(parents=True)  # of the route before
     plan, heroes = plan[:20], []
     if tool == "srunner":
         entry = load_entry(monkeypatch, "srunner", OldBase, [hero])
@@ -101,6 +104,8 @@ def test_the_entry_file_drives_through_the_end_of_the_tools_route(
         session.tick()
     assert hero.get_velocity().length() > 5
     agent.destroy()
+    log = RunLog(tmp_path / "runs" / ("second" if tool == "Bench2Drive" else "route_2"))
+    assert (len(log), log.summary["outcome"]) == (steps, "goal")
     if tool == "Bench2Drive":
         metrics = json.loads((tmp_path / "saved" / "second" / "metric_info.json").read_text())
         assert [it["location"][0] for it in metrics.values()] == list(range(steps))
@@ -137,10 +142,12 @@ def test_a_driver_that_falls_behind_says_so(scene, capsys):
     assert capsys.readouterr().err == "mmdopt: the world ran on for 0.50 s between controls\n"
 
 
-def test_a_second_client_drives_the_hero_until_it_is_removed(scene, carla_server, monkeypatch):
+def test_a_second_client_drives_the_hero_until_it_is_removed(
+    scene, carla_server, monkeypatch, tmp_path
+):
     session, hero, plan, config = scene
     options = ["--host", carla_server[0], "--port", str(carla_server[1]), "--config", config]
-    monkeypatch.setattr(sys, "argv", ["drive_hero.py", *options])
+    monkeypatch.setattr(sys, "argv", ["drive_hero.py", *options, f"--record={tmp_path / 'run'}"])
     script = runpy.run_path(str(shipped_folder("agents") / "drive_hero.py"))
     driver = threading.Thread(target=script["main"], daemon=True)
     driver.start()
@@ -155,3 +162,4 @@ def test_a_second_client_drives_the_hero_until_it_is_removed(scene, carla_server
         session.tick()
         driver.join(0.1)
     assert not driver.is_alive()
+    assert RunLog(tmp_path / "run").summary["distance_m"] > 9

@@ -1,4 +1,7 @@
-"""public_api.txt lists what is promised. A release may add lines to it, and never change one."""
+"""public_api.txt lists what is promised. A release may add lines to it, and never change one.
+
+A call that gains optional arguments at its end gets a second line.
+"""
 
 import dataclasses
 import enum
@@ -59,7 +62,8 @@ def python_lines():
 
 def member_lines():
     for name, thing in exports():
-        for key, member in vars(thing).items() if isinstance(thing, type) else ():
+        bases = reversed(thing.__mro__) if isinstance(thing, type) else ()
+        for key, member in {k: v for base in bases for k, v in vars(base).items()}.items():
             label = f"{name}.{key}"
             yield f"member {call(label, member) if inspect.isfunction(member) else label}"
 
@@ -94,10 +98,17 @@ def surface():
         yield from key_lines(model, f"{kind} ", set())
 
 
+def is_extended(line):
+    """Whether another line is the same call, with more arguments that all have defaults."""
+    longer = re.compile(re.escape(line[:-1]) + r"(, \*|, \w+=[^,]+)+\)")
+    return line.endswith(")") and any(map(longer.fullmatch, LISTED))
+
+
 def test_the_public_surface_is_the_listed_one():
     pytest.importorskip("carla")
-    members = {line for line in LISTED if line.startswith("member ")}
-    assert set(surface()) == set(LISTED) - members
+    latest = {line for line in LISTED if not is_extended(line)}
+    members = {line for line in latest if line.startswith("member ")}
+    assert set(surface()) == latest - members
     assert members <= set(member_lines())  # the other members are internal
 
 

@@ -41,8 +41,7 @@ class RunWriter:
         config: Mapping[str, Any],
     ) -> None:
         self.folder = Path(folder)
-        lanes = road.lanes_near(backdrop.lanes, backdrop.route_xy)
-        self._signals = {line.signal for lane in lanes for line in lane.stop_lines}
+        self._signals: set[str] = set()
         self._step = 0
         self._latest_predictions: int | None = None  # the step that holds them
         self._predictions_time = 0.0  # [s]
@@ -53,7 +52,7 @@ class RunWriter:
             self._create(layout.HEADER, _json(_header(backdrop)))
             self._create(layout.SCENARIO, _yaml(scenario))
             self._create(layout.CONFIG, _yaml(config))
-            self._create(layout.ROAD, records.encode(road.pack_road(lanes, backdrop.route_xy)))
+            self._create(layout.ROAD, self._road(backdrop))
             self._steps, self._events, self._scenes = (
                 files.enter_context((self.folder / name).open("xb", buffering=0))
                 for name in (layout.STEPS, layout.EVENTS, layout.SCENES)
@@ -77,16 +76,28 @@ class RunWriter:
         self._bytes_since_predictions += len(record) + len(line)
         self._step += 1
 
+    def replace_road(self, backdrop: Backdrop) -> None:
+        """For a run whose route has grown since it began."""
+        self._replace(layout.ROAD, self._road(backdrop))
+
     def finish(self, summary: Mapping[str, Any]) -> None:
         """Writes summary.json, which appears whole or not at all."""
-        draft = self.folder / f"{layout.SUMMARY}.part"
+        self._replace(layout.SUMMARY, _json({"format": layout.FORMAT, **summary}))
+
+    def _road(self, backdrop: Backdrop) -> bytes:
+        lanes = road.lanes_near(backdrop.lanes, backdrop.route_xy)
+        self._signals |= {line.signal for lane in lanes for line in lane.stop_lines}
+        return records.encode(road.pack_road(lanes, backdrop.route_xy))
+
+    def _replace(self, name: str, content: bytes) -> None:
+        draft = self.folder / f"{name}.part"
         with self._explained():
             try:
                 with draft.open("wb") as file:
-                    file.write(_json({"format": layout.FORMAT, **summary}))
+                    file.write(content)
                     file.flush()
                     os.fsync(file.fileno())
-                draft.replace(self.folder / layout.SUMMARY)
+                draft.replace(self.folder / name)
             finally:
                 draft.unlink(missing_ok=True)
 
