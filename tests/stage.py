@@ -5,6 +5,7 @@ from pathlib import Path
 
 import carla
 
+from mmdopt_carla.bridge.blueprints import resolve_blueprint
 from mmdopt_carla.bridge.frames import to_transform
 
 MAPS = Path(__file__).parents[1] / "scenarios" / "maps"
@@ -34,5 +35,6 @@ def synchronous_world(server, opendrive):
 
 def spawn(world, pose, blueprint="vehicle.lincoln.mkz_2017", lift=0.1):
     x, y, z, yaw = pose
-    found = world.get_blueprint_library().find(blueprint)
+    library = world.get_blueprint_library()
+    found = library.find(resolve_blueprint(library, blueprint))
     return world.spawn_actor(found, to_transform(x, y, z + lift, yaw))

@@ -34,18 +34,27 @@ class Body(NamedTuple):
     underside: float  # [m]
     half_length: float  # [m]
     half_width: float  # [m]
+    is_measured: bool = True  # or else its size is a guess
 
 
-def read_box(
-    actor: carla.Actor, props: PropSizes | None = None
-) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """The middle and the half size of an actor's box, along its own axes with y to the left."""
+class Box(NamedTuple):
+    """What the server says of an actor's box, along the actor's axes with y to the left."""
+
+    middle: tuple[float, ...]  # [m]
+    half_size: tuple[float, ...]  # [m]
+    is_measured: bool  # a large map cannot measure an actor that is dormant
+
+
+def read_box(actor: carla.Actor, props: PropSizes | None = None) -> Box:
+    """Asks the server."""
     box = actor.bounding_box
     middle = from_location(box.location)
     if _kind(actor) is not Kind.STATIC:
-        return middle, (abs(box.extent.x), abs(box.extent.y), abs(box.extent.z))
-    half_size = (props or PropSizes()).half_size(actor, box)
-    return tuple(_scale(actor) * part for part in middle), tuple(half_size.tolist())
+        extent = abs(box.extent.x), abs(box.extent.y), abs(box.extent.z)
+        return Box(middle, extent, sum(extent) > 0)
+    half_size, is_exact = (props or PropSizes()).half_size(actor, box)
+    scaled = tuple(_scale(actor) * part for part in middle)
+    return Box(scaled, tuple(half_size.tolist()), is_exact and bool(half_size.sum() > 0))
 
 
 def _scale(prop: carla.Actor) -> float:
@@ -61,7 +70,7 @@ def read_body(actor: carla.Actor, props: PropSizes | None = None) -> Body | None
     kind = _kind(actor)
     if kind is None:
         return None
-    (ahead, left, up), (length, width, height) = read_box(actor, props)
+    (ahead, left, up), (length, width, height), is_measured = read_box(actor, props)
     if not (0 < length + width + height < 3 * MAX_HALF_SIZE and math.isfinite(ahead + left + up)):
         # The Leaderboard parks cars as bare meshes.
         is_car = kind is Kind.VEHICLE or "vehicles" in actor.attributes.get("mesh_path", "").lower()
@@ -72,7 +81,8 @@ def read_body(actor: carla.Actor, props: PropSizes | None = None) -> Body | None
     min_length, min_width = MIN_HALF_SIZE[kind]
     if kind is Kind.CYCLIST and width < min_width / 2:  # such a box is misplaced, too
         ahead, left = 0.0, 0.0
-    return Body(kind, ahead, left, up - height, max(length, min_length), max(width, min_width))
+    length, width = max(length, min_length), max(width, min_width)
+    return Body(kind, ahead, left, up - height, length, width, is_measured)
 
 
 def _kind(actor: carla.Actor) -> Kind | None:

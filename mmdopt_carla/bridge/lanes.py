@@ -6,7 +6,7 @@ import hashlib
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from xml.etree import ElementTree
 
 import carla
@@ -33,7 +33,18 @@ MAX_GAP = 3.0  # between linked lanes; one that closes to nothing ends half a la
 CACHED_MAPS = 4
 
 Key = tuple[Stretch, int]  # with a lane's id
-_graphs: dict[tuple[bytes, int | None], LaneGraph] = {}
+
+
+@dataclass
+class _Roads:
+    """What a map's text alone gives. Reading it takes many seconds for a large town."""
+
+    graph: LaneGraph
+    places: list[Place]
+    signalled: dict[int | None, LaneGraph] = field(default_factory=dict)  # by episode
+
+
+_maps: dict[bytes, _Roads] = {}
 
 
 def read_lanes(carla_map: carla.Map, world: carla.World | None = None) -> LaneGraph:
@@ -41,17 +52,24 @@ def read_lanes(carla_map: carla.Map, world: carla.World | None = None) -> LaneGr
     text = carla_map.to_opendrive()
     # A world that has not ticked yet lists no actors, so its signals are not known for good.
     episode = world.id if world is not None and len(world.get_snapshot()) else None
-    key = hashlib.sha256(text.encode()).digest(), episode
-    if key not in _graphs:
+    key = hashlib.sha256(text.encode()).digest()
+    if key not in _maps:
         try:
             graph, places = _read(carla_map, ElementTree.fromstring(text))
         except (ElementTree.ParseError, KeyError, ValueError) as error:
             reason = f"an element lacks {error}" if isinstance(error, KeyError) else error
             raise InputError(f"cannot read the map {carla_map.name}: {reason}") from error
-        if len(_graphs) >= CACHED_MAPS:
-            del _graphs[next(iter(_graphs))]
-        _graphs[key] = with_signals(graph, places, carla_map, None if episode is None else world)
-    return _graphs[key]
+        if len(_maps) >= CACHED_MAPS:
+            del _maps[next(iter(_maps))]
+        _maps[key] = _Roads(graph, places)
+    roads = _maps[key]
+    if episode not in roads.signalled:
+        for past in roads.signalled.keys() - {None} if episode is not None else ():
+            del roads.signalled[past]
+        roads.signalled[episode] = with_signals(
+            roads.graph, roads.places, carla_map, None if episode is None else world
+        )
+    return roads.signalled[episode]
 
 
 def _read(carla_map: carla.Map, root: ElementTree.Element) -> tuple[LaneGraph, list[Place]]:

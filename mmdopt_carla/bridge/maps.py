@@ -19,6 +19,7 @@ from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.opendrive import read_opendrive
 
 MAPS_VARIABLE = "MMDOPT_MAPS"
+_TILE = 2000.0  # of a large map [m]
 _GENERATED_NAME = "OpenDriveMap"  # what CARLA calls every world that it builds from a file
 
 
@@ -75,6 +76,13 @@ def is_generated(current: carla.Map) -> bool:
     that asks. Another server of the same installation may have overwritten it.
     """
     return _short(current.name) == _GENERATED_NAME
+
+
+def is_large(current: carla.Map) -> bool:
+    """Whether it is a town that CARLA loads in tiles. No call says so, but its size does."""
+    places = [point.location for point in current.get_spawn_points()]
+    spans = [max(axis) - min(axis) for axis in zip(*((it.x, it.y) for it in places), strict=True)]
+    return max(spans, default=0.0) > _TILE and not is_generated(current)
 
 
 @contextmanager

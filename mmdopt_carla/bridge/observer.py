@@ -36,13 +36,14 @@ class EgoMissing(SimulatorError):
 
 
 class Observer:
-    """Asks the server about an actor only when it first appears."""
+    """Asks the server about an actor when it first appears, and once more if it was dormant."""
 
     def __init__(self, vehicle: carla.Vehicle) -> None:
         self._vehicle, self._id, self._world = vehicle, vehicle.id, vehicle.get_world()
         self._known: set[int] = set()
         self._transient: set[int] = set()  # all but lights and signs
         self._bodies: dict[int, Body] = {}
+        self._guessed: dict[int, carla.Actor] = {}  # those whose size is not known yet
         self._lights: dict[int, tuple[str, carla.TrafficLight, tuple[float, float]]] = {}
         self._scenery = Scenery(self._world)
         self._near_lights: list[tuple[str, carla.TrafficLight]] = []
@@ -63,6 +64,8 @@ class Observer:
             actors = {actor.id: actor for actor in snapshot}
             self._meet(actors)
         time, ego = snapshot.timestamp.elapsed_seconds, self._ego(actors.get(self._id))
+        if self._guessed:
+            self._measure_again(actors, ego)
         elapsed = time - self._last.time if self._last else 0.0
         has_new_scenery = self._scenery.update(
             ego.x, ego.y, lambda: road_users(self._rows(actors, elapsed, ego, everyone=True)[0])
@@ -80,6 +83,7 @@ class Observer:
         ids, self._chosen_at = set(actors), NOWHERE
         for gone in self._known - ids:
             self._bodies.pop(gone, None)
+            self._guessed.pop(gone, None)
             self._lights.pop(gone, None)
         self._transient &= ids
         if new := sorted(ids - self._known):
@@ -92,7 +96,20 @@ class Observer:
                     self._lights[actor.id] = signal_of(actor), actor, (x, y)
                 elif body := if_supported(partial(read_body, actor, props)):  # it may be gone
                     self._bodies[actor.id] = body
+                    if not body.is_measured:
+                        self._guessed[actor.id] = actor
         self._known = ids
+
+    def _measure_again(self, actors: dict[int, carla.ActorSnapshot], ego: EgoState) -> None:
+        """Read the box of each actor of a guessed size that has woken and come near."""
+        props = PropSizes()
+        for key, actor in list(self._guessed.items()):
+            place = from_location(actors[key].get_transform().location)
+            is_near = math.dist(place, (ego.x, ego.y, ego.z)) < RANGE + HEIGHT_RANGE
+            if is_near and key != self._id and not actor.is_dormant:
+                del self._guessed[key], self._bodies[key]
+                if body := if_supported(partial(read_body, actor, props)):
+                    self._bodies[key] = body
 
     def _ego(self, state: carla.ActorSnapshot | None) -> EgoState:
         if state is None or self._id not in self._bodies:
@@ -132,7 +149,7 @@ class Observer:
         places = {}
         reach, height = (math.inf, math.inf) if everyone else (RANGE, HEIGHT_RANGE)
         skipped = None if everyone else self._id
-        for key, (kind, ahead, left, underside, half_length, half_width) in self._bodies.items():
+        for key, (kind, ahead, left, underside, half_length, half_width, _) in self._bodies.items():
             if key == skipped:
                 continue
             state = actors[key]

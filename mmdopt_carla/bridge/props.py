@@ -28,12 +28,12 @@ class PropSizes:
     def __init__(self) -> None:
         self._listed: dict[int, Floats] = {}
 
-    def half_size(self, prop: carla.Actor, box: carla.BoundingBox) -> Floats:
-        """(3,) along the prop's own axes, given the box that the server reported for it [m]."""
+    def half_size(self, prop: carla.Actor, box: carla.BoundingBox) -> tuple[Floats, bool]:
+        """(3,) along the prop's own axes [m]; and False if that is only a bound."""
         reported = np.abs([box.extent.x, box.extent.y, box.extent.z])
         turn = np.array(carla.Transform(rotation=box.rotation).get_matrix())[:3, :3]
         if not reported.sum() > 0 or np.allclose(np.abs(turn), np.eye(3), atol=1e-4):
-            return reported
+            return reported, True
         names = carla.CityObjectLabel.names
         for label in (*prop.semantic_tags, *(int(names[it]) for it in LABELS if it in names)):
             places, sizes = np.hsplit(self._level(prop, label), 2)
@@ -41,8 +41,8 @@ class PropSizes:
             if fits.any():
                 at = prop.get_location()
                 distances = np.linalg.norm(places[fits] - (at.x, at.y, at.z), axis=1)
-                return sizes[fits][np.argmin(distances)]
-        return _covering(reported, turn)
+                return sizes[fits][np.argmin(distances)], True
+        return _covering(reported, turn), False
 
     def _level(self, prop: carla.Actor, label: int) -> Floats:
         """(n, 6) the middle and the half size of each box with a label."""

@@ -2,30 +2,29 @@
 
 Physics stays on, so that actors report true velocities, follow the ground and raise collision
 events. Each tick gives an actor its figure's velocity, plus a pull towards its figure's pose. An
-actor is teleported only when it has ended up far from there.
+actor is teleported only when it has ended up far from there, or has fallen through the ground.
 """
 
 from __future__ import annotations
 
 import cmath
 import math
-import socket
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import carla
 
 from mmdopt_carla.bridge.bodies import read_box
+from mmdopt_carla.bridge.gait import Gait
 from mmdopt_carla.bridge.session import Session
-from mmdopt_carla.errors import InputError, SimulatorError
-from mmdopt_carla.inputs.names import suggestion
+from mmdopt_carla.errors import InputError
 
 CHECK_PERIOD = 0.2  # actors' poses are read this often, in turns [s]
 LEAST_SPIN = 0.5  # below this, the tyres hold a car straight by themselves [degrees/s]
 PULL = 3.0  # velocity per unit of error, in position and in yaw [1/s]
 LOST = 1.5  # an actor this far from its figure is teleported [m]
+FALLEN, FALLING = 0.5, 3.0  # this far below its figure and sinking this fast, too [m], [m/s]
+MOST_FALLS = 10  # in a row; Unreal makes a generated road solid piece by piece
 FULL_LOCK = math.radians(57.0)  # the bicycle's wheel angle at full steer
 STEER_STEP = 0.02  # steering only spares the tyres, so it is sent coarsely and seldom
 SMALLEST_HALF_SIZE = 0.3  # some two-wheelers report a box of no width [m]
@@ -49,11 +48,14 @@ class Figure(Protocol):
 class _Puppet:
     actor: carla.Actor
     id: int
+    role: str
     walks: bool
     centre: complex  # of its box, from its origin [m]
     error: complex = 0j  # when last measured [m]
     yaw_error: float = 0.0  # [rad]
     control: tuple[int, bool] | None = None  # the last one sent: steering steps, and braked
+    falls: int = 0  # since it last stood on the ground
+    gait: Gait = field(default_factory=Gait)
 
 
 class Puppets:
@@ -66,14 +68,15 @@ class Puppets:
         """Spawn an actor where a figure is, and give the figure that actor's size."""
         x, y = figure.xy.real, figure.xy.imag
         actor = self._session.spawn(blueprint, x, y, figure.z, figure.yaw, role)
-        (ahead, left, _), (half_length, half_width, _) = read_box(actor)
-        figure.half_length = max(half_length, SMALLEST_HALF_SIZE)
-        figure.half_width = max(half_width, SMALLEST_HALF_SIZE)
+        (ahead, left, _), (half_length, half_width, _), _ = read_box(actor)
+        if half_length or half_width:  # a dormant actor has no box, so its figure's size stands
+            figure.half_length = max(half_length, SMALLEST_HALF_SIZE)
+            figure.half_width = max(half_width, SMALLEST_HALF_SIZE)
         self.ids.add(actor.id)
         if isinstance(actor, carla.Vehicle | carla.Walker):
             centre = complex(ahead, left)
             self._puppets[figure] = _Puppet(
-                actor, actor.id, isinstance(actor, carla.Walker), centre
+                actor, actor.id, role, isinstance(actor, carla.Walker), centre
             )
 
     def release(self, figure: Figure) -> carla.Actor:
@@ -92,16 +95,47 @@ class Puppets:
         for row, (figure, puppet) in enumerate(self._puppets.items(), self._moves):
             seen = snapshot.find(puppet.id)  # a new actor shows only after a tick
             checked = seen is not None and row % turns == 0
-            if checked and not _measure(figure, puppet, seen.get_transform(), step):
+            speed = _ground_speed(seen) if puppet.walks and seen is not None else 0.0
+            if checked and (
+                _has_fallen(figure, puppet, seen)
+                or not _measure(figure, puppet, seen.get_transform(), step)
+            ):
                 commands.append(_teleport(figure, puppet, step))
-                seen = None
+                seen = puppet.control = None  # so that even a parked car's fall is stopped
             velocity = figure.velocity + PULL * puppet.error if figure.velocity else 0j
             if puppet.walks:
-                commands.append(_walk(puppet.id, velocity, figure.yaw))
+                asked = puppet.gait.speed_to_ask(abs(velocity), speed, step)
+                heading = cmath.phase(velocity) if velocity else figure.yaw
+                commands.append(_walk(puppet.id, asked, heading))
             else:
                 _drive(figure, puppet, velocity, seen, commands)
         if commands:
             self._session.client.apply_batch_sync(commands)
+
+
+def _ground_speed(seen: carla.ActorSnapshot) -> float:
+    velocity = seen.get_velocity()
+    speed = math.hypot(velocity.x, velocity.y)
+    return speed if math.isfinite(speed) else 0.0
+
+
+def _has_fallen(figure: Figure, puppet: _Puppet, seen: carla.ActorSnapshot) -> bool:
+    """Depth alone does not tell, since a walker's figure keeps its height on a hill."""
+    sinking = -seen.get_velocity().z
+    if not sinking > FALLING:
+        if sinking < FALLING / 10:
+            puppet.falls = 0
+        return False
+    if not seen.get_transform().location.z < figure.z + WAIST * puppet.walks - FALLEN:
+        return False
+    puppet.falls += 1
+    if puppet.falls > MOST_FALLS:
+        raise InputError(
+            f"{puppet.role} falls through the ground at x={figure.xy.real:.1f},"
+            f" y={-figure.xy.imag:.1f} in CARLA's frame: a world that is built from OpenDRIVE has"
+            " ground only under its lanes"
+        )
+    return True
 
 
 def _measure(figure: Figure, puppet: _Puppet, pose: carla.Transform, step: float) -> bool:
@@ -145,9 +179,9 @@ def _teleport(figure: Figure, puppet: _Puppet, step: float) -> object:
     return carla.command.ApplyTransform(puppet.id, carla.Transform(location, rotation))
 
 
-def _walk(actor_id: int, velocity: complex, yaw: float) -> object:
-    way = cmath.rect(1.0, cmath.phase(velocity) if velocity else yaw)
-    control = carla.WalkerControl(carla.Vector3D(way.real, -way.imag, 0.0), abs(velocity))
+def _walk(actor_id: int, speed: float, heading: float) -> object:
+    way = cmath.rect(1.0, heading)
+    control = carla.WalkerControl(carla.Vector3D(way.real, -way.imag, 0.0), speed)
     return carla.command.ApplyWalkerControl(actor_id, control)
 
 
@@ -157,40 +191,3 @@ def _coast(actor_id: int, steer: float, braked: bool) -> object:
         steer=-min(max(steer, -1.0), 1.0), brake=float(braked), manual_gear_shift=True, gear=0
     )
     return carla.command.ApplyVehicleControl(actor_id, control)
-
-
-def hold_lights(session: Session, colours: Mapping[str, str]) -> None:
-    """Freeze all lights until the session ends, some of them at given colours."""
-    actors = session.world.get_actors().filter("traffic.traffic_light")
-    lights = {light.get_opendrive_id(): light for light in actors}
-    for signal in colours.keys() - lights.keys():
-        raise InputError(f"the map has no traffic light {signal}{suggestion(signal, lights)}")
-    was_frozen = any(light.is_frozen() for light in lights.values())
-    session.on_exit(lambda: session.world.freeze_all_traffic_lights(was_frozen))
-    session.world.freeze_all_traffic_lights(True)
-    for signal, colour in colours.items():
-        # CARLA keeps a colour until that light's next turn, so one left green would cross traffic.
-        session.on_exit(partial(lights[signal].set_state, lights[signal].state))
-        lights[signal].set_state(getattr(carla.TrafficLightState, colour.capitalize()))
-
-
-def hand_to_traffic_manager(
-    session: Session, vehicles: Sequence[carla.Actor], port: int, seed: int
-) -> None:
-    # Given a port in use, the client joins the manager there, which the end would then shut down.
-    try:
-        socket.create_server(("127.0.0.1", port)).close()
-    except OSError as error:
-        raise InputError(
-            f"port {port} is in use, perhaps by another Traffic Manager; set traffic.manager_port"
-            " in the scenario"
-        ) from error
-    try:
-        manager = session.client.get_trafficmanager(port)
-    except RuntimeError as error:
-        raise SimulatorError(f"cannot start the Traffic Manager on port {port}: {error}") from error
-    session.on_exit(manager.shut_down)
-    manager.set_synchronous_mode(True)
-    manager.set_random_device_seed(seed)
-    commands = [carla.command.SetAutopilot(vehicle.id, True, port) for vehicle in vehicles]
-    session.client.apply_batch_sync(commands)

@@ -25,12 +25,13 @@ from mmdopt_carla.bridge.connection import (
     simulator_name,
 )
 from mmdopt_carla.bridge.frames import to_transform
-from mmdopt_carla.bridge.maps import ServerMap, is_generated, turn_to_generate
+from mmdopt_carla.bridge.maps import ServerMap, is_generated, is_large, turn_to_generate
 from mmdopt_carla.bridge.ownership import Mark, Occupants
 from mmdopt_carla.errors import InputError, SimulatorError
 
 HERO = "hero"  # CARLA's large maps load the tiles around the actor with this role
-_LOAD_TIMEOUT = 120.0  # Unreal takes over a minute for its largest towns [s]
+_LOAD_TIMEOUT = 300.0  # for a map or its tiles, as in the Leaderboard [s]
+_STREAMING_DISTANCE = 650.0  # the Leaderboard's; CARLA's 3 km load up to 16 tiles [m]
 _MOST_LOADS = 3  # of a generated map that another server's keeps replacing
 _FAREWELL_TIMEOUT = 1.0  # per clean-up call to a server that has already been silent [s]
 _RELEASE_TIMEOUT = 2.0  # for the client to let go of the sensors' callbacks [s]
@@ -74,17 +75,17 @@ class Session:
     ) -> None:
         self.step = step  # [s]
         self.roles: dict[int, str] = {}  # of our actors, by id
-        self._host, self._port, self._timeout = host, port, timeout
+        self.host, self.port, self._timeout = host, port, timeout
         self._wanted_map, self._evict, self._keep_map = wanted_map, evict, keep_map
         self._private = private
         self._actors: dict[int, carla.Actor] = {}
-        self._blueprint_names: dict[str, str] = {}
+        self._blueprint_names: dict[tuple[str, bool], str] = {}
         self._undo: list[Callable[[], object]] = []
         self._callbacks: list[weakref.ref[Callable[[Any], None]]] = []
-        self._lost = False
+        self._lost = self._has_state = False
 
     def __enter__(self) -> Session:
-        self.client = connect(self._host, self._port, self._timeout)
+        self.client = connect(self.host, self.port, self._timeout)
         try:
             self._take_over()
         except BaseException as error:
@@ -184,10 +185,12 @@ class Session:
         self.world = self.client.get_world()
         found = self.world.get_settings()
         occupants = self._survey(found)
+        self._has_state = True
         for mark in occupants.marks:  # the present settings are a killed run's, not the user's
             found.synchronous_mode, found.fixed_delta_seconds = mark.synchronous, mark.step or None
         self._mark = Mark.ours(found)
-        self.map = self.world.get_map()
+        with patience(self.client, max(_LOAD_TIMEOUT, self._timeout), then=self._timeout):
+            self.map = self.world.get_map()  # a large town's text is about 100 MB
         new_map = self._map_to_load(occupants)
 
         if not self._private:
@@ -198,13 +201,15 @@ class Session:
             self._remove(list(occupants.marked))
         if new_map:
             self._change_map(new_map)
+        if is_large(self.map):
+            self._stream_tiles()
         self._undo.append(lambda: self._remove(sorted(self._actors, reverse=True)))
         self.blueprints = self.world.get_blueprint_library()
         self.simulator = simulator_name(self.client, self.blueprints)
 
     def _survey(self, settings: carla.WorldSettings) -> Occupants:
         """Who is in the world. Two clients cannot both own its clock."""
-        busy = f"another client is running a simulation on {self._host}:{self._port}"
+        busy = f"another client is running a simulation on {self.host}:{self.port}"
         if settings.synchronous_mode and not self._private:
             time.sleep(_LISTENING_TIME / 2)  # for the first snapshot, where a server sends one
             frame = self.world.get_snapshot().frame
@@ -242,6 +247,15 @@ class Session:
             settings.max_substep_delta_time = max(_LONGEST_SUBSTEP, self.step / 16)
         self.world.apply_settings(settings)
 
+    def _stream_tiles(self) -> None:
+        """The ego's spawn and any later tick may have to wait for tiles. A load resets these."""
+        self._timeout = max(_LOAD_TIMEOUT, self._timeout)
+        self.client.set_timeout(self._timeout)
+        settings = self.world.get_settings()
+        settings.tile_stream_distance = settings.actor_active_distance = _STREAMING_DISTANCE
+        settings.spectator_as_ego = False
+        self.world.apply_settings(settings)
+
     def _change_map(self, new_map: ServerMap) -> None:
         if not self._keep_map:
             earlier, weather = ServerMap.of(self.map), if_supported(self.world.get_weather)
@@ -258,7 +272,7 @@ class Session:
             if new_map.opendrive is None or new_map.is_loaded(self.map):
                 return
         raise SimulatorError(
-            f"the server at {self._host}:{self._port} built another map than {new_map.name};"
+            f"the server at {self.host}:{self.port} built another map than {new_map.name};"
             " servers that run side by side overwrite each other's, unless each has its own"
             " installation or container"
         )
@@ -271,14 +285,15 @@ class Session:
     @contextmanager
     def _loading(self, wanted: ServerMap) -> Iterator[float]:
         seconds = max(_LOAD_TIMEOUT, self._timeout)
-        turn = turn_to_generate(self._host, seconds) if wanted.opendrive else nullcontext()
+        turn = turn_to_generate(self.host, seconds) if wanted.opendrive else nullcontext()
         with turn, patience(self.client, seconds, then=self._timeout):
             yield seconds
 
     def _blueprint(self, name: str, attributes: Mapping[str, object]) -> carla.ActorBlueprint:
-        if name not in self._blueprint_names:
-            self._blueprint_names[name] = resolve_blueprint(self.blueprints, name)
-        blueprint = self.blueprints.find(self._blueprint_names[name])
+        wish = name, attributes.get("role_name") != HERO
+        if wish not in self._blueprint_names:
+            self._blueprint_names[wish] = resolve_blueprint(self.blueprints, *wish)
+        blueprint = self.blueprints.find(self._blueprint_names[wish])
         # An invincible walker raises no collision event.
         defaults = {"role_name": self._mark, "is_invincible": "false"}
         for key, value in {**defaults, **attributes}.items():
@@ -327,9 +342,12 @@ class Session:
             time.sleep(0.001)
 
     def _loss(self) -> SimulatorError:
-        return SimulatorError(
-            f"lost the simulator at {self._host}:{self._port}: no answer for {self._timeout:g} s"
-        )
+        loss = f"lost the simulator at {self.host}:{self.port}: no answer for {self._timeout:g} s"
+        if not self._has_state:
+            loss += (
+                f"; CARLA sends its world from port {self.port + 1}, which must be reachable too"
+            )
+        return SimulatorError(loss)
 
 
 def _refusal(error: BaseException) -> SimulatorError:

@@ -6,20 +6,24 @@ import logging
 from functools import partial
 
 import numpy as np
+import shapely
 
+from mmdopt_carla.bridge.lights import hold_lights, restart_lights
 from mmdopt_carla.bridge.places import road_pose, sidewalk_beside
-from mmdopt_carla.bridge.puppets import Puppets, hand_to_traffic_manager, hold_lights
+from mmdopt_carla.bridge.puppets import Puppets
 from mmdopt_carla.bridge.session import Session, SpawnBlocked
+from mmdopt_carla.bridge.traffic_manager import hand_to_traffic_manager
 from mmdopt_carla.episode.scenario import Scenario
 from mmdopt_carla.episode.scenario_actors import Actor
 from mmdopt_carla.episode.scripts import Script, make_body
 from mmdopt_carla.episode.stage_layout import Layout
-from mmdopt_carla.episode.traffic.background import Background, has_run_out
+from mmdopt_carla.episode.traffic.background import NEIGHBOURHOOD, Background, has_run_out
 from mmdopt_carla.episode.traffic.bodies import Body
 from mmdopt_carla.episode.traffic.car import Car
 from mmdopt_carla.episode.traffic.flow import Flow
 from mmdopt_carla.episode.traffic.walker import Stroller, Walker
 from mmdopt_carla.road.graph import LaneGraph
+from mmdopt_carla.road.lanes import Lane
 from mmdopt_carla.world import Observation, RoadUsers
 
 BLUEPRINTS = {
@@ -68,6 +72,7 @@ class Stage:
         start, traffic = self._layout.ego, self._scenario.traffic
         ego = Body(start.xy, start.z, start.yaw, 0j, *EGO_HALF_SIZE)
         ego.velocity = self._scenario.ego.speed * ego.heading
+        restart_lights(self._session)
         if self._scenario.lights:
             hold_lights(self._session, self._scenario.lights)
         for actor in self._scenario.actors:
@@ -117,9 +122,7 @@ class Stage:
         return cars
 
     def _add_strollers(self, count: int) -> None:
-        streets = [
-            e for e in self._graph.lanes if e.junction is None and e.length > SHORTEST_STREET
-        ]
+        streets = self._streets_by_the_route() if count else []
         lengths = np.array([lane.length for lane in streets])
         wanted = len(self.flow.walkers) + count
         for _ in range(5 * count if streets else 0):
@@ -134,6 +137,17 @@ class Stage:
                     self.flow.walkers.append(walker)
         if missing := wanted - len(self.flow.walkers):
             _log.warning("the map has no sidewalk for %d of %d pedestrians", missing, count)
+
+    def _streets_by_the_route(self) -> list[Lane]:
+        """Pedestrians keep to one street, so it must be one that the ego comes near."""
+        route = shapely.LineString([self.ego_start[:2], *self.route_points[:, :2]])
+        return [
+            lane
+            for lane in self._graph.lanes
+            if lane.junction is None
+            and lane.length > SHORTEST_STREET
+            and route.distance(shapely.LineString(lane.xy)) < NEIGHBOURHOOD
+        ]
 
     def _try_to_add(self, body: Body, blueprint: str) -> bool:
         try:

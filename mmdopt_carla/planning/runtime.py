@@ -1,4 +1,4 @@
-"""JAX settings that shorten start-up and each call, wherever the user has not made their own."""
+"""JAX settings that save time and graphics memory, wherever the user has not made their own."""
 
 from __future__ import annotations
 
@@ -20,6 +20,9 @@ def prepare() -> None:
     # The programs are too small to share among cores; waking a second thread takes longer.
     if "NPROC" not in os.environ:
         os.environ.setdefault("PJRT_NPROC", "1")
+    # A CUDA build would take three quarters of the graphics memory, which Unreal needs.
+    if not {"XLA_CLIENT_MEM_FRACTION", "XLA_PYTHON_CLIENT_MEM_FRACTION"} & os.environ.keys():
+        os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 
 
 def _cache_compilations() -> None:

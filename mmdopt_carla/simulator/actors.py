@@ -2,7 +2,6 @@
 
 import struct
 from math import atan2, cos, degrees, hypot, pi, remainder, sin, tau
-from typing import Any
 
 from mmdopt_carla.simulator import wire
 from mmdopt_carla.simulator.blueprints import Blueprint
@@ -11,8 +10,7 @@ from mmdopt_carla.simulator.geometry import ZERO, Pose, Vector
 from mmdopt_carla.simulator.town import Ground, Town
 
 RECORD = struct.Struct("<IB15f54s")  # one actor in a world state
-WALKER_BLOCK = struct.Struct("<4f?")
-ACTIVE = 1
+ACTIVE, DORMANT = 1, 2
 DEGREES = 180 / pi
 
 TOP_SPEED = 300.0  # [m/s] and [rad/s]; holds absurd requests within the wire's floats
@@ -23,9 +21,6 @@ EVEN = 0.01  # [m] by which the last plane missed, on a road that counts as even
 SUSPENSION_TRAVEL = 0.1  # [m] that the road may drop away without a body taking off
 PROP_MASS = 50.0  # [kg]
 PROP_FRICTION = 7.0  # [m/s²]
-WALKER_MASS = 80.0  # [kg]
-WALKER_ACCELERATION = 20.0  # [m/s²] Unreal's default for characters
-WALKER_TOP_SPEED = 40.0  # [m/s]
 
 
 class Actor:
@@ -37,6 +32,7 @@ class Actor:
         self.box = blueprint.box
         self.attributes = {attribute.id: attribute.value for attribute in blueprint.attributes}
         self.parent: Actor | None = None
+        self.dormant = False  # far from the hero on a large map, and so not in the level
         self.mount = Pose()  # relative to the parent
         self.token = b""  # of a sensor's stream
         self.x, self.y, self.z, self.pitch, self.yaw, self.roll = pose
@@ -88,7 +84,7 @@ class Actor:
         self._last_velocity = velocity
         ax, ay, az = self.acceleration = (vx - ux) / dt, (vy - uy) / dt, (vz - uz) / dt
         return RECORD.pack(
-            self.id, ACTIVE, self.x, self.y, self.z,
+            self.id, DORMANT if self.dormant else ACTIVE, self.x, self.y, self.z,
             self.pitch * DEGREES, remainder(self.yaw, tau) * DEGREES, self.roll * DEGREES,
             vx, vy, vz, 0.0, 0.0, degrees(self.yaw_rate), ax, ay, az, self.state_block(),
         )  # fmt: skip
@@ -114,6 +110,7 @@ class Body(Actor):
         self.ride_height = 0.0  # of the origin above the road
         self._ground: Ground | None = None
         self._patch = BENT_PATCH
+        self._footing = (0.0, 0.0, 0.0)  # x, y and radius of a disc that is known to be solid
 
     def place(self, pose: Pose) -> None:
         super().place(pose)
@@ -160,6 +157,10 @@ class Body(Actor):
         self.roll = atan2(slope_x * s - slope_y * c, 1.0)
 
     def _follow_ground(self, dt: float, town: Town) -> None:
+        if town.is_bare and not self._has_footing(town):
+            self.grounded = False
+            self._fall(dt)
+            return
         if self.grounded and town.is_flat:
             self.vz = 0.0
             return
@@ -169,12 +170,22 @@ class Body(Actor):
         floor = ground.height(x, y) + self.ride_height
         above, climb = self.z - floor, ground.slope_x * self.vx + ground.slope_y * self.vy
         if not self.grounded or above + climb * dt > SUSPENSION_TRAVEL:
-            self.vz = max(self.vz - GRAVITY * dt * self.has_gravity, -TOP_SPEED)
-            self.z += self.vz * dt
+            self._fall(dt)
             self.grounded = self.z <= floor and above > -GROUND_REACH
         if self.grounded:
             self.z, self.vz = floor, climb
             self.lean(ground.slope_x, ground.slope_y)
+
+    def _fall(self, dt: float) -> None:
+        self.vz = max(self.vz - GRAVITY * dt * self.has_gravity, -TOP_SPEED)
+        self.z += self.vz * dt
+
+    def _has_footing(self, town: Town) -> bool:
+        x, y, radius = self._footing
+        if hypot(self.x - x, self.y - y) >= radius:
+            radius = town.room_on_lanes(self.x, self.y, self.z, self.box.extent[1])
+            self._footing = self.x, self.y, radius
+        return radius > 0.0
 
     def _next_ground(self, town: Town) -> Ground:
         found = town.ground(self.x, self.y, self.z - self.ride_height)
@@ -185,40 +196,3 @@ class Body(Actor):
         self._patch = EVEN_PATCH if abs(found.z - expected) < EVEN else BENT_PATCH
         # Off the road, the nearest lane may become one on a bridge overhead.
         return found if found.z - expected < GROUND_REACH else Ground(self.x, self.y, expected)
-
-
-class Walker(Body):
-    def __init__(self, actor_id: int, blueprint: Blueprint, pose: Pose) -> None:
-        super().__init__(actor_id, blueprint, pose)
-        self.simulated = True
-        self.mass = WALKER_MASS
-        self.ride_height = self.box.extent[2]
-        self._direction: Vector = (1.0, 0.0, 0.0)
-        self._speed = 0.0
-
-    def apply_control(self, fields: Any) -> None:
-        direction, speed, _jump = fields
-        self._direction = wire.read_vector(direction)
-        self._speed = wire.bounded(speed, -WALKER_TOP_SPEED, WALKER_TOP_SPEED)
-
-    def move(self, dt: float, substep: float) -> None:
-        # As in CARLA, the direction is not normalised: its length scales the speed.
-        wanted_x, wanted_y = self._direction[0] * self._speed, self._direction[1] * self._speed
-        wanted = hypot(wanted_x, wanted_y)
-        if wanted:
-            self.yaw = atan2(wanted_y, wanted_x)
-            allowed = min(1.0, WALKER_TOP_SPEED / wanted)
-            wanted_x, wanted_y = wanted_x * allowed, wanted_y * allowed
-        gap = hypot(wanted_x - self.vx, wanted_y - self.vy)
-        share = min(1.0, WALKER_ACCELERATION * dt / gap) if gap else 0.0
-        self.vx += (wanted_x - self.vx) * share
-        self.vy += (wanted_y - self.vy) * share
-        self.x += self.vx * dt
-        self.y += self.vy * dt
-        self.yaw_rate = 0.0
-
-    def lean(self, slope_x: float, slope_y: float) -> None:
-        self.pitch = self.roll = 0.0
-
-    def state_block(self) -> bytes:
-        return WALKER_BLOCK.pack(*self._direction, self._speed, False)

@@ -202,12 +202,30 @@ _LIBRARY = (
     _sensor("other.collision"),
     _sensor("other.lane_invasion"),
 )
-BLUEPRINTS = {blueprint.id: blueprint for blueprint in _LIBRARY}
+_UE5_VEHICLES = (
+    _vehicle("lincoln.mkz", car_models.MKZ_2020),
+    _vehicle("nissan.patrol", scaled_car(5.59, 2.15, 2.06, 2350)),
+    _vehicle("dodge.charger", scaled_car(5.01, 1.88, 1.54, 1900)),
+    _vehicle("dodgecop.charger", scaled_car(5.24, 1.92, 1.64, 1900), special="emergency"),
+    _vehicle("mini.cooper", scaled_car(4.55, 2.1, 1.77, 1400)),
+    _vehicle("taxi.ford", scaled_car(5.35, 1.79, 1.58, 1800), special="taxi"),
+    _vehicle("sprinter.mercedes", scaled_car(5.92, 1.99, 2.73, 2500), "van"),
+    _vehicle("ambulance.ford", scaled_car(6.36, 2.35, 2.43, 3500), "van", "emergency"),
+    _vehicle("carlacola.actors", scaled_car(8.0, 2.91, 4.05, 9000), "truck"),
+    _vehicle("firetruck.actors", scaled_car(8.58, 2.9, 3.83, 9000), "truck", "emergency"),
+    _vehicle("fuso.mitsubishi", scaled_car(10.17, 3.93, 4.24, 7000), "bus"),
+)
 
 
-def definitions() -> list[tuple]:
+def library(is_ue5: bool) -> dict[str, Blueprint]:
+    """By id."""
+    chosen = [*_UE5_VEHICLES, *(it for it in _LIBRARY if not it.car)] if is_ue5 else _LIBRARY
+    return {blueprint.id: blueprint for blueprint in chosen}
+
+
+def definitions(blueprints: dict[str, Blueprint]) -> list[tuple]:
     """The reply to `get_actor_definitions`."""
     return [
         (uid, blueprint.id, blueprint.id.replace(".", ","), blueprint.attributes)
-        for uid, blueprint in enumerate(_LIBRARY, start=1)
+        for uid, blueprint in enumerate(blueprints.values(), start=1)
     ]

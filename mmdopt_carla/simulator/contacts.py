@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from math import cos, hypot, inf, sin
 from typing import NamedTuple
 
-from mmdopt_carla.simulator.actors import Body, Walker
+from mmdopt_carla.simulator.actors import Body
 from mmdopt_carla.simulator.geometry import Vector, clamp
+from mmdopt_carla.simulator.walker import Walker
 
 RESTITUTION = 0.1
 KERB_HEIGHT = 0.2  # [m] lower things are driven over
@@ -86,7 +87,7 @@ def _near_pairs(bodies: list[Body], dt: float) -> Iterator[tuple[Body, Body]]:
     """Sweep along x over circles that hold each body's path in this step."""
     circles = []
     for order, body in enumerate(bodies):
-        if body.collides:
+        if body.collides and not body.dormant:
             radius = body.radius + (abs(body.vx) + abs(body.vy)) * dt
             circles.append((body.x - radius, order, body.x + radius, body.y, radius, body))
     circles.sort()

@@ -6,9 +6,8 @@ from pathlib import Path
 
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.opendrive import check_opendrive, read_opendrive
-from mmdopt_carla.simulator.town import Town
+from mmdopt_carla.simulator.town import UPLOADED, Town
 
-UPLOADED = "OpenDriveMap"  # CARLA's name for a world made by generate_opendrive_world
 DEFAULT = "Oval"
 STRAIGHT, BEND_RADIUS, LANE_WIDTH = 400.0, 100.0, 3.5  # [m] of the default road
 

@@ -16,13 +16,14 @@ class Release(NamedTuple):
     measures_boxes_once: bool = False  # at the spawn; otherwise at each request
     misses_slow_hits: bool = False  # a walker or a bicycle is pushed away with no event
     has_solid_walkers: bool = True
+    is_ue5: bool = False  # its vehicles have other names, and none has two wheels
 
 
 RELEASES = {
     "0.9.15": Release(measures_boxes_once=True, misses_slow_hits=True),
     "0.9.16": Release(),
     "ue4-dev": Release(turns_prop_boxes=False),  # the branch after 0.9.16
-    "0.10.0": Release(measures_boxes_once=True, has_solid_walkers=False),
+    "0.10.0": Release(measures_boxes_once=True, has_solid_walkers=False, is_ue5=True),
 }
 
 

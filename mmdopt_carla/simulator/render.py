@@ -10,9 +10,10 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from mmdopt_carla.simulator import signals
-from mmdopt_carla.simulator.actors import Actor, Walker
+from mmdopt_carla.simulator.actors import Actor
 from mmdopt_carla.simulator.geometry import Box, Pose
 from mmdopt_carla.simulator.road_mesh import PAINT, RoadMesh, build_mesh
+from mmdopt_carla.simulator.walker import Walker
 
 if TYPE_CHECKING:
     from mmdopt_carla.simulator.world import World

@@ -111,6 +111,8 @@ class Simulation:
         now = self._stepped_at = time.monotonic()
         self.frame += 1
         self.world.rendering = not self.settings.no_rendering_mode
+        if self.world.town.is_large:
+            self.world.send_to_sleep(self.settings.actor_active_distance)
         records = self.world.step(self.frame, dt, self.settings.substep(dt))
         payload = WORLD_HEADER.pack(self.episode_id, now, dt, 0, 0, 0, flags) + records
         self._state = wire.stream_message(WORLD_STATE, self.frame, self.world.time, Pose(), payload)

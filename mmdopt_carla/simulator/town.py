@@ -13,6 +13,9 @@ from mmdopt_carla.simulator.geometry import Pose, clamp, waypoint_pose
 from mmdopt_carla.simulator.scenery import find_scenery
 from mmdopt_carla.simulator.signal_sites import LIGHT, find_phases, find_sites
 
+UPLOADED = "OpenDriveMap"  # CARLA's name for a world made by generate_opendrive_world
+LARGE = 4000.0  # [m] across; CARLA's towns of more than two tiles are streamed
+VERGE = 0.6  # [m] that CARLA adds to each side of a generated driving lane
 SPAWN_SPACING = 25.0  # [m] along a lane
 SPAWN_MARGIN = 5.0  # [m] from the ends of a road
 SPAWN_HEIGHT = 0.5  # [m]
@@ -49,6 +52,9 @@ class Town:
         self.is_flat = not any(
             float(record.get(term, 0)) for record in root.iter("elevation") for term in "abcd"
         )
+        self.is_bare = name == UPLOADED  # it has a surface only under its lanes
+        starts = [[float(it.get(axis, 0)) for it in root.iter("geometry")] for axis in "xy"]
+        self.is_large = not self.is_bare and any(s and max(s) - min(s) > LARGE for s in starts)
         self.sites = find_sites(self.map)
         lights = [site.signal_id for site in self.sites if site.type == LIGHT]
         self.light_phases = find_phases(root, lights)
@@ -65,6 +71,18 @@ class Town:
         slope = clamp(tan(pitch), -1.0, 1.0)
         plane = Ground(at.x, at.y, at.z, slope * cos(yaw), slope * sin(yaw))
         return plane._replace(x=x, y=y, z=plane.height(x, y))
+
+    def room_on_lanes(self, x: float, y: float, z: float, overhang: float) -> float:
+        """How far a body can move and surely stay on a lane; 0 if it is on none [m]."""
+        place = carla.Location(x, y, z)
+        # The nearest centre may be that of a narrow lane beside the one that the body is on.
+        for kind in (carla.LaneType.Driving, *carla.LaneType.values.values()):
+            if waypoint := self.map.get_waypoint(place, lane_type=kind):
+                verge = VERGE * (kind == carla.LaneType.Driving)
+                off_centre = waypoint.transform.location.distance_2d(place)
+                if (room := waypoint.lane_width / 2 + verge + overhang - off_centre) > 0.0:
+                    return room
+        return 0.0
 
     @cached_property
     def spawn_points(self) -> list[Pose]:

@@ -1,11 +1,12 @@
 """One episode: a town and the actors in it."""
 
 from collections.abc import Iterator
+from math import dist
 from typing import Any, TypeVar
 
 from mmdopt_carla.simulator import wire
-from mmdopt_carla.simulator.actors import Actor, Body, Walker
-from mmdopt_carla.simulator.blueprints import BLUEPRINTS, Blueprint
+from mmdopt_carla.simulator.actors import Actor, Body
+from mmdopt_carla.simulator.blueprints import Blueprint, library
 from mmdopt_carla.simulator.contacts import Contact, overlaps, resolve_contacts
 from mmdopt_carla.simulator.friction import FrictionPatch, apply_patches
 from mmdopt_carla.simulator.geometry import Pose
@@ -16,6 +17,7 @@ from mmdopt_carla.simulator.signals import Sign, Signals
 from mmdopt_carla.simulator.streams import Streams
 from mmdopt_carla.simulator.town import Town
 from mmdopt_carla.simulator.vehicle import Vehicle
+from mmdopt_carla.simulator.walker import Walker
 from mmdopt_carla.simulator.wire import RequestError
 
 MOST_ACTORS = 5000
@@ -34,6 +36,7 @@ A = TypeVar("A", bound=Actor)
 class World:
     def __init__(self, town: Town, streams: Streams, ids: Iterator[int], release: Release) -> None:
         self.town, self.release = town, release
+        self.library = library(release.is_ue5)
         self.time = 0.0
         self.rendering = True
         self.weather: tuple[float, ...] = DEFAULT_WEATHER
@@ -101,12 +104,19 @@ class World:
         for sensor in self._sensors:
             self._streams.close(sensor.stream)
 
+    def send_to_sleep(self, active_distance: float) -> None:
+        """On a large map, whatever is further than this from every hero is dormant."""
+        heroes = [car.pose.location for car in self.vehicles if _is_hero(car)]
+        for body in self.bodies[len(self.scenery) :]:
+            at = body.x, body.y, body.z
+            body.dormant = min((dist(at, hero) for hero in heroes), default=0.0) > active_distance
+
     def step(self, frame: int, dt: float, substep: float) -> bytes:
         """Advance, let the sensors publish, and return the actors' part of the world state."""
         self.time += dt
         apply_patches(self._patches, self.vehicles)
         for body in self.bodies:
-            if body.simulated:
+            if body.simulated and not body.dormant:
                 body.step(dt, substep, self.town)
         self.contacts = resolve_contacts(self.bodies, dt, self.release.has_solid_walkers)
         self.signals.step(dt, self.vehicles)
@@ -119,7 +129,7 @@ class World:
 
     def _build(self, description: Any, pose: Pose) -> Actor:
         _, name, attributes = description
-        blueprint = BLUEPRINTS.get(wire.text(name))
+        blueprint = self.library.get(wire.text(name))
         if blueprint is None:
             raise RequestError(f"the embedded server has no blueprint '{name}'")
         by_prefix = (kind for prefix, kind in _KINDS.items() if name.startswith(prefix))
@@ -131,3 +141,7 @@ class World:
         if isinstance(actor, Prop):
             actor.take_shape(self.release.turns_prop_boxes)
         return actor
+
+
+def _is_hero(car: Vehicle) -> bool:
+    return any(role in car.attributes["role_name"] for role in ("hero", "ego_vehicle"))

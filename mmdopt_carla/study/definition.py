@@ -60,6 +60,8 @@ class Study(Settings):
     """CARLA servers as `host:port`; embedded servers if empty."""
     retries: int = Field(2, ge=0, le=100)
     """How often an episode that crashed, hung or lost its server is run again."""
+    call_timeout: float = Field(10.0, ge=0.1, le=3600)
+    """A server that is silent for longer is lost, as with `mmdopt run --timeout`. [s]"""
     stall_timeout: float = Field(300.0, gt=0, le=86_400)
     """An episode that completes no cycle for this long counts as hung. [s]"""
     server_timeout: float = Field(300.0, gt=0, le=86_400)

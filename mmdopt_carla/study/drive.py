@@ -14,14 +14,16 @@ if TYPE_CHECKING:
     from mmdopt_carla.study.design import Episode, Server
 
 
-def drive(server: Server | None, episode: Episode, folder: Path, pulse: Pulse) -> Mapping[str, Any]:
+def drive(
+    server: Server | None, episode: Episode, folder: Path, pulse: Pulse, *, timeout: float
+) -> Mapping[str, Any]:
     """Without a server, each episode gets a new embedded one and so owes nothing to the last."""
     # Imported here, after the worker has been pinned to its core.
     from mmdopt_carla.bridge.session import Session
     from mmdopt_carla.episode.runner import run_episode
 
     if server:
-        with Session(*server):  # a dead, hung or busy server is not this episode's fault
+        with Session(*server, timeout=timeout):  # a dead, hung or busy one is no episode's fault
             pass
     pulse()
     summary = run_episode(
@@ -32,6 +34,7 @@ def drive(server: Server | None, episode: Episode, folder: Path, pulse: Pulse) -
         server,
         [_Heartbeat(pulse)],
         keep_map=True,
+        timeout=timeout,
     )
     return summary.to_json()
 

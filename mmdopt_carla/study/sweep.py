@@ -52,9 +52,10 @@ def _hire(
     """One worker for each server, or else `count`, or else one for each core."""
 
     def crew(hire: Callable[..., Worker], cores: int) -> list[Worker]:
+        run = functools.partial(drive, timeout=design.study.call_timeout)
         servers = design.servers or (None,) * min(count or max(cores, 1), episodes)
         return [
-            hire(f"worker {number}", functools.partial(drive, server), design.study.stall_timeout)
+            hire(f"worker {number}", functools.partial(run, server), design.study.stall_timeout)
             for number, server in enumerate(servers, start=1)
         ]
 

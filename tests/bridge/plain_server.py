@@ -1,9 +1,11 @@
 """The embedded server without its kindnesses, and with some of Unreal's habits.
 
 python plain_server.py [--refuse CALL] [--version VERSION] [--stall SECONDS] [--content FILE]
+                       [--hide-streams] [--map FILE]
 """
 
 import argparse
+import socket
 import time
 from pathlib import Path
 from types import SimpleNamespace
@@ -13,10 +15,11 @@ from mmdopt_carla.simulator.actors import Body
 from mmdopt_carla.simulator.blueprints import Blueprint
 from mmdopt_carla.simulator.calls import registry
 from mmdopt_carla.simulator.geometry import Box, Pose
-from mmdopt_carla.simulator.maps import UPLOADED, MapLibrary
+from mmdopt_carla.simulator.maps import MapLibrary
 from mmdopt_carla.simulator.server import Server
 from mmdopt_carla.simulator.simulation import Simulation
 from mmdopt_carla.simulator.streams import Stream
+from mmdopt_carla.simulator.town import UPLOADED
 from mmdopt_carla.simulator.world import World
 
 # What a run cannot do without. Any other call is answered as an unknown one.
@@ -28,6 +31,7 @@ CALLS = """
 """
 
 episodes = []  # at each step
+slow_frames = []
 
 
 def furnish(world, *arguments, build=World.__init__):
@@ -46,7 +50,7 @@ def subscribe_in_silence(simulation, connection, welcome=Simulation._welcome):
 def step_slowly_once(simulation, step=Simulation.step):
     """The first frame of a new map is followed by a long one."""
     episodes.append(simulation.episode_id)
-    if simulation.episode_id == episodes[0] + 1 != episodes[-2]:
+    if simulation.episode_id == episodes[0] + 1 != episodes[-2] or len(episodes) in slow_frames:
         time.sleep(options.stall)
     step(simulation)
 
@@ -66,6 +70,16 @@ def read_map(simulation):
     return options.content.read_text() if town.name == UPLOADED else town.opendrive
 
 
+def load_tiles(world, *arguments, spawn=World.spawn):
+    """On a large map, a hero's spawn waits for the tiles around it, and so does a later frame."""
+    actor = spawn(world, *arguments)
+    if world.town.is_large and actor.attributes.get("role_name") == "hero":
+        time.sleep(options.stall)
+        slow_frames.append(len(episodes) + 3)
+    return actor
+
+
+World.spawn = load_tiles
 World.__init__ = furnish
 Simulation._welcome = subscribe_in_silence
 Simulation.step = step_slowly_once
@@ -75,6 +89,8 @@ parser.add_argument("--refuse")
 parser.add_argument("--version", default=dialect.VERSION)
 parser.add_argument("--stall", type=float, default=0.0)
 parser.add_argument("--content", type=Path)
+parser.add_argument("--hide-streams", action="store_true")
+parser.add_argument("--map", type=Path)
 options = parser.parse_args()
 if options.content:
     MapLibrary.upload = save_map
@@ -82,6 +98,10 @@ if options.content:
 dialect.VERSION = options.version
 for name in set(registry._handlers) - (set(CALLS.split()) - {options.refuse}):
     del registry._handlers[name]
-server = Server(0)
+if options.hide_streams:  # as behind a firewall: the port that clients are told is closed
+    closed = socket.socket()
+    closed.bind(("127.0.0.1", 0))
+    Server._listen_for_subscribers = lambda *_: closed.getsockname()[1]
+server = Server(0, options.map)
 server.announce()
 server.run()

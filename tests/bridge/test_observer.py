@@ -46,9 +46,12 @@ def test_the_ego_is_missing_until_the_first_tick_and_then_in_our_frame(world):
 
 def test_only_what_can_be_hit_nearby_is_seen_and_only_while_it_exists(world):
     observer = Observer(spawn(world, (20, -1.75, 0, 0)))
+    second, second_kind = "vehicle.bh.crossbike", Kind.CYCLIST
+    if not world.get_blueprint_library().filter(second):  # 0.10 has no two-wheeler
+        second, second_kind = "vehicle.carlacola.actors", Kind.VEHICLE
     seen = {
         spawn(world, (40, -1.75, 0, 0)): Kind.VEHICLE,
-        spawn(world, (50, -1.75, 0, 0), "vehicle.bh.crossbike"): Kind.CYCLIST,
+        spawn(world, (50, -1.75, 0, 0), second): second_kind,
         spawn(world, (60, -1.75, 0, 0), "walker.pedestrian.0001", lift=1.0): Kind.PEDESTRIAN,
         spawn(world, (70, -1.75, 0, 0), "static.prop.constructioncone"): Kind.STATIC,
     }

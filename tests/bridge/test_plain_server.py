@@ -92,3 +92,11 @@ def test_two_servers_of_one_installation_each_build_the_map_that_is_wanted(tmp_p
         content.with_suffix(".again").touch()
         with pytest.raises(SimulatorError, match="its own installation"):
             lights_after_loading(one, "crossroads_stop")
+
+
+def test_a_closed_streaming_port_is_named():
+    with (
+        plain_server("--hide-streams") as (host, port),
+        pytest.raises(SimulatorError, match=f"port {port + 1}"),
+    ):
+        Session(host, port, timeout=0.5).__enter__()

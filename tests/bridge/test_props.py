@@ -65,4 +65,4 @@ def test_a_prop_that_the_level_does_not_list_is_never_taken_for_smaller_than_it_
         body = read_body(unlisted_prop(2.4, 1.0, yaw))
         assert 2.39 < body.half_length < 2.61 and 0.99 < body.half_width < 2.61
         if yaw % 90 == 0 or yaw == 20:  # only one box gives such a report
-            assert body[1:] == pytest.approx((0.5, 0, 0, 2.4, 1.0), abs=0.001)
+            assert body[1:6] == pytest.approx((0.5, 0, 0, 2.4, 1.0), abs=0.001)

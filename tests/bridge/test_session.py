@@ -1,7 +1,6 @@
 """A session gives a server back as it found it."""
 
 import signal
-import socket
 import subprocess
 import sys
 import threading
@@ -20,8 +19,8 @@ from mmdopt_carla.bridge.collisions import CollisionSensor  # noqa: E402
 from mmdopt_carla.bridge.connection import check_versions, connect  # noqa: E402
 from mmdopt_carla.bridge.frames import from_transform, to_location  # noqa: E402
 from mmdopt_carla.bridge.launch import Launch  # noqa: E402
+from mmdopt_carla.bridge.lights import hold_lights, restart_lights  # noqa: E402
 from mmdopt_carla.bridge.maps import town_file  # noqa: E402
-from mmdopt_carla.bridge.puppets import hand_to_traffic_manager, hold_lights  # noqa: E402
 from mmdopt_carla.bridge.session import Session, SpawnBlocked  # noqa: E402
 from mmdopt_carla.errors import InputError, SimulatorError  # noqa: E402
 from mmdopt_carla.world import Kind  # noqa: E402
@@ -204,14 +203,6 @@ def test_scraping_a_road_without_a_label_is_no_collision():
     assert [contact.time for contact in collisions.take()] == [1]
 
 
-def test_another_clients_traffic_manager_is_not_taken_over():
-    with (
-        socket.create_server(("127.0.0.1", 0)) as taken,
-        pytest.raises(InputError, match=r"traffic\.manager_port"),
-    ):
-        hand_to_traffic_manager(None, [], taken.getsockname()[1], seed=0)
-
-
 def test_the_sensor_names_the_other_party(carla_server, straight):
     with Session(*carla_server, straight) as session:
         launch = Launch(session, CAR, (20.0, -1.75, 0.0, 0.0), 10.0)
@@ -235,6 +226,7 @@ def test_held_lights_are_given_back_as_they_were(carla_server, frozen):
         lights = world.get_actors().filter("traffic.traffic_light")
         red = next(it for it in lights if it.state == carla.TrafficLightState.Red)
         with Session(*carla_server) as session:
+            restart_lights(session)
             hold_lights(session, {red.get_opendrive_id(): "green"})
             session.tick()
             world.tick()

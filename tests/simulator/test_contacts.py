@@ -64,6 +64,8 @@ def test_a_walker_walks_and_cannot_push_a_car(track):
     walker = track.spawn("walker.pedestrian.0001", at(z=1.2))
     walker.apply_control(carla.WalkerControl(carla.Vector3D(1, 0, 0), 1.5))
     track.run(1)
+    assert walker.get_velocity().x == pytest.approx(0.75)  # at 20.48 m/s² * 1.5 / 40.96
+    track.run(1.2)
     assert walker.get_velocity().x == pytest.approx(1.5)
     assert walker.get_location().z == pytest.approx(walker.bounding_box.extent.z)
     track.run(4)

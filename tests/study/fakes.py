@@ -55,7 +55,7 @@ def scripted(episode, folder, pulse):
     return {**summary(0), "pid": process.pid, "cores": cores}
 
 
-def drive(server, episode, folder, pulse):
+def drive(server, episode, folder, pulse, timeout=None):
     """In place of the real one. Seed 3 waits for as long as the file of HOLD_SEED_3 exists."""
     pulse()
     folder.mkdir()
@@ -69,7 +69,7 @@ def drive(server, episode, folder, pulse):
     return summary(episode.seed, episode.config.planner.risk_budget)
 
 
-def drive_on_node(server, episode, folder, pulse):
+def drive_on_node(server, episode, folder, pulse, timeout):
     """Leaves the node's process id, and the map as it arrived there, in the run folder."""
     pulse()
     assert not episode.scenario.map_file.is_relative_to(shipped_folder("scenarios"))

@@ -11,11 +11,14 @@ from mmdopt_carla.episode.traffic.car import Car
 from mmdopt_carla.episode.traffic.following import cruise_speed
 from mmdopt_carla.episode.traffic.track import NARROWEST, Chooser
 from mmdopt_carla.road.graph import LaneGraph
+from mmdopt_carla.world import Ints
 
 SPACING = 8.0  # between the places where a car may appear [m]
 FROM_LANE_ENDS = 8.0  # so that nobody appears in a junction or over a stop line [m]
 FROM_EGO_AT_START = 25.0  # [m]
 OUT_OF_SIGHT = 80.0  # from the ego; only there do cars vanish and appear later on [m]
+NEIGHBOURHOOD = 400.0  # cars appear this near to the ego; a large map sleeps beyond 650 m [m]
+LEFT_BEHIND = 500.0  # a car further from the ego than this starts afresh [m]
 STUCK = 120.0  # longer than any red light; behind a parked car, say [s]
 TRIES = 50
 
@@ -30,12 +33,16 @@ def has_run_out(car: Car, ego: Body) -> bool:
 class Background:
     def __init__(self, graph: LaneGraph, rng: np.random.Generator) -> None:
         self._graph, self._rng = graph, rng
-        self._places = [
-            (index, float(s))
-            for index, lane in enumerate(graph.lanes)
-            if lane.junction is None and lane.width.min() >= NARROWEST
-            for s in np.arange(FROM_LANE_ENDS, lane.length - FROM_LANE_ENDS, SPACING)
-        ]
+        self._places: list[tuple[int, float]] = []
+        points: list[complex] = []
+        for index, lane in enumerate(graph.lanes):
+            if lane.junction is None and lane.width.min() >= NARROWEST:
+                along = np.arange(FROM_LANE_ENDS, lane.length - FROM_LANE_ENDS, SPACING)
+                self._places += [(index, s) for s in along.tolist()]
+                points += np.interp(along, lane.s, lane.xy @ (1, 1j)).tolist()
+        self._xy = np.array(points, dtype=complex)
+        self._centre: complex | None = None
+        self._near = np.arange(0)
 
     def new_car(self, ego: Body, others: Sequence[Body]) -> Car | None:
         """A driver with a temper and a route of their own; None if the map is full."""
@@ -50,18 +57,30 @@ class Background:
         return car
 
     def recycle(self, car: Car, ego: Body, others: Sequence[Body]) -> None:
-        """Move a car that can go no further to a free place, if the ego sees neither end of it."""
+        """Move a car that is far away or can go no further, if the ego sees neither end of it."""
         stuck = car.standing > STUCK and abs(car.xy - ego.xy) > OUT_OF_SIGHT
-        if (stuck or has_run_out(car, ego)) and (
+        is_far = abs(car.xy - ego.xy) > LEFT_BEHIND and len(self._around(ego)) > 0
+        if (stuck or is_far or has_run_out(car, ego)) and (
             place := self._free_place(ego, OUT_OF_SIGHT, others)
         ):
             car.put(*place)
             self._set_off(car, [ego, *others])
 
+    def _around(self, ego: Body) -> Ints:
+        """The places in the ego's neighbourhood."""
+        if ego.xy != self._centre:
+            self._centre, self._near = (
+                ego.xy,
+                np.flatnonzero(abs(self._xy - ego.xy) < NEIGHBOURHOOD),
+            )
+        return self._near
+
     def _free_place(
         self, ego: Body, from_ego: float, others: Sequence[Body]
     ) -> tuple[int, float] | None:
-        for choice in self._rng.integers(len(self._places), size=TRIES) if self._places else ():
+        near = self._around(ego)
+        choices = near if len(near) else np.arange(len(self._places))
+        for choice in choices[self._rng.integers(len(choices), size=TRIES)] if self._places else ():
             x, y, z, _ = self._graph.pose_at(*self._places[choice])
             xy = complex(x, y)
             if abs(xy - ego.xy) > from_ego and not any(

@@ -4,17 +4,18 @@ from math import degrees, radians
 from typing import Any
 
 from mmdopt_carla.simulator import blueprints, wire
-from mmdopt_carla.simulator.actors import Actor, Body, Walker
+from mmdopt_carla.simulator.actors import Actor, Body
 from mmdopt_carla.simulator.calls.registry import call
 from mmdopt_carla.simulator.geometry import Box, Pose
 from mmdopt_carla.simulator.physics import read_physics, write_physics
 from mmdopt_carla.simulator.simulation import FREE_STEP, Simulation
 from mmdopt_carla.simulator.vehicle import Vehicle
+from mmdopt_carla.simulator.walker import Walker
 
 
 @call
 def get_actor_definitions(sim: Simulation) -> list:
-    return blueprints.definitions()
+    return blueprints.definitions(sim.world.library)
 
 
 @call
@@ -34,7 +35,9 @@ def get_actor_bounding_box(sim: Simulation, actor_id: int) -> tuple:
     actor = sim.world.actors.get(actor_id)
     if actor is None:
         return wire.write_box(Box())
-    return actor.first_box() if sim.release.measures_boxes_once else actor.measure_box()
+    if sim.release.measures_boxes_once:
+        return actor.first_box()
+    return wire.write_box(Box(), actor.id) if actor.dormant else actor.measure_box()
 
 
 @call

@@ -92,7 +92,8 @@ def _fixtures(sim: Simulation, label: int) -> list[tuple[int, Actor, Box]]:
 @call
 def get_all_level_BBs(sim: Simulation, label: int) -> list:
     """As in CARLA, this one also sees the actors that clients have spawned."""
-    spawned = [b for b in sim.world.bodies if b.id and label in (Label.ANY, b.blueprint.label)]
+    awake = (body for body in sim.world.bodies if body.id and not body.dormant)
+    spawned = [body for body in awake if label in (Label.ANY, body.blueprint.label)]
     return [
         *(_world_box(actor, box) for _, actor, box in _fixtures(sim, label)),
         *(_world_box(body, body.box) for body in spawned),
