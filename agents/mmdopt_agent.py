@@ -53,7 +53,8 @@ class MmdoptAgent(AutonomousAgent):
         config, self._save_name = _split_off_save_names(path_to_conf_file or "")
         self._config = load_config(config or None)
         self._metrics: list[dict[str, Any]] = []
-        if self._save_name and (folder := os.environ.get("SAVE_PATH")):
+        folder = os.environ.get("SAVE_PATH")
+        if folder and self._save_name and hasattr(self, "get_metric_info"):
             self._metrics_file = Path(folder, self._save_name, "metric_info.json")
             self._metrics_file.parent.mkdir(parents=True, exist_ok=True)
         if IN_LEADERBOARD:
