@@ -7,6 +7,7 @@ links only lanes of the type `driving`, and loses track in sections shorter than
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.etree.ElementTree import Element
@@ -34,14 +35,14 @@ class Stretch:
     @property
     def junction(self) -> int | None:
         """None on an ordinary road."""
-        junction = int(self.road.get("junction") or -1)
+        junction = _id(self.road.get("junction") or "-1")
         return None if junction == -1 else junction
 
     def linked_ids(self, lane_id: int, end: str) -> list[int]:
         """The lanes that a lane names as its continuation at one end."""
         _, lanes = self.sections[0 if end == START else -1]
         links = lanes[lane_id].findall("link/predecessor" if end == START else "link/successor")
-        return [int(link.attrib["id"]) for link in links]
+        return [_id(link.get("id")) for link in links]
 
     def speed_records(self, lane_id: int) -> list[tuple[float, float]]:
         """(s, limit [m/s]) by rising s. A lane's own records go before its road's."""
@@ -99,7 +100,7 @@ def read_joints(
         for incoming, end in _road_ends(roads, connection.get("incomingRoad"), None):
             for other, other_end in _road_ends(roads, inner, connection.get("contactPoint")):
                 for pair in connection.findall("laneLink"):
-                    ids = int(pair.attrib["from"]), int(pair.attrib["to"])
+                    ids = _id(pair.get("from")), _id(pair.get("to"))
                     yield (incoming, ids[0], end), (other, ids[1], other_end)
 
 
@@ -107,7 +108,7 @@ def _road_ends(
     roads: dict[int, list[Stretch]], road_id: str | None, contact: str | None
 ) -> list[tuple[Stretch, str]]:
     """Both ends where the file names neither: the geometry tells them apart later."""
-    stretches = roads.get(int(road_id or -1))
+    stretches = roads.get(_id(road_id or "-1"))
     ends = [(stretches[0], START), (stretches[-1], END)] if stretches else []
     return [pair for pair in ends if pair[1] == contact] or ends
 
@@ -139,6 +140,12 @@ def _may_cross(mark: Element, towards: int, owner: int) -> bool:
     if kind == "none":
         return change != "none"
     return kind in ("broken", "broken broken", "botts dots")
+
+
+def _id(text: str | None) -> int:
+    """A reference as the client reads it: its leading digits, or 0."""
+    digits = re.match(r"\s*[+-]?[0-9]{1,10}", text or "")
+    return int(digits[0]) if digits else 0
 
 
 def _s(element: Element, name: str) -> float:

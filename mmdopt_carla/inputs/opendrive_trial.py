@@ -14,6 +14,7 @@ def walk_map(opendrive: str) -> None:
     for waypoint in (*ends, *carla_map.generate_waypoints(WAYPOINT_SPACING)):
         if waypoint is not None:
             waypoint.next(WAYPOINT_SPACING)
+            waypoint.previous(WAYPOINT_SPACING)
             waypoint.get_left_lane()
             waypoint.get_right_lane()
     carla_map.get_all_landmarks()
