@@ -23,6 +23,7 @@ COMMANDS = (
     "recorded",
     "benchmark",
     "study",
+    "search",
     "replay",
     "doctor",
 )

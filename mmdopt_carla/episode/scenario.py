@@ -11,7 +11,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mmdopt_carla.episode.scenario_actors import MAX_ACTORS, Actor, Intent, Name, Place
-from mmdopt_carla.episode.scenario_numbers import DECIMALS, Positive, Speed, Uncertain
+from mmdopt_carla.episode.scenario_numbers import (
+    DECIMALS,
+    Draws,
+    Positive,
+    RandomDraws,
+    Speed,
+    Uncertain,
+)
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.names import choose, fold, suggestion
 from mmdopt_carla.inputs.yaml import find_yaml, load_model
@@ -115,10 +122,14 @@ class Scenario(Settings):
         """Draws every range and choice. A resolved scenario resolves to itself."""
         if seed < 0:
             raise InputError(f"a seed is a whole number from 0, not {seed}")
-        rng = np.random.default_rng(seed)
-        cast = self.actors + (_choose(self.one_of, rng).actors if self.one_of else ())
-        actors = tuple(drawn for actor in cast for drawn in _draw_actors(actor, rng))
-        return self.model_copy(update={"ego": _draw(self.ego, rng), "actors": actors, "one_of": ()})
+        return self.drawn(RandomDraws(np.random.default_rng(seed)))
+
+    def drawn(self, draws: Draws) -> Scenario:
+        """Resolved with the values that `draws` gives."""
+        cast = self.actors + (_choose(self.one_of, draws, "one_of").actors if self.one_of else ())
+        actors = tuple(drawn for actor in cast for drawn in _draw_actors(actor, draws))
+        ego = _draw(self.ego, draws, "ego")
+        return self.model_copy(update={"ego": ego, "actors": actors, "one_of": ()})
 
     @model_validator(mode="after")
     def _names_are_known(self) -> Scenario:
@@ -151,33 +162,36 @@ def _names(actor: Actor) -> list[str]:
 _Option = TypeVar("_Option", Intent, Variant)
 
 
-def _choose(options: tuple[_Option, ...], rng: np.random.Generator) -> _Option:
-    weights = np.array([_draw(option.weight, rng) for option in options])
-    return options[rng.choice(len(options), p=weights / weights.sum())]
+def _choose(options: tuple[_Option, ...], draws: Draws, key: str) -> _Option:
+    return options[draws.choice(key, [option.weight for option in options])]
 
 
-def _draw(value: Any, rng: np.random.Generator) -> Any:
+def _draw(value: Any, draws: Draws, key: str) -> Any:
     if isinstance(value, Uncertain):
-        return value.draw(rng)
+        return draws.number(key, value)
     if isinstance(value, tuple):
-        return tuple(_draw(item, rng) for item in value)
+        return tuple(_draw(item, draws, f"{key}.{index}") for index, item in enumerate(value))
     if isinstance(value, Settings):
-        return value.model_copy(update={key: _draw(item, rng) for key, item in value})
+        drawn = {field: _draw(item, draws, f"{key}.{field}") for field, item in value}
+        return value.model_copy(update=drawn)
     return value
 
 
-def _draw_actors(actor: Actor, rng: np.random.Generator) -> Iterator[Actor]:
+def _draw_actors(actor: Actor, draws: Draws) -> Iterator[Actor]:
     ahead = None
     for name in _names(actor):
+        key = f"actors.{name}"
         changes: dict[str, Any] = {"name": name, "one_of": (), "repeat": None}
         if actor.one_of:
-            intent = _choose(actor.one_of, rng)
-            changes |= {key: item for key, item in intent if key != "weight" and item is not None}
-        drawn = _draw(actor.model_copy(update=changes), rng)
+            intent = _choose(actor.one_of, draws, f"{key}.one_of")
+            changes |= {
+                field: item for field, item in intent if field != "weight" and item is not None
+            }
+        drawn = _draw(actor.model_copy(update=changes), draws, key)
         if ahead is None or actor.repeat is None:
             ahead = drawn.start.ahead
         else:
-            ahead = round(ahead + _draw(actor.repeat.spacing, rng), DECIMALS)
+            ahead = round(ahead + _draw(actor.repeat.spacing, draws, f"{key}.spacing"), DECIMALS)
         yield drawn.model_copy(update={"start": drawn.start.model_copy(update={"ahead": ahead})})
 
 

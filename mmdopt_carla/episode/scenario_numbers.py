@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from collections.abc import Sequence
+from typing import Annotated, Any, Protocol
 
 import numpy as np
 from pydantic import Field, PlainSerializer, ValidatorFunctionWrapHandler, WrapValidator
@@ -29,7 +30,35 @@ class Uncertain(float):
     def draw(self, rng: np.random.Generator) -> float:
         uniform = self.std is None
         value = rng.uniform(self.low, self.high) if uniform else rng.normal(self, self.std or 0.0)
-        return min(max(round(float(value), DECIMALS), self.low), self.high)
+        return self.nearest(float(value))
+
+    def nearest(self, value: float) -> float:
+        """The value rounded, and kept within the interval."""
+        return min(max(round(value, DECIMALS), self.low), self.high)
+
+
+class Draws(Protocol):
+    """Settles what a scenario leaves open. A key, such as `actors.van.speed`, says what for."""
+
+    def number(self, key: str, distribution: Uncertain) -> float: ...
+
+    def choice(self, key: str, weights: Sequence[float]) -> int: ...
+
+
+class RandomDraws:
+    """With the odds that the scenario states."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._rng = rng
+
+    def number(self, key: str, distribution: Uncertain) -> float:
+        return distribution.draw(self._rng)
+
+    def choice(self, key: str, weights: Sequence[float]) -> int:
+        drawn = np.array(
+            [it.draw(self._rng) if isinstance(it, Uncertain) else it for it in weights]
+        )
+        return int(self._rng.choice(len(drawn), p=drawn / drawn.sum()))
 
 
 def _read(value: Any, check: ValidatorFunctionWrapHandler) -> float:

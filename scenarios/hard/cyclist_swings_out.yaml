@@ -4,7 +4,7 @@ description: A cyclist closes on a parked van, and swings out into the lane just
 map: street
 time_limit: 24
 ego:
-  start: {road: 1, lane: -1, s: 340}
+  start: {road: 1, lane: -1, s: 5}
   goal: {ahead: 130}
   speed: 13.8
   target_speed: 13.8
@@ -15,7 +15,7 @@ actors:
     speed: [4.8, 5]
     headway: 0.8
     script:
-      - when: {ego_within: [10.6, 11], ego_behind: 9}
+      - when: {ego_within: [11.5, 12], ego_behind: 9}
         offset: [0.3, 0.6]
         over: 1.4
         keeps_distance: false
@@ -23,3 +23,7 @@ actors:
   - name: van
     kind: van
     start: {of: cyclist, ahead: [35, 37], offset: -3}
+  - name: oncoming
+    start: {lane: oncoming, ahead: [105, 115]}
+    speed: 10
+    repeat: {count: 3, spacing: [20, 24]}

@@ -4,7 +4,7 @@ description: A cyclist closes on a parked van, and stops behind it.
 map: street
 time_limit: 15.5
 ego:
-  start: {road: 1, lane: -1, s: 340}
+  start: {road: 1, lane: -1, s: 5}
   goal: {ahead: 130}
   speed: 13.8
   target_speed: 13.8
@@ -17,3 +17,7 @@ actors:
   - name: van
     kind: van
     start: {of: cyclist, ahead: [35, 37], offset: -3}
+  - name: oncoming
+    start: {lane: oncoming, ahead: [105, 115]}
+    speed: 10
+    repeat: {count: 3, spacing: [20, 24]}

@@ -4,21 +4,21 @@ description: A slow car closes on a slower truck, and pulls out just before the 
 map: highway
 time_limit: 23
 ego:
-  start: {road: 1, lane: -1, s: 520}
-  goal: {ahead: 260}
-  speed: 24
-  target_speed: 24
+  start: {road: 1, lane: -1, s: 590}
+  goal: {ahead: 270}
+  speed: 27
+  target_speed: 27
 actors:
   - name: cutter
-    start: {lane: right, ahead: [62, 66]}
-    speed: [12.5, 13]
-    headway: 0.6
+    start: {lane: right, ahead: [66, 70]}
+    speed: [13.7, 14.2]
+    headway: 0.4
     script:
-      - when: {ego_within: [14, 15], ego_behind: 12}
+      - when: {ego_within: [13, 13.6], ego_behind: 10.5}
         change_lane: left
         over: [1.7, 2]
-      - {when: {after: 2.5}, speed: 24}
+      - {when: {after: 2.5}, speed: 27}
   - name: truck
     kind: truck
     start: {of: cutter, ahead: [36, 39]}
-    speed: [8.8, 9.2]
+    speed: [10.3, 10.7]

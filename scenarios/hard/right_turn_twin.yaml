@@ -2,7 +2,7 @@ format: 1
 name: right_turn_twin
 description: The priority flow runs the other way, on the far side of the road.
 map: crossroads
-time_limit: 16
+time_limit: 17
 ego:
   start: {road: 2, lane: -1, s: 155}
   goal: {road: 3, lane: 1, s: 145}
