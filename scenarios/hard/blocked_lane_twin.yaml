@@ -2,7 +2,7 @@ format: 1
 name: blocked_lane_twin
 description: The truck stands on the sidewalk, and the lane beside the stream is free.
 map: avenue
-time_limit: 13
+time_limit: 14
 ego:
   start: {road: 1, lane: -2, s: 330}
   goal: {ahead: 100}

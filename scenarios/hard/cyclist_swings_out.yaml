@@ -2,7 +2,7 @@ format: 1
 name: cyclist_swings_out
 description: A cyclist closes on a parked van, and swings out into the lane just before the ego.
 map: street
-time_limit: 24
+time_limit: 28
 ego:
   start: {road: 1, lane: -1, s: 5}
   goal: {ahead: 130}

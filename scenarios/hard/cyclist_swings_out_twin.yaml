@@ -2,7 +2,7 @@ format: 1
 name: cyclist_swings_out_twin
 description: A cyclist closes on a parked van, and stops behind it.
 map: street
-time_limit: 15.5
+time_limit: 17
 ego:
   start: {road: 1, lane: -1, s: 5}
   goal: {ahead: 130}

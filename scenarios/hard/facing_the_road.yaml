@@ -2,10 +2,10 @@ format: 1
 name: facing_the_road
 description: Someone at the edge of a country road faces it, and runs across just before the ego.
 map: country_road
-time_limit: 22
+time_limit: 27
 ego:
   start: {road: 1, lane: -1, s: 640}
-  goal: {ahead: 140}
+  goal: {ahead: 165}
   speed: 16
   target_speed: 16
 actors:

@@ -2,7 +2,7 @@ format: 1
 name: jam_twin
 description: The cones stand along the kerb, and the lane beside the jam is free.
 map: avenue
-time_limit: 11
+time_limit: 11.5
 ego:
   start: {road: 1, lane: -2, s: 480}
   goal: {ahead: 55}

@@ -2,7 +2,7 @@ format: 1
 name: lane_ends_twin
 description: The ego's motorway lane goes on, and the platoons keep to the next one.
 map: highway
-time_limit: 15
+time_limit: 17.5
 ego:
   start: {road: 4, lane: -2, s: 230}
   goal: {road: 5, lane: -2, s: 10}

@@ -2,10 +2,10 @@ format: 1
 name: late_cut_in_twin
 description: A slow car closes on a slower truck, and brakes behind it.
 map: highway
-time_limit: 17.5
+time_limit: 22
 ego:
-  start: {road: 1, lane: -1, s: 590}
-  goal: {ahead: 270}
+  start: {road: 1, lane: -1, s: 570}
+  goal: {ahead: 325}
   speed: 27
   target_speed: 27
 actors:

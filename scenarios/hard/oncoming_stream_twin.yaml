@@ -2,9 +2,9 @@ format: 1
 name: oncoming_stream_twin
 description: The truck stands on the verge, and the lane beside the oncoming platoons is free.
 map: country_road
-time_limit: 12
+time_limit: 12.5
 ego:
-  start: {road: 1, lane: -1, s: 290}
+  start: {road: 1, lane: -1, s: 360}
   goal: {ahead: 90}
   speed: 8
   target_speed: 13

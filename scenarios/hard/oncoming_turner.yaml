@@ -2,11 +2,11 @@ format: 1
 name: oncoming_turner
 description: An oncoming car noses into a left turn and stops, then turns just before the ego.
 map: crossroads_lights
-time_limit: 23
+time_limit: 26
 lights: {1: green, 2: red, 3: green, 4: red}
 ego:
   start: {road: 1, lane: -1, s: 105}
-  goal: {road: 3, lane: 1, s: 145}
+  goal: {road: 3, lane: 1, s: 135}
   speed: 13.8
   target_speed: 13.8
 actors:

@@ -2,10 +2,10 @@ format: 1
 name: over_the_line
 description: A car too fast for its give-way line stops beyond it, then drives on just before the ego.
 map: crossroads
-time_limit: 22
+time_limit: 26
 ego:
   start: {road: 1, lane: -1, s: 100}
-  goal: {road: 3, lane: 1, s: 150}
+  goal: {road: 3, lane: 1, s: 135}
   speed: 13.8
   target_speed: 13.8
 actors:

@@ -2,10 +2,10 @@ format: 1
 name: over_the_line_twin
 description: A car too fast for its give-way line stops beyond it, and waits there.
 map: crossroads
-time_limit: 15
+time_limit: 17
 ego:
   start: {road: 1, lane: -1, s: 100}
-  goal: {road: 3, lane: 1, s: 150}
+  goal: {road: 3, lane: 1, s: 135}
   speed: 13.8
   target_speed: 13.8
 actors:

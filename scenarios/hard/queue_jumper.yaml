@@ -2,10 +2,10 @@ format: 1
 name: queue_jumper
 description: A car stands askew in a queue, and pulls out of it just before the ego.
 map: avenue
-time_limit: 22
+time_limit: 26
 ego:
   start: {road: 1, lane: -1, s: 440}
-  goal: {ahead: 150}
+  goal: {ahead: 165}
   speed: 16
   target_speed: 16
 actors:

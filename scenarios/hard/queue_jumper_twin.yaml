@@ -2,10 +2,10 @@ format: 1
 name: queue_jumper_twin
 description: A car stands askew in a queue, and stays in it.
 map: avenue
-time_limit: 15.5
+time_limit: 18
 ego:
   start: {road: 1, lane: -1, s: 440}
-  goal: {ahead: 150}
+  goal: {ahead: 165}
   speed: 16
   target_speed: 16
 actors:

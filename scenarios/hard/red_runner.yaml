@@ -2,11 +2,11 @@ format: 1
 name: red_runner
 description: A car from the left brakes too little for its red light, then gives up and drives through.
 map: crossroads_lights
-time_limit: 21
+time_limit: 25
 lights: {1: green, 2: red, 3: green, 4: red}
 ego:
   start: {road: 1, lane: -1, s: 120}
-  goal: {road: 3, lane: 1, s: 145}
+  goal: {road: 3, lane: 1, s: 140}
   speed: 13.8
   target_speed: 13.8
 actors:

@@ -2,7 +2,7 @@ format: 1
 name: right_turn
 description: Turn right into a priority flow with few gaps, in which half the drivers brake late.
 map: crossroads
-time_limit: 27
+time_limit: 29
 ego:
   start: {road: 2, lane: -1, s: 155}
   goal: {road: 3, lane: 1, s: 145}

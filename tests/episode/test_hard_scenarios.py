@@ -27,10 +27,10 @@ STREAMS = {
 # Where drivers brake late or never: the gap that a start from rest needs, and the time from there
 # to the goal [s]. A pass needs 6 s, and an oncoming car 3 s more for the length of the pass.
 GAPS = {
-    "lane_ends": (5.5, 9),
-    "right_turn": (4.5, 8),
-    "left_turn": (6, 9),
-    "oncoming_stream": (10.5, 8),
+    "lane_ends": (5.5, 10),
+    "right_turn": (4.5, 10),
+    "left_turn": (6, 10),
+    "oncoming_stream": (10.5, 10),
 }
 HAZARDS = {
     "facing_the_road": "runner",
@@ -43,6 +43,7 @@ HAZARDS = {
 }
 CUE_DISTANCE = 50.0  # [m]
 REACTION, BRAKING, EASING = 0.4, 6.0, 2.0  # [s], [m/s²], [m/s²]
+ARRIVING = 1.8  # the agent brakes so as to stand at its goal [m/s²]
 NOTICEABLE = 0.3  # change of velocity [m/s]
 
 
@@ -94,7 +95,7 @@ def clearance_in_hazard(name, seed, share):
 
 
 def time_to_goal(scene, acceleration):
-    """Along the ego's own route, slowing for bends; infinite past the time limit."""
+    """Along the ego's own route, slowing for bends and the goal; infinite past the time limit."""
     ego, goal = scene.ego, scene.layout.route[-1]
     for branch in range(3):  # of the one fork on the way
         track = Track(scene.layout.graph, scene.layout.ego.lane, lambda *_, b=branch: b)
@@ -104,7 +105,9 @@ def time_to_goal(scene, acceleration):
     while abs(goal.xy - ego.xy) > 3:
         if scene.time >= scene.scenario.time_limit:
             return math.inf
-        scene.step(min(acceleration(), towards(scene, ego.track.bend_speed(ego.s)), EASING))
+        arriving = math.sqrt(2 * ARRIVING * abs(goal.xy - ego.xy))
+        speed = min(ego.track.bend_speed(ego.s), arriving)
+        scene.step(min(acceleration(), towards(scene, speed), EASING))
         assert not crashes(scene)
     return scene.time
 

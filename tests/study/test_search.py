@@ -105,8 +105,10 @@ def test_the_printed_command_repeats_a_failure(tmp_path, capsys):
     repeat = shlex.split(lines[-1].partition(": mmdopt ")[2])
     assert status(*repeat, "--headless", "--out", tmp_path / "again") == 1
     found, again = (
-        json.loads((folder / "summary.json").read_bytes())
+        [json.loads(line)["ego"] for line in (folder / "steps.jsonl").read_text().splitlines()]
         for folder in (out / "runs" / failure.stem[-4:], tmp_path / "again")
     )
-    for key in ("cause", "sim_seconds", "distance_m"):
-        assert found[key] == again[key]
+    # The collision sensor reports on its own thread, so either run may end a step later.
+    steps = min(len(found), len(again))
+    assert steps > 5 and found[:steps] == again[:steps]
+    assert "collision with cone" in capsys.readouterr().err
