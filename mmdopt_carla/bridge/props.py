@@ -14,7 +14,7 @@ import carla
 import numpy as np
 
 from mmdopt_carla.bridge.connection import if_supported
-from mmdopt_carla.world import Floats
+from mmdopt_carla.world import Bools, Floats
 
 # Where to look after an actor's own tags, which CARLA notes before it has labelled a bare mesh.
 LABELS = ("Car", "Dynamic", "Static", "Truck", "Bus", "Motorcycle", "Bicycle", "Other", "NONE")
@@ -56,8 +56,8 @@ class PropSizes:
         return self._listed[label]
 
 
-def _is_same(sizes: Floats, size: Floats) -> np.ndarray:
-    return (np.abs(sizes - size) < TOLERANCE).all(axis=1)
+def _is_same(sizes: Floats, size: Floats) -> Bools:
+    return np.abs(sizes - size).max(axis=1) < TOLERANCE
 
 
 def _covering(reported: Floats, turn: Floats) -> Floats:

@@ -55,6 +55,7 @@ class Town:
         self.is_bare = name == UPLOADED  # it has a surface only under its lanes
         starts = [[float(it.get(axis, 0)) for it in root.iter("geometry")] for axis in "xy"]
         self.is_large = not self.is_bare and any(s and max(s) - min(s) > LARGE for s in starts)
+        self._lane_kinds = _lane_kinds(root)
         self.sites = find_sites(self.map)
         lights = [site.signal_id for site in self.sites if site.type == LIGHT]
         self.light_phases = find_phases(root, lights)
@@ -76,7 +77,7 @@ class Town:
         """How far a body can move and surely stay on a lane; 0 if it is on none [m]."""
         place = carla.Location(x, y, z)
         # The nearest centre may be that of a narrow lane beside the one that the body is on.
-        for kind in (carla.LaneType.Driving, *carla.LaneType.values.values()):
+        for kind in self._lane_kinds:
             if waypoint := self.map.get_waypoint(place, lane_type=kind):
                 verge = VERGE * (kind == carla.LaneType.Driving)
                 off_centre = waypoint.transform.location.distance_2d(place)
@@ -96,6 +97,14 @@ class Town:
                 if spot and _is_open_road(spot):
                     points.append(waypoint_pose(spot, SPAWN_HEIGHT))
         return points
+
+
+def _lane_kinds(root: ElementTree.Element) -> list[carla.LaneType]:
+    """Those that a map has, driving lanes first. Asking for any other searches the whole map."""
+    known = {name.lower(): kind for name, kind in carla.LaneType.names.items()}
+    names = {lane.get("type", "").lower() for lane in root.iter("lane") if lane.get("id") != "0"}
+    kinds = {known.get(name, carla.LaneType.NONE) for name in names}
+    return sorted(kinds, key=lambda kind: (kind != carla.LaneType.Driving, int(kind)))
 
 
 def _is_open_road(waypoint: carla.Waypoint) -> bool:

@@ -4,7 +4,8 @@ import pytest
 
 carla = pytest.importorskip("carla")
 
-from mmdopt_carla import MMDOptAgent, load_config  # noqa: E402
+from mmdopt_carla import load_config  # noqa: E402
+from mmdopt_carla.bridge.agent import MMDOptAgent  # noqa: E402
 from mmdopt_carla.episode.runner import run_episode  # noqa: E402
 from mmdopt_carla.episode.scenario import Scenario  # noqa: E402
 
