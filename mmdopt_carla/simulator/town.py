@@ -115,7 +115,7 @@ def _is_open_road(waypoint: carla.Waypoint) -> bool:
 def _sections(road: ElementTree.Element) -> Iterator[Section]:
     elements = road.findall("lanes/laneSection")
     length = float(road.attrib["length"])
-    bounds = [*(clamp(float(element.attrib["s"]), 0.0, length) for element in elements), length]
+    bounds = [*(clamp(float(element.get("s", 0)), 0.0, length) for element in elements), length]
     for element, (start, end) in zip(elements, pairwise(bounds), strict=True):
         lanes = sorted(int(lane.attrib["id"]) for lane in element.iterfind("*/lane"))
         yield Section(int(road.attrib["id"]), start, end, [lane for lane in lanes if lane])
