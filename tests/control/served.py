@@ -15,16 +15,16 @@ BLUEPRINTS = (
     "vehicle.tesla.model3",
     "vehicle.nissan.patrol",
 )
-# One road, so wide that the town course fits on it.
+# One road, so wide that every course fits on it: beside it there is no ground.
 APRON = """<?xml version="1.0"?>
 <OpenDRIVE><header revMajor="1" revMinor="4" name="apron"/>
 <road id="1" length="1200" junction="-1"><link/>
 <planView><geometry s="0" x="-50" y="0" hdg="0" length="1200"><line/></geometry></planView>
 <elevationProfile><elevation s="0" a="0" b="0" c="0" d="0"/></elevationProfile>
-<lanes><laneOffset s="0" a="400" b="0" c="0" d="0"/><laneSection s="0">
+<lanes><laneOffset s="0" a="800" b="0" c="0" d="0"/><laneSection s="0">
 <center><lane id="0" type="none"/></center>
-<right><lane id="-1" type="driving"><width sOffset="0" a="800" b="0" c="0" d="0"/></lane></right>
-</laneSection></lanes></road></OpenDRIVE>
+<right><lane id="-1" type="driving"><width sOffset="0" a="1600" b="0" c="0" d="0"/></lane>
+</right></laneSection></lanes></road></OpenDRIVE>
 """
 
 
