@@ -5,24 +5,22 @@ import argparse
 from tests.control.speed_loop import ESTIMATORS, Case, drive_case
 
 HEADER = """\
-| Pedal estimator | Drives | Over the target, m/s | With changes up, m/s | Past the mark, m \
-| Outside 1 m/s or 1 m | With changes up |
-| --- | --- | --- | --- | --- | --- | --- |"""
+| Pedal estimator | Drives | Top speed less the target, m/s | Past the mark, m | Misses |
+| --- | --- | --- | --- | --- |"""
 
 
 def row(estimator: str, cases: list[Case]) -> str:
     """The worst figures over the cases, and how many miss the bounds."""
     outcomes = [drive_case(case) for case in cases]
     past = [it.past_the_mark for it in outcomes]
+    over = [it.overspeed for it in outcomes]
     on_mark = [it for it in outcomes if it.has_stopped and abs(it.past_the_mark) <= 1]
     cells = (
         estimator,
         len(cases),
-        f"{max(it.overspeed for it in outcomes):.2f}",
-        f"{max(it.peak for it in outcomes):.2f}",
+        f"{min(over):+.2f} to {max(over):+.2f}",
         f"{min(past):+.2f} to {max(past):+.2f}",
-        len(cases) - sum(it.overspeed <= 1 for it in on_mark),
-        len(cases) - sum(it.peak <= 1 for it in on_mark),
+        len(cases) - sum(abs(it.overspeed) <= 1 for it in on_mark),
     )
     return f"| {' | '.join(map(str, cells))} |"
 

@@ -4,12 +4,16 @@ import math
 
 from mmdopt_carla.control.estimation import clip
 
-# A quick observer would set a strong car with an unknown delay swinging. So it is slow, and
-# hurries only in the direction that matters: to slow a car that is too fast.
+# A quick observer would set a strong car with an unknown delay swinging, so it is slow. A car that
+# stays too fast for longer than any delay or jolt explains answers weakly, and there it can hurry.
 RESPONSE = 1.6  # [s]
 TOLERATED_OVERSPEED = 0.1  # [m/s]
-HURRY = 12.5  # the rate grows by this factor of itself with each m/s beyond that [s/m]
-MAX_HURRY = 7.25
+PATIENCE = 0.3  # [s]
+HURRY = 40.0  # the rate grows by this factor of itself with each second beyond that [1/s]
+MAX_HURRY = 20.0
+# The model may count on engine braking that the car lacks, and no observer corrects that sooner
+# than the believed delay allows. So over these speeds above the plan the throttle closes outright.
+CUT = (0.25, 0.6)  # [m/s]
 LEAD = 0.4  # about as long as a command takes to act [s]
 MAX_SURPRISE = 6.0  # a kerb, a jolt or locked wheels count as no more than this [m/s²]
 RESET_TIME = 0.1  # [s]
@@ -24,6 +28,8 @@ class DisturbanceObserver:
 
     def __init__(self) -> None:
         self.acceleration = 0.0  # positive forwards [m/s²]
+        self.throttle_share = 1.0  # of what the model asks for
+        self._unanswered = 0.0  # for how long the car has been too fast, and unexpectedly so [s]
 
     def observe(self, unexplained: float, overspeed: float, dt: float) -> None:
         """Take in a step's measured less its expected acceleration, and its speed over the plan."""
@@ -31,13 +37,21 @@ class DisturbanceObserver:
         excess = overspeed - TOLERATED_OVERSPEED
         if self.acceleration < 0 < excess + LEAD * surprise:
             self.fade(dt)  # a car that is getting too fast needs no extra throttle
-        hurry = clip(1 + HURRY * excess, 1.0, MAX_HURRY) if surprise > 0 else 1.0
+        is_unanswered = excess > 0 and 0 < surprise < MAX_SURPRISE  # more is a jolt, and passes
+        self._unanswered = self._unanswered + dt if is_unanswered else 0.0
+        is_late = self._unanswered > PATIENCE
+        self.throttle_share = 1 - clip(is_late * (overspeed - CUT[0]) / (CUT[1] - CUT[0]), 0.0, 1.0)
+        hurry = clip(1 + HURRY * (self._unanswered - PATIENCE), 1.0, MAX_HURRY)
         self.acceleration -= surprise * math.expm1(-hurry * dt / RESPONSE)
 
     def explain(self, change: float) -> None:
         """Give up what the model has just learnt to expect, so that it does not count twice."""
         held = self.acceleration
         self.acceleration = clip(held - change, min(held, 0.0), max(held, 0.0))
+
+    def interrupt(self) -> None:
+        """A step that tells nothing, as at rest or in a gear change, ends the haste."""
+        self.throttle_share, self._unanswered = 1.0, 0.0
 
     def fade(self, dt: float) -> None:
         """Let go of the estimate."""

@@ -110,6 +110,7 @@ class FilterBank:
         self._handicaps = handicaps
         self._losses = np.zeros(len(handicaps))
         self.best = int(handicaps.argmin())
+        self.evidence = 0.0  # how long it has learnt for [s]
         self.coefficients: list[float] = expected[:, 0].tolist()
 
     def update(self, regressors: Floats, measured: float | Floats, noise: float, dt: float) -> None:
@@ -118,6 +119,7 @@ class FilterBank:
         `regressors` is (unknown, hypothesis). `noise` is the error of a one-second average, so
         that the pace of learning does not depend on the step.
         """
+        self.evidence += dt
         self._covariances += (self._prior - self._covariances) * (dt * self._fading)
         cross = np.add.reduce(self._covariances * regressors, 1)
         variance = np.add.reduce(cross * regressors) + noise**2 / dt

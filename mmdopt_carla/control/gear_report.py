@@ -29,7 +29,8 @@ class GearReport:
         if gear is None:
             return None
         vehicle = self._vehicle
-        highest = min(vehicle.gear_for(FASTER * speed) + 1, len(vehicle.gear_ratios))
+        lag = FASTER if self.is_credible else 1.0  # reports that have lied get no such benefit
+        highest = min(vehicle.gear_for(lag * speed) + 1, len(vehicle.gear_ratios))
         lowest = vehicle.gear_for(SLOWER * speed) if speed > ROLLING_SPEED else 0
         if not lowest <= gear <= highest:
             self._doubt += dt

@@ -73,16 +73,9 @@ class Gearbox:
         share = speed / self._vehicle.change_down_speed(self.gear)
         self.smooth_braking = math.inf
         if (reported or 0) > 1 and DUE_SPEEDS[0] < share < DUE_SPEEDS[1]:
-            spare = LOSS_BUDGET + self._jump(self.gear - 1, speed)
+            spare = LOSS_BUDGET + self._vehicle.speed_jump(self.gear, self.gear - 1, speed)
             self.smooth_braking = max(spare / LOSS_TIME, LEAST_BRAKING)
 
     def _begin_change(self, gear: int, speed: float, duration: float) -> None:
-        self._speed_jump = self._jump(gear, speed)
+        self._speed_jump = self._vehicle.speed_jump(self.gear, gear, speed)
         self.gear, self._unsettled = gear, duration
-
-    def _jump(self, gear: int, speed: float) -> float:
-        """Engine and car share their momentum through the new gear [m/s]."""
-        vehicle = self._vehicle
-        old, new = vehicle.gearing(self.gear), vehicle.gearing(gear)
-        mass = vehicle.mass + vehicle.engine_inertia * new**2
-        return vehicle.engine_inertia * new * (old - new) * speed / mass

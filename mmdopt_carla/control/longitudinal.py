@@ -11,6 +11,7 @@ from mmdopt_carla.control.estimation import History, clip, interpolate
 from mmdopt_carla.control.launch import Launcher
 from mmdopt_carla.control.pedals import Pedals
 from mmdopt_carla.control.reference import Motion
+from mmdopt_carla.control.upshift import UpshiftGuard
 from mmdopt_carla.control.vehicle import VehicleParameters
 from mmdopt_carla.control.wheel_lock import WheelLock
 from mmdopt_carla.world import Command, EgoState, Floats
@@ -28,6 +29,9 @@ ASSURED_BRAKING = -1.0  # is given even where it locks the wheels, as downhill [
 EMERGENCY = -7.9  # from here on all the brake is given, whatever has been estimated [m/s²]
 HOLD_SPEED = 0.2  # the brake may close on a car this slow without a jolt [m/s]
 HOLD_BRAKE = 0.6
+CRAWL = 1.0  # a slower car needs firm commands to keep rolling [m/s]
+PRUDENT_RESPONSE = 1.0  # twice the response with 0.2 s of delay does not swing at this [s]
+PREVIEW = 2.0  # the speed that the profile has by then is the one that is wanted [s]
 # Now, the window of the feed-forward, a launch, and the end of a stop [s].
 LOOK_AHEAD = (0.0, 0.05, 0.2, 0.3, 0.6)
 DELAY_MIDPOINTS = np.array([0.125, 0.375, 0.625, 0.875])
@@ -49,25 +53,32 @@ class SpeedTracker:
         self.pedals = Pedals(vehicle)
         self._launcher = Launcher(vehicle, self.pedals.gearbox)
         self._wheel_lock = WheelLock(vehicle)
+        self._upshift = UpshiftGuard(vehicle, config.speed_response)
+        self._reported_gears: set[int | None] = set()
         self._config = config
         self._demand = 0.0  # the last acceleration asked for [m/s²]
         self._demands = History(1)
-        self._overspeed = 0.0  # over the profile [m/s]
+        self._overspeed = 0.0  # over the profile, once the commands under way have acted [m/s]
+        self._excess = 0.0  # the same, or the present one if that is more [m/s]
         self._eased_distance = 0.0  # lost by easing the brake in this stop [m]
 
     def observe(self, sent: Command, ego: EgoState, acceleration: float | None, dt: float) -> None:
         """Learn from the last step; `acceleration` is None for a car in the air."""
         self._demands.push(dt, self._demand)
-        self.pedals.observe(sent.throttle, sent.brake, ego, acceleration, dt, self._overspeed)
+        self.pedals.observe(sent.throttle, sent.brake, ego, acceleration, dt, self._excess)
+        self._upshift.observe(ego.speed, dt)
         if acceleration is not None:
             self._wheel_lock.observe(self.pedals.acting_brake(), ego.speed, acceleration, dt)
 
     def step(self, time: float, ego: EgoState, motion: Motion, arc: float, dt: float) -> Command:
         """The pedals for the next `dt` seconds, for a car at `arc` along the path."""
+        self._reported_gears.add(ego.gear)
         times, speeds = motion.times.tolist(), motion.speed.tolist()
         target = _target_at(times, speeds, time + self.pedals.delay)
         speed = self._speed_on_arrival(ego.speed, dt)
         self._overspeed = speed - target.speed
+        # Braking under way may never arrive, so the observer is told of the measured excess too.
+        self._excess = max(self._overspeed, ego.speed - interpolate(time, times, speeds))
         if target.is_ending and speed < HOLD_SPEED:
             self.pedals.end_stop()
             self._demand = 0.0 if ego.speed < HOLD_SPEED else self._demand
@@ -75,6 +86,8 @@ class SpeedTracker:
 
         behind = _distance_at(times, speeds, motion.distance, time) - arc
         demand, is_urgent = self._acceleration(target, speed, behind)
+        wanted = max(target.speed, interpolate(time + PREVIEW, times, speeds))
+        demand = min(demand, self._prudent_acceleration(speed, wanted))
         self._demand += (demand - self._demand) * (1 if is_urgent else -math.expm1(-dt / SMOOTHING))
         throttle, brake = self.pedals.command(self._demand + self._launcher.push, is_urgent)
         if self._demand <= EMERGENCY:
@@ -85,6 +98,16 @@ class SpeedTracker:
             self._eased_distance = 0.0
         wants_to_move = target.is_moving and self._demand > 0
         return self._launcher.amend(Command(throttle, brake), ego, wants_to_move, dt)
+
+    def _prudent_acceleration(self, speed: float, wanted: float) -> float:
+        """The most that cannot carry the car far past the speed that the profile leads to."""
+        limit = math.inf
+        if not self.pedals.is_identified and speed > CRAWL:
+            limit = max(wanted - speed, 0.0) / PRUDENT_RESPONSE
+        may_be_stuck = len(self._reported_gears) == 1
+        if may_be_stuck or not self.pedals.counters_changes:
+            limit = min(limit, self._upshift.limit(speed, wanted))
+        return max(limit, -self._config.comfortable_acceleration)
 
     def _eased(self, brake: float, speed: float, dt: float) -> float:
         """The brake, less what would snap the car still, unless that costs too much distance."""

@@ -16,6 +16,7 @@ from mmdopt_carla.world import EgoState
 PRESS_RATE, RELEASE_RATE = 6.0, 10.0  # the server's limits on both pedals [1/s]
 ENGINE_LAG = 0.08  # engine inertia over clutch strength [s]
 MAX_COUNTERED_DELAY = 0.06  # with more, a gear change is over before the pedals answer [s]
+MIN_EVIDENCE = 1.0  # [s]
 MIN_LEARNING_SPEED = 0.15  # at rest the brake holds the car rather than slowing it [m/s]
 MAX_ACCELERATION = 13.0  # more is locked wheels, a collision or an imposed speed [m/s²]
 NOISE = 0.06  # [m/s² √s]
@@ -83,6 +84,17 @@ class Pedals:
         """From a command to the pedals [s]."""
         return DELAYS.item(self._bank.best % len(DELAYS))
 
+    @property
+    def is_identified(self) -> bool:
+        """Whether the response and the delay have been measured, and are no longer guesses."""
+        return self._bank.evidence > MIN_EVIDENCE
+
+    @property
+    def counters_changes(self) -> bool:
+        """Whether the car has shown that its pedals can answer a gear change in time."""
+        is_known = self.is_identified and self.gearbox.reported is not None
+        return is_known and self.delay < MAX_COUNTERED_DELAY
+
     def acting_brake(self) -> float:
         """The share of the brake's force that acted in the last step."""
         return self._history.at(self.delay)[1] ** self.law.brake
@@ -111,7 +123,8 @@ class Pedals:
         if above_coasting <= 0:
             return 0.0, min(-above_coasting / response.brake, 1.0) ** (1 / law.brake)
         if law.throttle == 1:
-            return min(above_coasting / (response.drive + response.engine_braking), 1.0), 0.0
+            throttle = min(above_coasting / (response.drive + response.engine_braking), 1.0)
+            return throttle * self._disturbance.throttle_share, 0.0
         throttle = math.sqrt(clip(needed / response.drive, TRAILING_THROTTLE**2, 1.0))
         return throttle, clip(-needed / response.brake, 0.0, 1.0) ** (1 / law.brake)
 
@@ -135,6 +148,7 @@ class Pedals:
             self._disturbance.fade(dt)  # it would keep a standing car from starting
         if acceleration is None or not self._is_telling(slowest, acceleration):
             self._sampler.discard()
+            self._disturbance.interrupt()
             return
         expected = self._expected()
         self._disturbance.observe(acceleration - expected, overspeed, dt)

@@ -59,6 +59,7 @@ class VehicleParameters:
     full_throttle_damping: float = 0.05  # [N m s]
 
     squared_inputs: bool = False  # expected of CARLA 0.10.0, and checked while driving
+    change_up_revs: tuple[float, ...] = (0.54, 0.5, 0.46)  # like `change_down_revs`
 
     @property
     def max_curvature(self) -> float:
@@ -75,6 +76,19 @@ class VehicleParameters:
         slip = 1 + self.closed_throttle_damping / self.clutch_strength
         share = self.change_down_revs[min(gear, len(self.change_down_revs)) - 1]
         return share * self.max_rpm * RPM * slip / self.gearing(gear)
+
+    def change_up_speed(self, gear: int) -> float:
+        """Where a car that gains speed slowly leaves a gear; infinite for the top one [m/s]."""
+        if gear >= len(self.gear_ratios):
+            return math.inf
+        share = self.change_up_revs[min(gear, len(self.change_up_revs)) - 1]
+        return share * self.max_rpm * RPM / self.gearing(gear)
+
+    def speed_jump(self, gear: int, new_gear: int, speed: float) -> float:
+        """What a change adds, as engine and car share their momentum through the new gear [m/s]."""
+        old, new = self.gearing(gear), self.gearing(new_gear)
+        mass = self.mass + self.engine_inertia * new**2
+        return self.engine_inertia * new * (old - new) * speed / mass
 
     def gear_for(self, speed: float) -> int:
         """A gear that the automatic gearbox would keep at this speed [m/s]."""

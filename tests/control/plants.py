@@ -13,7 +13,7 @@ from mmdopt_carla.world import Command, EgoState
 
 G = 9.81
 RPM = math.pi / 30
-MKZ = VehicleParameters()
+MKZ = VehicleParameters(change_up_revs=(0.5,))  # as `PhysxCar.shift` does
 MODEL_3 = replace(
     MKZ,
     mass=1845,

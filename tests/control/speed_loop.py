@@ -16,7 +16,6 @@ from tests.roads import motorway
 
 ROAD = motorway(lanes=1, length=700.0)
 START = 10.0  # of the rear axle [m]
-LURCH_TIME = 1.0  # [s]
 STANDING_GAP = 3.0  # that `follow_lane` leaves to a car ahead [m]
 ESTIMATORS = ("learning", "frozen", "frozen and misled")
 # What is reported, from the true gear, the time, and random gears to pick from.
@@ -76,11 +75,10 @@ class Case:
 
 @dataclass
 class Outcome:
-    overspeed: float  # the most above the target, but for the lurch of a change up [m/s]
-    peak: float  # with it [m/s]
+    overspeed: float  # the most above the target, at any instant [m/s]
     past_the_mark: float  # at the end [m]
     has_stopped: bool
-    rows: np.ndarray  # time, speed, throttle, brake
+    rows: np.ndarray  # time, speed, throttle, brake, true gear
 
 
 @cache
@@ -118,15 +116,7 @@ def drive_case(case, policy="follow_lane"):
         if standing > 1.0:
             break
     table = np.array(rows)
-    times, speeds, *_, gears = table.T
-    is_lurching = np.zeros(len(times), bool)
-    in_gear = np.flatnonzero(gears)
-    for changed in times[in_gear[1:][np.diff(gears[in_gear]) > 0]]:
-        is_lurching |= (changed <= times) & (times < changed + LURCH_TIME)
-    overspeed = speeds - case.target
-    return Outcome(
-        overspeed[~is_lurching].max(), overspeed.max(), ego.x - mark, ego.speed < 0.05, table
-    )
+    return Outcome(table[:, 1].max() - case.target, ego.x - mark, ego.speed < 0.05, table)
 
 
 def _freeze(driver, random):
