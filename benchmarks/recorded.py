@@ -17,9 +17,8 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from mmdopt_carla.config import Config
+from mmdopt_carla.config import Config, load_config
 from mmdopt_carla.datasets.recorded.car import Car
-from mmdopt_carla.datasets.recorded.config import recorded_config
 from mmdopt_carla.datasets.recorded.drive import drive_recording
 from mmdopt_carla.datasets.recorded.goal import Goal
 from mmdopt_carla.datasets.recorded.reader import Recording, read_recording
@@ -118,7 +117,7 @@ def main() -> None:
     parser.add_argument("--config", help="as for mmdopt recorded")
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
     arguments = parser.parse_args()
-    config = recorded_config(arguments.config, arguments.set)
+    config = load_config(arguments.config, arguments.set)
 
     horizons = arguments.peer_horizons if arguments.peer else []
     planners = ["MMD-OPT", *(f"Reactive planner, {horizon:g} s" for horizon in horizons)]

@@ -23,8 +23,8 @@ planner:
   residual_bandwidth: 1.0
   # α: CVaR is the mean of the worst 1 − α of the residuals.
   cvar_level: 0.98
-  # Open loop only: published is Algorithm 2; seeded adds manoeuvres, margins and local steps;
-  # scenario is the paper's baseline, which needs the scenario extra.
+  # published is Algorithm 2; seeded adds manoeuvres, local steps, and margins or ways out; scenario
+  # is the paper's open-loop baseline, which needs the scenario extra.
   search: seeded
   # Open loop only: measure risk on the plan, or on a car with tyre slip that tracks it.
   rollout: flat
@@ -55,7 +55,7 @@ driving:
   # Whether a blocked car may use the oncoming lane when the predictions leave room.
   pass_in_oncoming_lane: true
   # The most that a plan accelerates. [m/s²]
-  acceleration: 2.0
+  acceleration: 3.0
   # Braking for bends, speed limits and stop lines. [m/s²]
   braking: 1.8
   # The hardest braking that a plan may count on. [m/s²]

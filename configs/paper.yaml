@@ -6,6 +6,6 @@ planner:
   risk_budget: null       # no check against all samples, and no repair
   reduced_set: published  # Algorithm 1 for MMD; plain samples for CVaR and SAA
   reduced_set_size: 5
-  search: published       # open loop: one Gaussian, no manoeuvres, no margins
+  search: published       # one Gaussian; no manoeuvres, margins or ways out
   candidates: 100
   iterations: 20

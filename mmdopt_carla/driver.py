@@ -20,6 +20,7 @@ from mmdopt_carla.driving.plan import PLAN_TIMES, Origin, Plan, keeping_offset, 
 from mmdopt_carla.driving.risk_policy import RiskPolicy
 from mmdopt_carla.driving.rules import Rules
 from mmdopt_carla.driving.stops import Stops
+from mmdopt_carla.driving.turn_signals import TurnSignals
 from mmdopt_carla.planning import runtime
 from mmdopt_carla.prediction.choice import make_sampler
 from mmdopt_carla.prediction.forecast import Predictor
@@ -60,6 +61,7 @@ class Driver:
         self._policy = _make_policy(graph, vehicle, config, predictor, seed)
         self._perception = Perception(config.perception, seed)
         self._stops = Stops(vehicle.rear_axle_offset + vehicle.half_length, 2 * vehicle.half_length)
+        self._turn_signals = TurnSignals()
         self._navigator: Navigator | None = None
         self._decision: Decision | None = None
         self._report: CycleReport | None = None
@@ -93,20 +95,23 @@ class Driver:
             self._fault = None
         except Exception as error:  # whatever went wrong, the car is still moving
             self._decision = self._fall_back(origin, previous, error)
-        return self.controller.step(observation.time, ego, self._decision.plan.motion)
+        command = self.controller.step(observation.time, ego, self._decision.plan.motion)
+        side = self._turn_signals.update(observation.time, self._decision)
+        return replace(command, turn_signal=int(side))
 
     @property
     def report(self) -> CycleReport | None:
         """What the last cycle saw and decided."""
         if self._report is None and self._decision is not None:
             plan, assessment = self._decision.plan, self._decision.assess()
+            budget = self._config.planner.risk_budget or 1.0
             self._report = CycleReport(
                 times=TIMES,
                 plan_xy=plan.positions(self._time, self._vehicle.rear_axle_offset),
                 plan_speed=np.interp(self._time + TIMES, plan.motion.times, plan.speed),
                 collision_probability=assessment.probability,
                 collision_bound=assessment.bound,
-                clear=self._decision.clear,
+                clear=self._decision.clear and assessment.probability <= budget,
                 fault=self._fault,
                 tracking_error=self._tracking_error,
                 predictions=assessment.predictions,

@@ -30,7 +30,7 @@ class CycleReport:
     plan_speed: Floats  # (step,) [m/s]
     collision_probability: float  # of the plan, under the predicted distribution
     collision_bound: float  # upper confidence bound on that probability
-    clear: bool  # False if no plan fitted the risk budget, and this is the least severe
+    clear: bool  # False if that probability is over the budget, or no plan fitted it
     fault: str | None  # why the driver fell back on an earlier plan, or braked
     tracking_error: float  # sideways, from the planned path [m]
     predictions: tuple[PredictedUser, ...]

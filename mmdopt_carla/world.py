@@ -96,3 +96,4 @@ class Command:
     steer: float = 0.0  # -1 to 1, positive to the left
     engage_first_gear: bool = False  # skips the automatic gearbox's wait in neutral
     wake: bool = False  # the car ignores its throttle and needs a nudge
+    turn_signal: int = 0  # 1 is left, -1 right

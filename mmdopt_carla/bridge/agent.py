@@ -16,7 +16,7 @@ from mmdopt_carla.bridge.frames import KMH, from_transform, to_location, to_vect
 from mmdopt_carla.bridge.lanes import read_lanes
 from mmdopt_carla.bridge.observer import EgoMissing, Observer
 from mmdopt_carla.bridge.plans import Plan, point_of, points_of, to_plan
-from mmdopt_carla.bridge.vehicle import read_parameters, to_control
+from mmdopt_carla.bridge.vehicle import read_parameters, show_turn_signal, to_control
 from mmdopt_carla.config import Config, load_config
 from mmdopt_carla.driver import Driver
 from mmdopt_carla.errors import InputError
@@ -102,7 +102,10 @@ class MMDOptAgent:
         self.observation, ego = observation, observation.ego
         if route := self._mission.update((ego.x, ego.y, ego.z, ego.yaw)):
             self.driver.follow(route)
-        self._command = command = self.driver.step(observation)
+        command = self.driver.step(observation)
+        if command.turn_signal != self._command.turn_signal:
+            show_turn_signal(self._vehicle, command.turn_signal)
+        self._command = command
         if command.wake:
             nudge = WAKING_SPEED * math.cos(ego.yaw), WAKING_SPEED * math.sin(ego.yaw)
             self._vehicle.set_target_velocity(to_vector(*nudge))

@@ -104,6 +104,7 @@ def _drivetrain(physics: Any, wheels: Sequence[Any]) -> dict[str, Any]:
     ratios = [getattr(gear, "ratio", None) for gear in gears]
     ratios = ratios or _items(physics, "forward_gear_ratios")
     change_down = tuple(_number(gear, ("down_ratio",), 0.05, 0.9) for gear in gears)
+    change_up = tuple(_number(gear, ("up_ratio",), 0.1, 1.0) for gear in gears)
     has_gears = ratios and all(_is_within(ratio, 0.1, 30) for ratio in ratios)
     return {
         "mass": _number(physics, ("mass",), 50, 60_000),
@@ -113,6 +114,7 @@ def _drivetrain(physics: Any, wheels: Sequence[Any]) -> dict[str, Any]:
         "final_ratio": _number(physics, ("final_ratio",), 0.5, 30),
         "max_rpm": _number(physics, ("max_rpm",), 1000, 30_000),
         "change_down_revs": change_down if change_down and all(change_down) else None,
+        "change_up_revs": change_up if change_up and all(change_up) else None,
         "torque_curve": _torque_curve(physics),
         "engine_inertia": _number(physics, ("moi",), 0.01, 20),
         "clutch_strength": _number(physics, ("clutch_strength",), 1, 1000),
@@ -165,3 +167,13 @@ def _items(owner: Any, name: str) -> list[Any]:
         return list(getattr(owner, name, ()))
     except TypeError:  # the client has no Python type for this field
         return []
+
+
+def show_turn_signal(vehicle: carla.Vehicle, side: int) -> None:
+    """1 is left and -1 right. The other lights stay as they are: a runner may have set them."""
+    left, right = (
+        int(carla.VehicleLightState.LeftBlinker),
+        int(carla.VehicleLightState.RightBlinker),
+    )
+    others = int(vehicle.get_light_state()) & ~(left | right)
+    vehicle.set_light_state(carla.VehicleLightState(others | {1: left, -1: right, 0: 0}[side]))

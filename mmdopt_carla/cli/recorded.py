@@ -29,11 +29,7 @@ def command(
     ],
     config: Annotated[
         str | None,
-        typer.Option(
-            metavar="FILE",
-            help="A config file, or a shipped one's name. If left out, assertive, which accepts "
-            "the gaps that people do; default is the cautious one of the other commands.",
-        ),
+        typer.Option(metavar="FILE", help="A config file, or a shipped one's name."),
     ] = None,
     overrides: SetOption = None,
     seed: Annotated[
@@ -42,9 +38,9 @@ def command(
     headless: Annotated[bool, typer.Option("--headless", help="Open no window.")] = False,
 ) -> None:
     """Drive through recorded traffic, towards each file's goal."""
-    from mmdopt_carla.datasets.recorded.config import recorded_config
+    from mmdopt_carla.config import load_config
 
-    settings = recorded_config(config, overrides or ())
+    settings = load_config(config, overrides or ())
     _check_folders(files, out)
     with interrupts.postponed():  # an extension module turns Ctrl-C into an ImportError
         from mmdopt_carla.datasets.recorded.reader import read_recording  # isort: skip

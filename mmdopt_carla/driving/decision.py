@@ -32,6 +32,7 @@ class Decision:
     plan: Plan
     clear: bool
     assess: Callable[[], Assessment] = unassessed
+    is_blocked: bool = False  # the car means to get past something in its lane
 
 
 class Policy(Protocol):

@@ -1,79 +1,82 @@
-"""Collisions between the ego's box and the boxes of sampled futures.
+"""How the ego's box and a sampled one lie to each other at one step.
 
-They are tested in the world frame. The Frenet frame bends boxes in a tight turn, and has no place
+They are compared in the world frame. The Frenet frame bends boxes in a tight turn, and has no place
 for traffic that crosses the route where the route crosses itself.
 """
 
 from __future__ import annotations
 
-import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array, Float
+from typing import Any, NamedTuple
 
-from mmdopt_carla.planning.task import Futures
-from mmdopt_carla.prediction.samples import STEP, STEPS, TIMES, Samples
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from mmdopt_carla.planning.folds import stored
+from mmdopt_carla.prediction.samples import STEP
 
 _OTHER_LEVEL = 3.0  # a road user further above or below is on a bridge or under one [m]
-_URGENCY = np.exp(-TIMES / 3.0)[:, None]  # there is time to avoid a late collision
+_FAR = 1e3  # [m]
 
 
-def ego_track(
-    pose: tuple[Array, ...],
-    speed: Float[Array, "step batch"],
-    half_size: Float[Array, "2"],
-    room_share: Float[Array, ""],
-) -> Float[Array, "feature step batch"]:
-    """The ego's boxes, from (x, y, z, cosine, sine), with the room that it likes around them."""
-    half_length = _swept(half_size[0], speed) + 0.3
-    half_width = half_size[1] + jnp.minimum(0.1 + 0.02 * speed, 0.3)
-    # At rest, enough to steer out from behind a parked car.
-    room_ahead = room_share * (7.5 + 0.7 * speed)
-    room_beside = jnp.minimum(0.35 + 0.05 * speed, 0.9)
-    harm = (2.0 + speed) * _URGENCY
-    return jnp.stack([*pose, half_length, half_width, 1.0 / room_ahead, 1.0 / room_beside, harm])
+class Box(NamedTuple):
+    """A moving rectangle."""
+
+    x: Any  # of its centre [m]
+    y: Any
+    z: Any
+    cos: Any  # of its heading
+    sin: Any
+    speed: Any  # [m/s]
+    half_length: Any  # [m]
+    half_width: Any  # [m]
 
 
-def futures(
-    samples: Samples, half_sizes: Float[Array, "2 slot"], clocks: Float[Array, "step slot"]
-) -> Futures:
-    """Boxes along the samples. `clocks` is how many steps each road user has come by each step."""
-    # Linear interpolation as a product: a CPU gathers far more slowly than it multiplies.
-    blend = jnp.maximum(
-        1.0 - jnp.abs(clocks.T[:, :, None] - np.arange(1, STEPS + 1)[None, None]), 0.0
+class Gaps(NamedTuple):
+    """All that reactions depend on. The ego is `own`, and a path runs straight ahead and back."""
+
+    separation: Array  # negative where the boxes overlap [m]
+    own_room: Array  # from the ego's front to the other; negative once that is not ahead [m]
+    own_path: Array  # from the ego's path to the other; negative if it is in it [m]
+    their_room: Array  # the same two, as the other sees them
+    their_path: Array
+    behind: Array  # from the ego's rear to the other, likewise [m]
+    cos: Array  # of the angle between their headings
+    approach: Array  # how far the ego nears the other's path, for each metre that it drives
+
+
+def gaps(own: Box, other: Box) -> Gaps:
+    """A separating-axis test. Each gap holds for half a step before and after."""
+    cos = stored(own.cos * other.cos + own.sin * other.sin)
+    sin = stored(own.cos * other.sin - own.sin * other.cos)
+    own_ahead, own_reach, own_left, own_width = _view(own, other, cos, sin)
+    their_ahead, their_reach, their_left, their_width = _view(other, own, cos, sin)
+    apart = jnp.abs(other.z - own.z) > _OTHER_LEVEL
+    own_path = stored(jnp.where(apart, _FAR, jnp.abs(own_left) - own_width))
+    own_room, behind = stored(own_ahead - own_reach), stored(-own_ahead - own_reach)
+    their_path = stored(jnp.where(apart, _FAR, jnp.abs(their_left) - their_width))
+    separation = jnp.maximum(
+        jnp.maximum(jnp.maximum(own_room, behind), own_path),
+        jnp.maximum(jnp.abs(their_ahead) - their_reach, their_path),
     )
-    poses = [jnp.einsum("okj,jon->kon", blend, x, precision="highest") for x in samples.poses]
-    half_length = _swept(half_sizes[0, None, :, None], poses[5])
-    half_width = jnp.broadcast_to(half_sizes[1, None, :, None], half_length.shape)
-    return Futures(jnp.stack([*poses[:5], half_length, half_width]), samples.weights)
-
-
-def intrusion(ego: Array, other: Array) -> Array:
-    """Positive, the harm of a collision; otherwise minus the gap, in units of the room liked.
-
-    A separating-axis test. It leaves out the other's long axis, which only errs towards a hit.
-    """
-    x, y, z, cos, sin, length, width, per_room_ahead, per_room_beside, harm = ego
-    other_x, other_y, other_z, other_cos, other_sin, other_length, other_width = other
-    dx, dy = other_x - x, other_y - y
-    aligned = jnp.abs(cos * other_cos + sin * other_sin)
-    crossed = jnp.abs(cos * other_sin - sin * other_cos)
-    ahead = jnp.abs(dx * cos + dy * sin) - length - other_length * aligned - other_width * crossed
-    beside = jnp.abs(dy * cos - dx * sin) - width - other_length * crossed - other_width * aligned
-    flank = (
-        jnp.abs(dy * other_cos - dx * other_sin) - other_width - length * crossed - width * aligned
+    return Gaps(
+        stored(separation),
+        own_room,
+        own_path,
+        stored(their_ahead - their_reach),
+        their_path,
+        behind,
+        cos,
+        stored(jnp.where(their_left > 0.0, sin, -sin)),
     )
-    per_room_flank = (
-        per_room_ahead
-        * per_room_beside
-        / (crossed * per_room_beside + aligned * per_room_ahead + 1e-6)
-    )
-    gap = jnp.maximum(
-        jnp.maximum(ahead * per_room_ahead, beside * per_room_beside), flank * per_room_flank
-    )
-    gap = jnp.where(jnp.abs(other_z - z) > _OTHER_LEVEL, 10.0, gap)
-    return jnp.where(gap < 0.0, harm * (1.0 - 3.0 * gap), -gap)
 
 
-def _swept(half_length: Array, speed: Array) -> Array:
-    """Each box covers all of its step, so that fast traffic cannot tunnel between two."""
-    return half_length + 0.5 * STEP * speed
+def _view(own: Box, other: Box, cos: Array, sin: Array) -> tuple[Array, Array, Array, Array]:
+    """How far ahead the other's centre is and within what they overlap, then the same leftwards."""
+    along, across = jnp.abs(cos), jnp.abs(sin)
+    dx, dy = other.x - own.x, other.y - own.y
+    reach = own.half_length + other.half_length * along + other.half_width * across
+    width = own.half_width + other.half_length * across + other.half_width * along
+    # Sweeping by the relative velocity keeps fast traffic from tunnelling between two steps.
+    reach += 0.5 * STEP * jnp.abs(own.speed - other.speed * cos)
+    width += 0.5 * STEP * other.speed * across
+    return dx * own.cos + dy * own.sin, reach, dy * own.cos - dx * own.sin, width

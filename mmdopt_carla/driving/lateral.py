@@ -21,13 +21,13 @@ Numbers = TypeVar("Numbers", Array, Floats)
 KNOTS = np.linspace(0.0, 1.0, 5)  # where the set-points apply, as shares of the path's length
 GRID = np.linspace(0.0, 1.0, 26)  # where the corridor is enforced, likewise
 _DURATION = 5.0  # the path is as long as the car drives in this time [s]
-_SHORTEST = 18.0  # [m]
+_SHORTEST = 12.0  # [m]
 _STIFFNESS, _DAMPING, _SMOOTHNESS = 2.2, 2.6, 0.35  # κp [1/s²], κv [1/s], weight of jerk [s]
 _PROJECTION_ROUNDS, _OVER_RELAXATION = 2, 1.25
 
 
 def path_length(speed: float) -> float:
-    """Beyond this distance the offset stays as it is [m]."""
+    """The least length of a path. Beyond its end the offset stays as it is [m]."""
     return max(_DURATION * speed, _SHORTEST)
 
 
@@ -50,21 +50,29 @@ def _factor() -> tuple[Floats, Floats, Floats, Floats]:
 
 
 _FROM_SET_POINTS, _FROM_START, _REFIT, _ON_GRID = _factor()
+_TO_SET_POINTS = np.linalg.pinv(_ON_GRID @ _FROM_SET_POINTS)
 
 
-def respond(set_points: Numbers, start: Numbers, length: float | Array) -> Numbers:
+def respond(set_points: Numbers, start: Numbers, length: float | Numbers) -> Numbers:
     """The Frenet QP: coefficients, from set-points and (d, d', d''), all with the batch last."""
-    scales = length ** np.arange(3.0)[:, None]
+    scales = (length + 0.0 * set_points[:1]) ** np.arange(3.0)[:, None]
     return cast(Numbers, _FROM_SET_POINTS @ set_points + _FROM_START @ (scales * start))
 
 
+def set_points_for(offsets: Floats, start: Floats, length: Floats) -> Floats:
+    """The set-points whose paths come nearest to `offsets` on the `GRID`, with the batch last."""
+    unsteered = respond(np.zeros((len(KNOTS), len(length))), start, length[None])
+    return _TO_SET_POINTS @ (offsets - _ON_GRID @ unsteered)
+
+
 def project(
-    coefficients: Float[Array, "term batch"], bounds: Float[Array, "2 grid"]
+    coefficients: Float[Array, "term batch"], bounds: Float[Array, "2 grid *batch"]
 ) -> Float[Array, "term batch"]:
     """Alternate between the corridor and the smooth paths that start as the car does."""
+    least, most = bounds.reshape(2, len(GRID), -1)
     for _ in range(_PROJECTION_ROUNDS):
         offset = _ON_GRID @ coefficients
-        excess = jnp.clip(offset, bounds[0, :, None], bounds[1, :, None]) - offset
+        excess = jnp.clip(offset, least, most) - offset
         coefficients += _REFIT @ excess
     return coefficients
 

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from mmdopt_carla.control.vehicle import VehicleParameters
 from mmdopt_carla.driving.outlook import Outlook
 from mmdopt_carla.prediction.samples import TIMES
-from mmdopt_carla.world import Bools, Floats, Ints, Kind, RoadUsers
+from mmdopt_carla.world import Bools, EgoState, Floats, Ints, Kind, RoadUsers
 
-_BEHIND, _AHEAD = 40.0, 130.0  # the window of the course that road users are projected on [m]
+_BEHIND, _AHEAD = 80.0, 130.0  # the window of the course that road users are projected on [m]
 _LANES_ASIDE = 8.0  # a plan strays no further from the line or from the car [m]
 _MOVING_OFF = np.array([14.0, 10.0, 4.0, 0.0])  # ground gained from a standstill, by kind [m]
-_EXTRA_ROOM = np.array([0.0, 0.25, 0.3, 0.0])  # around the unprotected, by kind [m]
+_MARGIN = np.array([0.0, 0.25, 0.3, 0.0])  # counts as part of the unprotected, by kind [m]
+_BERTH = np.array([0.0, 0.6, 0.0, 0.0])  # is left beside them on top of the usual room [m]
+_TURN_AHEAD = 25.0  # a turn that the ego is at has ended within this [m]
 _SAME_WAY, _PARALLEL = 0.7, 0.9  # cosines of the angle between two headings
 _IN_LINE = 1.5  # [m]
-_RANKED_STEPS = np.array([1, 4, 8, 13, 18, 23])
+_SOONER = 0.1  # a meeting one second sooner ranks as one this much closer, in doubts
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,57 +59,78 @@ class Neighbours:
             np.abs(users.z - line.z[point]) < 3.0,
         )
 
-    def by_threat(self, outlook: Outlook, half_length: float, expected: Floats) -> Ints:
+    def by_threat(self, outlook: Outlook, left_out: Bools, expected: Floats) -> Ints:
         """The rows that a plan could meet, likeliest first. The ego is `expected` at `TIMES`."""
-        rows = np.flatnonzero(self._within_reach(outlook) & ~self._following(outlook, half_length))
+        rows = np.flatnonzero(self._within_reach(outlook) & ~left_out)
         xy, velocity = self.users.xy[rows], self.users.velocity[rows]
-        times = TIMES[_RANKED_STEPS]
-        miss = xy[:, None] + times[:, None] * velocity[:, None] - expected[_RANKED_STEPS]
-        doubt = 4.0 + times * (1.0 + 0.2 * np.hypot(*velocity.T)[:, None])
-        return rows[
-            np.argsort((np.hypot(miss[..., 0], miss[..., 1]) / doubt).min(1), kind="stable")
-        ]
+        miss = xy[:, None] + TIMES[:, None] * velocity[:, None] - expected
+        doubt = 4.0 + TIMES * (1.0 + 0.2 * np.hypot(*velocity.T)[:, None])
+        safety = np.hypot(miss[..., 0], miss[..., 1]) / doubt + _SOONER * TIMES
+        return rows[np.argsort(safety.min(1), kind="stable")]
 
-    def padded_half_sizes(self) -> Floats:
-        """(user, 2), with extra room around the unprotected [m]."""
-        return self.users.half_size + _EXTRA_ROOM[self.users.kinds, None]
+    def bodies(self) -> Floats:
+        """(3, user): half sizes with a margin around the unprotected, and their berth [m]."""
+        kinds = self.users.kinds
+        return np.vstack([self.users.half_size.T + _MARGIN[kinds], _BERTH[kinds]])
 
-    def coming_up(self, half_length: float) -> Bools:
-        """Drivers behind the ego, in any lane of its road."""
-        return self._behind(half_length) & (np.abs(self.offset) < _LANES_ASIDE)
+    def on_the_road(self, outlook: Outlook) -> Bools:
+        """Those who reach into any lane that a plan might use."""
+        right, left = self._beside_each(outlook, outlook.origin.course.passing_corridor)
+        inside = (self.offset + self.half_width > right) & (self.offset - self.half_width < left)
+        return self.level & inside
 
-    def heading_for(self, outlook: Outlook, s: float) -> Bools:
-        """Drivers on another road, who are about to join the course at `s`."""
-        users, line = self.users, outlook.origin.course.line
-        point = line.index(s)
+    def room_beside(self, outlook: Outlook, may_pass: bool) -> Floats:
+        """(2, user): to the road's right and left edge. The oncoming lane counts if `may_pass`."""
+        course = outlook.origin.course
+        right, left = self._beside_each(outlook, course.corridor)
+        if may_pass:
+            is_alone = left - right < 1.7 * outlook.lane_width
+            passing = self._beside_each(outlook, course.passing_corridor)
+            right, left = np.where(is_alone, passing, [right, left])
+        return np.array([self.offset - right, left - self.offset])
+
+    def going_our_way(self, outlook: Outlook) -> Bools:
+        """Drivers on the ego's road, or on one that it is about to turn into."""
+        line, users = outlook.origin.course.line, self.users
+        point = line.index(outlook.origin.s + _TURN_AHEAD)
         ahead, aside = self._seen_by_each(line.xy[point])
-        towards = (ahead > 0.0) & (np.abs(aside) < _LANES_ASIDE)
         same_way = np.cos(users.yaw - line.heading[point]) > _SAME_WAY
+        joined = same_way & (ahead > 0.0) & (np.abs(aside) < _LANES_ASIDE)
         on_course = self.aligned & (np.abs(self.offset) < _LANES_ASIDE)
-        return towards & same_way & ~on_course & self.level & (users.kinds <= Kind.CYCLIST)
+        return (joined | on_course) & self.level & (users.kinds <= Kind.CYCLIST)
 
-    def _behind(self, half_length: float) -> Bools:
-        driving = self.aligned & self.level & (self.users.kinds <= Kind.CYCLIST)
-        return driving & (self.ahead + self.half_length < -half_length)
+    def view_of_ego(
+        self, ego: EgoState, vehicle: VehicleParameters, outlook: Outlook
+    ) -> tuple[Floats, Floats, Floats]:
+        """For each: the gap ahead to the ego and beside its path [m], and how fast that closes.
 
-    def _following(self, outlook: Outlook, half_length: float) -> Bools:
-        """Those behind in the lane that the ego is in. Keeping their distance is their duty."""
-        in_lane = np.abs(self.offset + self.drift - outlook.lane_centre) < 0.5 * outlook.lane_width
-        following = self._behind(half_length) & in_lane
-        course, s = outlook.origin.course, outlook.origin.s
-        if course.in_junction[course.line.index(s - _BEHIND) : course.line.index(s) + 1].any():
-            following |= self._in_line_behind(outlook, half_length)
-        return following
-
-    def _in_line_behind(self, outlook: Outlook, half_length: float) -> Bools:
-        """After a turn, those on the road that the ego has joined are not on its course yet."""
+        The path of one who is on the course bends with it. Any other's is taken to be straight.
+        """
         origin, users = outlook.origin, self.users
-        line = origin.course.line
-        rear_axle = line.to_world(np.array([origin.s]), np.array([origin.offset]))
-        ahead, aside = self._seen_by_each(rear_axle[0])
-        in_line = (ahead > users.half_size[:, 0] + half_length) & (np.abs(aside) < _IN_LINE)
-        parallel = np.cos(users.yaw - line.heading[line.index(origin.s)]) > _PARALLEL
-        return in_line & parallel & self.level & (users.kinds <= Kind.CYCLIST)
+        ahead, aside = self._seen_by_each(np.array([ego.x, ego.y]))
+        turned, askew = ego.yaw - users.yaw, math.atan(origin.slope)
+        offset = origin.offset + vehicle.rear_axle_offset * math.sin(askew) - self.offset
+        follows = self.aligned & (np.abs(self.offset) < _LANES_ASIDE) & (np.abs(self.drift) < 1.0)
+        ahead, aside = np.where(follows, -self.ahead, ahead), np.where(follows, offset, aside)
+        turned = np.where(follows, askew, turned)
+        along, across = np.abs(np.cos(turned)), np.abs(np.sin(turned))
+        length = vehicle.half_length * along + vehicle.half_width * across + users.half_size[:, 0]
+        width = vehicle.half_length * across + vehicle.half_width * along + users.half_size[:, 1]
+        approach = np.maximum(-np.sign(aside) * np.sin(turned) * ego.speed, 0.0)
+        return ahead - length, np.abs(aside) - width, approach
+
+    def behind(self, leaders: Bools) -> Bools:
+        """Drivers who are in line behind any of `leaders`."""
+        users, found = self.users, np.zeros(len(self.users), bool)
+        for leader in np.flatnonzero(leaders).tolist():
+            ahead, aside = self._seen_by_each(users.xy[leader])
+            parallel = np.cos(users.yaw - users.yaw[leader]) > _PARALLEL
+            found |= (ahead > 1.0) & (np.abs(aside) < _IN_LINE) & parallel
+        return found & self.level & (users.kinds <= Kind.CYCLIST)
+
+    def _beside_each(self, outlook: Outlook, edges: Floats) -> Floats:
+        point = (outlook.origin.s + self.ahead) / outlook.origin.course.line.spacing
+        return edges[np.clip(point, 0, len(edges) - 1).astype(int)].T
 
     def _seen_by_each(self, point: Floats) -> tuple[Floats, Floats]:
         """How far ahead of each road user a point is, and how far to its left [m]."""

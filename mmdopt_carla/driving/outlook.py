@@ -9,7 +9,7 @@ import numpy as np
 
 from mmdopt_carla.driving.config import DrivingConfig
 from mmdopt_carla.driving.plan import Origin
-from mmdopt_carla.driving.road_task import Road
+from mmdopt_carla.driving.problem import Road
 from mmdopt_carla.prediction.samples import TIMES
 from mmdopt_carla.world import Floats, Ints
 
@@ -19,6 +19,7 @@ _LEAST_ROOM = 0.25  # to each side of the line, however narrow the lane [m]
 _NOSE = 4.0  # the corridor bounds the rear axle, but the nose meets a narrowing first [m]
 _ARRIVED = 0.3  # a standing car does not creep this last bit to a stop [m]
 _LEAST_LANE_WIDTH = 2.8  # [m]
+_OPEN = 1e3  # [m]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ class Outlook:
         """The columns of a `Road`, for a corridor given at the course's points."""
         course, points = self.origin.course, self.points
         line, lane_edges = course.line, course.lane_edges[points]
-        heading = line.heading[points]
+        heading, own = line.heading[points], course.corridor[points]
         right, wanted_right = self._room(-edges[points, 0] - half_width, -1.0)
         left, wanted_left = self._room(edges[points, 1] - half_width, 1.0)
         road = Road(
@@ -62,6 +63,8 @@ class Outlook:
             left,
             -wanted_right,
             wanted_left,
+            np.where(edges[points, 0] < own[:, 0], own[:, 0] + half_width, -_OPEN),
+            np.where(edges[points, 1] > own[:, 1], own[:, 1] - half_width, _OPEN),
             np.maximum(lane_edges[:, 1] - lane_edges[:, 0], _LEAST_LANE_WIDTH),
             self.squared_speed_limit,
         )

@@ -11,6 +11,7 @@ import numpy as np
 
 from mmdopt_carla.control.reference import Motion
 from mmdopt_carla.driving import lateral, longitudinal
+from mmdopt_carla.driving.behaviour import OFFSETS, SPEEDS
 from mmdopt_carla.prediction.samples import STEP, TIMES
 from mmdopt_carla.road.course import Course
 from mmdopt_carla.world import EgoState, Floats
@@ -43,11 +44,22 @@ class Plan:
     coefficients: Floats
     speed: Floats  # [m/s]
     behaviour: Floats | None = None  # the set-points that made it
+    extension: float = 0.0  # of the path, beyond the least length [m]
+
+    @property
+    def path_length(self) -> float:
+        """[m]"""
+        return lateral.path_length(self.origin.speed) + self.extension
 
     @cached_property
     def distance(self) -> Floats:
         """Driven by each of `PLAN_TIMES` [m]."""
         return np.append(0.0, np.cumsum(0.5 * STEP * (self.speed[1:] + self.speed[:-1])))
+
+    @property
+    def offsets(self) -> Floats:
+        """Where the plan is beside the course, at each of `PLAN_TIMES` [m]."""
+        return self._path_at(self.distance)[0]
 
     @cached_property
     def motion(self) -> Motion:
@@ -82,13 +94,12 @@ class Plan:
         if self.behaviour is None or origin.course is not self.origin.course:
             return None
         knots = longitudinal.KNOTS
-        speeds = np.interp(
-            knots + origin.time - self.origin.time, knots, self.behaviour[: len(knots)]
-        )
-        old, new = (
-            o.s + lateral.KNOTS * lateral.path_length(o.speed) for o in (self.origin, origin)
-        )
-        return np.append(speeds, np.interp(new, old, self.behaviour[len(knots) :]))
+        speeds = np.interp(knots + origin.time - self.origin.time, knots, self.behaviour[SPEEDS])
+        least, end = lateral.path_length(origin.speed), self.origin.s + self.path_length
+        extension = max(end - origin.s - least, 0.0) if self.extension else 0.0
+        old = self.origin.s + lateral.KNOTS * self.path_length
+        new = origin.s + lateral.KNOTS * (least + extension)
+        return np.concatenate([speeds, np.interp(new, old, self.behaviour[OFFSETS]), [extension]])
 
     def then_stopping(self, after: float, braking: float) -> Plan:
         """The same path, braking to rest from `after` seconds on if the plan does not already."""
@@ -100,7 +111,7 @@ class Plan:
         return replace(self, speed=speed, behaviour=None)
 
     def _path_at(self, distance: Floats) -> tuple[Floats, Floats, Floats]:
-        return lateral.evaluate(self.coefficients, distance, lateral.path_length(self.origin.speed))
+        return lateral.evaluate(self.coefficients, distance, self.path_length)
 
 
 def keeping_offset(origin: Origin, offset: float, speed: Floats) -> Plan:

@@ -3,37 +3,35 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from mmdopt_carla.control.vehicle import VehicleParameters
-from mmdopt_carla.driving import courtesy, lateral, solver
+from mmdopt_carla.driving import behaviour, lateral, obstructions, solver
+from mmdopt_carla.driving.assessment import Group, assess
 from mmdopt_carla.driving.config import DrivingConfig
-from mmdopt_carla.driving.decision import Assessment, Decision
-from mmdopt_carla.driving.lane_use import Lanes, LaneUse
-from mmdopt_carla.driving.manoeuvres import manoeuvres
+from mmdopt_carla.driving.corridor import Corridor, choose_corridor
+from mmdopt_carla.driving.decision import Decision
+from mmdopt_carla.driving.gaps import ANYWHERE, gap_to_join
+from mmdopt_carla.driving.manoeuvres import MANOEUVRES, manoeuvres
 from mmdopt_carla.driving.neighbours import Neighbours
+from mmdopt_carla.driving.obstructions import LIKELY, Obstructed, Obstructions, Queue
+from mmdopt_carla.driving.openers import OPENERS, openers
 from mmdopt_carla.driving.outlook import POINTS, Outlook
-from mmdopt_carla.driving.patience import Patience
 from mmdopt_carla.driving.plan import Plan
-from mmdopt_carla.driving.road_task import Road, Scalars
-from mmdopt_carla.planning.budget import upper_bound
+from mmdopt_carla.driving.problem import Blockers, Oncoming, Road, Scalars
+from mmdopt_carla.driving.yielding import YieldBeliefs
 from mmdopt_carla.planning.config import PlannerConfig
-from mmdopt_carla.prediction.samples import STEPS, TIMES, Sampler, Samples
-from mmdopt_carla.report import PredictedUser
+from mmdopt_carla.prediction.samples import TIMES, Sampler
 from mmdopt_carla.world import Floats, Ints, Observation
 
-_BINDING_SAMPLES = 2.0  # about this many shape a plan, and so cannot testify for it
-_CREEP = 0.15  # a standing car does not move off for a plan that stays slower than this [m/s]
-
-
-class _Group(NamedTuple):
-    """As many road users as there are slots."""
-
-    rows: Ints
-    samples: Samples
-    bodies: Floats  # (2 + step, slot): half sizes, then clocks
+_CREEP, _CREEP_STEPS = 0.15, 8  # a standing car does not move off for less than this [m/s]
+_ABREAST = 30.0  # a plan may fall in with traffic that is this near [m]
+_TO_STEER_OUT = (
+    (0.05, 0.2),
+    (0.5, 5.0),
+)  # the room to leave, by the belief that a car has stalled [m]
+_BOXED_IN = 15.0  # behind an obstruction [m]
 
 
 class RiskPolicy:
@@ -48,67 +46,98 @@ class RiskPolicy:
         seed: int,
     ) -> None:
         self._sampler, self._vehicle = sampler, vehicle
-        self._planner, self._driving = planner, driving
-        self._slots, self._lane_use = driving.road_user_slots, LaneUse(vehicle, driving)
-        self._patience = Patience(vehicle)
-        self._seed, self._cycle = seed % 2**32, 0
+        self._planner, self._driving, self._slots = planner, driving, driving.road_user_slots
+        self._yield_beliefs = YieldBeliefs(vehicle)
+        self._obstructions = Obstructions(vehicle, driving.pass_in_oncoming_lane)
+        self._seed, self._cycle, self._rng = seed % 2**32, 0, np.random.default_rng([seed, 2])
         self._overlooked: set[int] = set()  # ids that a plan hit from outside the slots
 
     def warm_up(self) -> None:
         """Compile for the shapes that every cycle has."""
-        samples = self._sampler.draw(np.zeros(0, int))
-        bodies = np.zeros((2 + STEPS, self._slots), np.float32)
-        now = Scalars(*np.ones(len(Scalars._fields)))
-        road = np.ones((len(Road._fields), POINTS), np.float32)
-        start = manoeuvres(None, 1.0, 1.0, 0.0, 1.0)
-        answer = solver.solve(now, road, start, samples, bodies, (0, 0), self._planner)
-        solver.check(answer.track, samples, bodies)
+        traffic = len(Blockers._fields) + len(Oncoming._fields)
+        problem = solver.Problem(
+            now=np.ones(len(Scalars._fields), np.float32),
+            road=np.ones((len(Road._fields), POINTS), np.float32),
+            traffic=np.ones((traffic, obstructions.SLOTS), np.float32),
+            manoeuvres=np.ones((behaviour.SIZE, MANOEUVRES), np.float32),
+            openers=np.ones((behaviour.SIZE, OPENERS), np.float32),
+            seeds=np.zeros(2, np.uint32),
+        )
+        nobody = np.zeros(0, int)
+        _, _, samples, traits = self._group(nobody, nobody, np.zeros((solver.TRAITS, 0)))
+        answer = solver.solve(problem, samples, traits, self._planner)
+        solver.check(problem.now, answer.track, samples, samples, traits)
 
     def decide(self, observation: Observation, outlook: Outlook, previous: Plan | None) -> Decision:
         """The cheapest plan within the risk budget, or else the least severe."""
-        origin, vehicle, others = outlook.origin, self._vehicle, observation.others
-        self._cycle += 1
-        self._sampler.watch(observation, _lanes_ahead(outlook))
-        near = Neighbours.of(others, outlook, vehicle.rear_axle_offset)
-        lanes = self._lane_use.choose(outlook, near, observation.lights)
-        eagerness = self._patience.eagerness(outlook, near)
-        clocks = courtesy.clocks(near, outlook, vehicle.half_length, eagerness)
-        bodies = np.vstack([near.padded_half_sizes().T, clocks])
-        warm = previous.behaviour_from(origin) if previous else None
-        solve = partial(
-            solver.solve,
-            self._scalars(outlook, lanes, eagerness),
-            outlook.road(lanes.edges, vehicle.half_width),
-            manoeuvres(warm, origin.speed, outlook.free_speed, origin.offset, outlook.lane_width),
-            seed=(self._seed, self._cycle),
-            config=self._planner,
+        origin, others = outlook.origin, observation.others
+        self._sampler.watch(observation, frozenset(origin.course.lanes[outlook.points].tolist()))
+        near = Neighbours.of(others, outlook, self._vehicle.rear_axle_offset)
+        yielding, followers = self._yield_beliefs.update(observation.ego, near, outlook)
+        obstructed = self._obstructions.update(near, outlook, observation.lights)
+        problem = self._problem(outlook, near, obstructed, previous)
+        rows = near.by_threat(outlook, followers, self._expected(observation, previous))
+        traits = np.vstack(
+            [near.bodies(), np.interp(obstructed.stays_slow, *_TO_STEER_OUT), *yielding]
         )
-        rows = near.by_threat(outlook, vehicle.half_length, self._expected(observation, previous))
-        self._overlooked &= set(others.ids[rows].tolist())
+        answer, groups, fits = self._solve(problem, rows, others.ids, traits)
+        plan = _plan(outlook, answer)
+        is_blocked = obstructed.queue is not None and obstructed.queue.stays_slow > LIKELY
+        assessment = partial(assess, self._sampler, problem.now, answer, groups)
+        return Decision(plan, fits, assessment, is_blocked)
+
+    def _problem(
+        self, outlook: Outlook, near: Neighbours, obstructed: Obstructed, previous: Plan | None
+    ) -> solver.Problem:
+        blockers, queue, _ = obstructed
+        corridor = choose_corridor(outlook, queue, self._driving.pass_in_oncoming_lane)
+        paces = near.speed[near.aligned & (np.abs(near.ahead) < _ABREAST)]
+        warm_start = previous.behaviour_from(outlook.origin) if previous else None
+        self._cycle += 1
+        return solver.Problem(
+            now=np.array(self._scalars(outlook, near, corridor, queue), np.float32),
+            road=outlook.road(corridor.edges, self._vehicle.half_width),
+            traffic=np.vstack([*blockers, *self._obstructions.oncoming(near, outlook)]),
+            manoeuvres=manoeuvres(warm_start, outlook),
+            openers=openers(outlook, corridor.edges, paces, queue, self._rng),
+            seeds=np.array([self._seed, self._cycle], np.uint32),
+        )
+
+    def _solve(
+        self, problem: solver.Problem, rows: Ints, ids: Ints, traits: Floats
+    ) -> tuple[solver.Answer, list[Group], bool]:
+        """Anyone outside the slots that the plan hits takes one, and it is solved once more."""
+        allowance = solver.SPENDABLE * (self._planner.risk_budget or 1.0)
+        self._overlooked &= set(ids[rows].tolist())
         for _ in range(2):
-            rows = self._overlooked_first(rows, others.ids)
-            groups = [self._group(part, bodies) for part in _parts(rows, self._slots)]
-            answer = solve(groups[0].samples, groups[0].bodies)
-            unslotted = [solver.check(answer.track, g.samples, g.bodies) for g in groups[1:]]
-            hits = np.concatenate([answer.hits, *unslotted])[: len(rows)]
-            missed = others.ids[rows[self._slots :]][hits[self._slots :] > 0.0]
-            allowance = solver.SPENDABLE * (self._planner.risk_budget or 1.0)
-            fits = not missed.size or hits.sum() <= allowance
-            if fits:
-                break
+            is_known = [i not in self._overlooked for i in ids[rows].tolist()]
+            rows = rows[np.argsort(is_known, kind="stable")]
+            parts = np.split(rows, range(self._slots, len(rows), self._slots))
+            groups = [self._group(part, ids, traits) for part in parts]
+            answer = solver.solve(problem, groups[0].samples, groups[0].traits, self._planner)
+            if len(groups) == 1:
+                return answer, groups, answer.clear
+            check = partial(solver.check, problem.now, answer.track)
+            hits = np.concatenate(
+                [check(g.samples, g.samples, g.traits).hits.sum(1) for g in groups]
+            )
+            missed = ids[rows[self._slots :]][hits[self._slots : len(rows)] > 0.0]
+            if not missed.size or hits.sum() <= allowance:
+                return answer, groups, answer.clear
             kept = self._overlooked if len(self._overlooked) < self._slots // 2 else set()
             self._overlooked = kept | set(missed.tolist())
+        return answer, groups, False
 
-        speed = np.append(origin.speed, answer.shape.speed)
-        if speed[:8].max() < _CREEP:
-            speed[:8] = 0.0
-        plan = Plan(origin, answer.shape.coefficients, speed, answer.behaviour)
-        return Decision(
-            plan, answer.clear and fits, partial(self._assess, answer, groups, others.ids)
+    def _scalars(
+        self, outlook: Outlook, near: Neighbours, corridor: Corridor, queue: Queue | None
+    ) -> Scalars:
+        origin, vehicle, driving = outlook.origin, self._vehicle, self._driving
+        queue = queue or Queue(0.0, -np.inf, 0.0, 0.0)
+        is_blocked = (
+            queue.stays_slow > LIKELY and queue.speed < 0.5 and 0.0 < queue.start < _BOXED_IN
         )
-
-    def _scalars(self, outlook: Outlook, lanes: Lanes, eagerness: float) -> Scalars:
-        origin, vehicle = outlook.origin, self._vehicle
+        gap = gap_to_join(near, outlook, vehicle.half_length) if corridor.is_ending else ANYWHERE
+        has_ways_out = self._planner.search != "published"
         return Scalars(
             speed=origin.speed,
             acceleration=origin.acceleration,
@@ -118,12 +147,17 @@ class RiskPolicy:
             path_length=lateral.path_length(origin.speed),
             spacing=outlook.spacing,
             lead_in=outlook.lead_in,
-            lane_cost=lanes.cost * self._driving.assertiveness,
-            escape=lanes.escape,
-            eagerness=eagerness,
-            room_share=1.0 / self._driving.assertiveness,
-            least_acceleration=-self._driving.emergency_braking,
-            most_acceleration=self._driving.acceleration,
+            lane_cost=corridor.lane_cost * driving.assertiveness,
+            free_speed=outlook.free_speed,
+            queue_end=max(queue.end + vehicle.half_length, -1e3),
+            queue_speed=queue.speed,
+            gap_start=gap[0],
+            gap_end=gap[1],
+            is_boxed_in=is_blocked and origin.speed < 0.05,
+            way_out_braking=has_ways_out * driving.emergency_braking,
+            room_share=1.0 / driving.assertiveness,
+            least_acceleration=-driving.emergency_braking,
+            most_acceleration=driving.acceleration,
             half_length=vehicle.half_length,
             half_width=vehicle.half_width,
             rear_axle_offset=vehicle.rear_axle_offset,
@@ -138,64 +172,15 @@ class RiskPolicy:
         travel = np.outer(ego.speed * TIMES, [np.cos(ego.yaw), np.sin(ego.yaw)])
         return np.array([ego.x, ego.y]) + travel
 
-    def _overlooked_first(self, rows: Ints, ids: Ints) -> Ints:
-        if not self._overlooked:
-            return rows
-        return rows[
-            np.argsort([i not in self._overlooked for i in ids[rows].tolist()], kind="stable")
-        ]
-
-    def _group(self, rows: Ints, bodies: Floats) -> _Group:
-        padded = np.zeros((len(bodies), self._slots), np.float32)
-        padded[:, : len(rows)] = bodies[:, rows]
-        return _Group(rows, self._sampler.draw(rows), padded)
-
-    def _assess(self, answer: solver.Answer, groups: list[_Group], ids: Ints) -> Assessment:
-        """The risk, on fresh samples if there are any: those that shaped a plan flatter it."""
-        safe, effective, predictions, are_fresh = 1.0, np.inf, [], True
-        for number, (rows, samples, bodies) in enumerate(groups):
-            fresh = self._sampler.draw_afresh(rows)
-            are_fresh &= fresh is not None
-            hits = solver.check(answer.track, fresh or samples, bodies)
-            safe *= float(np.prod(1.0 - hits.clip(0.0, 1.0)))
-            squares = (np.asarray((fresh or samples).weights) ** 2).sum(1)
-            effective = min(effective, 1.0 / max(float(squares.max()), 1e-9))
-            predictions += self._predictions(ids[rows], samples, None if number else answer)
-        if not predictions:
-            return Assessment(0.0, 0.0, ())
-        hit = 1.0 - safe
-        if not are_fresh and hit > 0.0:
-            hit = min(hit + _BINDING_SAMPLES / (effective + 1.0), 1.0)
-        return Assessment(hit, upper_bound(hit, effective), tuple(predictions))
-
-    def _predictions(
-        self, ids: Ints, samples: Samples, answer: solver.Answer | None
-    ) -> list[PredictedUser]:
-        names = self._sampler.intent_names
-        xy = samples.xy()
-        weights, intents = np.asarray(samples.weights), np.asarray(samples.intents)
-        predictions = []
-        for slot, identity in enumerate(ids.tolist()):
-            present, labels = np.unique(intents[slot], return_inverse=True)
-            odds = dict(
-                zip(
-                    (names[i] for i in present),
-                    np.bincount(labels, weights[slot]).tolist(),
-                    strict=True,
-                )
-            )
-            reduced = np.zeros(0, int), np.zeros(0)
-            if answer is not None and slot < len(answer.reduced_samples):
-                reduced = answer.reduced_samples[slot].astype(int), answer.reduced_weights[slot]
-            predictions.append(
-                PredictedUser(identity, xy[slot], weights[slot], labels, odds, *reduced)
-            )
-        return predictions
+    def _group(self, rows: Ints, ids: Ints, traits: Floats) -> Group:
+        padded = np.zeros((len(traits), self._slots), np.float32)
+        padded[:, : len(rows)] = traits[:, rows]
+        return Group(rows, ids[rows], self._sampler.draw(rows), padded)
 
 
-def _parts(rows: Ints, size: int) -> list[Ints]:
-    return [rows[first : first + size] for first in range(0, max(len(rows), 1), size)]
-
-
-def _lanes_ahead(outlook: Outlook) -> frozenset[int]:
-    return frozenset(outlook.origin.course.lanes[outlook.points].tolist())
+def _plan(outlook: Outlook, answer: solver.Answer) -> Plan:
+    speed = np.append(outlook.origin.speed, answer.shape.speed)
+    if speed[:_CREEP_STEPS].max() < _CREEP:
+        speed[:_CREEP_STEPS] = 0.0
+    extension = max(float(answer.behaviour[behaviour.EXTENSION]), 0.0)
+    return Plan(outlook.origin, answer.shape.coefficients, speed, answer.behaviour, extension)

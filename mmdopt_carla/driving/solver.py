@@ -2,36 +2,47 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PRNGKeyArray
 
-from mmdopt_carla.driving import footprint, lateral, longitudinal
-from mmdopt_carla.driving.manoeuvres import MANOEUVRES, STEADY
-from mmdopt_carla.driving.road_task import Road, RoadTask, Scalars, Shape
+from mmdopt_carla.driving import behaviour, encounter, recognition, relevance
+from mmdopt_carla.driving.costs import WEIGHTS
+from mmdopt_carla.driving.encounter import Yielding
+from mmdopt_carla.driving.manoeuvres import MANOEUVRES, STEADY, TRIALS
+from mmdopt_carla.driving.problem import Blockers, Oncoming, Road, Scalars
+from mmdopt_carla.driving.road_task import RoadTask, Shape
 from mmdopt_carla.planning import reduced_set, risks
 from mmdopt_carla.planning.basis import DEGREE
 from mmdopt_carla.planning.config import PlannerConfig
 from mmdopt_carla.planning.optimiser import Search, Start, Tuning, WorkingSet, optimise
 from mmdopt_carla.planning.programs import Program
-from mmdopt_carla.planning.task import Futures
+from mmdopt_carla.planning.repair import hit_weights
+from mmdopt_carla.planning.task import Futures, meet_all
 from mmdopt_carla.prediction.samples import STEPS, Samples
 from mmdopt_carla.world import Floats
 
 # The rest of the budget covers the futures that fall between the samples that a plan leans on.
 SPENDABLE = 0.7
+TRAITS = 4 + len(Yielding._fields)  # of a road user: its body, the room to leave it, its yielding
 _CANDIDATES, _ITERATIONS = 128, 3  # enough, since every cycle starts from the last one's plan
-_WITH_REDUCED_SETS = 6  # the others reach the optimiser through its spare slots
-_COMPARED_STEPS = np.array([3, 9, 15, 23])  # futures are smooth, so a few steps tell them apart
-_SPREAD = np.repeat([2.0, 0.8], [len(longitudinal.KNOTS), len(lateral.KNOTS)])  # [m/s], [m]
-_TUNING = Tuning(
-    risk_weight=100.0, violation_weight=400.0, unfit_penalty=200.0, severity_weight=100.0
-)
-_UNCHECKED_RISK_WEIGHT = 1e4  # with no budget, the risk alone has to keep the car clear
+_WITH_REDUCED_SETS = 8  # the others reach the optimiser through its spare slots
+_USUAL_BUDGET = 0.01  # prices the risk where no budget is set
+_VIOLATION_WEIGHT, _UNFIT_PENALTY, _SEVERITY_WEIGHT = 400.0, 200.0, 500.0
+
+
+class Problem(NamedTuple):
+    """One cycle's planning problem, apart from the road users' futures."""
+
+    now: Any  # the fields of `Scalars`
+    road: Any  # of `Road`
+    traffic: Any  # of `Blockers`, then of `Oncoming`
+    manoeuvres: Any
+    openers: Any
+    seeds: Any  # the drive's, and the cycle's
 
 
 class Answer(NamedTuple):
@@ -40,92 +51,135 @@ class Answer(NamedTuple):
     behaviour: Floats
     shape: Shape
     clear: bool
-    hits: Floats  # (slot,) the weight of the samples that the plan hits
     reduced_samples: Floats  # (worked, reduced) for the first slots
     reduced_weights: Floats
     track: Any  # stays on the device, for `check`
 
 
-def solve(
-    now: Scalars,
-    road: Floats,
-    manoeuvres: Floats,
-    samples: Samples,
-    bodies: Floats,
-    seed: tuple[int, int],
-    config: PlannerConfig,
-) -> Answer:
-    """The best plan. `bodies` is (2 + step, slot): half sizes, then clocks."""
-    budget = np.float32(config.risk_budget or 0.0)
-    numbers, seeds = np.array(now, np.float32), np.array(seed, np.uint32)
-    packed, track = _solve(numbers, road, manoeuvres, samples, bodies, seeds, budget, config=config)
-    sizes = [len(_SPREAD), DEGREE + 1, STEPS, STEPS, 1, bodies.shape[1]]
-    behaviour, *shape, clear, hits, reduced = np.split(np.asarray(packed, float), np.cumsum(sizes))
-    reduced = reduced.reshape(2, _worked(config, len(hits)), -1)
-    return Answer(behaviour, Shape(*shape), bool(clear[0]), hits, reduced[0], reduced[1], track)
+class Checked(NamedTuple):
+    """A plan against each (slot, sample)."""
+
+    hits: Floats  # the probability of a collision that the sample stands for
+    intrusion: Floats
 
 
-def check(track: Float[Array, "feature step"], samples: Samples, bodies: Floats) -> Floats:
-    """The weight of each road user's samples that a plan hits."""
-    return np.asarray(_check(track, samples, bodies)[0])
+def solve(problem: Problem, samples: Samples, traits: Floats, config: PlannerConfig) -> Answer:
+    """The best plan. `traits` is (TRAITS, slot)."""
+    packed, track = _solve(problem, samples, traits, config=config)
+    sizes = [behaviour.SIZE, DEGREE + 1, STEPS, STEPS, 1]
+    chosen, *shape, clear, reduced = np.split(np.asarray(packed, float), np.cumsum(sizes))
+    reduced = reduced.reshape(2, _worked(config, traits.shape[1]), -1)
+    return Answer(chosen, Shape(*shape), bool(clear[0]), reduced[0], reduced[1], track)
+
+
+def check(
+    now: Floats, track: Any, samples: Samples, planned_on: Samples, traits: Floats
+) -> Checked:
+    """`samples` may be other futures of the road users that were `planned_on`."""
+    return Checked(*np.asarray(_check(now, track, samples, planned_on, traits)[0]))
+
+
+def search(config: PlannerConfig) -> Search:
+    """The sizes of the search. As published, all its candidates come from one Gaussian."""
+    candidates, iterations = config.candidates or _CANDIDATES, config.iterations or _ITERATIONS
+    if config.search == "published":
+        return Search(candidates, iterations, constraint_elites=candidates // 2)
+    # Among plans that mostly stand, constraint elites would cut the only way out for a trifle.
+    local = (candidates - MANOEUVRES) * 2 // 3
+    return Search(candidates, iterations, constraint_elites=candidates, local_candidates=local)
+
+
+def tuning(config: PlannerConfig) -> Tuning:
+    """All risk measures cost the same for collisions that use up the budget."""
+    budget = config.risk_budget or _USUAL_BUDGET
+    at_budget = risks.from_config(config)(
+        jnp.array([[1.0], [0.0]]), jnp.array([budget, 1 - budget])
+    )
+    # With no check, and as published, the risk measure alone keeps the car clear.
+    is_bare = config.risk_budget is None or config.search == "published"
+    severity_weight = 0.0 if is_bare else _SEVERITY_WEIGHT
+    price = WEIGHTS.risk / at_budget[0]
+    return Tuning(0.0, _VIOLATION_WEIGHT, _UNFIT_PENALTY, severity_weight, risk_price=price)
 
 
 @Program
-def _check(track: Array, samples: Samples, bodies: Array) -> Float[Array, " slot"]:
-    return _hits(track, footprint.futures(samples, bodies[:2], bodies[2:]))
+def _check(
+    now: Array, track: Array, samples: Samples, planned_on: Samples, traits: Array
+) -> Float[Array, "2 slot sample"]:
+    others = _futures(samples, planned_on, traits).track
+    met = encounter.meet(Scalars(*now).ego, track[..., None, None], others)
+    return jnp.stack([hit_weights(met, samples.weights), met.intrusion])
 
 
 @Program
 def _solve(
-    now: Array,
-    road: Array,
-    manoeuvres: Array,
-    samples: Samples,
-    bodies: Array,
-    seeds: Array,
-    budget: Array,
-    config: PlannerConfig,
+    problem: Problem, samples: Samples, traits: Array, config: PlannerConfig
 ) -> tuple[Array, Array]:
     """Everything that the host needs comes back in one array, and so in one transfer."""
-    futures = footprint.futures(samples, bodies[:2], bodies[2:])
-    worked = _worked(config, bodies.shape[1])
+    manoeuvres, traffic, split = problem.manoeuvres, problem.traffic, len(Blockers._fields)
+    task = RoadTask(
+        Scalars(*problem.now),
+        Road(*problem.road),
+        Blockers(*traffic[:split]),
+        Oncoming(*traffic[split:]),
+        manoeuvres[behaviour.OFFSETS, STEADY],
+    )
+    futures, worked = _futures(samples, samples, traits), _worked(config, traits.shape[1])
     # A reduced set that is drawn anew in each cycle would make the plan flicker.
-    selection_key, search_key = jax.random.split(jax.random.key(seeds[0]))
-    points = futures.track[:2, _COMPARED_STEPS, :worked].transpose(2, 3, 0, 1)
-    reduced = reduced_set.select(
-        points.reshape(*points.shape[:2], -1), futures.weights[:worked], selection_key, config
-    )
-    candidates, checked = config.candidates or _CANDIDATES, config.risk_budget is not None
-    search = Search(
-        candidates,
-        config.iterations or _ITERATIONS,
-        # Among plans that mostly stand, the only way out would be cut for the slightest residual.
-        constraint_elites=candidates if checked else candidates * 9 // 10,
-        local_candidates=(candidates - MANOEUVRES) * 2 // 3,
-    )
-    tuning = _TUNING if checked else replace(_TUNING, risk_weight=_UNCHECKED_RISK_WEIGHT)
+    selection_key, search_key = jax.random.split(jax.random.key(problem.seeds[0]))
+    reduced = _reduce(task, manoeuvres, samples, futures, worked, selection_key, config)
+    start = Start(manoeuvres[:, 0], jnp.asarray(behaviour.SPREAD), manoeuvres, problem.openers)
+    if config.search == "published":
+        start = Start(start.mean, start.spread, manoeuvres[:, :0])
     best = optimise(
-        RoadTask(Scalars(*now), Road(*road), manoeuvres[len(longitudinal.KNOTS) :, STEADY]),
+        task,
         futures,
         WorkingSet(jnp.arange(worked), reduced.indices, reduced.weights),
-        Start(manoeuvres[:, 0], jnp.asarray(_SPREAD, manoeuvres.dtype), manoeuvres),
-        jax.random.fold_in(search_key, seeds[1]),
+        start,
+        jax.random.fold_in(search_key, problem.seeds[1]),
         risk=risks.from_config(config),
-        search=search,
-        tuning=tuning,
-        allowance=SPENDABLE * budget if checked else None,
+        search=search(config),
+        tuning=tuning(config),
+        allowance=config.risk_budget and jnp.float32(SPENDABLE * config.risk_budget),
     )
     # A search in which every score was NaN has chosen nothing.
-    behaviour = jnp.where(jnp.isfinite(best.score), best.behaviour, jnp.nan)
-    parts = (behaviour, *best.motion, best.clear, _hits(best.track, futures))
-    return jnp.concatenate(
-        [x.ravel() for x in (*parts, reduced.indices, reduced.weights)]
-    ), best.track
+    chosen = jnp.where(jnp.isfinite(best.score), best.behaviour, jnp.nan)
+    parts = (chosen, *best.motion, best.clear, reduced.indices, reduced.weights)
+    return jnp.concatenate([x.ravel() for x in parts]), best.track
 
 
-def _hits(track: Float[Array, "feature step"], futures: Futures) -> Float[Array, " slot"]:
-    worst = footprint.intrusion(track[:, :, None, None], futures.track).max(0)
-    return jnp.where(worst > 0.0, futures.weights, 0.0).sum(1)
+def _futures(samples: Samples, planned_on: Samples, traits: Array) -> Futures:
+    rows = jnp.broadcast_to(traits[..., None], (len(traits), *samples.weights.shape))
+    half_length, half_width, berth, to_steer_out, *yielding = rows
+    recognised_at = recognition.recognised_at(samples, planned_on)
+    others = encounter.Others(
+        samples.poses,
+        half_length,
+        half_width,
+        berth,
+        to_steer_out,
+        recognised_at,
+        Yielding(*yielding),
+    )
+    return Futures(others, samples.weights)
+
+
+def _reduce(
+    task: RoadTask,
+    manoeuvres: Array,
+    samples: Samples,
+    futures: Futures,
+    worked: int,
+    key: PRNGKeyArray,
+    config: PlannerConfig,
+) -> reduced_set.ReducedSet:
+    futures = jax.tree.map(lambda x: x[..., :worked, :], futures)
+    if config.search == "published" or config.reduced_set in ("plain", "published"):
+        return reduced_set.select(
+            recognition.waypoints(samples)[:worked], futures.weights, key, config
+        )
+    met = meet_all(task, task.roll_out(manoeuvres[:, TRIALS]).track, futures)
+    return relevance.reduce(met, futures.weights, key, config)
 
 
 def _worked(config: PlannerConfig, slots: int) -> int:

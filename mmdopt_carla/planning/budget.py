@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
-from scipy.special import betaincinv
+from scipy.special import betaincinv, gammaincinv
+
+from mmdopt_carla.world import Floats
 
 CONFIDENCE = 0.95
 # An optimised plan leans on about this many samples, and each hides its own weight of unseen risk.
@@ -29,3 +32,15 @@ def upper_bound(probability: float, samples: float) -> float:
     if hits >= samples:
         return 1.0
     return float(betaincinv(hits + 1.0, samples - hits, CONFIDENCE))
+
+
+def weighted_upper_bound(hits: Floats, next_weight: float) -> float:
+    """The one-sided 95 % bound on a sum of unequal weights: Fay and Feuer's gamma interval.
+
+    `next_weight` is that of the sample which one more hit would most likely fall on.
+    """
+    mean = float(hits.sum()) + next_weight
+    variance = float(np.square(hits).sum()) + next_weight**2
+    if variance <= 0.0:
+        return 0.0
+    return min(float(gammaincinv(mean**2 / variance, CONFIDENCE)) * variance / mean, 1.0)

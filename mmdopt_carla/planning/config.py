@@ -30,7 +30,7 @@ class PlannerConfig(Settings):
     cvar_level: float = Field(0.98, ge=0.0, le=0.9999)
     """α: CVaR is the mean of the worst 1 − α of the residuals."""
     search: Literal["seeded", "published", "scenario"] = "seeded"
-    """Open loop only: published is Algorithm 2; seeded adds manoeuvres, margins and local steps;
-    scenario is the paper's baseline, which needs the scenario extra."""
+    """published is Algorithm 2; seeded adds manoeuvres, local steps, and margins or ways out;
+    scenario is the paper's open-loop baseline, which needs the scenario extra."""
     rollout: Literal["flat", "dynamic_bicycle"] = "flat"
     """Open loop only: measure risk on the plan, or on a car with tyre slip that tracks it."""

@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from mmdopt_carla.planning.folds import largest, stored, top_indices, total
-from mmdopt_carla.planning.repair import Spares, critical_samples, judge
+from mmdopt_carla.planning.folds import top_indices, total
+from mmdopt_carla.planning.repair import Spares, critical_samples, hit_weights, judge
 from mmdopt_carla.planning.risks import Risk
 from mmdopt_carla.planning.sampling import Population, draw, propose
 from mmdopt_carla.planning.search import Search, Solution, Start, Tuning, WorkingSet
-from mmdopt_carla.planning.task import Futures, Rollouts, Task, intrusions
+from mmdopt_carla.planning.task import Futures, Rollouts, Task, meet_all
 
 __all__ = ["Search", "Solution", "Start", "Tuning", "WorkingSet", "optimise"]
 
@@ -84,27 +84,27 @@ class _Objective:
     allowance: Float[Array, ""] | None
 
     def score(self, rollouts: Rollouts, spares: Spares) -> tuple[Array, Array, Array]:
-        """Each candidate's cost, its cost with risk, and whether it clears the working set."""
+        """Each candidate's cost, the same with penalties, and whether it clears the working set."""
         tuning, allowance, worked = self.tuning, self.allowance, self.working_set
         slots = (worked.obstacles[:, None] * self.futures.weights.shape[1] + worked.samples).ravel()
         count, weights = slots.size, worked.weights.reshape(-1, 1)
         if allowance is not None:
             slots = jnp.append(slots, spares.samples)
-        others = self.futures.track.reshape(*self.futures.track.shape[:2], -1)[:, :, slots, None]
-        intrusion = stored(largest(self.task.intrusion(rollouts.track[:, :, None], others)))
+        others = jax.tree.map(lambda x: x[..., slots, None], self.futures.flat())
+        everyone = self.task.meet(rollouts.track[:, :, None], others)
+        met = jax.tree.map(lambda x: x[:count], everyone)
 
-        crowding = total(weights * self.task.crowding(intrusion[:count]))
-        cost = rollouts.cost + crowding + tuning.violation_weight * rollouts.violation
-        residuals = jnp.where(weights != 0.0, jnp.maximum(intrusion[:count], 0.0), 0.0)
-        risk = total(
-            jax.vmap(self.risk)(residuals.reshape(*worked.weights.shape, -1), worked.weights)
-        )
-        severity = total(jnp.abs(weights) * residuals)
+        residuals = jnp.where(weights != 0.0, jnp.maximum(met.intrusion, 0.0), 0.0)
+        risk, hit = self._risk(residuals, met.chance), hit_weights(met, weights)
+        cost = rollouts.cost + tuning.violation_weight * rollouts.violation
+        cost += tuning.risk_price * risk
+        if met.cost is not None:
+            cost += total(jnp.abs(weights) * met.cost)
+        severity = total(jnp.abs(hit) * residuals)
         penalty = tuning.risk_weight * risk + tuning.severity_weight * severity
         if allowance is not None:
-            hit = total(jnp.where(residuals > 0.0, weights, 0.0))
-            penalty = jnp.where(hit > allowance, tuning.unfit_penalty + penalty, 0.0)
-            on_spares = spares.residual(intrusion[count:])
+            penalty = jnp.where(total(hit) > allowance, tuning.unfit_penalty + penalty, 0.0)
+            on_spares = spares.residual(jax.tree.map(lambda x: x[count:], everyone))
             unfit = tuning.unfit_penalty + tuning.severity_weight * allowance * on_spares
             penalty += jnp.where(on_spares > 0.0, unfit, 0.0)
         return cost, cost + penalty, severity == 0.0
@@ -118,15 +118,27 @@ class _Objective:
         allowance: Float[Array, ""],
     ) -> tuple[_Winner, Spares]:
         """The best of a few candidates on all samples, and the samples that bind them."""
-        intrusion = intrusions(self.task, rollouts.track[..., checked], self.futures)
-        verdicts = judge(intrusion, self.futures, allowance)
+        met = meet_all(self.task, rollouts.track[..., checked], self.futures)
+        verdicts = judge(met, self.futures, allowance)
         unfit = self.tuning.unfit_penalty + self.tuning.severity_weight * verdicts.severity
         scores = cost[checked] + jnp.where(verdicts.fits, 0.0, unfit)
         place = jnp.argmin(scores)
-        binding = jnp.stack([intrusion[0], intrusion[place]])
-        for sample in critical_samples(binding, self.futures, allowance):
-            spares = spares.including(sample)
+        binding = jax.tree.map(lambda x: jnp.stack([x[0], x[place]]), met)
+        for sample, chance in zip(*critical_samples(binding, self.futures, allowance), strict=True):
+            spares = spares.including(sample, chance)
         return _Winner(checked[place], scores[place], verdicts.fits[place]), spares
+
+    def _risk(self, residuals: Array, chance: Array | None) -> Float[Array, " batch"]:
+        """Summed over the obstacles of the working set."""
+        weights = self.working_set.weights
+        residuals = residuals.reshape(*weights.shape, -1)
+        if chance is None:
+            return total(jax.vmap(self.risk)(residuals, weights))
+        # The weight of all collisions that are averted goes to one more residual, of zero.
+        weights = weights[..., None] * chance.reshape(residuals.shape)
+        averted = 1.0 - weights.sum(1, keepdims=True)
+        residuals = jnp.concatenate([residuals, jnp.zeros_like(averted)], axis=1)
+        return total(jax.vmap(self.risk)(residuals, jnp.concatenate([weights, averted], axis=1)))
 
 
 def _unsolved(task: Task, start: Start) -> Solution:

@@ -9,9 +9,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from mmdopt_carla.planning.folds import top_indices, total
-from mmdopt_carla.planning.task import Futures
+from mmdopt_carla.planning.task import Encounter, Futures
 
 _FEWEST_RANKED = 16
+_AS_LIKELY = 0.8  # of the chance that made a sample critical
 
 
 @jax.tree_util.register_dataclass
@@ -20,22 +21,30 @@ class Spares:
     """A ring of samples that every candidate must clear, beside the reduced set."""
 
     samples: Int[Array, " spare"]  # into the flattened obstacle and sample axes; -1 is empty
+    chances: Float[Array, " spare"]  # a collision that is less likely than this is let pass
     added: Int[Array, ""]
 
     @classmethod
     def empty(cls, slots: int) -> Spares:
         """No spare samples yet."""
-        return cls(jnp.full(slots, -1, jnp.int32), jnp.zeros((), jnp.int32))
+        return cls(jnp.full(slots, -1, jnp.int32), jnp.zeros(slots), jnp.zeros((), jnp.int32))
 
-    def including(self, sample: Int[Array, ""]) -> Spares:
+    def including(self, sample: Int[Array, ""], chance: Float[Array, ""]) -> Spares:
         """With `sample` in place of the oldest, unless it is there already."""
         is_new = ~jnp.any(self.samples == sample)
-        is_oldest = jnp.arange(self.samples.size) == self.added % self.samples.size
-        return Spares(jnp.where(is_new & is_oldest, sample, self.samples), self.added + is_new)
+        here = is_new & (jnp.arange(self.samples.size) == self.added % self.samples.size)
+        return Spares(
+            jnp.where(here, sample, self.samples),
+            jnp.where(here, _AS_LIKELY * chance, self.chances),
+            self.added + is_new,
+        )
 
-    def residual(self, intrusion: Float[Array, "spare batch"]) -> Float[Array, " batch"]:
-        """The summed residual on the slots that are filled."""
-        return total(jnp.where(self.samples[:, None] >= 0, jnp.maximum(intrusion, 0.0), 0.0))
+    def residual(self, met: Encounter) -> Float[Array, " batch"]:
+        """The summed residual on the slots that are filled. `met` is (spare, batch)."""
+        counts = self.samples[:, None] >= 0
+        if met.chance is not None:
+            counts &= met.chance >= self.chances[:, None]
+        return total(jnp.where(counts, jnp.maximum(met.intrusion, 0.0), 0.0))
 
 
 @jax.tree_util.register_dataclass
@@ -47,24 +56,32 @@ class Verdicts:
     severity: Float[Array, " batch"]  # expected residual, summed over obstacles
 
 
-def judge(
-    intrusion: Float[Array, "batch obstacle sample"], futures: Futures, allowance: Float[Array, ""]
-) -> Verdicts:
+def hit_weights(met: Encounter, weights: Array) -> Array:
+    """The probability of a collision that each sample stands for."""
+    return jnp.where(met.intrusion > 0.0, weights * _chance(met), 0.0)
+
+
+def judge(met: Encounter, futures: Futures, allowance: Float[Array, ""]) -> Verdicts:
     """A plan fits if the samples that it hits weigh no more than `allowance` together."""
-    weights = futures.weights[None]
-    hit = jnp.where(intrusion > 0.0, weights, 0.0).sum((1, 2))
-    return Verdicts(hit <= allowance, (weights * jnp.maximum(intrusion, 0.0)).sum((1, 2)))
+    hit = hit_weights(met, futures.weights[None])
+    return Verdicts(hit.sum((1, 2)) <= allowance, (hit * met.intrusion.clip(0.0)).sum((1, 2)))
 
 
 def critical_samples(
-    intrusion: Float[Array, "batch obstacle sample"], futures: Futures, allowance: Float[Array, ""]
-) -> Int[Array, " batch"]:
-    """The worst sample left once the allowance is spent on worse ones, hit or narrowly missed."""
-    weights = futures.weights.ravel()
-    flat = jnp.where(weights[None] > 0.0, intrusion.reshape(len(intrusion), -1), -jnp.inf)
+    met: Encounter, futures: Futures, allowance: Float[Array, ""]
+) -> tuple[Int[Array, " batch"], Float[Array, " batch"]]:
+    """The worst sample left once the allowance is spent on worse ones, and its chance."""
+    weights = futures.weights.reshape(1, -1)
+    intrusion, chance = (x.reshape(len(x), -1) for x in (met.intrusion, _chance(met)))
+    flat = jnp.where(intrusion > 0.0, intrusion * chance, intrusion)
     # A full sort is slow. If the allowance outlasts the ranked samples, the last one is cautious.
     ranked = min(weights.size, max(_FEWEST_RANKED, futures.weights.shape[1] // 4))
-    order = top_indices(flat, ranked)
-    spent = jnp.cumsum(weights[order], axis=1) <= allowance
+    order = top_indices(jnp.where(weights > 0.0, flat, -jnp.inf), ranked)
+    spent = jnp.cumsum(jnp.take_along_axis(weights * chance, order, 1), axis=1) <= allowance
     position = jnp.minimum(spent.sum(1), ranked - 1)
-    return jnp.take_along_axis(order, position[:, None], axis=1)[:, 0]
+    critical = jnp.take_along_axis(order, position[:, None], axis=1)
+    return critical[:, 0], jnp.take_along_axis(chance, critical, axis=1)[:, 0]
+
+
+def _chance(met: Encounter) -> Array:
+    return jnp.ones_like(met.intrusion) if met.chance is None else met.chance

@@ -14,7 +14,7 @@ from mmdopt_carla.planning.config import PlannerConfig
 from mmdopt_carla.planning.folds import largest, total
 
 Residuals = Float[Array, "sample batch"]  # max(0, f)
-Weights = Float[Array, " sample"]
+Weights = Float[Array, "sample *batch"]  # the same for all plans, or each plan's own
 Risk = Callable[[Residuals, Weights], Float[Array, " batch"]]
 
 
@@ -26,7 +26,8 @@ def mmd(residuals: Residuals, weights: Weights, bandwidth: float = 1.0) -> Float
     """
     between = jnp.exp(-jnp.abs(residuals[:, None] - residuals[None]) / bandwidth) - 1.0
     to_zero = jnp.exp(-residuals / bandwidth) - 1.0
-    return total(weights[:, None] * (total(weights[:, None, None] * between) - 2.0 * to_zero))
+    weights = _columns(weights)
+    return total(weights * (total(weights[:, None] * between) - 2.0 * to_zero))
 
 
 def cvar(residuals: Residuals, weights: Weights, level: float = 0.98) -> Float[Array, " batch"]:
@@ -35,12 +36,12 @@ def cvar(residuals: Residuals, weights: Weights, level: float = 0.98) -> Float[A
     Rockafellar and Uryasev's minimum over a threshold, which one of the samples attains.
     """
     excess = jnp.maximum(residuals[:, None] - residuals[None], 0.0)
-    return -largest(-residuals - total(weights[:, None, None] * excess) / (1.0 - level))
+    return -largest(-residuals - total(_columns(weights)[:, None] * excess) / (1.0 - level))
 
 
 def saa(residuals: Residuals, weights: Weights) -> Float[Array, " batch"]:
     """The weight of the samples that are hit."""
-    return total(jnp.where(residuals > 0.0, weights[:, None], 0.0))
+    return total(jnp.where(residuals > 0.0, _columns(weights), 0.0))
 
 
 def from_config(config: PlannerConfig) -> Risk:
@@ -61,3 +62,7 @@ def mmd_error_bound(samples: int, confidence: float = 0.95) -> float:
         raise InputError(f"need samples ≥ 1 and 0 < confidence < 1, got {samples}, {confidence}")
     epsilon = math.sqrt(-4.0 * math.log1p(-confidence) / samples)
     return 2.0 * (2.0 / math.sqrt(samples) + epsilon)
+
+
+def _columns(weights: Weights) -> Float[Array, "sample _"]:
+    return weights.reshape(len(weights), -1)

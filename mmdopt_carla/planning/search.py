@@ -30,6 +30,7 @@ class Tuning:
     violation_weight: Any
     unfit_penalty: Any  # above any cost of a sound plan
     severity_weight: Any  # orders the plans that do not fit, where MMD and SAA go flat
+    risk_price: Any = 0.0  # of the risk of any plan, also of one that fits
     learning_rate: Any = 0.6  # η
     temperature: Any = 0.9  # γ
     variance_floor: Any = 0.01

@@ -11,6 +11,10 @@ _USUAL_BRAKING = 2.0  # drivers who mean to stop have begun by the time they nee
 _HARD_BRAKING = 4.5  # [m/s²]
 _PASSING_ACCELERATION = 3.0  # at full unrest, half of this much is believed [m/s²]
 _PATIENCE = 2.0  # a driver who is free to move off has mostly done so by then [s]
+_JUMPS_IN, _JUMPS_IN_BY_SPEED = 0.06, 0.06  # at rest, and more for each m/s
+_LEAVES_QUEUE, _STEPS_OUT = 0.06, 0.035  # within one horizon
+_TAKES_THE_CHANCE = 1.0  # [s]
+_QUEUE_SPEED, _QUEUE_GAP, _STEERING_ROOM = 3.0, 20.0, 5.0  # [m/s], [m], [m]
 
 
 def updated(prior: float, log_evidence: float, floor: float) -> float:
@@ -27,6 +31,28 @@ def lane_change_prior(track: Track, lead_gap: float, lead_speed: float) -> float
         return 0.0
     urgency = min(closing / max(lead_gap, 1.0) * 5.0, 1.0)  # one at five seconds from contact
     return 0.4 * urgency**3 * math.exp(2.0 * min(track.acceleration, 0.0))
+
+
+def leaves_queue(speed: float, lead_gap: float, lead_speed: float) -> float:
+    """The probability that a driver who is held up in a queue pulls out of it."""
+    held_up = max(1.0 - max(speed, lead_speed) / _QUEUE_SPEED, 0.0) * (lead_gap < _QUEUE_GAP)
+    room_to_steer = min(lead_gap / _STEERING_ROOM, 1.0)
+    return _LEAVES_QUEUE * held_up * room_to_steer**2
+
+
+def unmoved(track: Track) -> float:
+    """The likelihood that someone who means to go has let a slow ego wait for so long."""
+    return math.exp(-track.invited / _TAKES_THE_CHANCE)
+
+
+def jumps_in(track: Track) -> float:
+    """The probability that a driver who has not kept out of a junction does not give way in it."""
+    return min(_JUMPS_IN + _JUMPS_IN_BY_SPEED * track.speed, 0.5) * unmoved(track)
+
+
+def steps_out(track: Track, facing: float, floor: float) -> float:
+    """The probability that someone near a lane crosses it. `facing` is one if they face it."""
+    return 2.0 * floor + _STEPS_OUT * max(facing, 0.0) ** 2 * unmoved(track)
 
 
 def lane_change_evidence(offset: float, lateral_speed: float, lateral_noise: float) -> float:

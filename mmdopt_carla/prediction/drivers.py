@@ -12,7 +12,7 @@ from mmdopt_carla.prediction.config import PredictionConfig
 from mmdopt_carla.prediction.paths import MAX_STRIDE, POINTS, Path, Paths
 from mmdopt_carla.prediction.samples import TIMES
 from mmdopt_carla.prediction.tracks import STANDING_SPEED
-from mmdopt_carla.prediction.ways import FAR, INTENT, Option, User, Way
+from mmdopt_carla.prediction.ways import FAR, INTENT, ONSET, Option, User, Way
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.road.lanes import Rule
 from mmdopt_carla.world import Kind, Light
@@ -21,6 +21,10 @@ _HORIZON = float(TIMES[-1])
 _REACH_STEP = 30  # reaches are rounded up to this, so that paths can be shared [m]
 _OVERRUN = 3.0  # further past a line than this, a driver is no longer stopping at it [m]
 _ALONGSIDE = 7.0  # between centres [m]
+_FIRM_BRAKING, _NOSE_OVER = 2.5, 0.5  # [m/s²], [m]
+_DASH = 1.3  # one who takes a way that is not theirs is in more of a hurry than most
+_WANDERING_SPEED = 12.0  # [m/s]
+_LAST_MOMENT = 1.0  # before contact [s]
 _FORK_BEHIND = 25.0  # lanes that forked within this distance may still overlap [m]
 # What full unrest adds to each standard deviation; fitted with benchmarks/calibration.py.
 _RESTLESS_SPEED, _RESTLESS_ACCELERATION, _RESTLESS_OFFSET = 0.75, 1.15, 0.5  # [m/s], [m/s²], [m]
@@ -70,8 +74,10 @@ def driver_options(user: User, situation: Situation) -> list[Option]:
                 intent=INTENT["yield"], probability=share * (1 - goes), stop=stop
             )
             options.append((waiting, points))
-            if user.track.speed < 2.0:  # from a standstill, going on means speeding up
-                way = way._replace(brakes=0.0, speeds_up=1.0)
+            # For one who stands or brakes, going on means speeding up, sooner or later.
+            if user.track.speed < 2.0 or user.track.acceleration < -1.0:
+                onset = ONSET * (1.0 - goes) * (user.track.acceleration < 0.3)
+                way = way._replace(brakes=0.0, speeds_up=1.0, onset=onset, agility=_DASH)
         options.append((way._replace(intent=INTENT[name], probability=share * goes), points))
     return options + changes
 
@@ -117,6 +123,8 @@ def _follow(user: User, placed: _Placed, situation: Situation, reach: float) -> 
     cyclist = user.kind == Kind.CYCLIST
     rolling = track.speed >= STANDING_SPEED
     calm_noise = config.acceleration_noise * min(track.speed / 4.0, 1.0)
+    # A crawling car holds its line, while a slow cyclist wobbles.
+    wander = 1.0 if cyclist else min(max(track.speed / _WANDERING_SPEED, 0.25), 1.0)
     way = Way(
         intent=INTENT["keep lane"],
         probability=1.0,
@@ -131,8 +139,8 @@ def _follow(user: User, placed: _Placed, situation: Situation, reach: float) -> 
         offset=placed.offset,
         slope=placed.slope,
         target=placed.offset * (1.0 if cyclist else 0.6),
-        spread=config.lateral_noise + _RESTLESS_OFFSET * unrest,
-        settling=max(0.8 * track.speed, 3.0) / (1.0 + _RESTLESS_HASTE * unrest),
+        spread=wander * config.lateral_noise + _RESTLESS_OFFSET * unrest,
+        settling=max(0.8 * track.speed, 6.0) / (1.0 + _RESTLESS_HASTE * unrest),
         lead_gap=lead_gap,
         lead_speed=lead_speed,
         speed_noise=rolling * _RESTLESS_SPEED * unrest,
@@ -160,16 +168,18 @@ def _lane_changes(user: User, following: Option, situation: Situation) -> list[O
     width = max(float(lane.width[min(int(user.s), len(lane.width) - 1)]), 3.0)
     lead_speed = way.lead_speed + 3.0 * way.speed_noise  # to close by less than that is noise
     overtaking = beliefs.lane_change_prior(user.track, way.lead_gap, lead_speed)
+    impatient = beliefs.leaves_queue(user.track.speed, way.lead_gap, way.lead_speed)
     lateral_speed = way.speed * math.sin(math.atan(way.slope))
     # Paths through bends are cut and overshot, which says little about a lane change.
-    noise = way.spread * (2.5 if points[0, 5] < 12.0 else 1.0)
+    noise = config.lateral_noise + _RESTLESS_OFFSET * config.unrest_scale * user.track.unrest
+    noise *= 2.5 if points[0, 5] < 12.0 else 1.0
     options = []
     for name, side, neighbour in (("change left", 1, lane.left), ("change right", -1, lane.right)):
         doubt = noise if neighbour is not None else 1.4 * noise
         evidence = beliefs.lane_change_evidence(side * way.offset, side * lateral_speed, doubt)
         if neighbour is None and evidence < 0.5:
             continue
-        urge = overtaking
+        urge = max(overtaking, impatient)
         # Where the next lane ends too, it is the map that ends.
         if not lane.successors and neighbour is not None and lanes[neighbour].successors:
             urge = max(urge, beliefs.lane_change_prior(user.track, lane.length - user.s, 0.0))
@@ -182,9 +192,19 @@ def _lane_changes(user: User, following: Option, situation: Situation) -> list[O
             target=side * width,
             settling=max(1.0 * way.speed, 3.0),
             lead_gap=FAR,
+            # The more its motion shows of it, the surer it is to have begun.
+            onset=_latest_onset(way) * math.exp(-2.0 * max(evidence, 0.0)),
         )
+        if impatient and way.speed < 2.0:
+            change = change._replace(brakes=0.0, speeds_up=1.0)
         options.append((change, points))
     return options
+
+
+def _latest_onset(way: Way) -> float:
+    """A driver pulls out before it has run up to the one ahead."""
+    closing = max(way.speed - way.lead_speed, 1e-3)
+    return min(max(way.lead_gap / closing - _LAST_MOMENT, 0.0), ONSET)
 
 
 def _is_open(user: User, way: Way, lane: int, side: int, situation: Situation) -> bool:
@@ -229,8 +249,22 @@ def _right_of_way(
         prior = floor
     if stop == FAR:
         return FAR, 1.0
+    if _is_overrunning(user, placed.path, front, situation.graph):
+        prior = max(prior, beliefs.jumps_in(user.track))
     evidence = beliefs.going_on_evidence(user.track, stop)
     return max(stop, 0.0), beliefs.updated(prior, evidence, floor)
+
+
+def _is_overrunning(user: User, path: Path, front: float, graph: LaneGraph) -> bool:
+    """Whether a driver waits with its nose in the junction, or brakes too little to stay out."""
+    track = user.track
+    halt = front + track.speed**2 / (2.0 * max(-track.acceleration, _FIRM_BRAKING))
+    entries = (
+        start
+        for lane, start in path.lanes
+        if graph.lanes[lane].junction is not None and start + graph.lanes[lane].length > front
+    )
+    return halt > next(entries, math.inf) + _NOSE_OVER
 
 
 def _place_to_give_way(path: Path, front: float, situation: Situation, reach: float) -> float:

@@ -20,6 +20,7 @@ from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.world import Floats, Ints, Kind, Observation
 
 _ALIGNED = 0.9  # turned further from its lane than this, a driver is not following it [rad]
+_PARKED = 2.0  # a car that stands further from a lane's centre is beside that lane [m]
 _NO_WAY = Way(intent=0, probability=0.0, speed=0.0)
 
 
@@ -105,7 +106,8 @@ class IntentPredictor:
         if user.kind == Kind.PEDESTRIAN:
             return off_lane.walker_options(user, self._situation)
         reversing = user.vx * math.cos(user.yaw) + user.vy * math.sin(user.yaw) < -STANDING_SPEED
-        if user.lane >= 0 and abs(user.heading_error) < _ALIGNED and not reversing:
+        follows_lane = user.lane >= 0 and abs(user.heading_error) < _ALIGNED and not reversing
+        if follows_lane and (user.track.speed >= STANDING_SPEED or abs(user.d) < _PARKED):
             return driver_options(user, self._situation)
         if user.track.speed < STANDING_SPEED:
             return off_lane.parked_options(user, self._situation)

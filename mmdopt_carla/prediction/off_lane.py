@@ -8,9 +8,9 @@ from mmdopt_carla.prediction import beliefs
 from mmdopt_carla.prediction.drivers import Situation
 from mmdopt_carla.prediction.paths import straight_points
 from mmdopt_carla.prediction.tracks import STANDING_SPEED
-from mmdopt_carla.prediction.ways import INTENT, Option, User, Way
+from mmdopt_carla.prediction.ways import INTENT, ONSET, Option, User, Way
 
-_WALKING_SPEED = 1.4  # [m/s]
+_RUNNING_SPEED = 3.0  # [m/s]
 _KERB_REACH = 6.0  # from a lane's centre; further off, nobody is about to enter it [m]
 
 
@@ -25,7 +25,20 @@ def walker_options(user: User, situation: Situation) -> list[Option]:
     options = []
     crossing = _direction_across(user, situation)
     if crossing is not None:
-        way = Way(INTENT["cross"], 2 * floor, _WALKING_SPEED, noise=0.1, spread=0.8, settling=2.0)
+        heading = math.atan2(user.vy, user.vx) if speed >= STANDING_SPEED else user.yaw
+        facing = math.cos(heading - crossing)
+        way = Way(
+            INTENT["cross"],
+            beliefs.steps_out(user.track, facing, floor),
+            speed * max(facing, 0.0),
+            speeds_up=1.0,
+            top_speed=max(_RUNNING_SPEED, speed),
+            spread=0.5,
+            settling=2.0,
+            onset=ONSET * (speed < STANDING_SPEED or facing < 0.5),
+            agility=3.0,
+            pace_spread=0.6,
+        )
         options.append((way, straight_points(user.x, user.y, user.z, crossing)))
     rest = 1.0 - sum(way.probability for way, _ in options)
     if speed < STANDING_SPEED:
@@ -54,8 +67,10 @@ def parked_options(user: User, situation: Situation) -> list[Option]:
     nearest = _nearest_lane(user, situation)
     if nearest is None:
         return [standing_still(user, "parked")]
-    pulls_out = beliefs.updated(floor, 8.0 * max(user.track.acceleration - 0.2, 0.0), floor)
-    return [standing_still(user, "parked", 1.0 - pulls_out), _joining(user, nearest, pulls_out)]
+    pulls_out = beliefs.updated(2.0 * floor, 8.0 * max(user.track.acceleration - 0.2, 0.0), floor)
+    way, points = _joining(user, nearest, pulls_out)
+    way = way._replace(onset=ONSET * (1.0 - pulls_out))
+    return [standing_still(user, "parked", 1.0 - pulls_out), (way, points)]
 
 
 def drifting_options(user: User, situation: Situation) -> list[Option]:
@@ -95,7 +110,7 @@ def _joining(user: User, lane: Pose, probability: float) -> Option:
         INTENT["pull out"],
         probability,
         user.track.speed,
-        speeds_up=0.8,
+        speeds_up=0.8 if user.track.speed > STANDING_SPEED else 1.0,
         top_speed=max(user.track.speed, 8.0),
         along=(user.x - x) * math.cos(heading) + (user.y - y) * math.sin(heading),
         offset=offset,

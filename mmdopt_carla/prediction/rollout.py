@@ -16,6 +16,7 @@ from jaxtyping import Array, Float
 from mmdopt_carla.planning.folds import stored
 from mmdopt_carla.planning.programs import Program
 from mmdopt_carla.prediction.samples import STEP, TIMES, TRAPEZOIDS, Samples
+from mmdopt_carla.prediction.tracks import STANDING_SPEED
 from mmdopt_carla.prediction.ways import Way
 from mmdopt_carla.world import Floats
 
@@ -26,11 +27,11 @@ _PROFILE_FADING = 4.0  # [s]
 _USUAL_BRAKING, _HARD_BRAKING = 2.5, 5.0  # [m/s²]
 _STANDING_GAP = 1.5  # [m]
 # Steps of a lattice whose every run of consecutive points is evenly spread.
-_LATTICE = np.sqrt([1.25, 2.0, 3.0, 7.0, 11.0]) - [0.5, 1.0, 1.0, 2.0, 3.0]
+_LATTICE = np.sqrt([1.25, 2.0, 3.0, 7.0, 11.0, 13.0]) - [0.5, 1.0, 1.0, 2.0, 3.0, 3.0]
 
 
 def lattice(samples: int, rng: np.random.Generator) -> Floats:
-    """Uniform draws (6, sample): the first picks the way, the others the noise within it."""
+    """Uniform draws (7, sample): the first picks the way, the others the noise within it."""
     index = np.arange(samples)
     noise = (index[None] * _LATTICE[:, None] + rng.random((len(_LATTICE), 1))) % 1.0
     return np.vstack([(index + rng.random()) / samples, noise]).astype(np.float32)
@@ -46,24 +47,34 @@ def roll_out(ways: Floats, points: Floats, draws: Floats, position_noise: float)
 def _roll_out(
     ways: Float[Array, "slot way field"],
     points: Float[Array, "slot way point feature"],
-    draws: Float[Array, "6 sample"],
+    draws: Float[Array, "7 sample"],
     position_noise: Float[Array, ""],
 ) -> Samples:
-    pick, profile, side, pace, jitter_along, jitter_across = draws[:, None]
-    chosen = _choose_ways(ways[..., Way._fields.index("probability")], pick)
+    pick, profile, side, pace, jitter_along, jitter_across, onset = draws[:, None]
+    chosen = _choose_ways(Way._make(jnp.moveaxis(ways, -1, 0)), pick)
     fields = jnp.take_along_axis(ways, chosen[..., None], axis=1)
     way: Any = Way._make(jnp.moveaxis(fields, -1, 0))  # of arrays, where its types say numbers
     jitter = jax.scipy.special.ndtri(_inside(jitter_along))
     way = way._replace(speed=jnp.maximum(way.speed + way.speed_noise * jitter, 0.0))
+    way = way._replace(onset=way.onset * onset)
 
     push, push_weight = _speed_profile(way, profile)
     sideways = _NOISE_RANGE * (2.0 * side - 1.0)
     # A wider normal than the true one keeps most samples near the middle.
     sideways = sideways * (0.6 + 0.4 * (2.0 * side - 1.0) ** 2)
     side_weight = jnp.exp(-0.5 * sideways**2) * (0.6 + 1.2 * (2.0 * side - 1.0) ** 2)
+    # What matters of a manoeuvre that has not begun is when it does, so no other tail is sought.
+    is_pending = way.onset > 0.0
+    sideways = jnp.where(is_pending, jax.scipy.special.ndtri(_inside(side)), sideways)
+    side_weight = jnp.where(is_pending, 1.0, side_weight)
     weights = _weigh(way, chosen, push_weight * side_weight, ways.shape[1])
 
-    distance, speed = _travel(way, push, _sharpest_bend(points[..., 5], chosen, way.stride), pace)
+    # A walker is at full pace within a step or two, and that pace is what varies.
+    top_speed = way.top_speed * (1.0 - way.pace_spread * pace)
+    way = way._replace(top_speed=top_speed)
+    distance, speed = _travel(
+        way, push * way.agility, _sharpest_bend(points[..., 5], chosen, way.stride), pace
+    )
     offset, slope = _settle(way, distance, sideways, pace)
     along = way.along + distance + position_noise * jitter
     offset += position_noise * jax.scipy.special.ndtri(_inside(jitter_across))
@@ -75,8 +86,10 @@ def _inside(uniform: Array) -> Array:
     return 0.002 + 0.996 * uniform
 
 
-def _choose_ways(probability: Float[Array, "slot way"], pick: Array) -> Array:
-    edges = jnp.cumsum(jnp.sqrt(probability), axis=1)
+def _choose_ways(ways: Any, pick: Array) -> Array:
+    """A few samples do for someone who most likely stays where they are."""
+    variety = jnp.where(ways.speed > STANDING_SPEED, 1.0, jnp.sqrt(0.01 + ways.speeds_up))
+    edges = jnp.cumsum(jnp.sqrt(ways.probability) * variety, axis=1)
     return (edges[:, :-1, None] < (pick * edges[:, -1:])[:, None]).sum(1)
 
 
@@ -90,6 +103,7 @@ def _weigh(way: Way, chosen: Array, within: Array, ways: int) -> Float[Array, "s
 
 def _speed_profile(way: Way, draw: Array) -> tuple[Array, Array]:
     """The acceleration that a sample adds to the observed trend, and its relative weight."""
+    draw = jnp.where(way.speeds_up >= 1.0, 1.0 - _SPEEDING_SHARE * _inside(draw), draw)
     brakes, speeds_up = draw < _BRAKING_SHARE, draw > 1.0 - _SPEEDING_SHARE
     holding_share = 1.0 - _BRAKING_SHARE - _SPEEDING_SHARE
     hard, eager = draw / _BRAKING_SHARE, (1.0 - draw) / _SPEEDING_SHARE
@@ -128,10 +142,14 @@ def _travel(
     squared_bend = stored(((0.75 + 0.5 * pace) * bend_speed) ** 2)
     fading = stored(jnp.exp(-STEP / _TREND_FADING * (1.5 - pace)))
     times = TIMES.astype(np.float32)
-    gains = STEP * np.exp(-times / _PROFILE_FADING)
+    fades, freshness = (
+        np.exp(-times / _PROFILE_FADING),
+        stored(jnp.exp(way.onset / _PROFILE_FADING)),
+    )
 
     def step(state: tuple[Any, ...], inputs: tuple[Any, Any]) -> tuple[tuple[Any, ...], Array]:
-        (distance, speed, trend), (time, gain) = state, inputs
+        (distance, speed, trend), (time, fade) = state, inputs
+        gain = jnp.clip(time - way.onset, 0.0, STEP) * jnp.minimum(fade * freshness, 1.0)
         wanted = jnp.minimum(speed + STEP * trend + gain * push, way.top_speed)
         ahead = distance + STEP * speed
         gap = way.lead_gap + way.lead_speed * time - _STANDING_GAP - ahead
@@ -147,13 +165,14 @@ def _travel(
         return (distance + 0.5 * STEP * (speed + new), new, fading * trend), new
 
     start = jnp.zeros_like(push), way.speed, fading * way.acceleration
-    speed = jax.lax.scan(step, start, (times, gains))[1]
+    speed = jax.lax.scan(step, start, (times, fades))[1]
     distance = jnp.tensordot(TRAPEZOIDS, speed, 1, precision="highest")
     return distance + 0.5 * STEP * jnp.expand_dims(way.speed, 0), speed
 
 
 def _settle(way: Way, distance: Array, sideways: Array, pace: Array) -> tuple[Array, Array]:
     """A critically damped approach to the target offset, by distance: no car slides at rest."""
+    distance = jnp.maximum(distance - jnp.expand_dims(way.speed * way.onset, 0), 0.0)
     target = way.target + way.spread * sideways
     rate = (0.7 + 0.6 * pace) / way.settling
     error = way.offset - target

@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from mmdopt_carla.prediction.unrest import INTERVAL, Unrest
 from mmdopt_carla.world import Kind, Observation
 
 STANDING_SPEED = 0.3  # [m/s]
 _MOVING_SPEED = 1.0  # [m/s]
 _ACCELERATION_LAG = 0.25  # one-step differences alternate by several m/s² on a real server [s]
+_NEAR, _SLOW = 30.0, 4.0  # an ego that leaves others a chance to go first [m], [m/s]
 _MEMORY = 1.0  # bridges drop-outs [s]
 _MAX_ACCELERATION = 10.0  # more is a teleport, a crash or a spawn at speed [m/s²]
 
@@ -24,6 +27,7 @@ class Track:
     swing_start: tuple[float, float] = (0.0, 0.0)  # a time, and the acceleration then
     acceleration: float = 0.0  # smoothed [m/s²]
     standing: float = 0.0  # for how long [s]
+    invited: float = 0.0  # for how much of that the ego has been slow and near [s]
     unrest: float = 0.0  # of the traffic that it is in, from 0 to 1
 
 
@@ -39,10 +43,13 @@ class Tracks:
         now, others = observation.time, observation.others
         self._tracks = {i: t for i, t in self._tracks.items() if 0.0 <= now - t.seen <= _MEMORY}
         rows = []
-        for identity, velocity in zip(others.ids.tolist(), others.velocity.tolist(), strict=True):
+        ego = observation.ego
+        invites = (np.hypot(*(others.xy - (ego.x, ego.y)).T) < _NEAR) & (ego.speed < _SLOW)
+        columns = others.ids.tolist(), others.velocity.tolist(), invites.tolist()
+        for identity, velocity, is_invited in zip(*columns, strict=True):
             speed = math.hypot(*velocity)
             track = self._tracks.get(identity) or Track(now, speed, (now, 0.0))
-            _advance(track, now, speed)
+            _advance(track, now, speed, is_invited)
             self._tracks[identity] = track
             rows.append(track)
         self._share_unrest(now, rows, others.kinds.tolist())
@@ -63,7 +70,7 @@ class Tracks:
             track.unrest = level
 
 
-def _advance(track: Track, now: float, speed: float) -> None:
+def _advance(track: Track, now: float, speed: float, is_invited: bool) -> None:
     elapsed = now - track.seen
     if elapsed <= 0.0:
         return
@@ -74,4 +81,5 @@ def _advance(track: Track, now: float, speed: float) -> None:
             (measured - track.acceleration) * elapsed / (elapsed + _ACCELERATION_LAG)
         )
     track.standing = track.standing + elapsed if speed < STANDING_SPEED else 0.0
+    track.invited = track.invited + is_invited * elapsed if track.standing else 0.0
     track.seen, track.speed = now, speed

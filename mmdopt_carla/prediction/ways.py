@@ -24,6 +24,7 @@ INTENTS = (
 )
 INTENT = {name: position for position, name in enumerate(INTENTS)}
 MAX_WAYS = 8
+ONSET = 4.0  # what nothing points to yet may begin at any time up to this [s]
 FAR = 1e4  # stands for "none" where infinity would breed NaN [m]
 
 
@@ -67,6 +68,9 @@ class Way(NamedTuple):
     lead_gap: float = FAR  # to whoever it follows [m]
     lead_speed: float = 0.0  # [m/s]
     speed_noise: float = 0.0  # standard deviation of `speed` [m/s]
+    onset: float = 0.0  # it begins at any time up to this; until then nothing changes [s]
+    agility: float = 1.0  # its changes of speed, over a car's
+    pace_spread: float = 0.0  # its top speed may be lower by up to this share
 
 
 Option = tuple[Way, Floats]  # with the points of its path

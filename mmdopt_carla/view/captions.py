@@ -43,7 +43,7 @@ def draw_alerts(pen: Pen, frame: Frame, events: Sequence[Event]) -> None:
     if frame.report is not None and frame.report.fault:
         alerts[f"fault: {frame.report.fault}"] = theme.DANGER
     elif frame.report is not None and not frame.report.clear:
-        alerts["no plan fits the risk budget: taking the least severe"] = theme.WARNING
+        alerts["the plan's risk is over the budget"] = theme.WARNING
     for row, (words, colour) in enumerate(list(alerts.items())[-_MAX_ALERTS:]):
         words = pen.shorten(words, pen.width * 0.6, 13)
         pen.chip(words, MARGIN - 16, _TITLE_Y + 40 + 30 * row, colour)

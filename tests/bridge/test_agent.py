@@ -51,7 +51,11 @@ def test_without_a_destination_it_follows_the_road_and_changes_lane_when_told(ca
     assert (car.get_velocity().length(), y) == pytest.approx((10, -2.05), abs=0.25)
     with pytest.raises(InputError, match="on the left"):
         agent.lane_change("left")
+    lights = carla.VehicleLightState
+    car.set_light_state(lights.LowBeam)
     agent.lane_change("right")
+    drive(car, agent, 0.5)
+    assert car.get_light_state() == lights.LowBeam | lights.RightBlinker
     _, y = drive(car, agent, 15)
     assert agent.done()
     assert y == pytest.approx(-5.55, abs=0.6)

@@ -55,11 +55,11 @@ def test_a_goal_beyond_a_blocked_road_is_missed_and_nobody_is_hit(mmdopt, tmp_pa
 @pytest.mark.parametrize(
     ("options", "name", "overrides"),
     [
-        (("--set", "planner.risk_budget=0.03"), "assertive", ["planner.risk_budget=0.03"]),
-        (("--config", "default"), None, []),
+        (("--set", "planner.risk_budget=0.03"), None, ["planner.risk_budget=0.03"]),
+        (("--config", "assertive"), "assertive", []),
     ],
 )
-def test_the_config_is_assertive_unless_one_is_named(options, name, overrides, mmdopt, tmp_path):
+def test_the_config_is_the_default_unless_one_is_named(options, name, overrides, mmdopt, tmp_path):
     drive(mmdopt, tmp_path, *options, empty=scenario(cars=[]))
     assert load_config(tmp_path / "runs" / "empty" / "config.yaml") == load_config(name, overrides)
 

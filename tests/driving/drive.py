@@ -62,6 +62,7 @@ def outline(x, y, yaw, half_length, half_width):
 class Drive:
     driver: Driver
     states: list = field(default_factory=list)
+    commands: list = field(default_factory=list)
     reports: list = field(default_factory=list)
     clearance: float = np.inf
 
@@ -72,6 +73,7 @@ class Drive:
 def drive(
     graph, goal, actors=(), *, start=(20.0, 0.0, 0.0), speed=10.0, target=10.0, seconds=20.0,
     lights=lambda time: {}, settings=(), predictor=None, seed=0, rules=None,
+    after_step=lambda ego: None,
 ):  # fmt: skip
     car = KinematicCar(speed=speed)
     car.x, car.y, car.yaw = start
@@ -81,7 +83,9 @@ def drive(
     result = Drive(driver)
     for time in np.arange(0.0, seconds, STEP):
         ego, others = car.state, road_users(actors, time)
-        car.advance(driver.step(Observation(time, ego, others, lights(time))), STEP)
+        result.commands.append(driver.step(Observation(time, ego, others, lights(time))))
+        car.advance(result.commands[-1], STEP)
+        after_step(ego)
         result.states.append(ego)
         result.reports.append(driver.report)
         own = outline(ego.x, ego.y, ego.yaw, MKZ.half_length, MKZ.half_width)

@@ -9,21 +9,19 @@ from mmdopt_carla.prediction.samples import STEP, STEPS, TIMES
 from tests.driving.drive import outline
 
 
-def test_the_box_test_misses_no_overlap_and_invents_none_between_aligned_boxes():
+def test_the_box_test_finds_exactly_the_overlaps():
     rng, count = np.random.default_rng(0), 600
     x, y, yaw = rng.uniform(-6, 6, count), rng.uniform(-4, 4, count), rng.uniform(-3, 3, count)
     yaw[::2] = np.pi / 2 * rng.integers(4, size=count // 2)
-    ones = np.ones(count)
-    ego = np.array([0, 0, 0, 1, 0, 2.4, 1.0, 0.1, 2.0, 5.0])[:, None] * ones
-    other = np.array([x, y, 0 * x, np.cos(yaw), np.sin(yaw), 2.0 * ones, 0.8 * ones])
-    hit = np.asarray(footprint.intrusion(ego, other)) > 0
+    ego = footprint.Box(0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 2.4, 1.0)
+    other = footprint.Box(x, y, 0.0, np.cos(yaw), np.sin(yaw), 0.0, 2.0, 0.8)
+    hit = np.asarray(footprint.gaps(ego, other).separation) < 0
     own = outline(0, 0, 0, 2.4, 1.0)
     overlaps = np.array(
         [own.intersects(outline(*pose, 2.0, 0.8)) for pose in zip(x, y, yaw, strict=True)]
     )
     assert 100 < overlaps.sum() < 500
-    assert hit[overlaps].all()
-    assert (hit == overlaps)[::2].all()
+    assert (hit == overlaps).all()
 
 
 @pytest.mark.parametrize("seed", range(3))

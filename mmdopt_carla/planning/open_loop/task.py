@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from mmdopt_carla.planning.folds import largest, stored
 from mmdopt_carla.planning.open_loop import bicycle, ellipses
 from mmdopt_carla.planning.open_loop.costs import driving_cost
 from mmdopt_carla.planning.open_loop.grid import SET_POINTS, Grid, SimulationGrid
@@ -21,7 +22,7 @@ from mmdopt_carla.planning.open_loop.projection import (
     violation,
 )
 from mmdopt_carla.planning.open_loop.scene import Scene
-from mmdopt_carla.planning.task import Rollouts
+from mmdopt_carla.planning.task import Encounter, Rollouts
 
 _SLOWEST_PUBLISHED_SPEED = 0.1  # [m/s]
 _PROJECTION_STEPS, _PUBLISHED_PROJECTION_STEPS = 1, 5
@@ -56,13 +57,9 @@ class OpenLoopTask:
             cost += _SLIDING_WEIGHT * (sliding**2).mean(0)
         return Rollouts(self._track(plans, rates), cost, violation(rates, self.bounds), plans)
 
-    def intrusion(self, ego: Array, other: Array) -> Array:
-        """The depth inside the ellipse."""
-        return ellipses.intrusion(ego, other)
-
-    def crowding(self, intrusion: Array) -> Array:
-        """The paper has no cost for a near miss."""
-        return jnp.zeros_like(intrusion)
+    def meet(self, ego: Array, others: Array) -> Encounter:
+        """The greatest depth inside the ellipse. The paper has no cost for a near miss."""
+        return Encounter(stored(largest(ellipses.intrusion(ego, others))))
 
     def path(self, plan: Float[Array, " coefficient"]) -> Float[Array, "2 step"]:
         """Where the ego goes at the user's times."""

@@ -1,0 +1,63 @@
+"""A chosen plan's risk, and the futures behind it, for logs and viewers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mmdopt_carla.driving import solver
+from mmdopt_carla.driving.decision import Assessment
+from mmdopt_carla.planning.budget import weighted_upper_bound
+from mmdopt_carla.prediction.samples import Sampler, Samples
+from mmdopt_carla.report import PredictedUser
+from mmdopt_carla.world import Floats, Ints
+
+_NEAR = 0.5  # of the room that the ego likes; a sample that misses by more hides no collision
+
+
+class Group(NamedTuple):
+    """As many road users as there are slots."""
+
+    rows: Ints
+    ids: Ints
+    samples: Samples
+    traits: Floats  # (solver.TRAITS, slot)
+
+
+def assess(
+    sampler: Sampler, now: Floats, answer: solver.Answer, groups: Sequence[Group]
+) -> Assessment:
+    """The risk, on fresh samples if there are any: those that shaped a plan flatter it."""
+    hits, close_calls, predictions = [], [], []
+    for number, group in enumerate(groups):
+        samples = sampler.draw_afresh(group.rows) or group.samples
+        checked = solver.check(now, answer.track, samples, group.samples, group.traits)
+        hits.append(checked.hits)
+        weights = np.asarray(samples.weights)
+        close_calls.append(weights[(checked.intrusion > -_NEAR) & (weights > 0.0)])
+        predictions += _predictions(sampler, group, None if number else answer)
+    hit, close = np.concatenate(hits).astype(float), np.concatenate(close_calls)
+    probability = 1.0 - float(np.prod(1.0 - hit.sum(1).clip(0.0, 1.0)))
+    # A heavier sample stands for a mode with little spread, which hides no collision.
+    next_weight = min(float(np.median(close)), 1.0 / hit.shape[1]) if close.size else 0.0
+    bound = weighted_upper_bound(hit.ravel(), next_weight)
+    return Assessment(probability, max(bound, probability), tuple(predictions))
+
+
+def _predictions(
+    sampler: Sampler, group: Group, answer: solver.Answer | None
+) -> list[PredictedUser]:
+    names, xy = sampler.intent_names, group.samples.xy()
+    weights, intents = np.asarray(group.samples.weights), np.asarray(group.samples.intents)
+    predictions = []
+    for slot, identity in enumerate(group.ids.tolist()):
+        present, labels = np.unique(intents[slot], return_inverse=True)
+        totals = np.bincount(labels, weights[slot]).tolist()
+        odds = dict(zip((names[i] for i in present), totals, strict=True))
+        reduced = np.zeros(0, int), np.zeros(0)
+        if answer is not None and slot < len(answer.reduced_samples):
+            reduced = answer.reduced_samples[slot].astype(int), answer.reduced_weights[slot]
+        predictions.append(PredictedUser(identity, xy[slot], weights[slot], labels, odds, *reduced))
+    return predictions

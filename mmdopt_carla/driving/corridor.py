@@ -1,0 +1,78 @@
+"""Which lanes a plan may use. Whether and when to use them is the optimiser's choice."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mmdopt_carla.driving.costs import WEIGHTS
+from mmdopt_carla.driving.obstructions import LIKELY, Queue
+from mmdopt_carla.driving.outlook import Outlook
+from mmdopt_carla.world import Floats
+
+_DEAREST = 10.0  # [m/s]
+_FASTER, _TO_COME_BACK = 4.0, 25.0  # on average in a pass, and the room to end it [m/s], [m]
+_ENDING = 2.0  # in the distances that an overtake needs
+_ANOTHER_LANE = 2.5  # this much beside the route's lane is one [m]
+
+
+class Corridor(NamedTuple):
+    """The lanes that are open, and how much the route's own is preferred among them."""
+
+    edges: Floats  # (point, 2) at the course's points
+    lane_cost: float  # of being one lane off the route's [m/s]
+    is_ending: bool = False  # the other lanes end soon, or the route does
+
+
+def choose_corridor(outlook: Outlook, queue: Queue | None, may_pass: bool) -> Corridor:
+    """Open the oncoming lane when blocked; close the others when the car is due in its own."""
+    origin, course = outlook.origin, outlook.origin.course
+    needed = 45.0 + 3.0 * origin.speed  # for an overtake [m]
+    lanes_left = _lanes_left(outlook, needed)
+    right, left = course.corridor[outlook.points[0]]
+    is_out = not right + 0.6 < origin.offset < left - 0.6
+    if queue is not None:
+        has_lane = _has_another_lane(outlook, queue)
+        road_left = lanes_left if has_lane else course.end - origin.s
+        can_pass = _can_pass(queue, outlook, road_left)
+        blocked = queue.stays_slow > LIKELY and can_pass
+        if may_pass and (is_out or (blocked and not has_lane)):
+            return Corridor(course.passing_corridor, WEIGHTS.other_lane)
+        if blocked:
+            return Corridor(course.corridor, WEIGHTS.other_lane)
+        if not can_pass and queue.start < needed and lanes_left > needed:
+            return Corridor(course.corridor, _DEAREST)
+    slack = lanes_left / needed
+    settled = abs(origin.offset) < 0.8 and abs(origin.slope) * origin.speed < 0.5
+    if settled and slack < 1.0:
+        return Corridor(course.lane_edges, WEIGHTS.other_lane)
+    # Rising as the room runs out, it keeps a plan from putting its lane change off for ever.
+    cost = min(max(WEIGHTS.ending_lane / slack**2, WEIGHTS.other_lane), _DEAREST)
+    queueing = queue is not None and queue.speed < 1.0
+    cost = max(cost, WEIGHTS.ending_lane) if queueing else cost
+    return Corridor(course.corridor, cost, slack < _ENDING)
+
+
+def _can_pass(queue: Queue, outlook: Outlook, road_left: float) -> bool:
+    """What stands has to be passed in any case. What moves is followed if the road runs out."""
+    speed = min(outlook.free_speed, max(outlook.origin.speed, queue.speed) + _FASTER)
+    gained = road_left * (1.0 - queue.speed / max(speed, 0.1))
+    return queue.speed < 1.0 or gained > queue.end + _TO_COME_BACK
+
+
+def _lanes_left(outlook: Outlook, needed: float) -> float:
+    """How far the other lanes and the route go on, if that is within twice what is `needed` [m]."""
+    origin, course = outlook.origin, outlook.origin.course
+    span = slice(outlook.points[0], course.line.index(origin.s + 2.0 * needed) + 1)
+    spare = np.abs(course.corridor[span] - course.lane_edges[span])
+    side = spare[:, int(origin.offset > 0)] if abs(origin.offset) > 0.8 else spare.max(1)
+    narrow = course.line.s[span][side < 1.0]
+    return max(float(narrow.min(initial=course.end)) - origin.s, 1.0)
+
+
+def _has_another_lane(outlook: Outlook, queue: Queue) -> bool:
+    """Whether a lane that runs the same way leads past."""
+    course = outlook.origin.course
+    there = course.line.index(outlook.origin.s + queue.start)
+    return bool(np.abs(course.corridor[there] - course.lane_edges[there]).max() > _ANOTHER_LANE)

@@ -1,0 +1,43 @@
+"""Reduced sets whose kernel tells futures apart by what they would do to the ego.
+
+Most futures are harmless, and alike in that. Compared by position they fill the reduced set, and
+the rare ones that matter drop out of it.
+"""
+
+from __future__ import annotations
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from mmdopt_carla.planning import reduced_set
+from mmdopt_carla.planning.config import PlannerConfig
+from mmdopt_carla.planning.kernels import normalised
+from mmdopt_carla.planning.reduced_set import ReducedSet
+from mmdopt_carla.planning.repair import hit_weights
+from mmdopt_carla.planning.task import Encounter
+
+_COST_OF_A_HIT = 40.0  # a cost counts as much as a collision from here on [m/s]
+_NEGLIGIBLE = 0.004  # an expected effect under this draws no more samples than it weighs
+_BANDWIDTH = 1.0  # one collision more or less, among all the trial plans
+_TILT = 2.0  # the futures that affect a plan get up to this much weight, beside their own
+
+
+def reduce(
+    met: Encounter, weights: Float[Array, "slot sample"], key: PRNGKeyArray, config: PlannerConfig
+) -> ReducedSet:
+    """`met` is how a few trial plans fare: (plan, slot, sample).
+
+    This is importance sampling. The selection sees the harmful futures as heavier than they are,
+    and the weights that it fits are scaled back.
+    """
+    assert met.cost is not None
+    hit = hit_weights(met, jnp.ones_like(met.intrusion)) * (0.5 + 0.5 * jnp.tanh(met.intrusion))
+    effect = hit + jnp.minimum(met.cost / _COST_OF_A_HIT, 1.0)
+    usual = (effect * weights[None]).sum(-1, keepdims=True)
+    importance = 1.0 + _TILT * (effect / (usual + _NEGLIGIBLE)).mean(0)
+    tilted = weights * importance
+    tilted /= tilted.sum(1, keepdims=True) + 1e-20
+    chosen = reduced_set.select(effect.transpose(1, 2, 0), tilted, key, config, _BANDWIDTH)
+    fitted = chosen.weights / jnp.take_along_axis(importance, chosen.indices, axis=1)
+    return ReducedSet(chosen.indices, jax.vmap(normalised)(fitted), chosen.bandwidth)

@@ -1,0 +1,98 @@
+"""What a plan costs at each of its steps, other road users apart. `costs.py` has the weights."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from mmdopt_carla.driving.costs import WEIGHTS
+from mmdopt_carla.driving.problem import Road, Scalars
+from mmdopt_carla.planning.folds import stored, total
+from mmdopt_carla.prediction.samples import STEP, STEPS, TIMES
+
+DIFFERENCES = np.eye(STEPS) - np.eye(STEPS, k=-1)  # as a product: `diff` is not vectorised
+# Only the start of a plan is driven. Discounting the rest lets it hold its speed now and
+# keep the braking that an unlikely future would need for later.
+_DISCOUNT = (np.exp(-TIMES / 4.0) / np.exp(-TIMES / 4.0).sum())[:, None]
+_COMFORTABLE = 2.5  # [m/s²]
+_WAITING = 2.0  # only a slower car can turn sharply off its line [m/s]
+_WHOLLY_OVER = 0.5  # reaching this far into the oncoming lane blocks it [m]
+
+
+class Steps(NamedTuple):
+    """Candidate plans, each field as (step, batch)."""
+
+    s: Array  # along the course, from the car [m]
+    speed: Array  # [m/s]
+    wanted_speed: Array  # before the limits [m/s]
+    offset: Array  # of the rear axle [m]
+    nose: Array  # the offset of the front axle [m]
+    bend: Array  # the second derivative of the offset [1/m]
+    curvature: Array  # [1/m]
+    steering_rate: Array  # [rad/s]
+    road: Road  # at each step
+
+    @property
+    def in_oncoming_lane(self) -> Array:
+        """From zero to one."""
+        over = jnp.maximum(self.offset - self.road.most_own, self.road.least_own - self.offset)
+        return jnp.clip(over / _WHOLLY_OVER, 0.0, 1.0)
+
+
+def running_cost(steps: Steps, now: Scalars) -> Float[Array, " batch"]:
+    """Summed over the steps."""
+    mean = _lanes(steps, now) + _corridor(steps, now) + _steering(steps, now)
+    return total(stored(_speed(steps, now) + mean / STEPS))
+
+
+def rate(values: Float[Array, "step batch"], first: Array) -> Float[Array, "step batch"]:
+    """The change in time, given the value now."""
+    return (jnp.matmul(DIFFERENCES, values) - np.eye(STEPS, 1) * first) / STEP
+
+
+def _speed(steps: Steps, now: Scalars) -> Array:
+    acceleration = rate(steps.speed, now.speed)
+    weight = jnp.where(acceleration > 0.0, WEIGHTS.acceleration, WEIGHTS.braking)
+    effort = weight * acceleration**2 + WEIGHTS.jerk * rate(acceleration, now.acceleration) ** 2
+    # This keeps the warm start responsive.
+    wound_up = WEIGHTS.wind_up * (steps.wanted_speed - steps.speed) ** 2
+    harsh = WEIGHTS.harsh_braking * jnp.maximum(-acceleration - _COMFORTABLE, 0.0) ** 2
+    return _DISCOUNT * (now.speed - steps.speed + effort + wound_up) + harsh / STEPS
+
+
+def _lanes(steps: Steps, now: Scalars) -> Array:
+    """A well at the centre of each lane, and a step up for each lane away from the route's."""
+    lanes = jnp.abs(steps.offset) / steps.road.lane_width
+    whole = jnp.round(lanes)
+    aside = jnp.abs(lanes - whole)  # a half on the marking
+    in_lane = WEIGHTS.straddling * aside**2 * (12.0 - 16.0 * aside) + WEIGHTS.off_centre * aside
+    away = whole + 0.5 * jnp.sign(lanes - whole) * (2.0 * aside) ** 3
+    standing = steps.in_oncoming_lane * jnp.maximum(1.0 - steps.speed / _WAITING, 0.0)
+    return in_lane + now.lane_cost * away + WEIGHTS.standing_in_oncoming_lane * standing
+
+
+def _corridor(steps: Steps, now: Scalars) -> Array:
+    """Enough to wait for a gap where a lane ends, but not to stay stuck there.
+
+    The corridor bounds the rear axle. A waiting car must not turn its nose out of it either.
+    """
+    offset, most, least = steps.offset, steps.road.most_wanted, steps.road.least_wanted
+    strayed = jnp.maximum(offset - most, least - offset).clip(0.0)
+    most, least = jnp.maximum(most, offset), jnp.minimum(least, offset)
+    nosed = jnp.maximum(steps.nose - most, least - steps.nose).clip(0.0) * (now.speed < _WAITING)
+    return WEIGHTS.straying * steps.speed * strayed + WEIGHTS.nosing_out * nosed
+
+
+def _steering(steps: Steps, now: Scalars) -> Array:
+    swerve = steps.bend * steps.speed**2
+    harsh = jnp.maximum(jnp.abs(steps.curvature) * steps.speed**2 - _COMFORTABLE, 0.0)
+    return (
+        WEIGHTS.swerving * swerve**2
+        + WEIGHTS.lateral_jerk * rate(swerve, now.bend * now.speed**2) ** 2
+        + WEIGHTS.steering_rate * steps.steering_rate**2
+        + WEIGHTS.curvature * jnp.minimum(steps.speed, 1.0) * steps.bend**2
+        + WEIGHTS.harsh_cornering * harsh**2
+    )

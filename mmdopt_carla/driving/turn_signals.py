@@ -1,0 +1,56 @@
+"""The turn signals show where the plan leads, and where the car is waiting to go."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mmdopt_carla.driving.decision import Decision
+from mmdopt_carla.driving.plan import Origin
+from mmdopt_carla.road.junctions import TURN
+
+_LANE_CHANGE, _EDGED = 1.8, 0.4  # sideways [m]
+_NOSE = 3.0  # ahead of the rear axle [m]
+_NOTICE, _LEAST_NOTICE, _LONGEST_TURN = 3.0, 20.0, 60.0  # [s], [m], [m]
+_SHORTEST_SIGNAL = 1.0  # one blink [s]
+
+
+class TurnSignals:
+    """Keeps a signal on for long enough to be seen."""
+
+    def __init__(self) -> None:
+        self._side, self._wanted_at = 0, -math.inf
+
+    def update(self, time: float, decision: Decision) -> int:
+        """1 is left, -1 right and 0 neither."""
+        if side := _lane_change(decision) or _turn(decision.plan.origin):
+            self._side, self._wanted_at = side, time
+        return self._side if 0.0 <= time - self._wanted_at < _SHORTEST_SIGNAL else 0
+
+
+def _lane_change(decision: Decision) -> int:
+    plan, origin = decision.plan, decision.plan.origin
+    shifts = plan.offsets - origin.offset
+    if (far := np.flatnonzero(np.abs(shifts) > _LANE_CHANGE)).size:
+        return int(np.sign(shifts[far[0]]))
+    nose = origin.offset + _NOSE * origin.slope
+    if decision.is_blocked and _EDGED < abs(nose) < _LANE_CHANGE:
+        return int(np.sign(nose))
+    # The route's lane is another, and the car has not got there yet.
+    return -int(np.sign(origin.offset)) * (
+        abs(origin.offset) > _LANE_CHANGE and not decision.is_blocked
+    )
+
+
+def _turn(origin: Origin) -> int:
+    """Of the junction that the car is in, or is coming to."""
+    course, line = origin.course, origin.course.line
+    here = line.index(origin.s)
+    soon = line.index(origin.s + max(_NOTICE * origin.speed, _LEAST_NOTICE))
+    if not (inside := np.flatnonzero(course.in_junction[here : soon + 1])).size:
+        return 0
+    enter = here + int(inside[0])
+    through = course.in_junction[enter : line.index(line.s[enter] + _LONGEST_TURN) + 1]
+    turn = line.heading[enter + int(np.append(through, False).argmin()) - 1] - line.heading[enter]
+    return int(np.sign(turn)) * (abs(turn) > TURN)

@@ -1,0 +1,197 @@
+"""What the car concludes from watching others, and what it shows them."""
+
+import numpy as np
+import pytest
+
+from mmdopt_carla.driving.config import DrivingConfig
+from mmdopt_carla.driving.decision import Decision
+from mmdopt_carla.driving.gaps import ANYWHERE, gap_to_join
+from mmdopt_carla.driving.neighbours import Neighbours
+from mmdopt_carla.driving.obstructions import Obstructions
+from mmdopt_carla.driving.outlook import look_ahead
+from mmdopt_carla.driving.plan import PLAN_TIMES, Origin, keeping_offset
+from mmdopt_carla.driving.turn_signals import TurnSignals
+from mmdopt_carla.driving.yielding import YieldBeliefs
+from mmdopt_carla.road.lanes import Rule
+from mmdopt_carla.road.navigator import Navigator
+from mmdopt_carla.road.routing import plan_route
+from mmdopt_carla.world import EgoState, Kind, Light
+from tests.control.plants import MKZ
+from tests.driving.drive import Actor, road_users, steady
+from tests.roads import WIDTH, crossroads, motorway
+
+CYCLE = 0.1  # [s]
+LANE = -WIDTH / 2  # the y of the way east through `crossroads`
+
+
+class Road:
+    """A route that starts along x, on which the ego can be put anywhere."""
+
+    def __init__(self, graph=None, start=(100.0, 0.0), goal=(480.0, 0.0)):
+        graph = graph or motorway()
+        route = plan_route(graph, (*start, 0.0, 0.0), np.array([[*goal, 0.0]]))
+        self.course, self.s, _ = Navigator(graph, route).update(*start, 0.0, 0.0)
+        self.x, self.y = start
+
+    def origin(self, time=0.0, ahead=0.0, offset=0.0, speed=0.0):
+        s = self.s + ahead - MKZ.rear_axle_offset
+        return Origin(time, self.course, s, offset, 0.0, 0.0, speed, 0.0)
+
+    def view(self, actors, time=0.0, offset=0.0, speed=0.0):
+        origin = self.origin(time, speed * time, offset, speed)
+        outlook = look_ahead(origin, 12.0, False, np.inf, DrivingConfig())
+        ego = EgoState(self.x + speed * time, self.y + offset, 0.0, 0.0, speed)
+        return ego, Neighbours.of(road_users(actors, time), outlook, MKZ.rear_axle_offset), outlook
+
+
+def cycles(seconds):
+    return CYCLE * np.arange(round(seconds / CYCLE) + 1)
+
+
+def watch_drivers(actors, seconds, offset, speed=4.0):
+    road, beliefs = Road(), YieldBeliefs(MKZ)
+    return [beliefs.update(*road.view(actors, time, offset, speed)) for time in cycles(seconds)]
+
+
+def coming_up(braking, y=WIDTH, x=72.0):
+    return Actor(lambda t: (x + 10.0 * t - 0.5 * braking * t**2, y))
+
+
+NOSED_IN = 1.8  # the ego's side is just inside the path of those in the next lane [m]
+
+
+def test_a_driver_who_brakes_is_believed_to_yield():
+    (first, _), *_, (last, _) = watch_drivers([coming_up(1.5)], 1.5, NOSED_IN)
+    assert last.never < 0.1 * first.never
+    assert last.readiness > first.readiness + 1.0
+
+
+def test_a_driver_who_holds_its_speed_is_believed_to_refuse_once_it_could_have_reacted():
+    seen = [belief for belief, _ in watch_drivers([coming_up(0.0)], 1.5, NOSED_IN)]
+    assert seen[3].never == pytest.approx(seen[0].never)
+    assert seen[0].never < 0.2 < 0.9 < seen[-1].never
+    assert seen[-1].readiness == seen[0].readiness
+
+
+@pytest.mark.parametrize("braking", [0.0, 1.5])
+def test_nothing_is_learnt_of_a_driver_whose_way_is_free(braking):
+    (first, _), *_, (last, _) = watch_drivers([coming_up(braking)], 0.6, offset=0.0)
+    assert last.never == pytest.approx(first.never)
+
+
+def test_followers_are_those_in_line_behind():
+    behind, further = steady(85.0, 0.0, 4.0), steady(70.0, 0.0, 4.0)
+    beside, ahead = steady(85.0, WIDTH, 4.0), steady(120.0, 0.0, 4.0)
+    walker = steady(90.0, 0.0, 1.0, kind=Kind.PEDESTRIAN)
+    _, followers = watch_drivers([behind, further, beside, ahead, walker], 0.3, 0.0)[-1]
+    assert followers.tolist() == [True, True, False, False, False]
+
+
+@pytest.mark.parametrize(("speed", "follows"), [(4.0, True), (10.0, False)])
+def test_a_driver_that_the_ego_cut_in_on_follows_only_once_it_has_adapted(speed, follows):
+    road, beliefs, other = Road(), YieldBeliefs(MKZ), [steady(75.0, WIDTH, speed)]
+    for time in cycles(1.5):
+        _, followers = beliefs.update(*road.view(other, time, min(WIDTH * time, WIDTH), 4.0))
+    assert followers.tolist() == [follows]
+
+
+def watch_obstructions(actors, seconds, road=None, lights=lambda time: {}):
+    road, obstructions = road or Road(), Obstructions(MKZ, may_pass=True)
+    for time in np.arange(0.0, seconds + 0.1, 0.5):
+        found = obstructions.update(*road.view(actors, time)[1:], lights(time))
+    return found
+
+
+def posterior(prior, waited, mean_pause):
+    """Of never moving, by counting those among many cars that still stand."""
+    rng = np.random.default_rng(0)
+    stalled = rng.random(200_000) < prior
+    return stalled[stalled | (rng.exponential(mean_pause, len(stalled)) > waited)].mean()
+
+
+@pytest.mark.parametrize("waited", [0.0, 2.0, 6.0])
+@pytest.mark.parametrize(("cars", "mean_pause"), [(1, 2.0), (3, 8.0)])
+def test_the_belief_that_a_car_has_stalled_follows_bayes_rule(cars, mean_pause, waited):
+    found = watch_obstructions([steady(130.0 + 7.0 * i, 0.0) for i in range(cars)], waited)
+    np.testing.assert_allclose(found.stays_slow, posterior(0.2, waited, mean_pause), atol=0.01)
+    assert found.queue[:2] == pytest.approx((27.6, 32.4 + 7.0 * (cars - 1)), abs=0.05)
+
+
+def test_a_prop_is_an_obstruction_at_once_and_flowing_traffic_is_none():
+    assert watch_obstructions([steady(130.0, 0.0, kind=Kind.STATIC)], 0.0).queue.stays_slow == 1.0
+    assert watch_obstructions([steady(130.0, 0.0, 11.0)], 3.0).queue is None
+
+
+@pytest.mark.parametrize("green_for", [0.0, 10.0])
+def test_only_the_wait_at_a_green_light_counts(green_for):
+    road = Road(crossroads(rules=(Rule.LIGHT,) * 4), (-40.0, LANE), (80.0, LANE))
+
+    def lights(time):
+        return {"0": Light.GREEN if time > 30.0 - green_for else Light.RED}
+
+    found = watch_obstructions([steady(-14.5, LANE)], 30.0, road, lights)
+    assert found.queue.stays_slow == pytest.approx(posterior(0.2, green_for, 14.0), abs=0.01)
+
+
+def gap_beside(places, pace=10.0, offset=WIDTH):
+    stream = [steady(100.0 + place, 0.0, pace) for place in places]
+    return gap_to_join(*Road().view(stream, 0.0, offset, 10.0)[1:], MKZ.half_length)
+
+
+@pytest.mark.parametrize(
+    ("places", "behind", "ahead"),
+    [
+        ((-45, -30, -15, 15, 30), -15, 15),  # level with it
+        ((-60, -45, -15, 0, 15, 30, 60), -45, -15),  # the one in front is out of reach
+        ((-70, -40, -25, -10, 25), -10, 25),
+    ],
+)
+def test_the_gap_to_join_is_the_nearest_that_has_room(places, behind, ahead):
+    start, end = gap_beside(places)
+    driven, taken = 60.0, 2.4 + MKZ.half_length + 1.5 + 0.5 * 10.0
+    assert (start, end) == pytest.approx(
+        (driven + behind + taken, driven + ahead - taken), abs=0.05
+    )
+
+
+def test_no_gap_is_sought_in_an_empty_lane_in_a_jam_or_from_the_routes_own_lane():
+    assert gap_beside(()) == ANYWHERE
+    assert gap_beside((-15, 15), pace=2.0) == ANYWHERE
+    assert gap_beside((-15, 15), offset=0.0) == ANYWHERE
+
+
+def deciding(origin, offset, is_blocked=False):
+    plan = keeping_offset(origin, offset, np.full_like(PLAN_TIMES, origin.speed))
+    return Decision(plan, True, is_blocked=is_blocked)
+
+
+@pytest.mark.parametrize(
+    ("offset", "wanted", "speed", "is_blocked", "side"),
+    [
+        (0.0, 0.0, 10.0, False, 0),
+        (0.0, 0.6, 10.0, False, 0),  # only leaving room
+        (0.0, WIDTH, 10.0, False, 1),
+        (WIDTH, 0.0, 10.0, False, -1),
+        (WIDTH, WIDTH, 10.0, True, 0),  # passing
+        (WIDTH, WIDTH, 10.0, False, -1),  # waiting to come back
+        (0.8, 0.8, 0.0, True, 1),  # edged out, and waiting to be let in
+    ],
+)
+def test_the_signal_shows_a_lane_change(offset, wanted, speed, is_blocked, side):
+    decision = deciding(Road().origin(offset=offset, speed=speed), wanted, is_blocked)
+    assert TurnSignals().update(0.0, decision) == side
+
+
+def test_a_signal_stays_on_for_one_blink():
+    origin, signals = Road().origin(speed=10.0), TurnSignals()
+    signals.update(0.0, deciding(origin, WIDTH))
+    assert [signals.update(time, deciding(origin, 0.0)) for time in (0.1, 0.9, 1.1)] == [1, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("goal", "side"), [((-LANE, 80.0), 1), ((LANE, -80.0), -1), ((80.0, LANE), 0)]
+)
+def test_a_turn_is_signalled_from_shortly_before_the_junction_and_not_after(goal, side):
+    road = Road(crossroads(), (-70.0, LANE), goal)
+    origins = [road.origin(ahead=ahead, speed=5.0) for ahead in (0.0, 50.0, 63.0, 90.0)]
+    assert [TurnSignals().update(0.0, deciding(it, 0.0)) for it in origins] == [0, side, side, 0]

@@ -1,0 +1,105 @@
+"""Manoeuvres that reaction alone cannot drive: easing off in time, negotiating, committing."""
+
+import numpy as np
+import pytest
+
+from mmdopt_carla.world import Kind
+from tests.driving.drive import STEP, Actor, drive, eased, steady
+from tests.roads import WIDTH, motorway, two_way
+
+
+def speed_at(run, x):
+    return np.interp(x, run.column("x"), run.column("speed"))
+
+
+class Stream:
+    """An endless lane of cars. If they `yield`, each stops behind whatever reaches into it."""
+
+    def __init__(self, speed, spacing, count, yields):
+        self.x, self.speed = 60.0 - spacing * np.arange(count), np.full(count, speed)
+        self.cruise, self.yields, self.time = speed, yields, 0.0
+        self.actors = [Actor(lambda t, row=row: self.place(row, t)) for row in range(count)]
+
+    def place(self, row, time):
+        return self.x[row] + self.speed[row] * (time - self.time), WIDTH
+
+    def react(self, ego):
+        gaps = np.append(np.inf, -np.diff(self.x)) - 4.8
+        reaches = ego.y + 2.45 * abs(np.sin(ego.yaw)) + 1.06 * np.cos(ego.yaw)
+        if self.yields and reaches > WIDTH - 1.0 - 0.25:
+            gaps = np.where(self.x < ego.x, np.minimum(gaps, ego.x - self.x - 4.85), gaps)
+        wanted = np.minimum(np.sqrt(4.0 * np.maximum(gaps - 1.5, 0.0)), self.cruise)
+        self.speed += np.clip(wanted - self.speed, -5.0 * STEP, 2.0 * STEP)
+        self.x, self.time = self.x + STEP * self.speed, self.time + STEP
+
+
+def merge(stream, seconds):
+    actors = [steady(55, 0, kind=Kind.STATIC), *stream.actors]
+    return drive(motorway(), (95, 0), actors, speed=3, seconds=seconds, after_step=stream.react)
+
+
+@pytest.mark.parametrize(("yaw", "slowest", "fastest"), [(np.pi / 2, 3.0, 10.0), (0.0, 11.5, 14.0)])
+def test_eases_off_for_someone_who_faces_the_road_and_not_for_one_who_does_not(
+    yaw, slowest, fastest
+):
+    walker = steady(85, -3.0, kind=Kind.PEDESTRIAN, yaw=yaw)
+    run = drive(motorway(1), (400, 0), [walker], speed=13, target=13, seconds=11)
+    assert run.states[-1].x > 85
+    assert slowest < speed_at(run, 72) < fastest
+
+
+def test_eases_off_beside_a_standing_queue():
+    queue = [steady(80 + 10 * i, WIDTH) for i in range(6)]
+    run = drive(motorway(), (400, 0), queue, speed=16, target=16, seconds=7)
+    assert 7.0 < speed_at(run, 90) < 14.5
+
+
+def test_signals_and_zips_into_a_jam_whose_drivers_yield():
+    run = merge(Stream(3.0, 11.5, 14, yields=True), seconds=30)
+    assert run.states[-1].x > 65
+    assert run.clearance > 0.1
+    assert run.commands[np.argmax(run.column("y") > 1.0)].turn_signal == 1
+
+
+@pytest.mark.parametrize(("speed", "spacing"), [(3.0, 10.0), (8.0, 15.0)])
+def test_touches_nobody_in_a_stream_that_never_yields(speed, spacing):
+    assert merge(Stream(speed, spacing, 16, yields=False), seconds=16).clearance > 0.05
+
+
+def test_finishes_a_pass_when_an_oncoming_car_moves_off():
+    oncoming = Actor(lambda t: (118 - 10 * 8 * eased(t, 4.0, 12.0), WIDTH), yaw=np.pi)
+    run = drive(two_way(), (130, 0), [steady(65, 0), oncoming], speed=8, seconds=25)
+    assert run.driver.done
+    assert run.clearance > 0.4
+    assert run.column("speed")[run.column("y") > WIDTH / 2].min() > 1.0
+
+
+def test_passes_a_cyclist_once_and_widely():
+    cyclist = steady(45, -0.6, vx=3, kind=Kind.CYCLIST)
+    run = drive(two_way(), (180, 0), [cyclist], speed=8, target=12, seconds=11)
+    assert run.states[-1].x > 45 + 3 * 11 + 10
+    assert run.clearance > 1.5
+    assert np.abs(np.diff((run.column("y") > 1.0).astype(int))).sum() == 2
+
+
+def test_the_risk_figures_agree_with_each_other():
+    walker = steady(70, -3.0, kind=Kind.PEDESTRIAN, yaw=np.pi / 2)
+    reports = drive(motorway(1), (400, 0), [walker], speed=13, target=13, seconds=6).reports
+    risk, bound, clear = (
+        np.array([getattr(report, name) for report in reports])
+        for name in ("collision_probability", "collision_bound", "clear")
+    )
+    assert risk.max() > 0.0
+    assert (risk <= bound).all()
+    assert (risk[clear] <= 0.01).all()
+    assert bound[clear].max() < 0.04
+    assert clear.mean() > 0.8
+
+
+def test_the_risk_measure_changes_how_the_car_drives():
+    walker = steady(70, -3.0, kind=Kind.PEDESTRIAN, yaw=np.pi / 2)
+    mmd, saa = (
+        drive(motorway(1), (400, 0), [walker], speed=13, target=13, seconds=6, settings=[setting])
+        for setting in ("planner.risk=mmd", "planner.risk=saa")
+    )
+    assert np.abs(mmd.column("speed") - saa.column("speed")).max() > 0.3
