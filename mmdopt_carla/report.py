@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal
 
 from mmdopt_carla.world import Floats, Ints
 
@@ -21,6 +22,27 @@ class PredictedUser:
     reduced_weights: Floats  # (reduced,)
 
 
+@dataclass(frozen=True)
+class Limit:
+    """What holds a plan back."""
+
+    kind: Literal["road_user", "light", "stop_sign", "junction", "bend", "speed_limit", "goal"]
+    id: int | None = None  # of the road user
+    intent: str | None = None  # what that road user might do, such as "change left"
+    signal: str | None = None  # the light's or sign's id in the map
+
+
+@dataclass(frozen=True, eq=False)
+class WayOut:
+    """Braking that the plan keeps in reserve, in case a road user does something unlikely."""
+
+    id: int  # of the road user that would make it necessary
+    probability: float  # that it will be
+    time: float  # from now, when the braking would begin [s]
+    braking: float  # [m/s²]
+    xy: Floats  # (point, 2) along the plan, from where the braking begins to a standstill [m]
+
+
 @dataclass(frozen=True, eq=False)
 class CycleReport:
     """One cycle's plan, and what it rests on."""
@@ -34,3 +56,5 @@ class CycleReport:
     fault: str | None  # why the driver fell back on an earlier plan, or braked
     tracking_error: float  # sideways, from the planned path [m]
     predictions: tuple[PredictedUser, ...]
+    limited_by: Limit | None = None  # None if nothing holds the plan back
+    ways_out: tuple[WayOut, ...] = ()
