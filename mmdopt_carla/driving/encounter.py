@@ -34,6 +34,7 @@ _URGENCY = 3.0  # there is time to avoid a late collision, so it counts less by 
 _AT_SPEED, _HARD = 9.0, 3.0  # [m/s], [m/s²]
 _ROLLING = 3.0  # [m/s]
 _LINE_WIDTH = 0.05  # [m]
+_HOLDS_LINE = 1.0  # a path that moves sideways by more than this is another one [m]
 _SAME_WAY = 0.5  # a cosine
 
 
@@ -67,6 +68,15 @@ class Others(NamedTuple):
     yielding: Yielding
 
 
+class _Entry(NamedTuple):
+    """Where the plan enters the other's path."""
+
+    distance: Array  # along the plan; far behind if it does not [m]
+    x: Array  # of the middle of that path, there [m]
+    y: Array
+    gain: Array  # how much sooner it enters, for each metre that the path moves to its own left
+
+
 class _Progress(NamedTuple):
     """What the steps so far have shown. A reaction has the state at the step where it starts."""
 
@@ -81,14 +91,15 @@ class _Progress(NamedTuple):
     own_speed: Array
     own_distance: Array
     own_braking: Array
-    path_at: Array  # the distance along the plan at which the ego enters the other's path [m]
+    entry: _Entry
 
 
 def meet(ego: Ego, track: Float[Array, "6 step _ _"], others: Others) -> Encounter:
     """`track` holds the same six rows as the poses of `others`."""
     zero = jnp.zeros(jnp.broadcast_shapes(track.shape[2:], others.half_length.shape), track.dtype)
     never = zero + NEVER
-    start = _Progress(zero, never, never, never, zero, zero, zero, never, zero, zero, zero, -never)
+    entry = _Entry(-never, zero, zero, zero)
+    start = _Progress(zero, never, never, never, zero, zero, zero, never, zero, zero, zero, entry)
     # The margins cover the controller's tracking error.
     half_length = ego.half_length + 0.3 + 0.05 * track[5]
     half_width = ego.half_width + jnp.minimum(SIDE_MARGIN + 0.03 * track[5], 0.3)
@@ -99,7 +110,7 @@ def meet(ego: Ego, track: Float[Array, "6 step _ _"], others: Others) -> Encount
         other = Box._make([*pose, others.half_length, others.half_width])
         gaps = footprint.gaps(own, other)
         progress = _give_way(progress, time, own, other, their_distance, gaps, others.yielding)
-        progress = _take_way_out(progress, time, own, own_distance, gaps, others)
+        progress = _take_way_out(progress, time, own, other, own_distance, gaps, others)
         harm = 0.2 * (2.0 + own.speed) * jnp.exp(-time / _URGENCY) * (1.0 - gaps.separation)
         nearest = stored(_gap_in_rooms(progress, time, own, other, gaps, ego, others))
         unaware = jnp.where(time <= progress.aware_at, nearest, NEVER)
@@ -164,7 +175,7 @@ def _give_way(
 
 
 def _take_way_out(
-    before: _Progress, time: Array, own: Box, distance: Array, gaps: Gaps, others: Others
+    before: _Progress, time: Array, own: Box, other: Box, distance: Array, gaps: Gaps, others: Others
 ) -> _Progress:
     """The braking along the plan's path that keeps the ego behind the other, or out of its path.
 
@@ -179,13 +190,10 @@ def _take_way_out(
     speed = stored(jnp.where(since >= time, own.speed, before.own_speed))
     start = stored(jnp.where(since >= time, distance, before.own_distance))
 
-    # Stopping short of a path helps only if it is the ego that moves into it.
-    enters_in = gaps.their_path / jnp.maximum(gaps.approach, 1e-3)
-    path_at = jnp.where(enters_in < 2.0 * STEP * own.speed + 0.5, distance + enters_in, -NEVER)
-    path_at = stored(jnp.where(gaps.their_path < 0.0, before.path_at, path_at))
+    entry = _entry(before, own, other, distance, gaps)
     in_own_path = (gaps.own_path < 0.0) & ((gaps.their_path < 0.0) | (before.harm > 0.0))
     in_the_way = in_own_path | ((gaps.their_path < 0.0) & (gaps.cos > _SAME_WAY))
-    room = jnp.maximum(path_at, distance + gaps.own_room) - start
+    room = jnp.maximum(_short_of_path(entry, other), distance + gaps.own_room) - start
     needed = jnp.where(in_the_way, braking_to_stay_within(room, speed, time - since), 0.0)
     needed = jnp.where(since >= time, jnp.where(gaps.separation < 0.0, _IMPOSSIBLE, 0.0), needed)
     return before._replace(
@@ -193,8 +201,30 @@ def _take_way_out(
         own_speed=speed,
         own_distance=start,
         own_braking=jnp.maximum(before.own_braking, needed),
-        path_at=path_at,
+        entry=entry,
     )
+
+
+def _entry(before: _Progress, own: Box, other: Box, distance: Array, gaps: Gaps) -> _Entry:
+    """It is followed until the ego is in the other's path, and kept from then on."""
+    per_metre = 1.0 / jnp.maximum(gaps.approach, 1e-3)
+    enters_in = gaps.their_path * per_metre
+    ahead = gaps.their_ahead + enters_in * gaps.cos
+    now = _Entry(
+        jnp.where(enters_in < 2.0 * STEP * own.speed + 0.5, distance + enters_in, -NEVER),
+        other.x + ahead * other.cos,
+        other.y + ahead * other.sin,
+        jnp.where(gaps.their_left > 0.0, per_metre, -per_metre),
+    )
+    is_kept = (gaps.their_path < 0.0) | (before.harm > 0.0)
+    return _Entry(*(jnp.where(is_kept, *pair) for pair in zip(before.entry, now, strict=True)))
+
+
+def _short_of_path(entry: _Entry, other: Box) -> Array:
+    """How far the ego may drive and stay out of the path. That fails if the other swerves."""
+    moved = (other.y - entry.y) * other.cos - (other.x - entry.x) * other.sin
+    short = entry.distance - jnp.maximum(moved * entry.gain, 0.0)
+    return jnp.where(jnp.abs(moved) < _HOLDS_LINE, short, -NEVER)
 
 
 def _gap_in_rooms(

@@ -39,6 +39,8 @@ class Gaps(NamedTuple):
     own_path: Array  # from the ego's path to the other; negative if it is in it [m]
     their_room: Array  # the same two, as the other sees them
     their_path: Array
+    their_ahead: Array  # where the ego's centre is, ahead of the other's and to its left [m]
+    their_left: Array
     behind: Array  # from the ego's rear to the other, likewise [m]
     cos: Array  # of the angle between their headings
     approach: Array  # how far the ego nears the other's path, for each metre that it drives
@@ -64,6 +66,8 @@ def gaps(own: Box, other: Box) -> Gaps:
         own_path,
         stored(their_ahead - their_reach),
         their_path,
+        their_ahead,
+        their_left,
         behind,
         cos,
         stored(jnp.where(their_left > 0.0, sin, -sin)),

@@ -22,7 +22,7 @@ def waypoints(samples: Samples) -> Float[Array, "slot sample dim"]:
 def expected(samples: Samples) -> Float[Array, "slot sample"]:
     """One for the sample at the heart of each road user's heaviest mode, and zero for the rest."""
     points, pull = waypoints(samples), samples.weights
-    for _ in range(3):  # mean shift: the plain mean may lie between two modes
+    for _ in range(5):  # mean shift: the plain mean may lie between two modes
         centre = (pull[..., None] * points).sum(1) / (pull.sum(1, keepdims=True) + 1e-20)
         distance = jnp.abs(points - centre[:, None]).sum(-1)
         pull = samples.weights / (_MODE_WIDTH + distance) ** 2

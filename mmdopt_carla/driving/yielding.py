@@ -47,7 +47,7 @@ class YieldBeliefs:
     def __init__(self, vehicle: VehicleParameters) -> None:
         self._vehicle = vehicle
         self._drivers: dict[int, _Driver] = {}
-        self._time = -math.inf
+        self._time = math.inf
 
     def update(self, ego: EgoState, near: Neighbours, outlook: Outlook) -> tuple[Yielding, Bools]:
         """The beliefs, and the followers: those behind whose duty it is to keep their distance."""
