@@ -49,9 +49,25 @@ _maps: dict[bytes, _Roads] = {}
 
 def read_lanes(carla_map: carla.Map, world: carla.World | None = None) -> LaneGraph:
     """The driving lanes of a map. With a world, its lights and signs place the stop lines."""
-    text = carla_map.to_opendrive()
     # A world that has not ticked yet lists no actors, so its signals are not known for good.
     episode = world.id if world is not None and len(world.get_snapshot()) else None
+    roads = _roads_of(carla_map)
+    if episode not in roads.signalled:
+        for past in roads.signalled.keys() - {None} if episode is not None else ():
+            del roads.signalled[past]
+        roads.signalled[episode] = with_signals(
+            roads.graph, roads.places, carla_map, None if episode is None else world
+        )
+    return roads.signalled[episode]
+
+
+def read_places(carla_map: carla.Map) -> list[Place]:
+    """What OpenDRIVE calls each lane of `read_lanes`."""
+    return _roads_of(carla_map).places
+
+
+def _roads_of(carla_map: carla.Map) -> _Roads:
+    text = carla_map.to_opendrive()
     key = hashlib.sha256(text.encode()).digest()
     if key not in _maps:
         try:
@@ -62,14 +78,7 @@ def read_lanes(carla_map: carla.Map, world: carla.World | None = None) -> LaneGr
         if len(_maps) >= CACHED_MAPS:
             del _maps[next(iter(_maps))]
         _maps[key] = _Roads(graph, places)
-    roads = _maps[key]
-    if episode not in roads.signalled:
-        for past in roads.signalled.keys() - {None} if episode is not None else ():
-            del roads.signalled[past]
-        roads.signalled[episode] = with_signals(
-            roads.graph, roads.places, carla_map, None if episode is None else world
-        )
-    return roads.signalled[episode]
+    return _maps[key]
 
 
 def _read(carla_map: carla.Map, root: ElementTree.Element) -> tuple[LaneGraph, list[Place]]:

@@ -95,9 +95,9 @@ def turn_to_generate(host: str, seconds: float) -> Iterator[None]:
         yield
 
 
-def town_file(town: str) -> Path:
-    """The town's OpenDRIVE file in the folder that MMDOPT_MAPS names."""
-    folder = os.environ.get(MAPS_VARIABLE)
+def town_file(town: str, folder: Path | str | None = None) -> Path:
+    """The town's OpenDRIVE file in a folder; by default, in the one that MMDOPT_MAPS names."""
+    folder = folder or os.environ.get(MAPS_VARIABLE)
     paths = sorted(Path(folder).glob("*")) if folder else []
     files = {path.stem: path for path in paths if path.suffix.lower() == ".xodr"}
     if name := _match(town, files):

@@ -1,8 +1,6 @@
-"""Places that only CARLA's map knows: OpenDRIVE coordinates, and sidewalks."""
+"""Places that only CARLA's map knows: its sidewalks."""
 
 from __future__ import annotations
-
-import math
 
 import carla
 
@@ -10,17 +8,6 @@ from mmdopt_carla.road.lanes import Lane
 from mmdopt_carla.world import Ints
 
 FURTHEST_SIDEWALK = 12.0  # from the centre of a lane [m]
-
-
-def road_pose(
-    carla_map: carla.Map, road: int, lane: int, s: float
-) -> tuple[float, float, float, float] | None:
-    """(x, y, z, yaw) on the centre of a driving lane; None if there is no such place."""
-    waypoint = carla_map.get_waypoint_xodr(road, lane, float(s))
-    if waypoint is None or waypoint.lane_type != carla.LaneType.Driving:
-        return None
-    pose = waypoint.transform
-    return pose.location.x, -pose.location.y, pose.location.z, -math.radians(pose.rotation.yaw)
 
 
 def sidewalk_beside(carla_map: carla.Map, lane: Lane, points: Ints, side: int) -> list[complex]:

@@ -1,12 +1,23 @@
 """`mmdopt check`: validate a file without running it."""
 
 import json
+import logging
+import os
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from mmdopt_carla.cli.options import SeedOption
+from mmdopt_carla.errors import InputError
+
+if TYPE_CHECKING:
+    from mmdopt_carla.episode.scenario import Scenario
+
+_MAP_WITHOUT_SCENARIO = "--map goes with a scenario"
+
+_log = logging.getLogger(__name__)
 
 
 def command(
@@ -17,15 +28,21 @@ def command(
         ),
     ],
     seed: SeedOption = 0,
+    map_file: Annotated[
+        Path | None,
+        typer.Option("--map", metavar="MAP", help="Check a scenario on this file or town."),
+    ] = None,
 ) -> None:
     """Validate a file without running it, and print it resolved, as JSON."""
     suffix = file.suffix.lower()
+    if map_file is not None and suffix in (".xodr", ".xml"):
+        raise InputError(_MAP_WITHOUT_SCENARIO)
     if suffix == ".xodr":
         resolved = _map(file)
     elif suffix == ".xml":
         resolved = _routes(file)
     else:
-        resolved = _yaml(file, seed)
+        resolved = _yaml(file, seed, map_file)
     print(json.dumps(resolved, indent=2))
 
 
@@ -53,7 +70,7 @@ def _routes(file: Path) -> dict[str, Any]:
     }
 
 
-def _yaml(name: Path, seed: int) -> dict[str, Any]:
+def _yaml(name: Path, seed: int, other_map: Path | None) -> dict[str, Any]:
     from mmdopt_carla.config import Config, load_config
     from mmdopt_carla.episode.scenario import Scenario, hard_scenario_file, load_scenario
     from mmdopt_carla.inputs.names import fold
@@ -71,14 +88,38 @@ def _yaml(name: Path, seed: int) -> dict[str, Any]:
     keys = {fold(key) for key in read_yaml(path).data}
     kinds: list[type[Settings]] = [Config, Scenario, Study]
     kind = max(kinds, key=lambda model: len(keys & set(model.model_fields)))
+    if other_map is not None and kind is not Scenario:
+        raise InputError(_MAP_WITHOUT_SCENARIO)
     if kind is Config:
         return load_config(path).model_dump(mode="json")
     if kind is Study:
         design = load_design(path)
         for map_file in design.map_files:
             read_opendrive(map_file)
+        for name_in_study, each in design.scenarios.items():
+            if each.map_file:  # otherwise it is a town of the study's servers
+                _check_places(each, design.study.seed_list[0], f"{path}: {name_in_study}")
         return design.to_json()
     scenario = load_scenario(path)
+    scenario = scenario if other_map is None else scenario.on_map(other_map)
     if scenario.map_file:
         read_opendrive(scenario.map_file)
+    _check_places(scenario, seed, str(name))
     return scenario.resolve(seed).model_dump(mode="json")
+
+
+def _check_places(scenario: "Scenario", seed: int, source: str) -> None:
+    unchecked = f"{source}: its places were not checked"
+    if find_spec("carla") is None:
+        _log.warning("%s, since CARLA's client is not installed", unchecked)
+        return
+    from mmdopt_carla.bridge.maps import MAPS_VARIABLE
+    from mmdopt_carla.episode.stage_offline import check_places
+
+    if not (scenario.map_file or os.environ.get(MAPS_VARIABLE)):  # a server may have the town
+        _log.warning("%s: pass --map %s.xodr, or set %s", unchecked, scenario.map, MAPS_VARIABLE)
+        return
+    try:
+        check_places(scenario, seed)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None

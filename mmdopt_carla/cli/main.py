@@ -18,6 +18,7 @@ COMMANDS = (
     "run",
     "scenarios",
     "check",
+    "preview",
     "serve",
     "plan",
     "recorded",

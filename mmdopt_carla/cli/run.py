@@ -58,7 +58,7 @@ def command(
     overrides: SetOption = None,
     map_file: Annotated[
         Path | None,
-        typer.Option("--map", metavar="FILE.xodr", help="Load this map, on any server."),
+        typer.Option("--map", metavar="MAP", help="An .xodr file, a town or a shipped map."),
     ] = None,
     host: HostOption = None,
     port: PortOption = None,

@@ -1,13 +1,27 @@
 """`mmdopt scenarios`: the built-in ones."""
 
+from typing import Annotated
+
 import typer
 
+from mmdopt_carla.resources import shipped_folder
 
-def command() -> None:
-    """List the built-in scenarios: the library, then those of the hard study."""
-    from mmdopt_carla.episode.scenario import hard_scenario_names, load_scenario, scenario_names
 
-    names = scenario_names() + hard_scenario_names()
+def command(
+    name: Annotated[
+        str | None, typer.Argument(help="Print this one's YAML, as a start for your own.")
+    ] = None,
+) -> None:
+    """List the built-in scenarios, or print one."""
+    from mmdopt_carla.episode import scenario
+    from mmdopt_carla.inputs.names import choose
+
+    names = scenario.scenario_names() + scenario.hard_scenario_names()
+    if name is not None:
+        # As bytes, so that a redirected copy is UTF-8 whatever the terminal's code page.
+        file = shipped_folder("scenarios") / f"{choose(name, names, 'scenario')}.yaml"
+        typer.echo(file.read_bytes(), nl=False)
+        return
     width = max(map(len, names))
-    for name in names:
-        typer.echo(f"{name:<{width}}  {load_scenario(name).description}")
+    for each in names:
+        typer.echo(f"{each:<{width}}  {scenario.load_scenario(each).description}")

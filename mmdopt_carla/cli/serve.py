@@ -11,7 +11,8 @@ def command(
         int, typer.Option(min=0, max=65535, help="Port on 127.0.0.1; 0 takes any free one.")
     ] = 2000,
     map_file: Annotated[
-        Path | None, typer.Option("--map", help="OpenDRIVE file of the first world.")
+        Path | None,
+        typer.Option("--map", help="The first world: an .xodr file, a town or a shipped map."),
     ] = None,
     maps: Annotated[
         Path | None,
@@ -28,6 +29,11 @@ def command(
     """Run the embedded server alone, for any CARLA client, until Ctrl-C."""
     from mmdopt_carla.simulator.server import Server
 
+    if map_file is not None and not map_file.is_file() and map_file.name == map_file.stem:
+        from mmdopt_carla.bridge.maps import town_file
+        from mmdopt_carla.episode.scenario import map_file_of
+
+        map_file = map_file_of(map_file.name) or town_file(map_file.name, maps)
     server = Server(port, map_file, maps, release=release)
     server.announce()
     server.run()

@@ -98,25 +98,22 @@ class Scenario(Settings):
     @property
     def map_file(self) -> Path | None:
         """None for a town that the server has to provide."""
-        if self.map.lower().endswith(".xodr"):
-            return Path(self.map)
-        return _shipped("maps/*.xodr").get(self.map.lower())
+        return map_file_of(self.map)
 
     def on_map(self, path: Path) -> Scenario:
-        """The same scene on another file. A start chosen for a shipped map is found anew."""
+        """The same scene on another file, shipped map or town. A start chosen for a shipped map
+        is found anew."""
         ego = self.ego
         actors = [*self.actors, *(actor for variant in self.one_of for actor in variant.actors)]
         places = [*ego.waypoints, *(place for actor in actors for place in actor.places)]
-        leaves_home = self.map.lower() in _shipped("maps/*.xodr").keys() - {path.stem.lower()}
+        leaves_home = self.map.lower() in set(shipped_map_names()) - {path.stem.lower()}
         if leaves_home:
             if self.lights or not all(place.is_relative for place in places):
                 raise InputError(
                     f"{self.name} names roads of the map {self.map}, so it cannot move"
                 )
             ego = ego.model_copy(update={"start": None})
-        if path.suffix.lower() != ".xodr":
-            raise InputError(f"{path}: a map file's name ends in .xodr")
-        return self.model_copy(update={"map": str(path.resolve()), "ego": ego})
+        return self.model_copy(update={"map": map_name(path), "ego": ego})
 
     def resolve(self, seed: int) -> Scenario:
         """Draws every range and choice. A resolved scenario resolves to itself."""
@@ -199,6 +196,27 @@ def _shipped(pattern: str) -> dict[str, Path]:
     return {path.stem: path for path in sorted(shipped_folder("scenarios").glob(pattern))}
 
 
+def map_name(path_or_name: Path) -> str:
+    """What a user gave for a map, as a scenario's `map`: a whole path, or a bare name."""
+    if path_or_name.suffix.lower() == ".xodr":
+        return str(path_or_name.resolve())
+    if path_or_name.suffix or len(path_or_name.parts) != 1:
+        raise InputError(f"{path_or_name}: a map file's name ends in .xodr")
+    return path_or_name.name
+
+
+def map_file_of(name: str) -> Path | None:
+    """The file that a scenario's `map` stands for; None for a town."""
+    if name.lower().endswith(".xodr"):
+        return Path(name)
+    return _shipped("maps/*.xodr").get(name.lower())
+
+
+def shipped_map_names() -> list[str]:
+    """In alphabetical order."""
+    return list(_shipped("maps/*.xodr"))
+
+
 def scenario_names() -> list[str]:
     """The built-in scenarios, in alphabetical order."""
     return list(_shipped("*.yaml"))
@@ -229,7 +247,7 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
         return scenario.model_copy(update={"map": str(map_file)})
     if not scenario.map_file and not scenario.map.lower().startswith("town"):
         # No error, since a server may have maps of any name.
-        hint = suggestion(scenario.map, _shipped("maps/*.xodr"))
+        hint = suggestion(scenario.map, shipped_map_names())
         _log.warning("%s: map: %r is not shipped, so a server needs it%s", path, scenario.map, hint)
     return scenario
 

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import logging
-from functools import partial
 
 import numpy as np
 import shapely
 
 from mmdopt_carla.bridge.lights import hold_lights, restart_lights
-from mmdopt_carla.bridge.places import road_pose, sidewalk_beside
+from mmdopt_carla.bridge.places import sidewalk_beside
 from mmdopt_carla.bridge.puppets import Puppets
+from mmdopt_carla.bridge.road_ids import RoadIds
 from mmdopt_carla.bridge.session import Session, SpawnBlocked
 from mmdopt_carla.bridge.traffic_manager import hand_to_traffic_manager
 from mmdopt_carla.episode.scenario import Scenario
 from mmdopt_carla.episode.scenario_actors import Actor
 from mmdopt_carla.episode.scripts import Script, make_body
 from mmdopt_carla.episode.stage_layout import Layout
+from mmdopt_carla.episode.stage_paths import paths_of, route_of, warn_of_strays
 from mmdopt_carla.episode.traffic.background import NEIGHBOURHOOD, Background, has_run_out
 from mmdopt_carla.episode.traffic.bodies import Body
 from mmdopt_carla.episode.traffic.car import Car
@@ -55,10 +56,12 @@ class Stage:
 
     def __init__(self, session: Session, graph: LaneGraph, scenario: Scenario, seed: int) -> None:
         self._session, self._graph, self._scenario, self._seed = session, graph, scenario, seed
-        self._layout = Layout.of(graph, partial(road_pose, session.map), scenario)
+        self._layout = Layout.of(graph, RoadIds(session.map).find, scenario)
         start = self._layout.ego
         self.ego_start = (start.xy.real, start.xy.imag, start.z, start.yaw)
-        self.route_points = np.array([(p.xy.real, p.xy.imag, p.z) for p in self._layout.route])
+        self.route_points = self._layout.route_points
+        if scenario.actors:
+            warn_of_strays(scenario.name, paths_of(scenario, self._layout), route_of(self._layout))
 
         self.flow = Flow(graph, scenario.step)
         self.scripts: dict[str, Script] = {}

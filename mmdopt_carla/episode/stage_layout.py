@@ -15,14 +15,22 @@ from mmdopt_carla.episode.scenario import Scenario
 from mmdopt_carla.episode.scenario_actors import Place
 from mmdopt_carla.episode.traffic.track import NARROWEST, nearest_s
 from mmdopt_carla.errors import InputError
+from mmdopt_carla.road.geometry import wrap
 from mmdopt_carla.road.graph import LaneGraph
+from mmdopt_carla.world import Floats
 
 SEARCH_SPACING = 20.0  # between the starts that are tried for a scene without one [m]
 SEARCH_LIMIT = 1500  # starts
 ROUTE_SPACING = 50.0  # a goal given as `ahead` is reached by way of points this far apart [m]
 
-# From an OpenDRIVE road, lane and s to (x, y, z, yaw); None if the map has no such place.
-RoadLookup = Callable[[int, int, float], tuple[float, float, float, float] | None]
+_AS_GOOD = 0.3  # lanes whose centres match a point this nearly alike are not told apart [m]
+_HEADING_OFFSET = 3.0  # a radian between a pose and a lane counts as this far off [m]
+_ROUGH_HEIGHT = 2.0  # heights in route files only tell one level from another [m]
+_OTHER_ROADS = 20.0  # beyond the nearest lane, one on the right level may still be meant [m]
+_PAST_THE_END = 0.05  # [m]
+
+# From an OpenDRIVE road, lane and s to a lane of the graph and a point on it, or an InputError.
+RoadLookup = Callable[[int, int, float], tuple[int, complex]]
 
 
 @dataclass(frozen=True)
@@ -85,6 +93,11 @@ class Layout:
             )
         return fallback
 
+    @property
+    def route_points(self) -> Floats:
+        """(point, 3) the places that the ego has to pass, ending at its goal [m]."""
+        return np.array([(spot.xy.real, spot.xy.imag, spot.z) for spot in self.route])
+
     def find(self, place: Place) -> Spot:
         anchor = self._anchor(place)
         lane, s = anchor.lane, anchor.s
@@ -119,36 +132,43 @@ class Layout:
             yaw = None if place.yaw is None else -math.radians(place.yaw)
             return self._nearest(complex(place.x, -place.y), place.z, yaw)
         if place.road is not None and isinstance(place.lane, int) and place.s is not None:
-            pose = self._lookup(place.road, place.lane, place.s)
-            if pose is None:
-                raise InputError(
-                    f"the map has no driving lane {place.lane} on road {place.road}"
-                    f" at s = {place.s:g}"
-                )
-            return self._nearest(complex(*pose[:2]), *pose[2:])
+            lane, xy = self._lookup(place.road, place.lane, place.s)
+            return self._on_lane(lane, xy, None)
         return self.ego
 
     def _nearest(self, xy: complex, z: float | None, yaw: float | None) -> Spot:
-        """Keeps the point as given, on the lanes or off them."""
-        index = -1
-        if z is not None and yaw is not None:
-            point = np.array([[xy.real, xy.imag]])
-            index = int(self.graph.locate(point, np.array([z]), np.array([yaw])).lane[0])
-        if index < 0:
-            index = self._closest_lane(xy, z)
-        centre = self._spot(index, nearest_s(self.graph.lanes[index], xy), check=False)
+        """Of lanes that overlap, as in a junction: one that fits the yaw, and the straightest."""
+        lanes = self.graph.lanes
+        nearest = float(self.graph.distance_to_lanes(np.array([[xy.real, xy.imag]]))[0])
+        nearby = {lane for lane, _, _ in self.graph.near(xy.real, xy.imag, nearest + _OTHER_ROADS)}
+        matches = []
+        for lane in sorted(nearby):
+            centre = self._spot(lane, nearest_s(lanes[lane], xy), check=False)
+            level = 0.0 if z is None else max(abs(centre.z - z) - _ROUGH_HEIGHT, 0.0)
+            matches.append((abs(xy - centre.xy) + level, centre))
+        best = min(distance for distance, _ in matches)
+        misfits = {
+            centre: distance
+            + (0.0 if yaw is None else _HEADING_OFFSET * abs(wrap(yaw - centre.yaw)))
+            for distance, centre in matches
+            # The yaw must not pull a point out of its lane: it may be meant to face the traffic.
+            if distance <= max(best + _AS_GOOD, lanes[centre.lane].width.max() / 2)
+        }
+        least = min(misfits.values())
+
+        def rank(centre: Spot) -> tuple[bool, float]:
+            along = ((xy - centre.xy) * cmath.rect(1, -centre.yaw)).real
+            return abs(along) > _PAST_THE_END, self.graph.bend(centre.lane)
+
+        chosen = min((it for it in misfits if misfits[it] <= least + _AS_GOOD), key=rank)
+        return self._on_lane(chosen.lane, xy, yaw)
+
+    def _on_lane(self, lane: int, xy: complex, yaw: float | None) -> Spot:
+        """Keeps the point as given, on the lane or off it."""
+        centre = self._spot(lane, nearest_s(self.graph.lanes[lane], xy), check=False)
         yaw = centre.yaw if yaw is None else yaw
         offset = ((xy - centre.xy) * cmath.rect(1, -centre.yaw)).imag
         return replace(centre, xy=xy, yaw=yaw, offset=offset, turned=yaw - centre.yaw)
-
-    def _closest_lane(self, xy: complex, z: float | None) -> int:
-        def distance(index: int) -> float:
-            lane = self.graph.lanes[index]
-            # Heights in route files are rough: they only tell one level from another.
-            level = 0.0 if z is None else np.maximum(abs(lane.z - z) - 2.0, 0.0)
-            return float((np.hypot(lane.xy[:, 0] - xy.real, lane.xy[:, 1] - xy.imag) + level).min())
-
-        return min(range(len(self.graph.lanes)), key=distance)
 
     def _spot(
         self, lane: int, s: float, offset: float = 0.0, turned: float = 0.0, check: bool = True

@@ -153,6 +153,10 @@ class LaneGraph:
         """The junction lanes that cross or merge with this one."""
         return self._junctions.conflicts(lane)
 
+    def bend(self, lane: int) -> float:
+        """How much a lane turns, with the rest of its way through a junction [rad]."""
+        return self._junctions.bend(lane)
+
     def natural_successor(self, lane: int) -> int | None:
         """The way on that a driver with nowhere to go takes: the straightest."""
         return min(self.lanes[lane].successors, key=self._junctions.bend, default=None)

@@ -12,8 +12,9 @@ from rich.progress import track
 
 from mmdopt_carla.episode.log import RunLog
 from mmdopt_carla.errors import InputError
+from mmdopt_carla.view.files import replacing
 from mmdopt_carla.view.geometry import rotation
-from mmdopt_carla.view.pictures import take_picture, writing
+from mmdopt_carla.view.pictures import take_picture
 from mmdopt_carla.view.renderer import SIZE, Renderer
 from mmdopt_carla.view.video import VideoRecorder
 
@@ -42,8 +43,8 @@ def still(
 
 def save_picture(picture: Image.Image, png: Path) -> None:
     """Replaces a file of that name."""
-    with writing(png):
-        picture.save(png, format="PNG")
+    with replacing(png) as draft:
+        picture.save(draft, format="PNG")
 
 
 def save_video(log: RunLog, recorder: VideoRecorder, frames: range) -> None:

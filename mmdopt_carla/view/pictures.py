@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Sequence
 
 import pygame
 from PIL import Image
 
 from mmdopt_carla.episode.frame import Event, Frame
-from mmdopt_carla.errors import InputError
 from mmdopt_carla.image import CameraImage
 from mmdopt_carla.view.renderer import Renderer
 
@@ -27,13 +24,3 @@ def take_picture(
     surface = pygame.Surface(size, 0, 32)
     renderer.draw(surface, frame, events, oversampling=oversampling, image=image)
     return Image.frombytes("RGB", size, pygame.image.tobytes(surface, "RGB"))
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    """Makes the file's folder, and turns a failure to write into one line."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from error

@@ -8,8 +8,9 @@ from pathlib import Path
 from mmdopt_carla.episode.frame import Backdrop, Event, Frame
 from mmdopt_carla.image import CameraImage
 from mmdopt_carla.view.encoders import Encoder, encoder_for
+from mmdopt_carla.view.files import writing
 from mmdopt_carla.view.history import History
-from mmdopt_carla.view.pictures import take_picture, writing
+from mmdopt_carla.view.pictures import take_picture
 from mmdopt_carla.view.renderer import Renderer
 
 _OVERSAMPLING = 3

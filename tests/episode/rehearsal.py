@@ -1,7 +1,7 @@
 """Plays scenarios and traffic without a server, around a simple stand-in for the ego."""
 
 import itertools
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -32,10 +32,10 @@ def open_map(path):
     """The lane graph of an OpenDRIVE file, and its look-up of road coordinates."""
     carla = pytest.importorskip("carla")
     from mmdopt_carla.bridge.lanes import read_lanes
-    from mmdopt_carla.bridge.places import road_pose
+    from mmdopt_carla.bridge.road_ids import RoadIds
 
     carla_map = carla.Map(Path(path).stem, Path(path).read_text(encoding="utf-8"))
-    return read_lanes(carla_map), partial(road_pose, carla_map)
+    return read_lanes(carla_map), RoadIds(carla_map).find
 
 
 def as_ego(car):
