@@ -93,14 +93,20 @@ def _draw_lanes(sheet: Sheet, road_map: NamedMap) -> None:
     in_junction = theme.mix(theme.ASPHALT, theme.ROAD_EDGE, 0.25)
     edges = [theme.ROAD_EDGE if lane.junction is None else in_junction for lane in lanes]
     outlines = [ribbon(lane.xy, lane.width[:, None] / 2) for lane in lanes]
-    colours = {"facecolors": [paint(theme.ASPHALT)], "edgecolors": list(map(paint, edges))}
-    sheet.axes.add_collection(PolyCollection(outlines, linewidths=0.5, **colours), autolim=False)
+    shapes = PolyCollection(
+        outlines,
+        linewidths=0.5,
+        facecolors=[paint(theme.ASPHALT)],
+        edgecolors=list(map(paint, edges)),
+    )
+    sheet.axes.add_collection(shapes, autolim=False)
 
 
 def _draw_scene(sheet: Sheet, scene: LaidOut) -> None:
     strays, axes = scene.strays, sheet.axes
     axes.plot(*scene.route_xy.T, color=paint(theme.EGO), linewidth=2.0, alpha=0.7)
     axes.plot(*scene.route_xy[-1], "o", color=paint(theme.EGO), markersize=8)
+    sheet.reserve(box_corners(scene.route_xy[-1], 0.0, np.full(2, 6.0 / sheet.scale)))
     labels = [("ego", _draw_body(sheet, scene.layout.ego, _CAR, theme.EGO), theme.EGO)]
     labels.append(("goal", scene.route_xy[-1], theme.EGO))
     for actor in sorted(scene.scenario.actors, key=lambda it: (it.name not in strays, it.is_prop)):

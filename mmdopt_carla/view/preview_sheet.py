@@ -91,9 +91,8 @@ class Sheet:
             bbox=frame,
             zorder=10,
         )
-        half = text.get_window_extent(self._renderer).size / 2 + (
-            2.0 if ground == theme.PANEL else 0.0
-        )
+        padding = 2.0 if ground == theme.PANEL else 0.0
+        half = np.divide(text.get_window_extent(self._renderer).size, 2) + padding
         for xy, way in places:
             # The way ends at the label's edge.
             centre = self.axes.transData.transform(xy) + way + half * np.sign(way.round())

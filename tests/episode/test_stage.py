@@ -160,7 +160,10 @@ def test_background_traffic_depends_on_the_seed_alone(carla_server):
     [
         ({"actors": [{"name": "a", "start": {"lane": "left"}}]}, "place a: there is no left lane"),
         ({"actors": [{"name": "a", "start": {"ahead": 5000}}]}, "ends before 5000 m"),
-        ({"actors": [{"name": "a", "start": {"road": 9, "lane": 1, "s": 0}}]}, "on road 9"),
+        (
+            {"actors": [{"name": "a", "start": {"road": 9, "lane": 1, "s": 0}}]},
+            "no road 9 to drive on",
+        ),
         ({"actors": [{"name": "a", "start": {"ahead": 1}}]}, "cannot place a"),
         ({"lights": {"7": "red"}}, "no traffic light 7"),
     ],

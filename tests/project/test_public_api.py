@@ -21,13 +21,13 @@ from mmdopt_carla import risk
 from mmdopt_carla.cli.main import build_app
 from mmdopt_carla.episode.frame import Event, Frame
 from mmdopt_carla.episode.scenario import Scenario
-from mmdopt_carla.report import CycleReport, PredictedUser
+from mmdopt_carla.report import CycleReport, Limit, PredictedUser, WayOut
 from mmdopt_carla.study.definition import Study
 from mmdopt_carla.world import Command
 
 ROOT = Path(__file__).parents[2]
 LISTED = Path(__file__).with_name("public_api.txt").read_text(encoding="utf-8").splitlines()
-RETURNED_ONLY = (Command, CycleReport, Event, Frame, PredictedUser)
+RETURNED_ONLY = (Command, CycleReport, Event, Frame, Limit, PredictedUser, WayOut)
 
 
 def call(name, function):
