@@ -31,7 +31,7 @@ from mmdopt_carla.report import CycleReport
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.road.navigator import Navigator
 from mmdopt_carla.road.routing import Route
-from mmdopt_carla.world import Command, EgoState, Kind, Observation
+from mmdopt_carla.world import Command, EgoState, Kind, Observation, RoadUsers
 
 _log = logging.getLogger(__name__)
 _GRACE, _FAULT_BRAKING = 0.5, 3.0  # after a fault, follow the last plan, then brake [s], [m/s²]
@@ -65,6 +65,7 @@ class Driver:
         self._navigator: Navigator | None = None
         self._decision: Decision | None = None
         self._report: CycleReport | None = None
+        self._seen: RoadUsers | None = None
         self._fault: str | None = None
         self._time = self._tracking_error = 0.0
         self.done = False
@@ -115,6 +116,7 @@ class Driver:
                 fault=self._fault,
                 tracking_error=self._tracking_error,
                 predictions=assessment.predictions,
+                seen=self._seen,
             )
         return self._report
 
@@ -123,7 +125,7 @@ class Driver:
     ) -> Decision:
         began, driving = time.perf_counter(), self._config.driving
         seen = self._perception.see(observation)
-        others = seen.others
+        others = self._seen = seen.others
         heeded = np.isfinite(others.xy + others.velocity + others.half_size).all(1)
         heeded &= np.isfinite(others.z + others.yaw)
         if not self.rules.vehicles:

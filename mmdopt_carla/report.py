@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from mmdopt_carla.world import Floats, Ints
+from mmdopt_carla.world import Floats, Ints, RoadUsers
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,3 +58,4 @@ class CycleReport:
     predictions: tuple[PredictedUser, ...]
     limited_by: Limit | None = None  # None if nothing holds the plan back
     ways_out: tuple[WayOut, ...] = ()
+    seen: RoadUsers | None = None  # what the driver took the road users to be, where it says

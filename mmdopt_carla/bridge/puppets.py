@@ -64,8 +64,8 @@ class Puppets:
         self._session, self._moves = session, 0
         self._puppets: dict[Figure, _Puppet] = {}
 
-    def add(self, figure: Figure, blueprint: str, role: str) -> None:
-        """Spawn an actor where a figure is, and give the figure that actor's size."""
+    def add(self, figure: Figure, blueprint: str, role: str) -> int:
+        """Spawn an actor where a figure is, give the figure its size, and return its id."""
         x, y = figure.xy.real, figure.xy.imag
         actor = self._session.spawn(blueprint, x, y, figure.z, figure.yaw, role)
         (ahead, left, _), (half_length, half_width, _), _ = read_box(actor)
@@ -78,6 +78,7 @@ class Puppets:
             self._puppets[figure] = _Puppet(
                 actor, actor.id, role, isinstance(actor, carla.Walker), centre
             )
+        return actor.id
 
     def release(self, figure: Figure) -> carla.Actor:
         """Stop moving a figure's actor."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from mmdopt_carla.report import CycleReport
@@ -21,6 +21,7 @@ class Backdrop:
     route_xy: Floats  # (point, 2), ending at the goal [m]
     ego_half_size: tuple[float, float]  # [m]
     risk_budget: float | None
+    names: Mapping[int, str] = field(default_factory=dict)  # of the scenario's actors, by id
 
 
 @dataclass(frozen=True)

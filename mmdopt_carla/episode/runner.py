@@ -124,6 +124,7 @@ class _Drive:
             route_xy=self._agent.route.xy,
             ego_half_size=(car.half_length, car.half_width),
             risk_budget=config.planner.risk_budget,
+            names=self._stage.names,
         )
 
     def cycles(self, check_for_stop: Callable[[], None]) -> Iterator[Cycle]:

@@ -65,6 +65,7 @@ class Stage:
 
         self.flow = Flow(graph, scenario.step)
         self.scripts: dict[str, Script] = {}
+        self.names: dict[int, str] = {}  # of the scenario's actors, by id
         self._puppets = Puppets(session)
         self._rng = np.random.default_rng(np.random.SeedSequence(seed).spawn(1)[0])
         self._background = Background(graph, self._rng)
@@ -106,7 +107,8 @@ class Stage:
 
     def _cast(self, actor: Actor) -> None:
         body = make_body(actor, self._layout)
-        self._puppets.add(body, actor.blueprint or BLUEPRINTS[actor.kind], actor.name)
+        actor_id = self._puppets.add(body, actor.blueprint or BLUEPRINTS[actor.kind], actor.name)
+        self.names[actor_id] = actor.name
         self.flow.add(body)
         if isinstance(body, Car | Walker):
             self.scripts[actor.name] = Script(actor, body, self._layout)

@@ -8,12 +8,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import shapely
 import yaml
 
 from mmdopt_carla.episode.log import FORMAT, RunLog, RunWriter, records
 from mmdopt_carla.errors import InputError
+from mmdopt_carla.view.geometry import box_corners
 from mmdopt_carla.world import Light
-from tests.view.synthetic import INTENTS, STEP, backdrop, frame, write_run
+from tests.view.synthetic import INTENTS, STEP, backdrop, frame, held_back, write_run
 
 ROOT = Path(__file__).parents[2]
 WRITE_FOR_EVER = """
@@ -50,6 +52,49 @@ def test_a_frame_comes_back_as_it_went_in(run):
     np.testing.assert_allclose(read.report.times, written.report.times, atol=0.005)
     assert (read.report.collision_probability, read.report.clear) == (0.004, True)
     assert [(e.kind, e.details["at_fault"]) for e in read.events] == [("collision", True)]
+
+
+def test_what_limits_a_plan_and_its_ways_out_come_back(tmp_path):
+    written = held_back(frame(0))
+    log = RunLog(write_run(tmp_path, [written, frame(1)]))
+    first, second = map(strict_json, (tmp_path / "steps.jsonl").read_text().splitlines())
+    limit = {"kind": "road_user", "id": 100, "name": "van", "intent": "change right"}
+    assert (first["limited_by"], second["limited_by"]) == (limit | {"signal": None}, None)
+    assert (log[0].report.limited_by, log.names) == (written.report.limited_by, {100: "van"})
+    (way,) = log[0].report.ways_out
+    assert (way.id, way.probability, way.time, way.braking) == pytest.approx((100, 0.3, 1.0, 4.0))
+    np.testing.assert_allclose(way.xy, written.report.ways_out[0].xy, atol=0.0201)
+    assert (log[1].report.limited_by, log[1].report.ways_out) == (None, ())
+
+
+def test_what_the_driver_saw_is_kept_where_it_is_not_the_truth(tmp_path):
+    true = frame(0)
+    others = true.observation.others
+    sights = replace(others, xy=others.xy + 0.5), others.take(np.array([False])), others
+    frames = [replace(true, report=replace(true.report, seen=seen)) for seen in sights]
+    shifted, missed, exact = (it.report.seen for it in RunLog(write_run(tmp_path, frames)))
+    assert (shifted.xy.tolist(), len(missed), exact) == ([[12.5, 4.0]], 0, None)
+
+
+def test_the_tables_have_acceleration_clearance_and_names(tmp_path):
+    first, second = frame(0, users=2), held_back(frame(1, users=2))
+    ego = replace(second.observation.ego, speed=9.9, yaw_rate=0.1)
+    second = replace(second, observation=replace(second.observation, ego=ego))
+    log = RunLog(write_run(tmp_path, [first, second, frame(2, users=0, predicted=0)]))
+    steps, gap = log.step_table(), math.hypot(12 - 2.3 - 2.45, 3.5 - 1.0 - 1.05)
+    assert steps["acceleration_mps2"] == pytest.approx([math.nan, -2.0, 2.0], nan_ok=True)
+    assert steps["lateral_acceleration_mps2"][1] == pytest.approx(0.99)
+    assert steps["clearance_m"] == pytest.approx([gap, gap, math.nan], abs=1e-3, nan_ok=True)
+    assert (steps["nearest_id"], steps["ego.speed"]) == ([100, 100, None], [10.0, 9.9, 10.0])
+    assert steps["limited_by.name"] == [None, "van", None]
+    users = log.road_user_table()
+    assert (users["name"], users["x"]) == (["van", None] * 2, [12.0, 19.0, 12.5, 19.5])
+    assert (users["time"][-1], users["kind"][0], users["length"][0]) == (STEP, "vehicle", 4.6)
+
+
+def test_a_study_folder_is_told_from_a_run():
+    with pytest.raises(InputError, match=r"it is a study.*such as .*crash.seed_0"):
+        RunLog(ROOT / "tests" / "project" / "format_1" / "study")
 
 
 def test_the_reduced_set_is_whole_and_the_thinned_cloud_keeps_each_intents_weight(run):
@@ -183,7 +228,7 @@ def test_random_damage_is_an_input_error_or_harmless(run):
         damaged[rng.integers(len(whole))] = rng.integers(256)
         path.write_bytes(damaged)
         try:
-            list(RunLog(run))
+            list(log := RunLog(run)), log.step_table(), log.road_user_table()
         except InputError:
             refusals += 1
         path.write_bytes(whole)
@@ -206,3 +251,13 @@ def test_a_stored_run_of_format_1_still_opens():
     user = last.report.predictions[1]
     assert user.intents == pytest.approx({"keep lane": 0.9656, "change left": 0.0344})
     assert user.xy[user.reduced_samples[0], -1] == pytest.approx([189.92, 22.48])
+    assert (log.names, last.report.limited_by, last.report.ways_out) == ({}, None, ())
+    steps = log.step_table()
+    speeds = steps["ego.speed"]
+    assert steps["acceleration_mps2"][1:] == pytest.approx(np.diff(speeds) / 0.05, abs=1e-3)
+    ego, others = last.observation.ego, last.observation.others
+    own = shapely.Polygon(
+        box_corners(np.array([ego.x, ego.y]), ego.yaw, log.backdrop.ego_half_size)
+    )
+    boxes = map(shapely.Polygon, map(box_corners, others.xy, others.yaw, others.half_size))
+    assert steps["clearance_m"][-1] == pytest.approx(min(map(own.distance, boxes)), abs=1e-3)

@@ -113,6 +113,7 @@ def test_a_long_contact_is_one_collision_and_costs_the_leaderboards_penalty():
     (crash,) = drive(referee, cruising, lambda t: (30 + 5 * t, 0), kind=Kind.PEDESTRIAN)
     assert crash.time == pytest.approx((30 - 2.8) / 5, abs=STEP)
     assert (crash.details["ego_speed"], crash.details["other_speed"]) == (10.0, 5.0)
+    assert crash.details["point"] == pytest.approx([crash.x + CAR[0], 0.0], abs=0.2)
     assert (referee.outcome, referee.driving_score) == ("goal", 50.0)
 
 

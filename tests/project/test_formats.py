@@ -12,6 +12,7 @@ import pytest
 
 from mmdopt_carla import Plan, RunLog, load_config
 from mmdopt_carla.episode.log import lines
+from mmdopt_carla.episode.log.measures import Measures
 from mmdopt_carla.episode.scenario import load_scenario
 from mmdopt_carla.episode.summary import Summary
 from mmdopt_carla.planning.open_loop.files import read_problem, write_plan
@@ -72,7 +73,7 @@ def test_a_run_is_still_written_with_every_stored_key():
     stored = {**log.summary, "infractions": None}
     assert set(key_paths(stored)) <= {"format", *key_paths(outline(Summary))}
     written = {
-        "steps.jsonl": lines.step_line(log[0]),
+        "steps.jsonl": lines.step_line(log[0], Measures(0.0, 0.0, 1.0, 7), {}),
         "events.jsonl": lines.event_line(log.events[0], 0),
     }
     for name, line in written.items():

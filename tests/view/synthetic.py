@@ -1,10 +1,12 @@
 """A small made-up episode: three lanes along +x, an oncoming one, and a car that may cut in."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mmdopt_carla.episode.frame import Backdrop, Event, Frame
 from mmdopt_carla.episode.log import RunWriter
-from mmdopt_carla.report import CycleReport, PredictedUser
+from mmdopt_carla.report import CycleReport, Limit, PredictedUser, WayOut
 from mmdopt_carla.road.lanes import Lane, Rule, StopLine
 from mmdopt_carla.world import Command, EgoState, Kind, Light, Observation, RoadUsers
 
@@ -34,7 +36,7 @@ def backdrop():
         lane(2 * WIDTH, start=300.0, end=-100.0, oncoming=3, successors=(0,)),
     )
     route = np.column_stack([np.arange(0.0, 200.5, 0.5), np.zeros(401)])
-    return Backdrop("made up", "embedded", lanes, route, (2.45, 1.05), 0.02)
+    return Backdrop("made up", "embedded", lanes, route, (2.45, 1.05), 0.02, {100: "van"})
 
 
 def prediction(user_id, xy, samples=64):
@@ -89,6 +91,14 @@ def frame(index, users=1, predicted=1, crash_at=None):
         collisions=int(crash_at is not None and index >= crash_at),
         events=(crash,) if index == crash_at else (),
     )
+
+
+def held_back(shown, user=100):
+    """The same frame, with a plan that allows for a cut-in and keeps a way out of it."""
+    x = shown.observation.ego.x + SPEED  # a second from now
+    xy = np.column_stack([x + np.linspace(0.0, SPEED**2 / (2 * 4.0), 9), np.zeros(9)])
+    limit, way = Limit("road_user", user, "change right"), WayOut(user, 0.3, 1.0, 4.0, xy)
+    return replace(shown, report=replace(shown.report, limited_by=limit, ways_out=(way,)))
 
 
 def write_run(folder, frames, finish=True):

@@ -11,4 +11,6 @@ CONFIG = "config.yaml"
 ROAD = "road.bin"
 SCENES = "scenes.bin"
 
+STUDY = "study.json"  # marks a folder of run folders
+
 FILES = (HEADER, SUMMARY, STEPS, EVENTS, SCENARIO, CONFIG, ROAD, SCENES)

@@ -5,16 +5,25 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from mmdopt_carla.episode.frame import Event, Frame
+from mmdopt_carla.episode.log.measures import Measures
+from mmdopt_carla.report import Limit
 from mmdopt_carla.world import Command, EgoState
 
 _DECIMALS = 4
 _EGO_NUMBERS = ("x", "y", "z", "yaw", "speed", "lateral_speed", "yaw_rate", "pitch")
 _PEDALS = ("throttle", "brake", "steer")
+_LIMIT_KEYS = ("kind", "id", "intent", "signal", "name")
+_MAY_BE_NULL = (
+    *(f"ego.{name}" for name in _EGO_NUMBERS),
+    *("risk", "risk_bound", "tracking_error_m"),
+    *("acceleration_mps2", "lateral_acceleration_mps2", "clearance_m"),
+)
 _COMMAND_FLAGS = ("engage_first_gear", "wake")
 
 
@@ -31,7 +40,7 @@ def plain(value: Any) -> Any:
     return value
 
 
-def step_line(frame: Frame) -> bytes:
+def step_line(frame: Frame, measures: Measures, names: Mapping[int, str]) -> bytes:
     """A cycle's line of steps.jsonl."""
     ego, command, report = frame.observation.ego, frame.command, frame.report
     return _line(
@@ -46,11 +55,26 @@ def step_line(frame: Frame) -> bytes:
             "clear": report and bool(report.clear),
             "fault": report and report.fault,
             "tracking_error_m": report and _rounded(report.tracking_error),
+            "limited_by": report and limit_fields(report.limited_by, names),
+            **measured_fields(measures),
             "cycle_ms": _rounded(frame.cycle_ms, 2),
             "route_completion": _rounded(frame.route_completion),
             "collisions": int(frame.collisions),
         }
     )
+
+
+def limit_fields(limit: Limit | None, names: Mapping[int, str]) -> dict[str, Any] | None:
+    """With the road user's name in the scenario, if it has one."""
+    if limit is None:
+        return None
+    return plain(asdict(limit)) | {"name": None if limit.id is None else names.get(limit.id)}
+
+
+def measured_fields(measures: Measures) -> dict[str, Any]:
+    """Rounded, as they are stored."""
+    fields = measures._asdict()
+    return {key: _rounded(it, 3) if isinstance(it, float) else it for key, it in fields.items()}
 
 
 def event_line(event: Event, step: int) -> bytes:
@@ -71,6 +95,26 @@ def read_command(step: Mapping[str, Any]) -> Command:
     throttle, brake, steer = (number(step["command"][name]) for name in _PEDALS)
     engage_first_gear, wake = (bool(step["command"][name]) for name in _COMMAND_FLAGS)
     return Command(throttle, brake, steer, engage_first_gear, wake)
+
+
+def read_limit(step: Mapping[str, Any]) -> Limit | None:
+    """What limited the plan of a parsed step."""
+    if not (stored := step.get("limited_by")):
+        return None
+    kind: Any = str(stored["kind"])
+    user = None if stored["id"] is None else int(stored["id"])
+    intent, signal = (str(stored[key]) if stored[key] else None for key in ("intent", "signal"))
+    return Limit(kind, user, intent, signal)
+
+
+def read_row(step: Mapping[str, Any], names: Mapping[int, str]) -> dict[str, Any]:
+    """A parsed step without nesting, with keys such as `ego.speed`."""
+    limit = limit_fields(read_limit(step), names) or dict.fromkeys(_LIMIT_KEYS)
+    row: dict[str, Any] = {}
+    for key, value in {**step, "limited_by": limit}.items():
+        is_nested = isinstance(value, dict)
+        row |= {f"{key}.{name}": it for name, it in value.items()} if is_nested else {key: value}
+    return row | {key: number(row[key]) for key in _MAY_BE_NULL}
 
 
 def read_event(line: Mapping[str, Any]) -> Event:

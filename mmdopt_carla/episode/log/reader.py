@@ -6,8 +6,9 @@ import json
 import operator
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,11 +16,13 @@ import numpy as np
 
 from mmdopt_carla.episode.frame import Backdrop, Event, Frame
 from mmdopt_carla.episode.log import layout, lines, records, road, scene
+from mmdopt_carla.episode.log.measures import Meter
 from mmdopt_carla.errors import InputError
-from mmdopt_carla.report import CycleReport, PredictedUser
-from mmdopt_carla.world import Floats, Light, Observation
+from mmdopt_carla.report import CycleReport, PredictedUser, WayOut
+from mmdopt_carla.world import Floats, Kind, Light, Observation, RoadUsers
 
 _MAX_TEXT_BYTES = 16 * 2**20  # of one line or one JSON file
+_USER_COLUMNS = ("time", "id", "name", "kind", "x", "y", "z", "yaw", "vx", "vy", "length", "width")
 _DAMAGE = (
     ValueError,
     LookupError,
@@ -38,8 +41,7 @@ class RunLog:
     def __init__(self, folder: Path | str) -> None:
         self.folder = Path(folder)
         if not (self.folder / layout.HEADER).is_file():
-            missing = f"it has no {layout.HEADER}" if self.folder.is_dir() else "no such folder"
-            raise InputError(f"{self.folder} is not a run folder: {missing}")
+            raise InputError(f"{self.folder} is not a run folder: {_what_else(self.folder)}")
         self.backdrop = self._read_backdrop()
         self.summary = self._read_summary()  # None if the run was killed, or is still going
         self._step_offsets, times = self._index_steps()
@@ -62,6 +64,8 @@ class RunLog:
             lights = {key: Light(light) for key, light in content["lights"].items()}
             plan = content["plan"] and scene.unpack_plan(content["plan"])
             predictions = self._read_predictions(file, content["predictions_at"])
+            ways_out = scene.unpack_ways_out(content.get("ways_out", []))
+            seen = scene.unpack_users(content["seen"]) if "seen" in content else None
         with self._open(layout.STEPS) as file:
             file.seek(self._step_offsets[index])
             step = json.loads(file.readline(_MAX_TEXT_BYTES))
@@ -70,12 +74,48 @@ class RunLog:
                 time=time,
                 observation=Observation(time, lines.read_ego(step), others, lights),
                 command=lines.read_command(step),
-                report=plan and _report(step, plan, predictions),
+                report=plan and _report(step, plan, predictions, ways_out, seen),
                 cycle_ms=lines.number(step["cycle_ms"]),
                 route_completion=lines.number(step["route_completion"]),
                 collisions=int(step["collisions"]),
                 events=tuple(self._events_by_step.get(index, ())),
             )
+
+    @property
+    def names(self) -> Mapping[int, str]:
+        """The scenario's names for its actors, by id."""
+        return self.backdrop.names
+
+    def step_table(self) -> dict[str, list[Any]]:
+        """steps.jsonl as columns with names such as `ego.speed`, ready for `pandas.DataFrame`."""
+        table: dict[str, list[Any]] = {}
+        meter = Meter(self.backdrop.ego_half_size)
+        with self._open(layout.STEPS) as file:
+            for index, (_, step) in enumerate(islice(_whole_lines(file), len(self))):
+                if "clearance_m" not in step:  # written before these were logged
+                    time = float(step["time"])
+                    observation = Observation(time, lines.read_ego(step), self._others(index))
+                    step |= lines.measured_fields(meter.measure(time, observation))
+                for key, value in lines.read_row(step, self.names).items():
+                    if key not in table:
+                        table[key] = [None] * len(self)
+                    table[key][index] = value
+        return table
+
+    def road_user_table(self) -> dict[str, list[Any]]:
+        """The same for the other road users: a row for each in each cycle."""
+        table: dict[str, list[Any]] = {key: [] for key in _USER_COLUMNS}
+        for index, time in enumerate(self.times.tolist()):
+            others = self._others(index)
+            ids = others.ids.tolist()
+            kinds = [Kind(kind).name.lower() for kind in others.kinds]
+            numbers = [*others.xy.T, others.z, others.yaw, *others.velocity.T]
+            numbers += [*2 * others.half_size.T]
+            columns = [[time] * len(ids), ids, list(map(self.names.get, ids)), kinds]
+            columns += np.round(numbers, 3).tolist()
+            for key, column in zip(_USER_COLUMNS, columns, strict=True):
+                table[key] += column
+        return table
 
     def index_at(self, time: float) -> int:
         """The frame nearest to a time [s]."""
@@ -105,9 +145,10 @@ class RunLog:
             title, simulator = str(header["title"]), str(header["simulator"])
             half_length, half_width = map(float, header["ego_half_size"])
             budget = None if header["risk_budget"] is None else float(header["risk_budget"])
+            names = {int(key): str(name) for key, name in header.get("names", {}).items()}
         with self._open(layout.ROAD) as file:
             lanes, route_xy = road.unpack_road(records.read(file, 0))
-        return Backdrop(title, simulator, lanes, route_xy, (half_length, half_width), budget)
+        return Backdrop(title, simulator, lanes, route_xy, (half_length, half_width), budget, names)
 
     def _read_summary(self) -> dict[str, Any] | None:
         if not (self.folder / layout.SUMMARY).exists():
@@ -140,6 +181,10 @@ class RunLog:
                 by_step.setdefault(int(line["step"]), []).append(lines.read_event(line))
         return by_step
 
+    def _others(self, index: int) -> RoadUsers:
+        with self._open(layout.SCENES) as file:
+            return scene.unpack_users(records.read(file, self._scene_offsets[index])["users"])
+
     def _read_predictions(self, file: IO[bytes], step: int | None) -> tuple[PredictedUser, ...]:
         if step is None:
             return ()
@@ -162,6 +207,16 @@ class RunLog:
             raise InputError(f"{path} is damaged: {cause}") from error
 
 
+def _what_else(folder: Path) -> str:
+    if (folder / layout.STUDY).is_file():
+        runs = sorted(folder.glob(f"episodes/*/*/*/{layout.HEADER}"))
+        example = f", such as {runs[0].parent}" if runs else ""
+        return f"it is a study, whose runs are in episodes/VARIANT/SCENARIO/seed_N{example}"
+    if folder.is_dir():
+        return f"it has no {layout.HEADER}"
+    return "it is a file" if folder.exists() else "no such folder"
+
+
 def _whole_lines(file: IO[bytes]) -> Iterator[tuple[int, Any]]:
     """The offset and content of each line. A killed run may leave part of one more."""
     offset = number = 0
@@ -181,6 +236,8 @@ def _report(
     step: dict[str, Any],
     plan: tuple[Floats, Floats, Floats],
     predictions: tuple[PredictedUser, ...],
+    ways_out: tuple[WayOut, ...],
+    seen: RoadUsers | None,
 ) -> CycleReport:
     return CycleReport(
         *plan,
@@ -190,4 +247,7 @@ def _report(
         fault=step["fault"] and str(step["fault"]),
         tracking_error=lines.number(step["tracking_error_m"]),
         predictions=predictions,
+        limited_by=lines.read_limit(step),
+        ways_out=ways_out,
+        seen=seen,
     )

@@ -15,11 +15,12 @@ from mmdopt_carla.episode.log.records import (
     unpack_ints,
     unpack_paths,
 )
-from mmdopt_carla.report import CycleReport, PredictedUser
+from mmdopt_carla.report import CycleReport, PredictedUser, WayOut
 from mmdopt_carla.world import EgoState, Floats, Ints, RoadUsers
 
 SIGHT = 150.0  # road users further from the ego are left out [m]
 MAX_USERS = 64  # the nearest are kept
+MAX_WAYS_OUT = 4  # the most probable are kept
 CLOUD_SAMPLES = 16  # kept per road user, besides its reduced set and one sample of each intent
 
 _USER_UNIT = 0.01  # [m] and [m/s]
@@ -28,6 +29,7 @@ _REST_UNITS = np.array([1.0, _YAW_UNIT, *5 * [_USER_UNIT]])[:, None]
 _PLAN_UNIT = 0.01  # [m], [m/s] and [s]
 _CLOUD_UNIT = 0.04  # half a pixel at the viewer's usual zoom [m]
 _WEIGHT_UNIT = 0.0001
+_WAY_OUT_UNITS = np.array([_WEIGHT_UNIT, _PLAN_UNIT, _PLAN_UNIT])
 
 
 def pack_users(users: RoadUsers, ego: EgoState) -> dict[str, Any]:
@@ -69,6 +71,28 @@ def unpack_plan(content: list[Any]) -> tuple[Floats, Floats, Floats]:
     """Times, positions and speeds."""
     columns = unpack_paths(content, _PLAN_UNIT)
     return columns[:, 0], columns[:, 1:3], columns[:, 3]
+
+
+def pack_ways_out(ways: Sequence[WayOut]) -> list[Any]:
+    """The most probable, in that order."""
+    kept = sorted(ways, key=lambda way: -way.probability)[:MAX_WAYS_OUT]
+    return [
+        [
+            int(way.id),
+            quantise([way.probability, way.time, way.braking], _WAY_OUT_UNITS).tolist(),
+            pack_paths(way.xy, _CLOUD_UNIT),
+        ]
+        for way in kept
+    ]
+
+
+def unpack_ways_out(content: list[Any]) -> tuple[WayOut, ...]:
+    """The inverse of `pack_ways_out`."""
+    ways = []
+    for user, counts, xy in content:
+        probability, time, braking = (counts * _WAY_OUT_UNITS).tolist()
+        ways.append(WayOut(int(user), probability, time, braking, unpack_paths(xy, _CLOUD_UNIT)))
+    return tuple(ways)
 
 
 def pack_predictions(predictions: Sequence[PredictedUser]) -> dict[str, Any]:

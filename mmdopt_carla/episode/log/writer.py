@@ -13,6 +13,7 @@ import yaml
 
 from mmdopt_carla.episode.frame import Backdrop, Frame
 from mmdopt_carla.episode.log import layout, lines, records, road, scene
+from mmdopt_carla.episode.log.measures import Meter
 from mmdopt_carla.errors import InputError
 
 BYTES_PER_SECOND = 48_000  # of simulated time: predictions are skipped while the log is over it
@@ -41,6 +42,7 @@ class RunWriter:
         config: Mapping[str, Any],
     ) -> None:
         self.folder = Path(folder)
+        self._names, self._meter = backdrop.names, Meter(backdrop.ego_half_size)
         self._signals: set[str] = set()
         self._step = 0
         self._latest_predictions: int | None = None  # the step that holds them
@@ -67,7 +69,9 @@ class RunWriter:
 
     def write(self, frame: Frame) -> None:
         """Appends one cycle. Its line of steps.jsonl goes last, and so vouches for the rest."""
-        record, line = records.encode(self._scene(frame)), lines.step_line(frame)
+        record = records.encode(self._scene(frame))
+        measures = self._meter.measure(frame.time, frame.observation)
+        line = lines.step_line(frame, measures, self._names)
         with self._explained():
             _append(self._scenes, record)
             for event in frame.events:
@@ -109,6 +113,10 @@ class RunWriter:
             "lights": {key: int(lights[key]) for key in lights if key in self._signals},
             "plan": report and scene.pack_plan(report),
         }
+        if report is not None and report.ways_out:
+            content["ways_out"] = scene.pack_ways_out(report.ways_out)
+        if report is not None and report.seen is not None and report.seen is not observation.others:
+            content["seen"] = scene.pack_users(report.seen, observation.ego)
         if report is None or not report.predictions:
             self._latest_predictions = None
         elif self._predictions_are_due(frame):
@@ -157,6 +165,7 @@ def _header(backdrop: Backdrop) -> dict[str, Any]:
         "simulator": backdrop.simulator,
         "ego_half_size": backdrop.ego_half_size,
         "risk_budget": backdrop.risk_budget,
+        "names": backdrop.names,
     }
 
 

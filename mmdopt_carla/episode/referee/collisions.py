@@ -88,6 +88,7 @@ class Collisions:
             "other_speed": other_speed,
             "impulse": contact.impulse,
             "side": side,
+            "point": self._point(contact),
             "at_fault": at_fault,
             "reason": reason,
         }
@@ -109,6 +110,12 @@ class Collisions:
         normal, velocity = pairs.normal(row), pairs.other.velocity[row]
         struck = -velocity @ normal > max(pairs.ego.velocity[row] @ normal, STANDING)
         return side, bool(struck), round(math.hypot(*velocity), 3)
+
+    def _point(self, contact: Contact) -> list[float] | None:
+        """Where the two touch now [m]; None for scenery."""
+        pairs = Pairs([self._recent[-1]], self._half_size)
+        rows = np.flatnonzero(pairs.ids == contact.other_id)
+        return pairs.touching_point(int(rows[0])).round(3).tolist() if len(rows) else None
 
     def _verdict(self, before: Observation, side: str | None, struck: bool) -> tuple[bool, str]:
         if math.hypot(before.ego.speed, before.ego.lateral_speed) < STANDING:
