@@ -72,7 +72,7 @@ class Driver:
 
     def follow(self, route: Route) -> None:
         """Drive a new route from now on."""
-        self._navigator, self.done = Navigator(self._graph, route), False
+        self._navigator, self.done = Navigator(self._graph, route, self._vehicle.body), False
 
     def warm_up(self) -> None:
         """Compile now, and not in the first cycle."""

@@ -21,6 +21,7 @@ from mmdopt_carla.bridge.opendrive import (
     read_stretches,
 )
 from mmdopt_carla.bridge.signals import Place, with_signals
+from mmdopt_carla.bridge.verges import read_verges
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.road.lanes import Lane
@@ -138,6 +139,7 @@ def _sample(carla_map: carla.Map, stretch: Stretch, lane_id: int) -> tuple[Lane,
         may_cross_left=_in_force(stretch.crossing_records(lane_id, leftwards), road_s, True),
         may_cross_right=_in_force(stretch.crossing_records(lane_id, -leftwards), road_s, True),
         junction=stretch.junction,
+        verges=read_verges(stretch, lane_id, road_s, table[:, 3], leftwards),
     )
     return lane, Place(road_id, lane_id, road_s)
 

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from mmdopt_carla.road.body import Body
+
 GRAVITY = 9.81  # [m/s²]
 RPM = math.tau / 60  # [rad/s]
 USABLE_WHEEL_ANGLE = math.radians(40)  # leaves some lock for corrections, on CARLA 0.10.0 too
@@ -65,6 +67,12 @@ class VehicleParameters:
     def max_curvature(self) -> float:
         """The tightest turn of the rear axle that a plan may ask for [1/m]."""
         return math.tan(min(USABLE_WHEEL_ANGLE, 0.8 * self.max_steer_angle)) / self.wheelbase
+
+    @property
+    def body(self) -> Body:
+        """The ground that the car covers."""
+        front, rear = (self.half_length + side * self.rear_axle_offset for side in (1, -1))
+        return Body(front, rear, self.half_width, self.max_curvature)
 
     def gearing(self, gear: int) -> float:
         """Engine speed over road speed in a forward gear, counted from 1 [rad/m]."""

@@ -25,7 +25,7 @@ class Course:
     lanes: Ints  # (point,) the lane under the line; -1 where the line runs past the map's end
     lane_edges: Floats  # (point, 2) of the line's own lane [m]
     corridor: Floats  # (point, 2) edges of the same-way lanes that the car may use [m]
-    passing_corridor: Floats  # (point, 2) with solid lines and the oncoming lane included [m]
+    passing_corridor: Floats  # (point, 2) with solid lines, the oncoming lane and junctions [m]
     speed_limit: Floats  # (point,) infinite where the map gives none [m/s]
     in_junction: Bools  # (point,)
     stop_lines: tuple[StopLine, ...]  # by rising s

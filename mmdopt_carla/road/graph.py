@@ -14,6 +14,7 @@ from mmdopt_carla.errors import InputError
 from mmdopt_carla.road.geometry import Pose, headings, wrap
 from mmdopt_carla.road.junctions import Conflict, Junctions
 from mmdopt_carla.road.lanes import Lane
+from mmdopt_carla.road.paving import junction_outline
 from mmdopt_carla.world import Floats, Ints
 
 HEADING_WEIGHT = 1.3  # facing the wrong way counts as twice this distance [m]
@@ -61,6 +62,7 @@ class LaneGraph:
                 before[successor].append(index)
         self.predecessors = tuple(map(tuple, before))
         self._headings: dict[int, Floats] = {}
+        self._outlines: dict[int, list[tuple[Floats, list[Floats]]]] = {}
         self._chains: dict[tuple[int, float], tuple[tuple[int, ...], ...]] = {}
         self.left_hand_traffic = (
             self._oncoming_is_on_the_right() if left_hand_traffic is None else left_hand_traffic
@@ -156,6 +158,13 @@ class LaneGraph:
     def bend(self, lane: int) -> float:
         """How much a lane turns, with the rest of its way through a junction [rad]."""
         return self._junctions.bend(lane)
+
+    def junction_outline(self, junction: int) -> list[tuple[Floats, list[Floats]]]:
+        """The outline and the islands of each part of a junction's paving."""
+        if junction not in self._outlines:
+            members = [self.lanes[index] for index in self._junctions.members[junction]]
+            self._outlines[junction] = junction_outline(members)
+        return self._outlines[junction]
 
     def natural_successor(self, lane: int) -> int | None:
         """The way on that a driver with nowhere to go takes: the straightest."""

@@ -47,10 +47,10 @@ class Junctions:
     ) -> None:
         self._lanes, self._predecessors = lanes, predecessors
         self._across = -1.0 if left_hand_traffic else 1.0  # the sign of a turn across traffic
-        self._members: dict[int, list[int]] = defaultdict(list)
+        self.members: dict[int, list[int]] = defaultdict(list)
         for index, lane in enumerate(lanes):
             if lane.junction is not None:
-                self._members[lane.junction].append(index)
+                self.members[lane.junction].append(index)
         self._conflicts: dict[int, tuple[Conflict, ...]] = {}
         self._movements: dict[int, _Movement] = {}
         self._circling: dict[int, bool] = {}
@@ -59,7 +59,7 @@ class Junctions:
         """Empty outside junctions. Lanes that fan out from one approach do not conflict."""
         if lane not in self._conflicts:
             junction = self._lanes[lane].junction
-            others = [] if junction is None else self._members[junction]
+            others = [] if junction is None else self.members[junction]
             found = (self._conflict_or_mirror(lane, other) for other in others)
             self._conflicts[lane] = tuple(conflict for conflict in found if conflict)
         return self._conflicts[lane]

@@ -29,6 +29,15 @@ class StopLine:
 
 
 @dataclass(frozen=True, eq=False)
+class Verge:
+    """Paving beside a lane that traffic does not drive along: a parking lane or a shoulder."""
+
+    is_parking: bool
+    right: Floats  # (point,) its edges, to the left of the lane's centre; equal where it ends [m]
+    left: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Lane:
     """A stretch of one driving lane, its points in the direction of travel, about 1 m apart.
 
@@ -47,6 +56,7 @@ class Lane:
     oncoming: int | None = None  # the adjacent lane that runs the other way, on either side
     junction: int | None = None
     stop_lines: tuple[StopLine, ...] = ()
+    verges: tuple[Verge, ...] = ()
 
     @cached_property
     def s(self) -> Floats:

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 from mmdopt_carla.errors import InputError
+from mmdopt_carla.road.body import Body
 from mmdopt_carla.road.course import Course
+from mmdopt_carla.road.extents import widen_at_junctions
 from mmdopt_carla.road.geometry import wrap
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.road.routing import Route, plan_route
+from mmdopt_carla.road.wide_turns import take_turns_wide
 from mmdopt_carla.world import Floats
 
 STRAY = 2.0  # a car's centre this far outside the passing corridor has left the route [m]
@@ -18,10 +22,13 @@ RETRY_DISTANCE = 5.0  # driven between attempts to find a new route [m]
 
 
 class Navigator:
-    """Hands over from leg to leg, and plans again after a missed turn."""
+    """Hands over from leg to leg, and plans again after a missed turn.
 
-    def __init__(self, graph: LaneGraph, route: Route) -> None:
-        self._graph = graph
+    With a `body`, the legs are fitted to the drivable area, as a planner needs them.
+    """
+
+    def __init__(self, graph: LaneGraph, route: Route, body: Body | None = None) -> None:
+        self._graph, self._body = graph, body
         self._last_attempt = (math.inf, math.inf)
         self._s = 0.0
         self.reroutes = 0
@@ -78,6 +85,10 @@ class Navigator:
         return False
 
     def _follow(self, route: Route) -> None:
+        if self._body is not None:
+            legs = (widen_at_junctions(self._graph, leg) for leg in route.legs)
+            wide = (take_turns_wide(self._graph, leg, self._body) for leg in legs)
+            route = replace(route, legs=tuple(wide))
         self.route, self._leg, self._behind = route, 0, 0.0
         # Progress stands still while the car is off the route, though its projection moves on.
         self._s = self._progress = route.legs[0].start

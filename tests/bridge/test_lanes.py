@@ -42,6 +42,22 @@ def link(tag, road, contact):
     return f'<{tag} elementType="road" elementId="{road}" contactPoint="{contact}"/>'
 
 
+def test_parking_lanes_and_shoulders_are_read_as_far_as_the_kerb():
+    kinds = {-3: "shoulder", -4: "parking", -5: "sidewalk", -6: "parking"}
+    more = "".join(xml_lane(number, kind=kind) for number, kind in kinds.items())
+    road = xml_road(1, 0, 50).replace("</right>", f"{more}</right>")
+    road = road.replace("<left>", f"<left>{xml_lane(2, kind='parking')}")
+    found = {
+        round(lane.xy[0, 1], 2): [(it.is_parking, it.right[9], it.left[9]) for it in lane.verges]
+        for lane in read_lanes(client_map(road)).lanes
+    }
+    assert found == {
+        1.75: [(True, -5.25, -1.75)],
+        -1.75: [],
+        -5.25: [(False, -5.25, -1.75), (True, -8.75, -5.25)],
+    }
+
+
 def client_map(*roads):
     header = "<header><geoReference>+lat_0=0 +lon_0=0</geoReference></header>"
     return carla.Map("test", f"<OpenDRIVE>{header}{''.join(roads)}</OpenDRIVE>")
