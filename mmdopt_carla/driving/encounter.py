@@ -175,7 +175,13 @@ def _give_way(
 
 
 def _take_way_out(
-    before: _Progress, time: Array, own: Box, other: Box, distance: Array, gaps: Gaps, others: Others
+    before: _Progress,
+    time: Array,
+    own: Box,
+    other: Box,
+    distance: Array,
+    gaps: Gaps,
+    others: Others,
 ) -> _Progress:
     """The braking along the plan's path that keeps the ego behind the other, or out of its path.
 

@@ -29,9 +29,10 @@ KNOT_SPACING = 3.0  # [m]
 STRIDE = 2  # of the line's points, from one pose to the next
 STEERING_SHARE = 0.85  # of the tightest turn; the rest is for corrections
 # For each metre that a point of the outline reaches onto such ground.
-OFF_ROAD_WEIGHT, OFF_LANES_WEIGHT, BEFORE_TURN_WEIGHT, AFTER_TURN_WEIGHT = 10.0, 2.0, 0.3, 5.0
-OFFSET_WEIGHT, STEERING_WEIGHT, OVERSTEER_WEIGHT = 0.12, 25.0, 300.0
-ROUNDS = 15
+OFF_ROAD_WEIGHT, OFF_LANES_WEIGHT, BEFORE_TURN_WEIGHT, AFTER_TURN_WEIGHT = 10.0, 2.0, 0.2, 8.0
+OFFSET_WEIGHT, STEERING_WEIGHT, OVERSTEER_WEIGHT = 0.09, 25.0, 300.0
+SWING = 0.35  # the nose itself sweeps out by half the curvature times its reach squared
+ROUNDS = 20
 
 
 def take_turns_wide(graph: LaneGraph, course: Course, body: Body) -> Course:
@@ -80,7 +81,9 @@ def _offsets(graph: LaneGraph, course: Course, body: Body, s: Floats, tight: Flo
         steering = STEERING_WEIGHT * np.diff(curvature), OVERSTEER_WEIGHT * oversteer
         return np.concatenate([np.hypot.reduce(taken, axis=1), OFFSET_WEIGHT * d, *steering])
 
-    start = np.zeros(basis.shape[1])
+    # The fit creeps along a kerb, so it starts from a line that swings out before each bend.
+    ahead = np.interp(knots[2:-2] + body.front, course.line.s, course.line.curvature)
+    start = np.clip(-SWING * ahead * body.front**2, -WIDEST / 2, WIDEST / 2)
     return basis @ least_squares(residuals, start, bounds=(-WIDEST, WIDEST), max_nfev=ROUNDS).x
 
 
