@@ -116,13 +116,14 @@ def speed_targets(suite: Any, clock: Callable[[], float]) -> Iterator[Target]:
         function(*arguments)
         return 1e3 * (clock() - began)
 
-    matrix, planner = np.random.default_rng(0).random((1024, 1024), np.float32), Planner()
+    matrix = np.random.default_rng(0).random((1024, 1024), np.float32)
+    planners = {setting: Planner() for setting in MATMULS}
     problems = {s: [problem_of(suite.problem(s, i)) for i in range(10)] for s in MATMULS}
     matmuls, solves = [], {setting: [] for setting in MATMULS}
     for _ in range(15):
         matmuls.append(timed(np.matmul, matrix, matrix))
         for setting, times in solves.items():
-            times += [timed(planner.plan, problem) for problem in problems[setting]]
+            times += [timed(planners[setting].plan, problem) for problem in problems[setting]]
     for setting, limit in MATMULS.items():
         solve, matmul = np.median(solves[setting]), np.median(matmuls)
         yield (

@@ -19,12 +19,16 @@ if TYPE_CHECKING:
     from mmdopt_carla.planning.open_loop.problem import Problem
     from mmdopt_carla.planning.planner import Plan, Planner
     from mmdopt_carla.prediction.forecast import Forecast, Predictor
+    from mmdopt_carla.road.road_map import RoadMap
     from mmdopt_carla.run import run_scenario
     from mmdopt_carla.simulator.process import embedded_server
-    from mmdopt_carla.world import EgoState, Kind, Light, Observation, RoadUsers
+    from mmdopt_carla.standalone import Driver, Vehicle
+    from mmdopt_carla.world import Command, EgoState, Kind, Light, Observation, RoadUsers
 
 __all__ = [
+    "Command",
     "Config",
+    "Driver",
     "EgoState",
     "Forecast",
     "InputError",
@@ -37,9 +41,11 @@ __all__ = [
     "PlannerConfig",
     "Predictor",
     "Problem",
+    "RoadMap",
     "RoadUsers",
     "RunLog",
     "SimulatorError",
+    "Vehicle",
     "WorldScene",
     "embedded_server",
     "from_trajectron",
@@ -59,9 +65,11 @@ _NAMES_IN = {
     "planning.open_loop.problem": ("Problem",),
     "planning.planner": ("Plan", "Planner"),
     "prediction.forecast": ("Forecast", "Predictor"),
+    "road.road_map": ("RoadMap",),
     "run": ("run_scenario",),
     "simulator.process": ("embedded_server",),
-    "world": ("EgoState", "Kind", "Light", "Observation", "RoadUsers"),
+    "standalone": ("Driver", "Vehicle"),
+    "world": ("Command", "EgoState", "Kind", "Light", "Observation", "RoadUsers"),
 }
 _HOMES = {name: module for module, names in _NAMES_IN.items() for name in names}
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from mmdopt_carla.config import Config
 from mmdopt_carla.control.controller import Controller
+from mmdopt_carla.control.reference import Motion
 from mmdopt_carla.control.vehicle import VehicleParameters
 from mmdopt_carla.driving.decision import Decision, Policy
 from mmdopt_carla.driving.follow_lane import FollowLanePolicy
@@ -99,6 +100,12 @@ class Driver:
         command = self.controller.step(observation.time, ego, self._decision.plan.motion)
         side = self._turn_signals.update(observation.time, self._decision)
         return replace(command, turn_signal=int(side))
+
+    @property
+    def motion(self) -> Motion:
+        """What the last step followed."""
+        assert self._decision is not None
+        return self._decision.plan.motion
 
     @property
     def report(self) -> CycleReport | None:

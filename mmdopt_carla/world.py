@@ -6,12 +6,16 @@ positive steering turn left. This is OpenDRIVE's frame, which is CARLA's with y 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from enum import IntEnum
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from mmdopt_carla.errors import InputError
+from mmdopt_carla.inputs import arrays
 
 Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
@@ -61,6 +65,47 @@ class RoadUsers:
         whole, single, pair = np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros((0, 2))
         return cls(whole, whole, pair, single, single, pair, pair)
 
+    @classmethod
+    def of(
+        cls,
+        xy: ArrayLike,
+        velocity: ArrayLike = (0.0, 0.0),
+        *,
+        yaw: ArrayLike | None = None,
+        half_size: ArrayLike = (2.4, 1.0),
+        kinds: ArrayLike = 0,
+        ids: ArrayLike | None = None,
+        z: ArrayLike = 0.0,
+    ) -> RoadUsers:
+        """From lists, where one value may stand for all. Left out, `yaw` follows the velocity."""
+        xy = np.atleast_1d(arrays.reals("xy", xy))
+        single, pair = (len(xy),), (len(xy), 2)
+        if xy.size and xy.shape != pair:
+            raise InputError(f"xy must have the shape (road users, 2), got {xy.shape}")
+        velocity = arrays.rows("velocity", velocity, pair)
+        yaw = np.arctan2(velocity[:, 1], velocity[:, 0]) if yaw is None else yaw
+        half_size, kinds = (
+            arrays.rows("half_size", half_size, pair),
+            arrays.rows("kinds", kinds, single),
+        )
+        ids = arrays.rows("ids", np.arange(len(xy)) + 1 if ids is None else ids, single)
+        if not (np.isfinite(ids).all() and len(np.unique(ids.round())) == len(ids)):
+            raise InputError("ids must be whole numbers, a different one for each road user")
+        if not np.isin(kinds, list(Kind)).all():
+            raise InputError("kinds must be values of Kind")
+        if (half_size < 0.0).any():
+            raise InputError("half_size must not be negative")
+        z, yaw = arrays.rows("z", z, single), arrays.rows("yaw", yaw, single)
+        ids, kinds = ids.round().astype(np.int64), kinds.astype(np.int64)
+        return cls(ids, kinds, xy.reshape(pair).copy(), z, yaw, velocity, half_size)
+
+    @classmethod
+    def checked(cls, users: object) -> RoadUsers:
+        """A copy of what a user has passed, as arrays whose shapes agree."""
+        if not isinstance(users, RoadUsers):
+            raise InputError(f"others must be RoadUsers, not {type(users).__name__}")
+        return cls.of(**vars(users))
+
 
 @dataclass(frozen=True)
 class EgoState:
@@ -97,3 +142,6 @@ class Command:
     engage_first_gear: bool = False  # skips the automatic gearbox's wait in neutral
     wake: bool = False  # the car ignores its throttle and needs a nudge
     turn_signal: int = 0  # 1 is left, -1 right
+    # From the public `Driver` alone, for a simulator that takes no pedals.
+    acceleration: float = field(default=math.nan, compare=False)  # [m/s²]
+    wheel_angle: float = field(default=math.nan, compare=False)  # positive to the left [rad]

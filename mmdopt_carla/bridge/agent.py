@@ -25,7 +25,7 @@ from mmdopt_carla.road.geometry import Pose
 from mmdopt_carla.road.mission import Mission
 from mmdopt_carla.road.routing import Route, plan_route
 from mmdopt_carla.road.sides import LEFT, RIGHT
-from mmdopt_carla.world import Command, Observation
+from mmdopt_carla.world import Command, Observation, RoadUsers
 
 if TYPE_CHECKING:
     from mmdopt_carla.prediction.forecast import Predictor
@@ -90,9 +90,15 @@ class MMDOptAgent:
         """The route as it was planned; None until the car has been seen in the world."""
         return self._mission.route
 
-    def run_step(self, debug: bool = False) -> carla.VehicleControl:
-        """The control for the latest tick. Brakes while the car is not in the world's snapshot."""
+    def run_step(
+        self, debug: bool = False, *, others: RoadUsers | None = None
+    ) -> carla.VehicleControl:
+        """The control for the latest tick. Brakes while the car is not in the world's snapshot.
+
+        `others` are the caller's own detections, in `Observation`'s frame, in place of the truth.
+        """
         began = time.perf_counter()
+        detected = None if others is None else RoadUsers.checked(others)
         try:
             observation = self._observer.observe()
         except EgoMissing:
@@ -102,7 +108,8 @@ class MMDOptAgent:
         self.observation, ego = observation, observation.ego
         if route := self._mission.update((ego.x, ego.y, ego.z, ego.yaw)):
             self.driver.follow(route)
-        command = self.driver.step(observation)
+        seen = observation if detected is None else replace(observation, others=detected)
+        command = self.driver.step(seen)
         if command.turn_signal != self._command.turn_signal:
             show_turn_signal(self._vehicle, command.turn_signal)
         self._command = command

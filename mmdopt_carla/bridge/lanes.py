@@ -23,6 +23,7 @@ from mmdopt_carla.bridge.opendrive import (
 from mmdopt_carla.bridge.signals import Place, with_signals
 from mmdopt_carla.bridge.verges import read_verges
 from mmdopt_carla.errors import InputError
+from mmdopt_carla.inputs.opendrive import read_opendrive
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.road.lanes import Lane
 from mmdopt_carla.world import Floats
@@ -80,6 +81,11 @@ def _roads_of(carla_map: carla.Map) -> _Roads:
             del _maps[next(iter(_maps))]
         _maps[key] = _Roads(graph, places)
     return _maps[key]
+
+
+def read_lanes_from_file(path: str) -> LaneGraph:
+    """The driving lanes of an OpenDRIVE file."""
+    return read_lanes(carla.Map(path, read_opendrive(path)))
 
 
 def _read(carla_map: carla.Map, root: ElementTree.Element) -> tuple[LaneGraph, list[Place]]:

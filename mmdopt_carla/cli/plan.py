@@ -39,7 +39,7 @@ def command(
     from mmdopt_carla.planning.open_loop.files import write_plan
     from mmdopt_carla.planning.planner import Planner
 
-    planner = Planner(load_config(config, overrides or ()).planner, seed)
+    settings = load_config(config, overrides or ()).planner
     _check_destinations(files, out)
     for path in files:  # a bad file stops the batch before anything is written
         _read(path, mode, draw)
@@ -48,6 +48,7 @@ def command(
     for path in files:
         problem, scene = _read(path, mode, draw)
         shape = (problem.samples.shape, problem.times.tobytes())
+        planner = Planner(settings, seed)  # a new one, so that earlier files add no padding
         if shape not in compiled:
             planner.plan(problem)  # so that solve_ms leaves out compilation
             compiled.add(shape)

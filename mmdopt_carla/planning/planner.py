@@ -12,20 +12,20 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mmdopt_carla.errors import InputError
+from mmdopt_carla.inputs.arrays import number_within
 from mmdopt_carla.planning import reduced_set, runtime
 from mmdopt_carla.planning.config import PlannerConfig
 from mmdopt_carla.planning.open_loop import costs, ellipses, estimate, grid, seeds
-from mmdopt_carla.planning.open_loop.problem import Problem, checked_samples
+from mmdopt_carla.planning.open_loop.padding import Padding, Singles
+from mmdopt_carla.planning.open_loop.problem import MAX_OBSTACLES, Problem, checked_samples
 from mmdopt_carla.planning.open_loop.scene import Scene
-from mmdopt_carla.planning.open_loop.solve import Solved, padded_count, solve, waypoints
+from mmdopt_carla.planning.open_loop.solve import Solved, solve, waypoints
 from mmdopt_carla.world import Floats
 
 __all__ = ["Plan", "Planner", "PlannerConfig", "Problem", "Sampler"]
 
 Sampler = Callable[[int], ArrayLike]
 """Given a count, returns that many fresh joint futures: (obstacle, count, step, 2)."""
-
-Singles = NDArray[np.float32]
 
 _FRESH_SAMPLES = 2000
 _KNOTS = {"seeded": 25, "published": 100}
@@ -49,13 +49,26 @@ class Plan:
     reduced_weights: Floats
     set_points: Floats  # (2, 4): a speed and an offset for each quarter of the horizon
     solve_ms: float  # includes compilation when a shape is new
+    # Always set by the planner. They may be left out of a plan that is made as a warm start.
+    velocity: Floats | None = None  # (step, 2): of s and d
+    acceleration: Floats | None = None
 
 
 class Planner:
     """Plans with one config. The same problem and seed give the same plan."""
 
-    def __init__(self, config: PlannerConfig | None = None, seed: int = 0) -> None:
+    def __init__(
+        self,
+        config: PlannerConfig | None = None,
+        seed: int = 0,
+        *,
+        max_obstacles: int | None = None,
+    ) -> None:
+        """With `max_obstacles`, the first plan compiles for any count up to that."""
         runtime.prepare()
+        if max_obstacles is not None:
+            max_obstacles = int(number_within("max_obstacles", max_obstacles, 1, MAX_OBSTACLES))
+        self._padding = Padding(max_obstacles)
         config = config or PlannerConfig()
         if not isinstance(config, PlannerConfig):
             raise InputError("Planner takes a PlannerConfig, such as load_config().planner")
@@ -81,7 +94,8 @@ class Planner:
             solved = self._search(problem, samples, weights, warm_start)
         if not np.isfinite(solved.path).all():
             raise InputError("the problem's numbers are too far apart in size to plan with")
-        risk = estimate.from_planning_samples(solved.clearance, weights)
+        clearance = solved.clearance.reshape(weights.shape)
+        risk = estimate.from_planning_samples(clearance, weights)
         solve_ms = 1e3 * (time.perf_counter() - began)
         if sampler is not None:
             fresh = _relative(_fresh_samples(problem, sampler), origin)
@@ -89,43 +103,46 @@ class Planner:
         times = _time_key(problem)
         s, d = _flat_path(times, solved.coefficients) + origin[:, None]
         s_dot, d_dot, s_ddot, d_ddot = _rates(times)[2:] @ solved.coefficients
+        forwards = s_dot >= 0.0  # the path stands still where the polynomial would go back
         return Plan(
             times=problem.times,
             s=s,
             d=d,
             driven=solved.path.T + origin,
-            steering=np.where(s_dot < 0.0, 0.0, costs.steering(s_dot, d_dot, s_ddot, d_ddot, np)),
+            steering=np.where(forwards, costs.steering(s_dot, d_dot, s_ddot, d_ddot, np), 0.0),
             collision_probability=risk.probability,
             collision_bound=risk.bound,
-            clear=bool(weights[solved.clearance < 0.0].sum() <= self._budget),
+            clear=bool(weights[clearance < 0.0].sum() <= self._budget),
             reduced_indices=solved.reduced_indices.astype(np.int64),
             reduced_weights=solved.reduced_weights,
             set_points=solved.behaviour.reshape(2, -1) + np.array([[0.0], [origin[1]]]),
             solve_ms=solve_ms,
+            velocity=np.column_stack([np.where(forwards, s_dot, 0.0), d_dot]),
+            acceleration=np.column_stack([np.where(forwards, s_ddot, 0.0), d_ddot]),
         )
 
     def _search(
         self, problem: Problem, samples: Singles, weights: Floats, warm_start: Plan | None
     ) -> Solved:
+        padded, padded_weights = self._padding.pad(samples, weights.astype(np.float32))
         result = solve(
             Scene.pack(problem, self._budget).astype(np.float32),
-            _padded(samples),
-            _padded(weights.astype(np.float32)),
+            padded,
+            padded_weights,
             _previous_behaviour(problem, warm_start),
             self._keys,
             *_grids(_time_key(problem), self._config.search, self._config.rollout),
             self._config,
         )
-        return Solved.unpack(result, *samples.shape[:3])
+        return Solved.unpack(result, len(samples), padded.shape)
 
     def _solve_scenarios(self, problem: Problem, samples: Singles, weights: Floats) -> Solved:
         from mmdopt_carla.planning.open_loop.scenario import solve_scenarios  # an extra
 
         config = self._config.model_copy(update={"risk": "saa"})  # as published: plain samples
         key = jax.random.wrap_key_data(self._keys[0], impl="threefry2x32")
-        chosen = _select(
-            waypoints(_padded(samples)), _padded(weights.astype(np.float32)), key, config
-        )
+        padded, padded_weights = self._padding.pad(samples, weights.astype(np.float32))
+        chosen = _select(waypoints(padded), padded_weights, key, config)
         indices, shares = (np.asarray(x)[: len(samples)] for x in (chosen.indices, chosen.weights))
         scenarios = np.take_along_axis(samples, indices[..., None, None], axis=1)[shares != 0.0]
         coefficients = solve_scenarios(problem, scenarios.astype(np.float64))
@@ -170,11 +187,6 @@ def _relative(samples: Floats, origin: Floats) -> Singles:
     relative = np.empty((obstacles, count, 2 * steps), np.float32)
     np.subtract(samples.reshape(relative.shape), np.tile(origin, steps), out=relative)
     return relative.reshape(samples.shape)
-
-
-def _padded(rows: Singles) -> Singles:
-    missing = padded_count(len(rows)) - len(rows)
-    return np.pad(rows, [(0, missing)] + [(0, 0)] * (rows.ndim - 1)) if missing else rows
 
 
 def _previous_behaviour(problem: Problem, plan: Plan | None) -> Singles:

@@ -9,6 +9,7 @@ carla = pytest.importorskip("carla")
 from mmdopt_carla import MMDOptAgent, load_config  # noqa: E402
 from mmdopt_carla.bridge.frames import from_location, to_location  # noqa: E402
 from mmdopt_carla.errors import InputError  # noqa: E402
+from mmdopt_carla.world import RoadUsers  # noqa: E402
 from tests.bridge.test_lanes import client_map, xml_road  # noqa: E402
 from tests.stage import STEP, spawn, synchronous_world  # noqa: E402
 
@@ -60,6 +61,17 @@ def test_without_a_destination_it_follows_the_road_and_changes_lane_when_told(ca
     assert agent.done()
     assert y == pytest.approx(-5.55, abs=0.6)
     assert car.get_velocity().length() > 8
+
+
+def test_it_plans_on_the_callers_detections(car):
+    agent, ghost = MMDOptAgent(car, 30, config=BASELINE), RoadUsers.of([(50, -1.75)])
+    for _ in range(round(10 / STEP)):
+        car.get_world().tick()
+        car.apply_control(agent.run_step(others=ghost))
+    assert 35 < car.get_location().x < 45 and len(agent.observation.others) == 0
+    assert drive(car, agent, 6)[0] > 55
+    with pytest.raises(InputError, match="must be RoadUsers"):
+        agent.run_step(others=[(50, 0)])
 
 
 def test_plans_can_be_traced_extended_and_refused(car):

@@ -7,6 +7,8 @@ import pytest
 from mmdopt_carla.cli.main import main
 from mmdopt_carla.config import load_config
 from mmdopt_carla.errors import InputError
+from mmdopt_carla.planning.open_loop.padding import Padding
+from mmdopt_carla.planning.open_loop.solve import solve
 from mmdopt_carla.planning.planner import Planner, PlannerConfig
 from mmdopt_carla.study.open_loop import methods
 from mmdopt_carla.study.open_loop.scenes import TIMES, Scene, collision_rate
@@ -58,6 +60,32 @@ def test_it_passes_a_parked_car_when_the_other_lane_is_open():
     assert_sound(problem, plan)
     assert plan.s[-1] > 110.0
     assert collision_rate(plan.driven, problem.samples) == 0.0
+
+
+def test_other_counts_of_obstacles_compile_nothing_and_give_the_same_plan():
+    alone, planner = Planner().plan(parked(50.0, d_max=2.25)), Planner(max_obstacles=3)
+    three = np.concatenate([parked(s).samples for s in (50.0, 900.0, 950.0)])
+    planner.plan(parked(50.0))
+    compiled = solve._cache_size()
+    for count in (3, 1, 2, 0):
+        plan = planner.plan(replace(PROBLEM, samples=three[:count], d_max=2.25))
+        assert len(plan.reduced_indices) == count
+        assert count == 0 or plan.driven == pytest.approx(alone.driven, abs=0.01)
+    assert solve._cache_size() == compiled
+
+
+def test_room_for_obstacles_grows_in_few_steps():
+    padding = Padding(None)
+    shapes = [(count, 5, 7, 2) for count in (1, 2, 5, 1, 8, 9, 3)]
+    slots = [len(padding.pad(np.ones(shape), np.ones(shape[:2]))[0]) for shape in shapes]
+    assert slots == [1, 8, 8, 1, 8, 16, 8]
+
+
+def test_velocities_and_accelerations_are_those_of_the_path():
+    plan = Planner().plan(parked(50.0, d_max=2.25))
+    path = np.column_stack([plan.s, plan.d])
+    np.testing.assert_allclose(plan.velocity[1:-1], (path[2:] - path[:-2]) / (2 * STEP), atol=0.05)
+    np.testing.assert_allclose(plan.acceleration[1:-1], np.diff(path, 2, 0) / STEP**2, atol=0.1)
 
 
 def test_a_collision_that_cannot_be_avoided_is_flagged():

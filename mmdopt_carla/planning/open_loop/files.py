@@ -33,7 +33,8 @@ def write_plan(path: Path, plan: Plan, **more: Any) -> None:
     partial = path.with_name(f"{path.name}.partial")
     try:
         with partial.open("wb") as file:
-            np.savez(file, format=FORMAT, **asdict(plan), **more)
+            arrays = {name: value for name, value in asdict(plan).items() if value is not None}
+            np.savez(file, format=FORMAT, **arrays, **more)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

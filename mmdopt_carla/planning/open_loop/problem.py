@@ -8,14 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmdopt_carla.errors import InputError
+from mmdopt_carla.inputs.arrays import finite, shaped
 from mmdopt_carla.world import Floats
 
-# The planner works in float32, on squared distances.
-_LARGEST_VALUE = 1e9
 _HORIZONS = (0.1, 600.0)  # [s]
 _SMALLEST_AXIS = 0.001  # [m]
-_MAX_STEPS, _MAX_OBSTACLES = 10_000, 500
-_MAX_NUMBERS = 50_000_000  # in one array
+_MAX_STEPS, MAX_OBSTACLES = 10_000, 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +38,9 @@ class Problem:
 
     def __post_init__(self) -> None:
         for name in ("d_min", "d_max", "v_des", "d_des", "v_max", "a_max"):
-            self._set(name, _shaped(name, getattr(self, name), ()).item())
+            self._set(name, shaped(name, getattr(self, name), ()).item())
         for name, size in (("s_init", 3), ("d_init", 3), ("semi_axes", 2)):
-            self._set(name, _shaped(name, getattr(self, name), (size,)))
+            self._set(name, shaped(name, getattr(self, name), (size,)))
         self._set("times", _checked_times(self.times))
         self._set("samples", checked_samples("samples", self.samples, len(self.times)))
         if self.weights is not None:
@@ -73,7 +71,7 @@ class Problem:
 
 def checked_samples(name: str, value: ArrayLike, steps: int) -> Floats:
     """Futures of shape (obstacle, sample, step, 2). An empty list is a road with no obstacles."""
-    samples = _numbers(name, value)
+    samples = finite(name, value)
     if samples.ndim and len(samples) == 0:
         return np.zeros((0, 1, steps, 2))
     if samples.ndim != 4 or samples.shape[2:] != (steps, 2):
@@ -81,15 +79,15 @@ def checked_samples(name: str, value: ArrayLike, steps: int) -> Floats:
             f"{name} must have the shape (obstacles, samples, {steps}, 2) to match times, "
             f"got {samples.shape}"
         )
-    if len(samples) > _MAX_OBSTACLES:
-        raise InputError(f"{name} has {len(samples):,} obstacles; the limit is {_MAX_OBSTACLES}")
+    if len(samples) > MAX_OBSTACLES:
+        raise InputError(f"{name} has {len(samples):,} obstacles; the limit is {MAX_OBSTACLES}")
     if samples.shape[1] == 0:
         raise InputError(f"{name} has obstacles but no sample of them: shape {samples.shape}")
     return samples
 
 
 def _checked_times(value: ArrayLike) -> Floats:
-    times = _numbers("times", value, largest=np.finfo(float).max)  # such as Unix times
+    times = finite("times", value, largest=np.finfo(float).max)  # such as Unix times
     if times.ndim != 1 or len(times) < 2:
         raise InputError(f"times must be a list of two or more times, got the shape {times.shape}")
     if len(times) > _MAX_STEPS:
@@ -105,34 +103,8 @@ def _checked_times(value: ArrayLike) -> Floats:
 def _checked_weights(value: ArrayLike, shape: tuple[int, ...]) -> Floats:
     if shape[0] == 0:
         return np.zeros(shape)
-    weights = _shaped("weights", value, shape)
+    weights = shaped("weights", value, shape)
     totals = weights.sum(1, keepdims=True)
     if weights.min() < 0.0 or totals.min() <= 0.0:
         raise InputError("weights must not be negative, and each obstacle needs a positive one")
     return weights / totals
-
-
-def _shaped(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Floats:
-    array = _numbers(name, value)
-    if array.shape != shape and not (shape == () and array.size == 1):
-        expected = f"have the shape {shape}" if shape else "be one number"
-        raise InputError(f"{name} must {expected}, got the shape {array.shape}")
-    return array
-
-
-def _numbers(name: str, value: ArrayLike, largest: float = _LARGEST_VALUE) -> Floats:
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        raise InputError(f"{name} has rows of different lengths") from None
-    if array.dtype.kind not in "fiu":
-        raise InputError(f"{name} must hold real numbers, got the type {array.dtype}")
-    if array.size > _MAX_NUMBERS:
-        raise InputError(f"{name} holds {array.size:,} numbers; the limit is {_MAX_NUMBERS:,}")
-    array = array.astype(np.float64, copy=False)
-    if array.size and not -largest <= array.min() <= array.max() <= largest:
-        index = np.argwhere(~(np.abs(np.atleast_1d(array)) <= largest))[0]
-        place = f"{name}{index.tolist()}" if array.ndim else name
-        found = np.atleast_1d(array)[tuple(index)]
-        raise InputError(f"{place} is {found:g}; it must be finite and within ±{largest:.0e}")
-    return array

@@ -48,22 +48,17 @@ class Solved:
     reduced_weights: Floats
 
     @classmethod
-    def unpack(cls, vector: Array, obstacles: int, samples: int, steps: int) -> Solved:
+    def unpack(cls, vector: Array, obstacles: int, padded_shape: tuple[int, ...]) -> Solved:
         """What `solve` returned for samples of this shape, without the padded obstacles."""
+        slots, samples, steps, _ = padded_shape
         numbers = np.asarray(vector).astype(np.float64)
         plan_ends = _BEHAVIOUR + _COEFFICIENTS
         path_ends = plan_ends + 2 * steps
-        rows = numbers[path_ends:].reshape(padded_count(obstacles), -1)[:obstacles]
+        rows = numbers[path_ends:].reshape(slots, -1)[:obstacles]
         reduced = (rows.shape[1] - samples) // 2
         plan = (numbers[:_BEHAVIOUR], numbers[_BEHAVIOUR:plan_ends])
         sets = (rows[:, samples:-reduced], rows[:, -reduced:])
         return cls(*plan, numbers[plan_ends:path_ends].reshape(2, -1), rows[:, :samples], *sets)
-
-
-def padded_count(obstacles: int) -> int:
-    """Obstacles are padded to 1, 2, 3, 4, 6, 8, 12, ..., so that few counts need compiling."""
-    unit = 1 << max(0, (obstacles - 1).bit_length() - 2)
-    return max(1, obstacles + -obstacles % unit)
 
 
 @partial(jax.jit, static_argnames="config")

@@ -1,0 +1,106 @@
+"""The map as users make and ask it."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmdopt_carla.errors import InputError
+from mmdopt_carla.extras import remedy
+from mmdopt_carla.inputs import arrays
+from mmdopt_carla.road.centre_lines import LaneBuilder, by_name
+from mmdopt_carla.road.geometry import arc_length, interpolate
+from mmdopt_carla.road.graph import LaneGraph, LanePositions
+from mmdopt_carla.road.lanes import Lane
+from mmdopt_carla.world import Floats
+
+_MAX_LANES = 100
+_LOOK_AHEAD_STEP = 50.0  # the graph keeps its answer for each distance that it is asked [m]
+
+
+class RoadMap:
+    """Lanes and their links, in metres. Make one with a class method."""
+
+    def __init__(self, graph: LaneGraph) -> None:
+        if not isinstance(graph, LaneGraph):
+            raise InputError("make a RoadMap with its straight, from_lanes or from_opendrive")
+        self.graph = graph
+
+    @classmethod
+    def straight(cls, lanes: int = 2, length: float = 1000.0, lane_width: float = 3.5) -> RoadMap:
+        """One way along +x from x = 0, with lane centres at y = 0, `lane_width`, ..."""
+        count = arrays.number_within("lanes", lanes, 1, _MAX_LANES)
+        if not count.is_integer():
+            raise InputError(f"lanes must be a whole number, not {count:g}")
+        length = arrays.number_within("length", length, 1.0, arrays.LARGEST_VALUE)
+        width = arrays.shaped("lane_width", lane_width, ()).item()
+        lines = [[(0.0, i * width), (length, i * width)] for i in range(int(count))]
+        return cls.from_lanes(lines, width, left={i: i + 1 for i in range(len(lines) - 1)})
+
+    @classmethod
+    def from_lanes(
+        cls,
+        centre_lines: Mapping[Any, ArrayLike] | Sequence[ArrayLike],
+        widths: float | Mapping[Any, float] | Sequence[float] = 3.5,
+        *,
+        successors: Mapping[Any, Any] | None = None,
+        left: Mapping[Any, Hashable] | None = None,
+        oncoming: Mapping[Any, Hashable] | None = None,
+        junctions: Iterable[Iterable[Hashable]] = (),
+        speed_limits: float | Mapping[Any, float] | Sequence[float] | None = None,
+        lights: Mapping[Any, str] | None = None,
+    ) -> RoadMap:
+        """Each centre line is points (x, y) or (x, y, z), in the direction of travel.
+
+        The other arguments name lanes by their keys, or by their positions in a list.
+        """
+        builder = LaneBuilder(centre_lines, widths, speed_limits)
+        for name, onward in by_name("successors", successors).items():
+            builder.add_successors(name, onward)
+        for name, other in by_name("left", left).items():
+            builder.add_neighbours(name, other)
+        for name, other in by_name("oncoming", oncoming).items():
+            builder.add_oncoming(name, other)
+        for number, names in enumerate(by_name("junctions", junctions).values()):
+            builder.add_junction(number, names)
+        for name, signal in by_name("lights", lights).items():
+            builder.add_light(name, signal)
+        return cls(LaneGraph(builder.lanes))
+
+    @classmethod
+    def from_opendrive(cls, path: str | os.PathLike[str]) -> RoadMap:
+        """In the file's own frame. CARLA's client reads it; no server is needed."""
+        try:
+            from mmdopt_carla.bridge.lanes import read_lanes_from_file
+        except ModuleNotFoundError as error:
+            if not (advice := remedy(error.name)):
+                raise
+            raise ModuleNotFoundError(f"from_opendrive needs {advice}", name=error.name) from None
+        return cls(read_lanes_from_file(os.fspath(path)))
+
+    @property
+    def lanes(self) -> tuple[Lane, ...]:
+        """They name each other by their positions here."""
+        return self.graph.lanes
+
+    def locate(self, xy: ArrayLike, yaw: ArrayLike, z: ArrayLike = 0.0) -> LanePositions:
+        """`lane` (-1 off the lanes), `s`, `d` and `heading_error` of poses, a row each."""
+        return self.graph.locate(xy, z, yaw)
+
+    def paths_ahead(self, lane: int, s: float, distances: ArrayLike) -> Floats:
+        """The lanes' centres (way, *distances.shape, 2), on each way on from a place in a lane.
+
+        A way that ends stays at its last point.
+        """
+        if not 0 <= lane < len(self.lanes):
+            raise InputError(f"there is no lane {lane}; `locate` gives -1 off the lanes")
+        wanted = s + arrays.finite("distances", distances)
+        steps = math.ceil((wanted.max(initial=0.0) - self.lanes[lane].length) / _LOOK_AHEAD_STEP)
+        chains = self.graph.chains_from(int(lane), _LOOK_AHEAD_STEP * max(steps, 0))
+        lines = (np.vstack([self.lanes[it].xy for it in chain]) for chain in chains)
+        return np.array([interpolate(wanted, arc_length(line), line) for line in lines])
