@@ -5,10 +5,13 @@ _CARLA = (
     "(it has wheels for Python 3.10 to 3.12, on x86-64 Linux and Windows)"
 )
 _COMMONROAD = "commonroad", "commonroad-io commonroad-vehicle-models"
+_MCAP = "mcap", "mcap foxglove-sdk"
 _EXTRA_AND_PACKAGES = {
     "casadi": ("scenario", "casadi"),
     "commonroad": _COMMONROAD,
+    "foxglove": _MCAP,
     "imageio_ffmpeg": ("video", "imageio-ffmpeg"),
+    "mcap": _MCAP,
     "ray": ("ray", "ray"),
     "vehiclemodels": _COMMONROAD,
 }
@@ -16,6 +19,7 @@ _EXTRA_AND_PACKAGES = {
 
 def remedy(module: str | None) -> str | None:
     """The words that follow "this needs"; None for a module that is not optional."""
+    module = module and module.partition(".")[0]
     if module == "carla":
         return _CARLA
     if module not in _EXTRA_AND_PACKAGES:

@@ -8,7 +8,7 @@ from typing import Any
 
 from mmdopt_carla.report import CycleReport
 from mmdopt_carla.road.lanes import Lane
-from mmdopt_carla.world import Command, Floats, Observation
+from mmdopt_carla.world import Command, Floats, Observation, RoadUsers
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,3 +47,9 @@ class Frame:
     route_completion: float  # 0 to 1
     collisions: int  # so far
     events: tuple[Event, ...] = ()  # of this cycle
+
+    @property
+    def perceived(self) -> RoadUsers | None:
+        """The road users as the driver saw them; None if that was the truth, or is not known."""
+        seen = self.report.seen if self.report else None
+        return None if seen is self.observation.others else seen

@@ -22,7 +22,7 @@ _NEAR = 0.5  # nothing closer to the camera's plane is drawn [m]
 _CROP_FROM_TOP = 0.85  # of what does not fit, most is sky
 _LANE_REACH = 8.0  # further from any lane, the ground is taken to be level [m]
 _POINTER_HEIGHT = 2.3  # [m]
-_HEIGHTS = {Kind.VEHICLE: 1.5, Kind.CYCLIST: 1.5, Kind.PEDESTRIAN: 1.7, Kind.STATIC: 0.8}  # [m]
+HEIGHTS = {Kind.VEHICLE: 1.5, Kind.CYCLIST: 1.5, Kind.PEDESTRIAN: 1.7, Kind.STATIC: 0.8}  # [m]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +74,7 @@ class Chase:
         futures.paint_plan_band(layer, report, on_plan, self._ego_half_size[1])
         self._paint_predictions(layer, camera, report, observation, focus)
         futures.paint_plan_line(layer, report, on_plan)
+        futures.paint_ways_out(layer, report, on_plan, self._ego_half_size)
         self._erase_road_users(layer, camera, observation)
         _point_at(layer, camera, observation.others.take(observation.others.ids == focus))
 
@@ -112,7 +113,7 @@ class Chase:
         boxes += zip(others.xy, others.z, others.yaw, others.half_size, others.kinds, strict=True)
         for xy, z, yaw, half_size, kind in boxes:
             corners = np.tile(box_corners(xy, yaw, half_size), (2, 1))
-            heights = np.repeat([z, z + _HEIGHTS[kind]], 4)
+            heights = np.repeat([z, z + HEIGHTS[kind]], 4)
             pixels = camera.to_pixels(np.column_stack([corners, heights]))
             if np.isfinite(pixels).all():
                 outline = shapely.get_coordinates(shapely.multipoints(pixels).convex_hull)

@@ -11,7 +11,7 @@ import pygame
 from mmdopt_carla.report import CycleReport, PredictedUser
 from mmdopt_carla.road.geometry import arc_length
 from mmdopt_carla.view import theme
-from mmdopt_carla.view.geometry import left_normals, points_at, ribbon
+from mmdopt_carla.view.geometry import box_corners, left_normals, points_at, ribbon
 from mmdopt_carla.view.theme import Colour
 from mmdopt_carla.world import Floats, Observation
 
@@ -21,6 +21,8 @@ Project = Callable[[Floats], Floats]
 _CLOUD_LINES = 256  # shared among the road users, which bounds the time of a frame
 _PLAN_SLICES = 40  # each is a little fainter than the one before
 _DOTTED_TIME = 3.0  # [s]
+_WAYS_OUT = 3  # the most probable are drawn
+_DASH, _LONGEST_WAY_OUT = 0.7, 300.0  # [m]
 _SHORTEST_PATH = 0.5  # [m]
 _FURTHEST_PIXEL = 40_000  # pygame fills a polygon row by row, on the surface or not
 _CIRCLE = np.stack([f(np.linspace(0.0, 2 * np.pi, 20)) for f in (np.cos, np.sin)], axis=-1)
@@ -128,6 +130,24 @@ def paint_plan_line(layer: pygame.Surface, report: CycleReport, project: Project
     dots = points_at(report.plan_xy, report.times, seconds)[:, None]
     for radius, paint in ((0.36, colour), (0.18, theme.PANEL)):
         _fill(layer, [(*paint, 255)] * len(dots), project(dots + radius * _CIRCLE))
+
+
+def paint_ways_out(
+    layer: pygame.Surface, report: CycleReport, project: Project, half_size: Floats
+) -> None:
+    """Broken tyre marks from where the braking would begin, to an outline of the standing car."""
+    ways = sorted(report.ways_out, key=lambda way: way.probability)[-_WAYS_OUT:]
+    for way in ways:
+        if len(way.xy) < 2 or (path := _even_path(way.xy)) is None:
+            continue
+        s, (dx, dy) = arc_length(path), path[-1] - path[-2]
+        starts = np.arange(0.0, min(s[-1] - half_size[0] - _DASH, _LONGEST_WAY_OUT), 2 * _DASH)
+        sides = (path + side * half_size[1] * left_normals(path) for side in (1, -1))
+        lines = [points_at(side, s, starts[:, None] + (0.0, _DASH)) for side in sides]
+        corners = box_corners(path[-1], np.arctan2(dy, dx), half_size)
+        lines.append(np.stack([corners, np.roll(corners, 1, axis=0)], axis=1))
+        outlines = project(ribbon(np.concatenate(lines), 0.06))
+        _fill(layer, [(*theme.TEXT, 235 if way is ways[-1] else 110)] * len(outlines), outlines)
 
 
 def _share(value: float) -> float:

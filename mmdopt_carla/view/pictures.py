@@ -23,4 +23,9 @@ def take_picture(
     """Needs no display."""
     surface = pygame.Surface(size, 0, 32)
     renderer.draw(surface, frame, events, oversampling=oversampling, image=image)
-    return Image.frombytes("RGB", size, pygame.image.tobytes(surface, "RGB"))
+    return to_image(surface)
+
+
+def to_image(surface: pygame.Surface) -> Image.Image:
+    """A copy."""
+    return Image.frombytes("RGB", surface.get_size(), pygame.image.tobytes(surface, "RGB"))

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from mmdopt_carla.episode.log import RunLog
 
 _SPEEDS = (0.125, 8.0)  # slowest and fastest, as multiples of real time
 
 
 class Playhead:
-    """Knows nothing of windows or keys."""
+    """Stops at the frames of any of its runs. Knows nothing of windows or keys."""
 
-    def __init__(self, log: RunLog) -> None:
-        self.log = log
-        self.start, self.end = float(log.times[0]), float(log.times[-1])  # [s]
+    def __init__(self, *logs: RunLog) -> None:
+        self._logs, self._times = logs, np.unique(np.concatenate([log.times for log in logs]))
+        self.start, self.end = float(self._times[0]), float(self._times[-1])  # [s]
         self.time = self.start
         self.playing = True
         self.speed = 1.0
@@ -20,7 +22,17 @@ class Playhead:
     @property
     def index(self) -> int:
         """Of the frame on show."""
-        return self.log.index_at(self.time)
+        return int(np.argmin(np.abs(self._times - self.time)))
+
+    @property
+    def frame_time(self) -> float:
+        """Of the frame on show [s]."""
+        return float(self._times[self.index])
+
+    def times_of(self, kind: str | None) -> list[float]:
+        """When events of a kind, or of any kind, happened [s]."""
+        times = (log.times[log.frames_with_event(kind)] for log in self._logs)
+        return sorted(np.concatenate(list(times)).tolist())
 
     def advance(self, elapsed: float) -> None:
         """Lets wall-clock time pass [s]. Playing stops at the end."""
@@ -41,7 +53,7 @@ class Playhead:
     def step(self, frames: int) -> None:
         """Pauses, some frames later or earlier."""
         self.playing = False
-        self.time = float(self.log.times[min(max(self.index + frames, 0), len(self.log) - 1)])
+        self.time = float(self._times[min(max(self.index + frames, 0), len(self._times) - 1)])
 
     def change_speed(self, factor: float) -> None:
         """Plays faster or slower."""
@@ -49,7 +61,6 @@ class Playhead:
 
     def jump_to_next(self, kind: str | None) -> None:
         """Pauses at the next event of a kind, or of any kind; after the last comes the first."""
-        indices = self.log.frames_with_event(kind)
-        if indices:
-            now = self.index
-            self.step(next((index for index in indices if index > now), indices[0]) - now)
+        if times := self.times_of(kind):
+            now, self.playing = self.frame_time, False
+            self.time = next((time for time in times if time > now), times[0])

@@ -7,20 +7,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
 import pygame
 
 from mmdopt_carla.episode.frame import Backdrop, Event, Frame
 from mmdopt_carla.image import CameraImage
 from mmdopt_carla.report import PredictedUser
-from mmdopt_carla.view import captions, chase, futures, panel, theme
+from mmdopt_carla.view import captions, card, chase, futures, panel, theme, wording
 from mmdopt_carla.view.focus import most_relevant
+from mmdopt_carla.view.geometry import rotation
 from mmdopt_carla.view.pen import Pen
+from mmdopt_carla.view.tags import Tags
 from mmdopt_carla.view.top_down import TopDown, paint_collisions
-from mmdopt_carla.view.viewpoint import Follower
+from mmdopt_carla.view.viewpoint import Follower, Viewpoint
 
 SIZE = (1280, 720)  # at which a layout unit is one pixel
 ZOOM_RANGE = (0.2, 6.0)
 _MAX_CANVAS_PIXELS = 24_000_000
+_CLICK_REACH = 10  # beyond a road user's outline [layout units]
 
 
 @dataclass
@@ -30,18 +34,25 @@ class Options:
     zoom: float = 1.0
     fixed_map: bool = False
     predictions: bool = True
+    names: bool = True
+    plots: bool = False  # only a recorded run has them
+    pan: tuple[float, float] = (0.0, 0.0)  # to the right and up [m]
 
 
 class Renderer:
     """Draws the frames of one episode, at any size."""
 
-    def __init__(self, backdrop: Backdrop) -> None:
-        self.options = Options()
-        self._backdrop = backdrop
+    def __init__(self, backdrop: Backdrop, options: Options | None = None) -> None:
+        self.backdrop, self.options = backdrop, options or Options()
+        self.label, self.colour = "", theme.EGO  # tell this run from one beside it
+        self.selected: int | None = None  # the road user that was clicked
+        self.area = pygame.Rect(0, 0, 0, 0)  # of the scene in the window, as last drawn [pixels]
         self._top_down = TopDown(backdrop)
         self._follower = Follower(backdrop.route_xy)
-        self._focus: PredictedUser | None = None
+        self._marked: int | None = None  # the road user that the panel is about
+        self._shown: tuple[Viewpoint, Frame] | None = None  # from above, as last drawn
         self._canvas = self._layer = pygame.Surface((0, 0))
+        self._unit = 1.0
 
     def draw(
         self,
@@ -52,47 +63,96 @@ class Renderer:
         oversampling: int,
         status: str = "",
         image: CameraImage | None = None,
+        unit: float | None = None,
     ) -> None:
         """Covers a 32-bit surface. `events` are those up to this frame.
 
         The scene is drawn `oversampling` times too large and averaged down, which smooths it.
         """
-        unit = layout_unit(target)
+        self._unit = unit = unit or layout_unit(target)
         width, height = target.get_width(), target.get_height() - round(panel.HEIGHT * unit)
-        scene = target.subsurface(0, 0, width, height)
-        self._resize_canvas(scene, oversampling)
-        frame = self._prepare(frame)
+        pen = Pen(target.subsurface(0, 0, width, height), unit)
+        self.area, self._shown = pen.area, None
+        self._resize_canvas(pen.surface, oversampling)
+        predicted = self._move_mark(frame)
+        limit = wording.limit_in_words(frame, self.backdrop.names)
+        frame = self._with_paths_to_draw(frame)
         ego = frame.observation.ego
         if image is not None:
-            self._draw_chase(scene, frame, image)
+            self._draw_chase(pen.surface, frame, image)
         elif math.isfinite(ego.x + ego.y + ego.yaw):
-            self._draw_top_down(scene, frame, events)
+            self._draw_top_down(pen.surface, frame, events)
         else:
-            scene.fill(theme.GROUND)
+            pen.surface.fill(theme.GROUND)
 
-        pen = Pen(scene, unit)
-        captions.draw_title(pen, self._backdrop, frame.time, status)
-        captions.draw_alerts(pen, frame, events)
-        captions.draw_legend(pen, frame.report, pen.height - 27, route=image is None)
-        below = target.subsurface(0, height, width, target.get_height() - height)
-        panel.draw_panel(Pen(below, unit), frame, self._focus, self._backdrop.risk_budget)
+        taken = captions.draw_title(pen, self.backdrop, frame.time, status, self.label, self.colour)
+        taken += captions.draw_alerts(pen, frame, events, limit)
+        taken.append(captions.draw_legend(pen, frame, pen.height - 27, route=image is None))
+        if self._shown is not None:
+            if self.selected is not None:
+                taken.append(card.draw_card(pen, self.selected, frame, self.backdrop))
+            self._draw_tags(Tags(pen, self._shown[0], frame, taken), frame)
+        name = None if self._marked is None else self._name(self._marked, frame)
+        below = Pen(target.subsurface(0, height, width, target.get_height() - height), unit)
+        panel.draw_panel(below, frame, name, predicted, self.backdrop.risk_budget)
 
-    @property
-    def _focus_id(self) -> int | None:
-        return None if self._focus is None else self._focus.id
+    def user_at(self, position: tuple[int, int]) -> int | None:
+        """The road user at a pixel of the window, or close to it, in the picture last drawn."""
+        if self._shown is None:
+            return None
+        view, frame = self._shown
+        others, oversampling = frame.observation.others, view.size[0] / self.area.width
+        xy = view.to_ground(np.subtract(position, self.area.topleft) * oversampling)
+        reach, nearest = _CLICK_REACH * self._unit * oversampling / view.scale, None
+        for row, user in enumerate(others.ids.tolist()):
+            outside = (
+                np.abs((xy - others.xy[row]) @ rotation(-others.yaw[row])) - others.half_size[row]
+            )
+            if outside.max() < reach:
+                reach, nearest = outside.max(), user
+        return nearest
+
+    def drag(self, right: int, down: int) -> None:
+        """Moves the scene with the mouse [pixels]."""
+        if self._shown is not None:
+            view, (x, y) = self._shown[0], self.options.pan
+            metres = view.size[0] / self.area.width / view.scale
+            self.options.pan = x - right * metres, y + down * metres
 
     @cached_property
     def _chase(self) -> chase.Chase:
-        return chase.Chase(self._backdrop)
+        return chase.Chase(self.backdrop)
 
-    def _prepare(self, frame: Frame) -> Frame:
-        """Moves the focus, and returns the frame with the paths that are to be drawn."""
+    def _name(self, user: int, frame: Frame) -> str:
+        return wording.name_of(user, frame, self.backdrop.names)
+
+    def _move_mark(self, frame: Frame) -> PredictedUser | None:
+        """To whoever was clicked, or else limits the plan, or else matters most to it."""
+        report, yaw = frame.report, frame.observation.ego.yaw
+        wanted = _limiting_user(frame) if self.selected is None else self.selected
+        if wanted is None:
+            user = most_relevant(report, yaw, self._marked) if report else None
+            self._marked = user.id if user else None
+            return user
+        self._marked = wanted
+        return next((it for it in report.predictions if it.id == wanted), None) if report else None
+
+    def _with_paths_to_draw(self, frame: Frame) -> Frame:
         if frame.report is None:
-            self._focus = None
             return frame
-        self._focus = most_relevant(frame.report, frame.observation.ego.yaw, self._focus_id)
         report = frame.report if self.options.predictions else replace(frame.report, predictions=())
         return replace(frame, report=futures.anchored(report, frame.observation))
+
+    def _draw_tags(self, tags: Tags, frame: Frame) -> None:
+        marked = [
+            it for it in dict.fromkeys([_limiting_user(frame), self._marked]) if it is not None
+        ]
+        for user in marked:
+            tags.mark(user, self._name(user, frame), theme.TEXT)
+        if self.options.names:
+            names = self.backdrop.names
+            tags.name_ways_out(names, self.backdrop.ego_half_size[1])
+            tags.name_others({user: names[user] for user in names if user not in marked})
 
     def _resize_canvas(self, scene: pygame.Surface, oversampling: int) -> None:
         width, height = scene.get_size()
@@ -104,23 +164,30 @@ class Renderer:
 
     def _draw_top_down(self, scene: pygame.Surface, frame: Frame, events: Sequence[Event]) -> None:
         canvas, options = self._canvas, self.options
-        view = self._follower.look(frame, canvas.get_size(), options.zoom, options.fixed_map)
+        # Of two scenes side by side, each shows less road rather than cars of half the size.
+        zoom = options.zoom * math.sqrt(max(SIZE[0] * self._unit / scene.get_width(), 1.0))
+        view = self._follower.look(frame, canvas.get_size(), zoom, options.fixed_map, options.pan)
+        self._shown = view, frame
         self._top_down.paint_ground(canvas, view, frame)
         if frame.report is not None:
-            area = self._top_down.paint_futures(self._layer, view, frame.report, self._focus_id)
+            area = self._top_down.paint_futures(self._layer, view, frame.report, self._marked)
             canvas.blit(self._layer, area, area)
-        self._top_down.paint_road_users(canvas, view, frame, self._focus_id)
+        self._top_down.paint_road_users(canvas, view, frame, self._marked, self.colour)
         paint_collisions(canvas, view, [event for event in events if event.kind == "collision"])
         pygame.transform.smoothscale(canvas, scene.get_size(), scene)
 
     def _draw_chase(self, scene: pygame.Surface, frame: Frame, image: CameraImage) -> None:
         chase.paint_image(scene, image)
         self._layer.fill((0, 0, 0, 0))
-        self._chase.paint_futures(self._layer, image, frame, self._focus_id)
+        self._chase.paint_futures(self._layer, image, frame, self._marked)
         overlay = pygame.transform.smoothscale(self._layer, scene.get_size())
         scene.blit(overlay, (0, 0))
 
 
-def layout_unit(surface: pygame.Surface) -> float:
-    """Pixels per layout unit, such that the whole layout fits."""
-    return min(surface.get_width() / SIZE[0], surface.get_height() / (0.75 * SIZE[1]))
+def layout_unit(surface: pygame.Surface, width: int = SIZE[0]) -> float:
+    """Pixels per layout unit, such that the whole of a layout of that width fits."""
+    return min(surface.get_width() / width, surface.get_height() / (0.75 * SIZE[1]))
+
+
+def _limiting_user(frame: Frame) -> int | None:
+    return frame.report.limited_by.id if frame.report and frame.report.limited_by else None

@@ -1,4 +1,4 @@
-"""Plays a run folder in a window, without a simulator."""
+"""Plays one run folder or two in a window, without a simulator."""
 
 from __future__ import annotations
 
@@ -9,10 +9,12 @@ import pygame
 
 from mmdopt_carla.episode.log import RunLog
 from mmdopt_carla.view import theme
+from mmdopt_carla.view.board import Board, outcome_of
+from mmdopt_carla.view.mouse import Mouse
 from mmdopt_carla.view.panel import MARGIN
 from mmdopt_carla.view.pen import Pen
 from mmdopt_carla.view.playhead import Playhead
-from mmdopt_carla.view.renderer import Renderer
+from mmdopt_carla.view.renderer import Options
 from mmdopt_carla.view.screen import COMMON_KEYS, PAUSED_INTERVAL, Screen, draw_keys
 
 _FOOTER_HEIGHT = 58  # [layout units]
@@ -40,6 +42,7 @@ _KEYS = (
     ("Up Down", "speed"),
     ("C", "collision"),
     ("E", "event"),
+    ("G", "plots"),
     *COMMON_KEYS,
 )
 
@@ -47,32 +50,32 @@ _KEYS = (
 class Replay:
     """A window with a timeline. Given a time [s], it opens there, paused."""
 
-    def __init__(self, log: RunLog, at: float | None = None, zoom: float = 1.0) -> None:
-        self.head = Playhead(log)
+    def __init__(self, *logs: RunLog, at: float | None = None, zoom: float = 1.0) -> None:
+        self.head = Playhead(*logs)
         if at is not None:
             self.head.seek(at)
             self.head.playing = False
-        self._log = log
-        self._renderer = Renderer(log.backdrop)
-        self._renderer.options.zoom = zoom
+        self.board = Board(logs, Options(zoom=zoom, plots=True))
+        self._mouse = Mouse(self.board.renderers)
         self._timeline = pygame.Rect(0, 0, 0, 0)  # in the window [pixels]
-        self._dragging = False
-        self._marks = dict.fromkeys(log.frames_with_event(), theme.WARNING)
-        self._marks |= dict.fromkeys(log.frames_with_event("collision"), theme.DANGER)
+        self._scrubbed: Callable[[int], float] | None = None  # from the mouse's x to a time
+        self._marks = dict.fromkeys(self.head.times_of(None), theme.WARNING)
+        self._marks |= dict.fromkeys(self.head.times_of("collision"), theme.DANGER)
 
     def play(self) -> None:
         """Returns when the user quits."""
-        screen = Screen(f"{self._log.backdrop.title} (replay)", _FOOTER_HEIGHT)
+        title = f"{self.board.logs[0].backdrop.title} (replay)"
+        screen = Screen(title, _FOOTER_HEIGHT, self.board.size[0])
         try:
             shown, before = None, time.monotonic()
             while not screen.quit_requested:
                 now = time.monotonic()
-                self.head.advance(0.0 if self._dragging else now - before)
+                self.head.advance(0.0 if self._scrubbed else now - before)
                 before = now
-                events = screen.events(self._renderer.options)
+                events = screen.events(self.board.options)
                 for event in events:
                     self._handle(event)
-                state = (self.head.index, self.head.playing)
+                state = (self.head.index, self.head.playing, self.board.options.pan)
                 if state != shown or any(event.type != pygame.MOUSEMOTION for event in events):
                     self._draw(screen)
                     shown = state
@@ -82,30 +85,34 @@ class Replay:
             screen.close()
 
     def _handle(self, event: pygame.event.Event) -> None:
+        board = self.board
+        self._mouse.handle(event)
         if event.type == pygame.KEYDOWN and event.key in _ACTIONS:
             _ACTIONS[event.key](self.head)
+        elif event.type == pygame.KEYDOWN and event.key == pygame.K_g:
+            board.options.plots = not board.options.plots
         elif event.type == pygame.MOUSEBUTTONDOWN and event.button == pygame.BUTTON_LEFT:
-            self._dragging = bool(self._timeline.inflate(MARGIN, 0).collidepoint(event.pos))
+            if self._timeline.inflate(MARGIN, 0).collidepoint(event.pos):
+                self._scrubbed = self._time_at
+            elif board.options.plots and board.plots.covers(event.pos):
+                self._scrubbed = board.plots.time_at
         elif event.type == pygame.MOUSEBUTTONUP and event.button == pygame.BUTTON_LEFT:
-            self._dragging = False
-        if self._dragging and event.type in (pygame.MOUSEBUTTONDOWN, pygame.MOUSEMOTION):
-            share = (event.pos[0] - self._timeline.left) / self._timeline.width
-            self.head.seek(self.head.start + share * (self.head.end - self.head.start))
+            self._scrubbed = None
+        if self._scrubbed and event.type in (pygame.MOUSEBUTTONDOWN, pygame.MOUSEMOTION):
+            self.head.seek(self._scrubbed(event.pos[0]))
+
+    def _time_at(self, x: int) -> float:
+        share = (x - self._timeline.left) / self._timeline.width
+        return self.head.start + share * (self.head.end - self.head.start)
 
     def _draw(self, screen: Screen) -> None:
         picture, footer = screen.begin()
-        head, index = self.head, self.head.index
-        self._renderer.draw(
-            picture,
-            self._log[index],
-            self._log.events_until(index),
-            oversampling=screen.oversampling,
-            status=f"replay at {head.speed:g}x" if head.playing else "paused",
-        )
+        status = f"replay at {self.head.speed:g}x" if self.head.playing else "paused"
+        self.board.draw(picture, self.head.frame_time, screen.oversampling, status)
         self._draw_timeline(footer)
-        draw_keys(footer, _KEYS)
-        outcome = (self._log.summary or {}).get("outcome", "unfinished")
-        ending = footer.shorten(f"{outcome} at {head.end:.1f} s".replace("_", " "), 200, 12)
+        room = footer.width - MARGIN - draw_keys(footer, _KEYS)
+        endings = (f"{outcome_of(log)} at {log.times[-1]:.1f} s" for log in self.board.logs)
+        ending = footer.shorten(", ".join(endings), room, 12)
         footer.text(ending, footer.width - MARGIN, footer.height - 18, 12, theme.MUTED, align=1.0)
         screen.present()
 
@@ -118,6 +125,6 @@ class Replay:
             return width * (moment - head.start) / max(head.end - head.start, _SHORTEST_RUN)
 
         pen.bar(MARGIN, _TIMELINE_Y, width, offset(head.time) / width, theme.ROUTE)
-        for index, colour in self._marks.items():
-            pen.box(MARGIN + offset(self._log.times[index]) - 1.5, _TIMELINE_Y, 3, 16, colour)
+        for moment, colour in self._marks.items():
+            pen.box(MARGIN + offset(moment) - 1.5, _TIMELINE_Y, 3, 16, colour)
         pen.box(MARGIN + offset(head.time) - 7, _TIMELINE_Y, 14, 14, theme.TEXT)

@@ -54,7 +54,7 @@ class RoadPainter:
         self._table = np.zeros((0, 5))  # x, y, radius, z and paint of each shape
 
         self._stop_lines = [(lane, line) for lane in lanes for line in lane.stop_lines]
-        self._stop_bars = [_across(lane, line) for lane, line in self._stop_lines]
+        self._stop_bars = [across(lane, line) for lane, line in self._stop_lines]
         self._stop_circles = _circles(self._stop_bars)
         self._route_dots = _evenly_spaced(backdrop.route_xy)
 
@@ -115,7 +115,7 @@ def _evenly_spaced(route_xy: Floats) -> Floats:
     return points_at(route_xy, s, np.arange(s[-1], 0.0, -_ROUTE_DOT_SPACING))
 
 
-def _across(lane: Lane, line: StopLine) -> Floats:
+def across(lane: Lane, line: StopLine) -> Floats:
     """The left and right ends of a stop line."""
     at = np.array([line.s])
     half_width = np.interp(line.s, lane.s, lane.width) / 2 - 0.2

@@ -16,13 +16,21 @@ from mmdopt_carla.view.renderer import SIZE, ZOOM_RANGE, Options, layout_unit
 
 FOOTER_HEIGHT = 30  # [layout units]
 PAUSED_INTERVAL = 0.02  # between looks at the keyboard while nothing moves [s]
-COMMON_KEYS = (("+ -", "zoom"), ("M", "fix the map"), ("P", "predictions"), ("Q", "quit"))
+COMMON_KEYS = (
+    ("Click", "inspect"),
+    ("Drag", "move"),
+    ("+ - 0", "zoom"),
+    ("M", "fix the map"),
+    ("P", "predictions"),
+    ("N", "names"),
+    ("Q", "quit"),
+)
 
 _SMALLEST = (320, 200)  # a smaller window shows a corner of the picture [pixels]
 _LARGEST_OVERSAMPLED = 2_400_000  # [pixels]; on finer screens the steps do not show
 _ZOOM_STEP = 1.25
 _ZOOM_KEYS = {"+": 1, "=": 1, "-": -1, "_": -1}
-_SWITCHES = (pygame.K_SPACE, pygame.K_f, pygame.K_m, pygame.K_p, pygame.K_v)
+_SWITCHES = (pygame.K_SPACE, pygame.K_f, pygame.K_g, pygame.K_m, pygame.K_n, pygame.K_p, pygame.K_v)
 _LONGEST_LAG = 0.25  # lost time beyond this is not made up for [s]
 
 
@@ -45,14 +53,16 @@ def has_display() -> bool:
 class Screen:
     """A resizable window: a picture, and below it a footer for controls."""
 
-    def __init__(self, title: str, footer_height: int = FOOTER_HEIGHT) -> None:
+    def __init__(
+        self, title: str, footer_height: int = FOOTER_HEIGHT, width: int = SIZE[0]
+    ) -> None:
         self.quit_requested = False
         self._held_switches: set[int] = set()
-        self._footer_height = footer_height
+        self._footer_height, self._width = footer_height, width
         self._buffer = pygame.Surface((0, 0))
         try:
             pygame.display.init()  # pygame.init() would open the audio device too
-            wanted = (SIZE[0], SIZE[1] + footer_height)
+            wanted = (width, SIZE[1] + footer_height)
             desktop = pygame.display.get_desktop_sizes()[0]
             fit = min(
                 1.0, *(0.94 * has / needs for has, needs in zip(desktop, wanted, strict=True))
@@ -79,7 +89,7 @@ class Screen:
         width, height = map(max, pygame.display.get_window_size(), _SMALLEST)
         if self._buffer.get_size() != (width, height):
             self._buffer = pygame.Surface((width, height), 0, 32)
-        unit = layout_unit(self._buffer)
+        unit = layout_unit(self._buffer, self._width)
         split = height - round(self._footer_height * unit)
         footer = self._buffer.subsurface(0, split, width, height - split)
         footer.fill(theme.PANEL)
@@ -120,10 +130,12 @@ class Screen:
             options.fixed_map = not options.fixed_map
         elif event.key == pygame.K_p:
             options.predictions = not options.predictions
+        elif event.key == pygame.K_n:
+            options.names = not options.names
         elif event.unicode in _ZOOM_KEYS:  # by character, since layouts put these anywhere
             _zoom(options, _ZOOM_KEYS[event.unicode])
         elif event.unicode == "0":
-            options.zoom = 1.0
+            options.zoom, options.pan = 1.0, (0.0, 0.0)
 
 
 class Pace:
@@ -141,12 +153,13 @@ class Pace:
         return simulated + self._offset - now
 
 
-def draw_keys(pen: Pen, keys: tuple[tuple[str, str], ...]) -> None:
-    """A line of hints along the bottom of the footer."""
+def draw_keys(pen: Pen, keys: tuple[tuple[str, str], ...]) -> float:
+    """A line of hints along the bottom of the footer. Returns where it ends."""
     x, y = float(MARGIN), pen.height - 18
     for key, action in keys:
         x += pen.text(key, x, y, 12) + 6
         x += pen.text(action, x, y, 12, theme.MUTED) + 20
+    return x
 
 
 def _zoom(options: Options, steps: int) -> None:

@@ -44,29 +44,31 @@ _VIOLET: Colour = (178, 148, 255)
 _LIME: Colour = (190, 226, 100)
 _YELLOW: Colour = (250, 222, 104)
 _SLATE: Colour = (158, 172, 196)
-INTENT_COLOURS = (_BLUE, _ORANGE, _PINK, _VIOLET, _LIME, _YELLOW, _SLATE)
+SPARE_COLOURS = (_BLUE, _ORANGE, _PINK, _VIOLET, _LIME, _YELLOW, _SLATE)
+RUNS = (EGO, (255, 150, 220))  # of two runs side by side
 
-# Intents that one road user can hold at the same time never share a colour.
+# The legend lists the intents of all road users together, so no two share a colour.
 _INTENTS = {
     "keep lane": _BLUE,
-    "go straight": _BLUE,
-    "walk on": _BLUE,
+    "go straight": (150, 222, 255),
+    "walk on": (112, 122, 255),
     "change left": _PINK,
     "change right": _ORANGE,
     "turn left": _VIOLET,
     "turn right": _YELLOW,
-    "cross": _ORANGE,
-    "pull out": _ORANGE,
+    "cross": (226, 92, 255),
+    "pull out": (204, 118, 52),
     "yield": _LIME,
     "drift": (255, 132, 120),
-    "stand": _SLATE,
+    "stand": (206, 200, 186),
     "parked": _SLATE,
 }
+INTENT_COLOURS = tuple(_INTENTS.values())
 
 
 def intent_colour(name: str) -> Colour:
     """An unknown intent gets the same colour in every run."""
-    spare = INTENT_COLOURS[zlib.crc32(name.encode(errors="replace")) % len(INTENT_COLOURS)]
+    spare = SPARE_COLOURS[zlib.crc32(name.encode(errors="replace")) % len(SPARE_COLOURS)]
     return _INTENTS.get(name, spare)
 
 

@@ -14,7 +14,7 @@ from mmdopt_carla.view import futures, sprites, theme
 from mmdopt_carla.view.geometry import box_corners, ribbon
 from mmdopt_carla.view.road import OTHER_LEVEL, RoadPainter
 from mmdopt_carla.view.viewpoint import Viewpoint
-from mmdopt_carla.world import Floats, Kind, Observation
+from mmdopt_carla.world import Floats, Kind, Observation, RoadUsers
 
 _SMALLEST = {Kind.PEDESTRIAN: (1.1, 1.1), Kind.CYCLIST: (1.8, 0.8)}  # or they are specks [m]
 _SMALLEST_OTHER, _LARGEST = (0.4, 0.4), 40.0  # [m]
@@ -43,27 +43,37 @@ class TopDown:
         """The predictions, those in focus on top, and the plan. Returns the area painted."""
         areas = {user: view.area_of(user.xy, _REACH) for user in report.predictions}
         users = sorted(filter(areas.get, areas), key=lambda user: user.id == focus)
-        area = view.area_of(report.plan_xy, _REACH).unionall([areas[user] for user in users])
+        half_size = np.array(self._backdrop.ego_half_size)
+        plan_xy = np.concatenate([report.plan_xy, *(way.xy for way in report.ways_out)])
+        area = view.area_of(plan_xy, _REACH + half_size[0]).unionall([areas[it] for it in users])
         layer.set_clip(area)
         layer.fill((0, 0, 0, 0))
-        futures.paint_plan_band(layer, report, view.to_pixels, self._backdrop.ego_half_size[1])
+        futures.paint_plan_band(layer, report, view.to_pixels, half_size[1])
         for user in users:
             futures.paint_cloud(layer, report, user, view.to_pixels, user.id == focus)
         for user in users:
             futures.paint_reduced_set(layer, report, user, view.to_pixels, user.id == focus)
         futures.paint_plan_line(layer, report, view.to_pixels)
+        futures.paint_ways_out(layer, report, view.to_pixels, half_size)
         layer.set_clip(None)
         return area
 
     def paint_road_users(
-        self, canvas: pygame.Surface, view: Viewpoint, frame: Frame, focus: int | None
+        self,
+        canvas: pygame.Surface,
+        view: Viewpoint,
+        frame: Frame,
+        focus: int | None,
+        colour: theme.Colour,
     ) -> None:
-        """Everyone else, and then the ego."""
+        """Everyone else, what the driver took them for, and then the ego."""
         _paint_others(canvas, view, frame.observation, focus)
+        if (seen := frame.perceived) is not None:
+            _paint_outlines(canvas, view, seen)
         ego = frame.observation.ego
         length, width = (2 * half for half in self._backdrop.ego_half_size)
         braking = frame.command.brake > _BRAKE_LAMPS_ON
-        look = sprites.Look(Kind.VEHICLE, length, width, theme.EGO, braking)
+        look = sprites.Look(Kind.VEHICLE, length, width, colour, braking)
         _place(canvas, view, look, np.array([ego.x, ego.y]), ego.yaw)
 
 
@@ -73,11 +83,29 @@ def paint_collisions(canvas: pygame.Surface, view: Viewpoint, events: Sequence[E
     star = np.column_stack([np.cos(angles), np.sin(angles)]) * np.tile([1.0, 0.5], 8)[:, None]
     radius = max(1.2 * view.scale, canvas.get_width() / 120)
     for event in events:
-        xy = np.array([event.x, event.y])
+        xy = contact_of(event)
         if view.sees(xy, 3.0):
             for share, colour in ((1.2, theme.PANEL), (1.0, theme.DANGER), (0.45, theme.TEXT)):
                 points = view.to_pixels(xy) + star * radius * share
                 pygame.draw.polygon(canvas, colour, points.tolist())
+
+
+def contact_of(collision: Event) -> Floats:
+    """Where the two touched; the ego's centre where that is not known [m]."""
+    match collision.details.get("point"):
+        case [int() | float() as x, int() | float() as y]:
+            return np.array([x, y], dtype=float)
+    return np.array([collision.x, collision.y])
+
+
+def _paint_outlines(canvas: pygame.Surface, view: Viewpoint, users: RoadUsers) -> None:
+    half_sizes = np.clip(users.half_size, 0.2, _LARGEST / 2)
+    seen = view.sees(users.xy, half_sizes.sum(axis=1)) & np.isfinite(users.yaw)
+    for row in np.flatnonzero(seen):
+        corners = view.to_pixels(box_corners(users.xy[row], users.yaw[row], half_sizes[row]))
+        pygame.draw.lines(
+            canvas, theme.WARNING, True, corners.tolist(), max(1, round(view.scale / 12))
+        )
 
 
 def _paint_others(

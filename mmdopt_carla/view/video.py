@@ -1,11 +1,11 @@
-"""Records an episode as it goes, or as it is read back."""
+"""Records an episode as it goes."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 
-from mmdopt_carla.episode.frame import Backdrop, Event, Frame
+from mmdopt_carla.episode.frame import Backdrop, Frame
 from mmdopt_carla.image import CameraImage
 from mmdopt_carla.view.encoders import Encoder, encoder_for
 from mmdopt_carla.view.files import writing
@@ -13,9 +13,9 @@ from mmdopt_carla.view.history import History
 from mmdopt_carla.view.pictures import take_picture
 from mmdopt_carla.view.renderer import Renderer
 
-_OVERSAMPLING = 3
-_CLOCK_TOLERANCE = 1e-3  # simulated time is a sum of rounded steps [s]
-_LONGEST_STILL = 2.0  # a longer gap between frames is cut short [s]
+OVERSAMPLING = 3
+CLOCK_TOLERANCE = 1e-3  # simulated time is a sum of rounded steps [s]
+LONGEST_STILL = 2.0  # a longer gap between frames is cut short [s]
 
 
 class VideoRecorder:
@@ -28,7 +28,6 @@ class VideoRecorder:
         self,
         path: Path | str,
         size: tuple[int, int] | None = None,
-        zoom: float = 1.0,
         camera: Callable[[], CameraImage | None] | None = None,
     ) -> None:
         self._camera = camera
@@ -36,25 +35,22 @@ class VideoRecorder:
         self._path = Path(path)
         self._format = encoder_for(self._path)
         self._size = size or self._format.size
-        self._zoom = zoom
         self._encoder: Encoder | None = None
         self._history = History()
         self._due: float | None = None  # the time of the next picture [s]
         self._unrecorded: Frame | None = None
 
-    def start(self, backdrop: Backdrop, earlier: Iterable[Event] = ()) -> None:
-        """Opens the file. `earlier` are the events before the first frame that will be shown."""
+    def start(self, backdrop: Backdrop) -> None:
+        """Opens the file."""
         self._renderer = Renderer(backdrop)
-        self._renderer.options.zoom = self._zoom
-        self._history.add(earlier)
         with writing(self._path):
             self._encoder = self._format(self._path, self._size)
 
     def show(self, frame: Frame) -> bool:
         """Always True: a recorder never quits."""
         self._history.add(frame.events)
-        due = frame.time if self._due is None else max(self._due, frame.time - _LONGEST_STILL)
-        count = int((frame.time + _CLOCK_TOLERANCE - due) * self._format.rate + 1.0)
+        due = frame.time if self._due is None else max(self._due, frame.time - LONGEST_STILL)
+        count = int((frame.time + CLOCK_TOLERANCE - due) * self._format.rate + 1.0)
         self._due, self._unrecorded = due + count / self._format.rate, frame
         # Asked for now, since the simulator may be gone when `close` draws the last frame.
         self._image = None if self._camera is None else self._camera()
@@ -78,7 +74,7 @@ class VideoRecorder:
         assert self._encoder is not None, "start() comes first"
         self._unrecorded = None
         events, image = self._history.events, self._image
-        picture = take_picture(self._renderer, frame, events, self._size, _OVERSAMPLING, image)
+        picture = take_picture(self._renderer, frame, events, self._size, OVERSAMPLING, image)
         with writing(self._path):
             for _ in range(count):
                 self._encoder.add(picture, photographic=image is not None)

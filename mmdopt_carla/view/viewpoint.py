@@ -37,6 +37,10 @@ class Viewpoint:
         """Pixel positions of points of shape (..., 2)."""
         return (xy - self.centre) @ self._matrix + self._middle
 
+    def to_ground(self, pixel: Floats) -> Floats:
+        """The inverse of `to_pixels`."""
+        return (pixel - self._middle) @ np.linalg.inv(self._matrix) + self.centre
+
     def sees(self, xy: Floats, radius: float | Floats) -> Bools:
         """Which circles may reach into the picture."""
         outside = np.abs((xy - self.centre) @ self._matrix) - self._middle
@@ -70,8 +74,18 @@ class Follower:
         self._heading = 0.0
         self._span = _SPAN_AT_REST
 
-    def look(self, frame: Frame, size: tuple[int, int], zoom: float, fixed: bool) -> Viewpoint:
-        """The view of a frame; `fixed` keeps the map's x axis pointing to the right."""
+    def look(
+        self,
+        frame: Frame,
+        size: tuple[int, int],
+        zoom: float,
+        fixed: bool,
+        pan: tuple[float, float] = (0.0, 0.0),
+    ) -> Viewpoint:
+        """The view of a frame; `fixed` keeps the map's x axis pointing to the right.
+
+        `pan` moves it to the right and up [m].
+        """
         ego = frame.observation.ego
         elapsed, self._time = abs(frame.time - self._time), frame.time
         share = 1.0 if elapsed > _LONGEST_STEP else 1.0 - math.exp(-elapsed / _SETTLING_TIME)
@@ -82,7 +96,8 @@ class Follower:
         scale = zoom * size[0] / self._span
         lead = _EGO_BEHIND_CENTRE * (min(size) if fixed else size[0]) / scale
         centre = np.array([ego.x, ego.y]) + lead * rotation(self._heading)[0]
-        return Viewpoint(centre, 0.0 if fixed else self._heading, scale, size)
+        heading = 0.0 if fixed else self._heading
+        return Viewpoint(centre + np.array(pan) @ rotation(heading), heading, scale, size)
 
     def _road_heading(self, ego: EgoState) -> float:
         """Unlike the car's own heading, this does not swing in a swerve."""

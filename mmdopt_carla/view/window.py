@@ -11,6 +11,7 @@ from mmdopt_carla.episode.frame import Backdrop, Frame
 from mmdopt_carla.image import CameraImage
 from mmdopt_carla.view import theme
 from mmdopt_carla.view.history import History
+from mmdopt_carla.view.mouse import Mouse
 from mmdopt_carla.view.panel import MARGIN
 from mmdopt_carla.view.renderer import Renderer
 from mmdopt_carla.view.screen import (
@@ -47,6 +48,7 @@ class Window:
     def start(self, backdrop: Backdrop) -> None:
         """Opens the window."""
         self._renderer = Renderer(backdrop)
+        self._mouse = Mouse([self._renderer])
         self._screen = Screen(backdrop.title)
         picture, footer = self._screen.begin()
         picture.fill(theme.GROUND)
@@ -97,7 +99,8 @@ class Window:
                 self._full_speed = not self._full_speed
             elif key == pygame.K_v:
                 self._from_above = not self._from_above
-        return any(event.type != pygame.MOUSEMOTION for event in events)
+        moved = [self._mouse.handle(event) for event in events]
+        return any(moved) or any(event.type != pygame.MOUSEMOTION for event in events)
 
     def _draw(self, screen: Screen, frame: Frame) -> None:
         picture, footer = screen.begin()

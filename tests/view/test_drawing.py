@@ -110,10 +110,9 @@ def test_intents_and_collisions_show_in_their_colours():
     assert blue[0].mean() + 15 < orange[0].mean()
 
 
-def test_intents_that_occur_together_differ_and_unknown_ones_are_stable():
-    together = ["keep lane", "change left", "change right", "turn left", "turn right", "yield"]
-    assert len({theme.intent_colour(name) for name in together}) == len(together)
-    assert theme.intent_colour("123456789") == theme.INTENT_COLOURS[0xCBF43926 % 7]  # CRC-32
+def test_intents_differ_in_colour_and_unknown_ones_are_stable():
+    assert len(set(theme.INTENT_COLOURS)) == len(theme.INTENT_COLOURS)
+    assert theme.intent_colour("123456789") == theme.SPARE_COLOURS[0xCBF43926 % 7]  # CRC-32
 
 
 def test_the_marked_user_is_the_one_that_comes_closest():

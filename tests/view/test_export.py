@@ -9,7 +9,7 @@ from mmdopt_carla.cli.main import main
 from mmdopt_carla.episode.log import RunLog
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.image import CameraImage
-from mmdopt_carla.view import encoders
+from mmdopt_carla.view import encoders, export
 from mmdopt_carla.view.export import most_telling
 from mmdopt_carla.view.video import VideoRecorder
 from tests.view.synthetic import backdrop, frame, write_run
@@ -61,6 +61,36 @@ def test_a_gif_decodes_to_the_pictures_of_its_frames(run, tmp_path):
     assert np.abs(pixels(tmp_path / "a.gif", 7) - pixels(tmp_path / "a.png")).mean() < 2.0
 
 
+def test_the_palette_leaves_room_for_the_transparent_entry():
+    assert len(encoders._theme_palette()) <= 3 * 255
+
+
+def test_an_interrupted_export_says_so_and_keeps_the_file_that_was_there(
+    run, tmp_path, monkeypatch, capsys
+):
+    pictures = iter([Image.new("RGB", (480, 270))])
+
+    def draw_once(*_):
+        for picture in pictures:
+            return picture
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(export, "picture_of", draw_once)
+    (earlier := tmp_path / "a.gif").write_text("earlier")
+    assert replay(run, "--export", earlier, *SMALL) == 130
+    assert "a.gif was not written" in capsys.readouterr().err
+    assert (list(tmp_path.iterdir()), earlier.read_text()) == ([earlier], "earlier")
+
+
+def test_two_runs_of_different_seeds_get_a_warning(tmp_path, caplog):
+    for seed in "12":
+        (write_run(tmp_path / seed, [frame(0)]) / "summary.json").write_text(f'{{"seed": {seed}}}')
+    for other in "12":
+        assert replay(tmp_path / "1", tmp_path / other, "--out", tmp_path / "a.gif", "--plots") == 0
+        assert ("different scenes" in caplog.text) == (other == "2")
+    assert pixels(tmp_path / "a.gif").shape == (540, 1410, 3)
+
+
 @pytest.mark.parametrize("step", [0.02, 0.1, 0.25])
 def test_a_video_runs_in_simulated_time_whatever_the_step(tmp_path, step):
     with closing(VideoRecorder(tmp_path / "a.gif", (320, 180))) as recorder:
@@ -105,13 +135,15 @@ def test_a_missing_extra_is_named_before_anything_runs(monkeypatch):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["--export", "a.avi"], ".png, .gif or .mp4"),
+        (["--export", "a.avi"], ".png, .gif, .mp4 or .mcap"),
         (["--export", "a.png", "--at", "99"], "from 0 to 1.00"),
         (["--export", "a.png", "--at", "soon"], "give seconds"),
         (["--export", "a.png", "--size", "big"], "WIDTHxHEIGHT"),
         (["--export", "a.png", "--zoom", "nan"], "--zoom"),
         (["--export", "a.gif", "--at", "1", "--until", "0"], "comes before"),
         (["--export", "file/a.gif"], "cannot write"),
+        (["--export", "a.mcap", "--at", "1"], "the whole of one run"),
+        (["elsewhere", "--export", "a.png"], "elsewhere is not a run folder"),
         ([], "no display"),
     ],
 )

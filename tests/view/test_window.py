@@ -1,6 +1,7 @@
 """Real pygame windows and events on SDL's dummy driver, with a clock that only sleep moves."""
 
 from contextlib import closing
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pygame
@@ -19,6 +20,10 @@ def click(kind, position):
     return pygame.event.Event(kind, button=pygame.BUTTON_LEFT, pos=position)
 
 
+def tap(position):
+    return [click(pygame.MOUSEBUTTONDOWN, position), click(pygame.MOUSEBUTTONUP, position)]
+
+
 @pytest.fixture(autouse=True)
 def clock(monkeypatch):
     """Each sleep posts the next event of `clock.script`."""
@@ -31,6 +36,7 @@ def clock(monkeypatch):
 
     clock = SimpleNamespace(now=1.0, script=[], sleep=sleep, monotonic=lambda: clock.now)
     monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
+    monkeypatch.setattr(pygame.display, "get_desktop_sizes", lambda: [(2560, 1440)])
     for module in (replay, screen, window):
         monkeypatch.setattr(module, "time", clock)
     return clock
@@ -101,14 +107,51 @@ def test_keys_move_through_a_replay(log, clock, keys, index):
     assert player.head.index == index
 
 
-def test_clicking_the_timeline_scrubs(log, clock, monkeypatch):
-    monkeypatch.setattr(pygame.display, "get_desktop_sizes", lambda: [(1920, 1080)])
-    down, up = pygame.MOUSEBUTTONDOWN, pygame.MOUSEBUTTONUP
-    clock.script = [click(down, (640, 732)), click(up, (640, 732)), click(down, (50, 50))]
-    clock.script.append(key(pygame.K_q))
-    player = replay.Replay(log, at=0.0)
+def played(clock, events, *logs):
+    clock.script = [*events, key(pygame.K_q)]
+    player = replay.Replay(*logs, at=0.0)
     player.play()
-    assert player.head.index == 20
+    return player
+
+
+def test_clicking_the_timeline_or_the_plots_scrubs(log, clock):
+    assert played(clock, [*tap((820, 732)), *tap((50, 50))], log).head.index == 20
+    assert played(clock, tap((1280 + 52 + 72, 300)), log).head.index == 10
+    assert played(clock, [key(pygame.K_g), *tap((1404, 300))], log).head.index == 0
+
+
+VAN = (430, 227)  # 12 m ahead of the ego and 3.5 m to its left, at 14.5 pixels a metre
+
+
+def test_a_click_picks_a_road_user_and_one_on_the_ground_lets_go(log, clock):
+    assert played(clock, tap(VAN), log).board.renderers[0].selected == 100
+    assert played(clock, [*tap(VAN), *tap((600, 400))], log).board.renderers[0].selected is None
+
+
+def test_a_drag_takes_the_scene_along_and_picks_nobody(log, clock):
+    there = (VAN[0] + 200, VAN[1] + 100)
+    move = pygame.event.Event(pygame.MOUSEMOTION, pos=there)
+    drag = [tap(VAN)[0], move, tap(there)[1]]
+    (renderer,) = played(clock, drag, log).board.renderers
+    assert (renderer.selected, renderer.user_at(there), renderer.user_at(VAN)) == (None, 100, None)
+    (renderer,) = played(clock, [*drag, key(pygame.K_0, "0")], log).board.renderers
+    assert renderer.user_at(VAN) == 100
+
+
+def test_an_actor_picked_in_one_run_is_picked_by_name_in_the_other(log, clock, tmp_path):
+    other = RunLog(write_run(tmp_path, [frame(i, users=2, crash_at=50) for i in range(51)]))
+    other.backdrop = replace(other.backdrop, names={101: "van"})
+    player = played(clock, [*tap((286, 239)), key(pygame.K_c), key(pygame.K_c)], log, other)
+    assert [renderer.selected for renderer in player.board.renderers] == [100, 101]
+    assert player.head.time == 2.5
+
+
+def test_a_live_window_inspects_too(live):
+    live.show(frame(0))
+    for event in tap(VAN):
+        pygame.event.post(event)
+    live.show(frame(1))
+    assert live._renderer.selected == 100
 
 
 def test_playing_follows_the_speed_and_stops_at_the_end(log):

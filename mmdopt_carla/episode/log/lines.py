@@ -128,8 +128,8 @@ def number(stored: float | None) -> float:
     return math.nan if stored is None else float(stored)
 
 
-def _rounded(value: float, decimals: int = _DECIMALS) -> float | None:
-    return round(float(value), decimals) if math.isfinite(value) else None
+def _rounded(value: float | None, decimals: int = _DECIMALS) -> float | None:
+    return round(float(value), decimals) if value is not None and math.isfinite(value) else None
 
 
 def _line(content: Mapping[str, Any]) -> bytes:

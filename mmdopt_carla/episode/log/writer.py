@@ -115,8 +115,8 @@ class RunWriter:
         }
         if report is not None and report.ways_out:
             content["ways_out"] = scene.pack_ways_out(report.ways_out)
-        if report is not None and report.seen is not None and report.seen is not observation.others:
-            content["seen"] = scene.pack_users(report.seen, observation.ego)
+        if frame.perceived is not None:
+            content["seen"] = scene.pack_users(frame.perceived, observation.ego)
         if report is None or not report.predictions:
             self._latest_predictions = None
         elif self._predictions_are_due(frame):
