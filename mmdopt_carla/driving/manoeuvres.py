@@ -27,10 +27,11 @@ _PAIRS = [
     *((speed, path) for path in (_EDGE_LEFT, _EDGE_RIGHT) for speed in (_HOLD, _SLOW)),
 ]
 MANOEUVRES = len(_PAIRS)
+ALWAYS = 8  # the first are tried in every iteration: each speed on the last plan's path
 STEADY = np.array([_PAIRS.index((_PREVIOUS, path)) for path in (_SAME_PATH, _CENTRE)])
-# The plans by whose fate the reduced set tells futures apart. The last plan counts twice.
-_TRIALS = [(speed, _SAME_PATH) for speed in (_PREVIOUS, _PREVIOUS, _SPRINT, _SLOW)]
-_TRIALS += [(_CRUISE, _CENTRE), (_HOLD, _CENTRE), (_CRUISE, _LEFT), (_CRUISE, _RIGHT)]
+# The plans by whose fate the reduced set tells futures apart.
+_TRIALS = [(_PREVIOUS, _SAME_PATH), (_SPRINT, _SAME_PATH), (_HOLD, _CENTRE)]
+_TRIALS += [(_CRUISE, _LEFT), (_CRUISE, _RIGHT)]
 TRIALS = np.array([_PAIRS.index(pair) for pair in _TRIALS])
 _SPEED_OF, _PATH_OF = np.array(_PAIRS).T
 _EASED = np.minimum(0.1 + 1.8 * lateral.KNOTS, 1.0)
@@ -41,7 +42,7 @@ _CRAWL = 3.0  # [m/s]
 
 
 def manoeuvres(previous: Floats | None, outlook: Outlook) -> Floats:
-    """Behaviours (behaviour, manoeuvre) that every iteration tries, the previous plan's first."""
+    """Behaviours (behaviour, manoeuvre) that every search tries, the previous plan's first."""
     speed, offset, free_speed = outlook.origin.speed, outlook.origin.offset, outlook.free_speed
     knots, centre, lane_width = longitudinal.KNOTS, outlook.lane_centre, outlook.lane_width
     speeds, paths = np.empty((8, len(knots))), np.empty((8, len(lateral.KNOTS)))

@@ -1,4 +1,4 @@
-"""Candidates for the first iteration alone, which time a gap or a pass.
+"""Candidates that are tried once, and time a gap or a pass.
 
 They are drawn anew in each cycle, so that over a second the search covers them densely.
 """

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -118,11 +119,9 @@ class RiskPolicy:
             if len(groups) == 1:
                 return answer, groups, answer.clear
             check = partial(solver.check, problem.now, answer.track)
-            hits = np.concatenate(
-                [check(g.samples, g.samples, g.traits).hits.sum(1) for g in groups]
-            )
-            missed = ids[rows[self._slots :]][hits[self._slots : len(rows)] > 0.0]
-            if not missed.size or hits.sum() <= allowance:
+            hits = np.concatenate([_hits(check, group) for group in groups[1:]])
+            missed = ids[rows[self._slots :]][hits > 0.0]
+            if not missed.size or hits.sum() + _hits(check, groups[0]).sum() <= allowance:
                 return answer, groups, answer.clear
             kept = self._overlooked if len(self._overlooked) < self._slots // 2 else set()
             self._overlooked = kept | set(missed.tolist())
@@ -176,6 +175,11 @@ class RiskPolicy:
         padded = np.zeros((len(traits), self._slots), np.float32)
         padded[:, : len(rows)] = traits[:, rows]
         return Group(rows, ids[rows], self._sampler.draw(rows), padded)
+
+
+def _hits(check: Callable[..., solver.Checked], group: Group) -> Floats:
+    """The probability of a collision with each road user of a group."""
+    return check(group.samples, group.samples, group.traits).hits.sum(1)[: len(group.rows)]
 
 
 def _plan(outlook: Outlook, answer: solver.Answer) -> Plan:

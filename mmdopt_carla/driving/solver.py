@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from mmdopt_carla.driving import behaviour, encounter, recognition, relevance
 from mmdopt_carla.driving.costs import WEIGHTS
 from mmdopt_carla.driving.encounter import Yielding
-from mmdopt_carla.driving.manoeuvres import MANOEUVRES, STEADY, TRIALS
+from mmdopt_carla.driving.manoeuvres import ALWAYS, STEADY, TRIALS
 from mmdopt_carla.driving.problem import Blockers, Oncoming, Road, Scalars
 from mmdopt_carla.driving.road_task import RoadTask, Shape
 from mmdopt_carla.planning import reduced_set, risks
@@ -28,8 +28,8 @@ from mmdopt_carla.world import Floats
 # The rest of the budget covers the futures that fall between the samples that a plan leans on.
 SPENDABLE = 0.7
 TRAITS = 4 + len(Yielding._fields)  # of a road user: its body, the room to leave it, its yielding
-_CANDIDATES, _ITERATIONS = 128, 3  # enough, since every cycle starts from the last one's plan
-_WITH_REDUCED_SETS = 8  # the others reach the optimiser through its spare slots
+_CANDIDATES, _ITERATIONS = 80, 3  # enough, since every cycle starts from the last one's plan
+_WITH_REDUCED_SETS = 6  # the others reach the optimiser through its spare slots
 _USUAL_BUDGET = 0.01  # prices the risk where no budget is set
 _VIOLATION_WEIGHT, _UNFIT_PENALTY, _SEVERITY_WEIGHT = 400.0, 200.0, 500.0
 
@@ -85,7 +85,7 @@ def search(config: PlannerConfig) -> Search:
     if config.search == "published":
         return Search(candidates, iterations, constraint_elites=candidates // 2)
     # Among plans that mostly stand, constraint elites would cut the only way out for a trifle.
-    local = (candidates - MANOEUVRES) * 2 // 3
+    local = (candidates - ALWAYS) * 2 // 3
     return Search(candidates, iterations, constraint_elites=candidates, local_candidates=local)
 
 
@@ -128,7 +128,8 @@ def _solve(
     # A reduced set that is drawn anew in each cycle would make the plan flicker.
     selection_key, search_key = jax.random.split(jax.random.key(problem.seeds[0]))
     reduced = _reduce(task, manoeuvres, samples, futures, worked, selection_key, config)
-    start = Start(manoeuvres[:, 0], jnp.asarray(behaviour.SPREAD), manoeuvres, problem.openers)
+    once = jnp.hstack([manoeuvres[:, ALWAYS:], problem.openers])
+    start = Start(manoeuvres[:, 0], jnp.asarray(behaviour.SPREAD), manoeuvres[:, :ALWAYS], once)
     if config.search == "published":
         start = Start(start.mean, start.spread, manoeuvres[:, :0])
     best = optimise(
@@ -161,7 +162,7 @@ def _futures(samples: Samples, planned_on: Samples, traits: Array) -> Futures:
         recognised_at,
         Yielding(*yielding),
     )
-    return Futures(others, samples.weights)
+    return Futures(others, samples.weights, is_packed=True)
 
 
 def _reduce(

@@ -14,7 +14,7 @@ from mmdopt_carla.planning.repair import Spares, critical_samples, hit_weights, 
 from mmdopt_carla.planning.risks import Risk
 from mmdopt_carla.planning.sampling import Population, draw, propose
 from mmdopt_carla.planning.search import Search, Solution, Start, Tuning, WorkingSet
-from mmdopt_carla.planning.task import Futures, Rollouts, Task, meet_all
+from mmdopt_carla.planning.task import FEW, Futures, Rollouts, Task, meet_all, meet_first
 
 __all__ = ["Search", "Solution", "Start", "Tuning", "WorkingSet", "optimise"]
 
@@ -47,7 +47,7 @@ def optimise(
 
     def iterate(progress: _Progress, inputs: tuple[Array, Array]) -> tuple[_Progress, None]:
         (population, spares, best), (iteration, draws) = progress, inputs
-        behaviours = propose(population, best.behaviour, start, draws, search, iteration == 0)
+        behaviours = propose(population, best.behaviour, start, draws, search, iteration)
         rollouts = task.roll_out(behaviours)
         cost, score, clear = objective.score(rollouts, spares)
         ranking = _rank(score, rollouts.violation, search)
@@ -87,12 +87,13 @@ class _Objective:
         """Each candidate's cost, the same with penalties, and whether it clears the working set."""
         tuning, allowance, worked = self.tuning, self.allowance, self.working_set
         slots = (worked.obstacles[:, None] * self.futures.weights.shape[1] + worked.samples).ravel()
-        count, weights = slots.size, worked.weights.reshape(-1, 1)
-        if allowance is not None:
-            slots = jnp.append(slots, spares.samples)
+        weights = worked.weights.reshape(-1, 1)
+        spare = 0 if allowance is None else spares.samples.size
+        slots = jnp.append(spares.samples[:spare], slots)
         others = jax.tree.map(lambda x: x[..., slots, None], self.futures.flat())
-        everyone = self.task.meet(rollouts.track[:, :, None], others)
-        met = jax.tree.map(lambda x: x[:count], everyone)
+        few = spare + FEW * worked.samples.shape[1]
+        everyone = meet_first(self.task, rollouts.track[:, :, None], others, self.futures, few, -2)
+        met = jax.tree.map(lambda x: x[spare:], everyone)
 
         residuals = jnp.where(weights != 0.0, jnp.maximum(met.intrusion, 0.0), 0.0)
         risk, hit = self._risk(residuals, met.chance), hit_weights(met, weights)
@@ -104,7 +105,7 @@ class _Objective:
         penalty = tuning.risk_weight * risk + tuning.severity_weight * severity
         if allowance is not None:
             penalty = jnp.where(total(hit) > allowance, tuning.unfit_penalty + penalty, 0.0)
-            on_spares = spares.residual(jax.tree.map(lambda x: x[count:], everyone))
+            on_spares = spares.residual(jax.tree.map(lambda x: x[:spare], everyone))
             unfit = tuning.unfit_penalty + tuning.severity_weight * allowance * on_spares
             penalty += jnp.where(on_spares > 0.0, unfit, 0.0)
         return cost, cost + penalty, severity == 0.0

@@ -69,7 +69,7 @@ def propose(
     start: Start,
     draws: Float[Array, "behaviour drawn"],
     search: Search,
-    is_first: Array,
+    iteration: Array,
 ) -> Float[Array, "behaviour batch"]:
     """Manoeuvres, the last elites, small steps from the best plans, and the Gaussian's draws."""
     local = min(search.local_candidates, draws.shape[1] - search.elites)
@@ -79,9 +79,17 @@ def propose(
     wide = population.mean[:, None] + total(factor.T[:, :, None] * draws[:, None, local:])
     fresh = jnp.hstack([population.elites, near, wide])
     if start.openers is not None:
-        openers = start.openers[:, : fresh.shape[1]]
-        fresh = jnp.where(is_first, jnp.hstack([openers, fresh[:, openers.shape[1] :]]), fresh)
+        fresh = _with_openers(fresh, start.openers, search, iteration)
     return jnp.hstack([start.manoeuvres, fresh])
+
+
+def _with_openers(fresh: Array, openers: Array, search: Search, iteration: Array) -> Array:
+    """Later iterations keep their elites, and give up the Gaussian's draws first."""
+    width, count = fresh.shape[1], openers.shape[1]
+    column, drawn = np.arange(width), width - search.elites
+    later = width + (iteration - 1) * drawn + column[::-1]
+    opener = jnp.where(iteration == 0, column, jnp.where(column < search.elites, count, later))
+    return jnp.where((opener < count)[None], jnp.take(openers, opener, 1, mode="clip"), fresh)
 
 
 def _local_steps(size: int, count: int) -> np.ndarray:

@@ -46,7 +46,8 @@ class Start:
     # Candidates in every iteration. Iteration i also checks manoeuvre i against all samples,
     # so put first the previous plan and those that are safe when nothing else is.
     manoeuvres: Float[Array, "behaviour manoeuvre"]
-    openers: Float[Array, "behaviour opener"] | None = None  # replace the first iteration's draws
+    # Tried once each. They take the place of draws, from the first iteration until they run out.
+    openers: Float[Array, "behaviour opener"] | None = None
 
 
 @jax.tree_util.register_dataclass

@@ -5,11 +5,15 @@ Candidates and samples lie along the last axis everywhere, so that a CPU vectori
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 import jax
+import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Float
+
+FEW = 3  # obstacles; most scenes have no more
 
 
 @jax.tree_util.register_dataclass
@@ -30,6 +34,7 @@ class Futures:
 
     track: Any  # what `Task.meet` needs of them: arrays whose last axes are (obstacle, sample)
     weights: Float[Array, "obstacle sample"]  # a row sums to one, or is zero for padding
+    is_packed: bool = field(default=False, metadata={"static": True})  # padding comes last
 
     def flat(self) -> Any:
         """`track`, with the samples of all obstacles along one axis."""
@@ -56,10 +61,30 @@ class Task(Protocol):
         """Plans against samples, broadcast over the last two axes of each."""
 
 
+def meet_first(
+    task: Task, plans: Array, others: Any, futures: Futures, few: int, axis: int
+) -> Encounter:
+    """`task.meet`. Where all obstacles but the first `FEW` are padding, it skips their samples.
+
+    The others' are the first `few` along `axis`.
+    """
+    count = jax.tree.leaves(others)[0].shape[axis]
+    if not futures.is_packed or count < 2 * few:
+        return task.meet(plans, others)
+
+    def first_few() -> Encounter:
+        met = task.meet(plans, jax.tree.map(lambda x: lax.slice_in_dim(x, 0, few, axis=axis), others))
+        padding = [(0, 0), (0, 0)]
+        padding[axis] = (0, count - few)
+        return jax.tree.map(lambda x: jnp.pad(x, padding, mode="edge"), met)
+
+    return lax.cond(futures.weights[FEW:].any(), lambda: task.meet(plans, others), first_few)
+
+
 def meet_all(
     task: Task, plans: Float[Array, "ego_feature step batch"], futures: Futures
 ) -> Encounter:
     """A few plans against every sample, as (batch, obstacle, sample)."""
     others = jax.tree.map(lambda x: x[..., None, :], futures.flat())
-    met = task.meet(plans[..., None], others)
+    met = meet_first(task, plans[..., None], others, futures, FEW * futures.weights.shape[1], -1)
     return jax.tree.map(lambda x: x.reshape(plans.shape[-1], *futures.weights.shape), met)
