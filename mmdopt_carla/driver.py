@@ -5,7 +5,9 @@ from __future__ import annotations
 import logging
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,12 +17,13 @@ from mmdopt_carla.control.reference import Motion
 from mmdopt_carla.control.vehicle import VehicleParameters
 from mmdopt_carla.driving.decision import Decision, Policy
 from mmdopt_carla.driving.follow_lane import FollowLanePolicy
+from mmdopt_carla.driving.limits import limited_by
 from mmdopt_carla.driving.outlook import look_ahead
 from mmdopt_carla.driving.perception import Perception
 from mmdopt_carla.driving.plan import PLAN_TIMES, Origin, Plan, keeping_offset, next_origin
 from mmdopt_carla.driving.risk_policy import RiskPolicy
 from mmdopt_carla.driving.rules import Rules
-from mmdopt_carla.driving.stops import Stops
+from mmdopt_carla.driving.stops import Stop, Stops
 from mmdopt_carla.driving.turn_signals import TurnSignals
 from mmdopt_carla.planning import runtime
 from mmdopt_carla.prediction.choice import make_sampler
@@ -28,7 +31,7 @@ from mmdopt_carla.prediction.forecast import Predictor
 from mmdopt_carla.prediction.outside import Predict
 from mmdopt_carla.prediction.resampling import PredictorError
 from mmdopt_carla.prediction.samples import TIMES
-from mmdopt_carla.report import CycleReport
+from mmdopt_carla.report import CycleReport, Limit
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.road.navigator import Navigator
 from mmdopt_carla.road.routing import Route
@@ -68,6 +71,7 @@ class Driver:
         self._report: CycleReport | None = None
         self._seen: RoadUsers | None = None
         self._fault: str | None = None
+        self._limited_by: Callable[[Limit | None], Limit | None] = lambda hindrance: hindrance
         self._time = self._tracking_error = 0.0
         self.done = False
 
@@ -123,6 +127,8 @@ class Driver:
                 fault=self._fault,
                 tracking_error=self._tracking_error,
                 predictions=assessment.predictions,
+                limited_by=None if self._fault else self._limited_by(assessment.hindrance),
+                ways_out=assessment.ways_out,
                 seen=self._seen,
             )
         return self._report
@@ -139,10 +145,12 @@ class Driver:
             heeded &= others.kinds > Kind.CYCLIST
         if not heeded.all():
             seen = replace(seen, others=others.take(heeded))
-        stop = self._stops.distance(origin, seen.ego.speed, seen.lights, self.rules)
-        stop = max(min(stop, to_goal), 0.0)
-        outlook = look_ahead(origin, self.target_speed, self.rules.speed_limits, stop, driving)
+        stop, signed = self._next_stop(seen, origin, to_goal), self.rules.speed_limits
+        outlook = look_ahead(origin, self.target_speed, signed, stop.distance, driving)
         decision = self._policy.decide(seen, outlook, previous)
+        self._limited_by = partial(
+            limited_by, decision.plan, outlook, stop, self.target_speed, driving.braking
+        )
 
         plan, took = decision.plan, time.perf_counter() - began
         parts = plan.coefficients, plan.speed, () if plan.behaviour is None else plan.behaviour
@@ -151,6 +159,13 @@ class Driver:
         if driving.deadline is not None and took > driving.deadline:
             raise _PlanningFault(f"planning missed its deadline of {driving.deadline:g} s")
         return decision
+
+    def _next_stop(self, seen: Observation, origin: Origin, to_goal: float) -> Stop:
+        stops = [self._stops.at_line(origin, seen.ego.speed, seen.lights, self.rules)]
+        if self._decision and self._decision.plan.origin.course is origin.course:
+            stops.append(self._stops.before_junction(origin, self._decision.jam_at))
+        stops.append(Stop(max(to_goal, 0.0), Limit("goal")))
+        return min(stops, key=lambda stop: stop.distance)
 
     def _fall_back(self, origin: Origin, previous: Plan | None, error: Exception) -> Decision:
         """Follow the last plan a little further, then brake along it."""

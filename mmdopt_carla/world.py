@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from enum import IntEnum
+from enum import IntEnum, IntFlag
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -38,6 +38,14 @@ class Light(IntEnum):
     YELLOW = 1
     GREEN = 2
     OFF = 3
+
+
+class Lamp(IntFlag):
+    """What a vehicle signals."""
+
+    LEFT = 1
+    RIGHT = 2
+    EMERGENCY = 4  # its beacons are on
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +138,7 @@ class Observation:
     ego: EgoState
     others: RoadUsers
     lights: Mapping[str, Light] = field(default_factory=dict)  # by StopLine.signal
+    lamps: Mapping[int, Lamp] = field(default_factory=dict)  # by id, of those who show any
 
 
 @dataclass(frozen=True)

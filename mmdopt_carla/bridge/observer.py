@@ -11,6 +11,7 @@ import numpy as np
 from mmdopt_carla.bridge.bodies import ROW, Body, read_body, road_users
 from mmdopt_carla.bridge.connection import if_supported
 from mmdopt_carla.bridge.frames import from_location
+from mmdopt_carla.bridge.lamps import Lamps
 from mmdopt_carla.bridge.props import PropSizes
 from mmdopt_carla.bridge.scenery import Scenery
 from mmdopt_carla.bridge.signals import signal_of
@@ -45,7 +46,7 @@ class Observer:
         self._bodies: dict[int, Body] = {}
         self._guessed: dict[int, carla.Actor] = {}  # those whose size is not known yet
         self._lights: dict[int, tuple[str, carla.TrafficLight, tuple[float, float]]] = {}
-        self._scenery = Scenery(self._world)
+        self._scenery, self._lamps = Scenery(self._world), Lamps(self._world)
         self._near_lights: list[tuple[str, carla.TrafficLight]] = []
         self._near_scenery, self._chosen_at = self._scenery.rows, NOWHERE
         self._places: dict[int, tuple[float, float]] = {}  # in the last observation
@@ -76,7 +77,8 @@ class Observer:
         if len(self._near_scenery):
             rows = np.concatenate((rows, self._near_scenery))
         lights = {signal: LIGHTS.get(it.state, Light.OFF) for signal, it in self._near_lights}
-        self._frame, self._last = frame, Observation(time, ego, road_users(rows), lights)
+        self._last = Observation(time, ego, road_users(rows), lights, self._lamps.at(time))
+        self._frame = frame
         return self._last
 
     def _meet(self, actors: dict[int, carla.ActorSnapshot]) -> None:

@@ -9,11 +9,14 @@ import numpy as np
 
 from mmdopt_carla.driving import solver
 from mmdopt_carla.driving.decision import Assessment
+from mmdopt_carla.driving.plan import Plan
 from mmdopt_carla.planning.budget import weighted_upper_bound
 from mmdopt_carla.prediction.samples import Sampler, Samples
-from mmdopt_carla.report import PredictedUser
+from mmdopt_carla.report import Limit, PredictedUser, WayOut
 from mmdopt_carla.world import Floats, Ints
 
+_HINDERS = 0.3  # [m/s]
+_WORTH_SHOWING = 1e-3  # a probability
 _NEAR = 0.5  # of the room that the ego likes; a sample that misses by more hides no collision
 
 
@@ -27,10 +30,10 @@ class Group(NamedTuple):
 
 
 def assess(
-    sampler: Sampler, now: Floats, answer: solver.Answer, groups: Sequence[Group]
+    sampler: Sampler, now: Floats, answer: solver.Answer, plan: Plan, groups: Sequence[Group]
 ) -> Assessment:
     """The risk, on fresh samples if there are any: those that shaped a plan flatter it."""
-    hits, close_calls, predictions = [], [], []
+    hits, close_calls, predictions, ways_out = [], [], [], []
     for number, group in enumerate(groups):
         samples = sampler.draw_afresh(group.rows) or group.samples
         checked = solver.check(now, answer.track, samples, group.samples, group.traits)
@@ -38,12 +41,40 @@ def assess(
         weights = np.asarray(samples.weights)
         close_calls.append(weights[(checked.intrusion > -_NEAR) & (weights > 0.0)])
         predictions += _predictions(sampler, group, None if number else answer)
+        ways_out += _ways_out(checked, group.ids, plan)
     hit, close = np.concatenate(hits).astype(float), np.concatenate(close_calls)
     probability = 1.0 - float(np.prod(1.0 - hit.sum(1).clip(0.0, 1.0)))
     # A heavier sample stands for a mode with little spread, which hides no collision.
     next_weight = min(float(np.median(close)), 1.0 / hit.shape[1]) if close.size else 0.0
     bound = weighted_upper_bound(hit.ravel(), next_weight)
-    return Assessment(probability, max(bound, probability), tuple(predictions))
+    hindrance = _hindrance(sampler, groups[0], answer)
+    return Assessment(
+        probability, max(bound, probability), tuple(predictions), hindrance, tuple(ways_out)
+    )
+
+
+def _hindrance(sampler: Sampler, group: Group, answer: solver.Answer) -> Limit | None:
+    by_user = answer.hindrance.sum(1)[: len(group.ids)]
+    if not by_user.size or by_user.max() < _HINDERS:
+        return None
+    slot = int(by_user.argmax())
+    by_intent = np.bincount(np.asarray(group.samples.intents)[slot], answer.hindrance[slot])
+    return Limit("road_user", int(group.ids[slot]), sampler.intent_names[by_intent.argmax()])
+
+
+def _ways_out(checked: solver.Checked, ids: Ints, plan: Plan) -> list[WayOut]:
+    """For each road user who may call for one, the one with the most expected braking."""
+    ways_out = []
+    for slot in np.flatnonzero(checked.saved.sum(1) > _WORTH_SHOWING).tolist():
+        sample = np.argmax(checked.saved[slot] * checked.way_out_braking[slot])
+        time, braking = (
+            float(x[slot, sample]) for x in (checked.way_out_at, checked.way_out_braking)
+        )
+        probability = float(checked.saved[slot].sum())
+        ways_out.append(
+            WayOut(int(ids[slot]), probability, time, braking, plan.braking_path(time, braking))
+        )
+    return ways_out
 
 
 def _predictions(

@@ -14,6 +14,8 @@ from mmdopt_carla.world import Floats
 _DEAREST = 10.0  # [m/s]
 _FASTER, _TO_COME_BACK = 4.0, 25.0  # on average in a pass, and the room to end it [m/s], [m]
 _ENDING = 2.0  # in the distances that an overtake needs
+_LEAN = 0.7  # the middle of the car stays in its lane [m]
+_TO_JOIN = 5.0  # behind a queue [m]
 _ANOTHER_LANE = 2.5  # this much beside the route's lane is one [m]
 
 
@@ -25,13 +27,27 @@ class Corridor(NamedTuple):
     is_ending: bool = False  # the other lanes end soon, or the route does
 
 
-def choose_corridor(outlook: Outlook, queue: Queue | None, may_pass: bool) -> Corridor:
+def choose_corridor(
+    outlook: Outlook, queue: Queue | None, may_pass: bool, makes_way: bool
+) -> Corridor:
+    """Its edges leave room to lean over the centre line, as a driver does for a parked car."""
+    course = outlook.origin.course
+    if makes_way:
+        return Corridor(course.corridor, WEIGHTS.other_lane)
+    lanes = _lanes(outlook, queue, may_pass)
+    if not may_pass or lanes.edges is not course.corridor:
+        return lanes
+    leaning = course.passing_corridor.clip(course.corridor - _LEAN, course.corridor + _LEAN)
+    return lanes._replace(edges=np.where(course.in_junction[:, None], course.corridor, leaning))
+
+
+def _lanes(outlook: Outlook, queue: Queue | None, may_pass: bool) -> Corridor:
     """Open the oncoming lane when blocked; close the others when the car is due in its own."""
     origin, course = outlook.origin, outlook.origin.course
     needed = 45.0 + 3.0 * origin.speed  # for an overtake [m]
     lanes_left = _lanes_left(outlook, needed)
     right, left = course.corridor[outlook.points[0]]
-    is_out = not right + 0.6 < origin.offset < left - 0.6
+    is_out = not right + 0.3 < origin.offset < left - 0.3
     if queue is not None:
         has_lane = _has_another_lane(outlook, queue)
         road_left = lanes_left if has_lane else course.end - origin.s
@@ -41,6 +57,9 @@ def choose_corridor(outlook: Outlook, queue: Queue | None, may_pass: bool) -> Co
             return Corridor(course.passing_corridor, WEIGHTS.other_lane)
         if blocked:
             return Corridor(course.corridor, WEIGHTS.other_lane)
+        if _has_to_join(queue, outlook, lanes_left):
+            back = course.line.s[:, None] > origin.s + queue.start - _TO_JOIN
+            return Corridor(np.where(back, course.lane_edges, course.corridor), _DEAREST)
         if not can_pass and queue.start < needed and lanes_left > needed:
             return Corridor(course.corridor, _DEAREST)
     slack = lanes_left / needed
@@ -52,6 +71,12 @@ def choose_corridor(outlook: Outlook, queue: Queue | None, may_pass: bool) -> Co
     queueing = queue is not None and queue.speed < 1.0
     cost = max(cost, WEIGHTS.ending_lane) if queueing else cost
     return Corridor(course.corridor, cost, slack < _ENDING)
+
+
+def _has_to_join(queue: Queue, outlook: Outlook, lanes_left: float) -> bool:
+    """Whether the car is beside its lane, behind a queue in it that no other lane leads past."""
+    is_beside = abs(outlook.origin.offset) > 0.5 * outlook.lane_width
+    return is_beside and queue.start > _TO_JOIN and lanes_left < queue.end + _TO_COME_BACK
 
 
 def _can_pass(queue: Queue, outlook: Outlook, road_left: float) -> bool:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from mmdopt_carla.driving.outlook import Outlook
 from mmdopt_carla.driving.plan import Plan
-from mmdopt_carla.report import PredictedUser
+from mmdopt_carla.report import Limit, PredictedUser, WayOut
 from mmdopt_carla.world import Observation
 
 
@@ -18,6 +19,8 @@ class Assessment(NamedTuple):
     probability: float
     bound: float
     predictions: tuple[PredictedUser, ...]
+    hindrance: Limit | None = None  # the road user who most stands in the way of a faster plan
+    ways_out: tuple[WayOut, ...] = ()
 
 
 def unassessed() -> Assessment:
@@ -33,6 +36,7 @@ class Decision:
     clear: bool
     assess: Callable[[], Assessment] = unassessed
     is_blocked: bool = False  # the car means to get past something in its lane
+    jam_at: float = math.inf  # the s at which traffic in its lane comes to stand [m]
 
 
 class Policy(Protocol):

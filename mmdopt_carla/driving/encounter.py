@@ -96,6 +96,16 @@ class _Progress(NamedTuple):
 
 def meet(ego: Ego, track: Float[Array, "6 step _ _"], others: Others) -> Encounter:
     """`track` holds the same six rows as the poses of `others`."""
+    return _outcome(_follow(ego, track, others), ego, others)
+
+
+def meet_with_way_out(ego: Ego, track: Array, others: Others) -> tuple[Encounter, Array, Array]:
+    """Also when the ego would start on its way out [s], and its braking: zero if it needs none."""
+    end = _follow(ego, track, others)
+    return _outcome(end, ego, others), end.aware_at, (end.harm > 0.0) * end.own_braking
+
+
+def _follow(ego: Ego, track: Array, others: Others) -> _Progress:
     zero = jnp.zeros(jnp.broadcast_shapes(track.shape[2:], others.half_length.shape), track.dtype)
     never = zero + NEVER
     entry = _Entry(-never, zero, zero, zero)
@@ -126,7 +136,7 @@ def meet(ego: Ego, track: Float[Array, "6 step _ _"], others: Others) -> Encount
         others.poses,
         distances,
     )
-    return _outcome(jax.lax.scan(step, start, steps)[0], ego, others)
+    return jax.lax.scan(step, start, steps)[0]
 
 
 def braking_to_stay_within(room: Array, speed: Array, time: Array) -> Array:
@@ -249,7 +259,7 @@ def _gap_in_rooms(
         gaps.own_room / in_front, (gaps.behind + 0.5 * _EASING_OFF * eased**2) / behind
     )
     across = beside + (1.0 - jnp.abs(gaps.cos)) * jnp.where(gaps.own_room > 0.0, in_front, behind)
-    berth = others.berth * jnp.minimum(other.speed, 1.0)
+    berth = others.berth * jnp.minimum(own.speed / _ROLLING, 1.0)
     sideways = jnp.maximum((gaps.own_path - berth) / beside, (gaps.their_path - berth) / across)
     let_in = (eased > 0.0) & (gaps.their_path > 0.0)
     return jnp.maximum(lengthwise, jnp.where(let_in, 1.0, sideways))

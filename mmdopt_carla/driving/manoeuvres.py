@@ -33,6 +33,7 @@ STEADY = np.array([_PAIRS.index((_PREVIOUS, path)) for path in (_SAME_PATH, _CEN
 _TRIALS = [(_PREVIOUS, _SAME_PATH), (_SPRINT, _SAME_PATH), (_HOLD, _CENTRE)]
 _TRIALS += [(_CRUISE, _LEFT), (_CRUISE, _RIGHT)]
 TRIALS = np.array([_PAIRS.index(pair) for pair in _TRIALS])
+FASTER_TRIAL = _TRIALS.index((_SPRINT, _SAME_PATH))
 _SPEED_OF, _PATH_OF = np.array(_PAIRS).T
 _EASED = np.minimum(0.1 + 1.8 * lateral.KNOTS, 1.0)
 _TIGHT = np.array([1.25, 1.45, 1.1, 1.0, 1.0])  # holds full lock for longer

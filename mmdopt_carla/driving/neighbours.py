@@ -16,7 +16,10 @@ _BEHIND, _AHEAD = 80.0, 130.0  # the window of the course that road users are pr
 _LANES_ASIDE = 8.0  # a plan strays no further from the line or from the car [m]
 _MOVING_OFF = np.array([14.0, 10.0, 4.0, 0.0])  # ground gained from a standstill, by kind [m]
 _MARGIN = np.array([0.0, 0.25, 0.3, 0.0])  # counts as part of the unprotected, by kind [m]
-_BERTH = np.array([0.0, 0.6, 0.0, 0.0])  # is left beside them on top of the usual room [m]
+# These are left beside a rider and a parked car, on top of the usual room. A door may open at any
+# time, and CARLA leaves one that has out of the car's box. [m]
+_WOBBLE, _DOOR = 0.7, 0.8
+_KERBSIDE = 0.8  # a car whose centre is nearer to the edge of the lanes has parked [m]
 _TURN_AHEAD = 25.0  # a turn that the ego is at has ended within this [m]
 _SAME_WAY, _PARALLEL = 0.7, 0.9  # cosines of the angle between two headings
 _IN_LINE = 1.5  # [m]
@@ -68,10 +71,15 @@ class Neighbours:
         safety = np.hypot(miss[..., 0], miss[..., 1]) / doubt + _SOONER * TIMES
         return rows[np.argsort(safety.min(1), kind="stable")]
 
-    def bodies(self) -> Floats:
+    def bodies(self, outlook: Outlook) -> Floats:
         """(3, user): half sizes with a margin around the unprotected, and their berth [m]."""
-        kinds = self.users.kinds
-        return np.vstack([self.users.half_size.T + _MARGIN[kinds], _BERTH[kinds]])
+        kinds, speed = self.users.kinds, np.hypot(*self.users.velocity.T)
+        right, left = self._beside_each(outlook, outlook.origin.course.passing_corridor)
+        at_kerb = (self.offset < right + _KERBSIDE) | (self.offset > left - _KERBSIDE)
+        is_parked = (kinds == Kind.VEHICLE) & at_kerb & (speed < 0.1)
+        is_parked &= self.half_length > self.half_width
+        berth = _DOOR * is_parked + _WOBBLE * (kinds == Kind.CYCLIST) * np.minimum(speed, 1.0)
+        return np.vstack([self.users.half_size.T + _MARGIN[kinds], berth])
 
     def on_the_road(self, outlook: Outlook) -> Bools:
         """Those who reach into any lane that a plan might use."""

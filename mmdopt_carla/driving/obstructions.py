@@ -25,13 +25,14 @@ _NEAR_JUNCTION = 30.0  # [m]
 _STAYS_SLOW = np.array([0.2, 0.8, 0.2, 1.0])  # the prior, by kind
 _STALLS_IN_TRAFFIC = 0.04  # the same, for a car that was seen to drive in a queue
 _STANDING, _MOVING = 0.5, 1.0  # [m/s]
+_CRAWLING, _ROLLS_ON = 2.0, 3.0  # traffic that is slower may stop within this [m/s], [s]
 _CLOSE, _SOON = 15.0, (3.0, 6.0)  # a delay counts fully, and not at all [m], [s]
 # For how long ordinary traffic is slow, on average [s].
 _PAUSE_ALONE, _PAUSE_QUEUE, _PAUSE_JUNCTION = 2.0, 8.0, 14.0
 _LONGEST_DELAY = 5.0  # in times the free travel time; a standing car's would be infinite
 _NEEDLESS_RUN_UP = (2.0, 9.0), (6.0, 0.0)  # slow traffic is joined from closer up [m/s], [m]
 _SQUEEZE = 0.3  # a way past may be narrower than it should by this [m]
-_CLEARANCE = np.array([0.5, 1.3, 0.0, 0.4])  # that a pass needs, by kind [m]
+_CLEARANCE = np.array([0.5, 1.3, 1.0, 0.4])  # that a pass needs, by kind [m]
 
 
 class Queue(NamedTuple):
@@ -41,6 +42,7 @@ class Queue(NamedTuple):
     end: float  # [m]
     speed: float  # [m/s]
     stays_slow: float  # a probability; otherwise it is traffic that the ego belongs in
+    is_traffic: bool = False  # there is more than one, or it was seen to drive
 
 
 class Obstructed(NamedTuple):
@@ -49,6 +51,14 @@ class Obstructed(NamedTuple):
     blockers: Blockers
     queue: Queue | None
     stays_slow: Floats  # (user,) the belief for each; for those who are not slow, the prior
+
+    @property
+    def jam_ahead(self) -> float:
+        """From the ego's centre to where the traffic in its lane comes to stand [m]."""
+        queue = self.queue
+        if queue is None or not queue.is_traffic or queue.stays_slow > LIKELY:
+            return np.inf
+        return queue.start + _ROLLS_ON * queue.speed if queue.speed < _CRAWLING else np.inf
 
 
 class Obstructions:
@@ -66,7 +76,8 @@ class Obstructions:
         self._seen_moving &= set(ids.tolist())
         self._seen_moving |= set(ids[near.speed > _MOVING].tolist())
         slow = (near.speed < _SLOW * outlook.free_speed) & (near.speed > -_STANDING)
-        slow &= near.on_the_road(outlook) & (np.abs(near.drift) < 1.0) & (kinds != Kind.PEDESTRIAN)
+        slow &= near.on_the_road(outlook) & (np.abs(near.drift) < 1.0)
+        slow &= (kinds != Kind.PEDESTRIAN) | (np.abs(near.drift) < _STANDING)
         rows = np.flatnonzero(slow & (near.ahead + near.half_length > -half_length))
         rows = rows[np.argsort(near.ahead[rows])]
         start, end = (near.ahead[rows] + sign * near.half_length[rows] for sign in (-1, 1))
@@ -84,7 +95,8 @@ class Obstructions:
         worst = np.argsort(-delay, kind="stable")[:SLOTS]
 
         in_lane = np.abs(near.offset[rows]) < width
-        queue = _first_queue(*(x[in_lane] for x in (start, end, speed, belief)))
+        drove = np.isin(ids[rows], list(self._seen_moving)) & (kinds[rows] == Kind.VEHICLE)
+        queue = _first_queue(*(x[in_lane] for x in (start, end, speed, belief, drove)))
         return Obstructed(Blockers(*_padded(table[:, worst], 0.0)), queue, stays_slow)
 
     def oncoming(self, near: Neighbours, outlook: Outlook) -> Oncoming:
@@ -143,9 +155,7 @@ class Obstructions:
         prior = _STAYS_SLOW[near.users.kinds[rows]]
         prior[(pauses == _PAUSE_JUNCTION) & (prior < 1.0)] = _STAYS_SLOW[Kind.VEHICLE]
         was_moving = np.array([identity in self._seen_moving for identity in self._slow_for], bool)
-        is_traffic = (
-            was_moving & (pauses == _PAUSE_QUEUE) & (near.users.kinds[rows] == Kind.VEHICLE)
-        )
+        is_traffic = was_moving & queueing & (near.users.kinds[rows] == Kind.VEHICLE)
         prior[is_traffic] = _STALLS_IN_TRAFFIC
         still_pausing = np.exp(-np.array(list(self._slow_for.values())))
         return prior / (prior + (1.0 - prior) * still_pausing)
@@ -161,12 +171,15 @@ def _queue_end(start: Floats, end: Floats, members: np.ndarray, first: int) -> f
     return reach
 
 
-def _first_queue(start: Floats, end: Floats, speed: Floats, stays_slow: Floats) -> Queue | None:
+def _first_queue(
+    start: Floats, end: Floats, speed: Floats, stays_slow: Floats, drove: Floats
+) -> Queue | None:
     if not len(start):
         return None
     last = _queue_end(start, end, np.ones(len(start), bool), 0)
     members = start < last
-    return Queue(float(start[0]), last, speed[members].max(), stays_slow[members].max())
+    is_traffic = bool(members.sum() > 1 or drove[0])
+    return Queue(float(start[0]), last, speed[members].max(), stays_slow[members].max(), is_traffic)
 
 
 def _padded(table: Floats, filling: float) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,6 +44,12 @@ class Outlook:
     def lane_centre(self) -> float:
         """The offset of the lane that the car is in [m]."""
         return self.lane_width * round(self.origin.offset / self.lane_width)
+
+    def slowed_to(self, speed: float, braking: float) -> Outlook:
+        """With a speed limit that the car brakes for from here."""
+        slowing = self.origin.speed**2 - 2.0 * braking * self.spacing * np.arange(POINTS)
+        squared = np.minimum(self.squared_speed_limit, np.maximum(slowing, speed**2))
+        return replace(self, squared_speed_limit=squared)
 
     def road(self, edges: Floats, half_width: float) -> Floats:
         """The columns of a `Road`, for a corridor given at the course's points."""

@@ -84,6 +84,12 @@ class Plan:
         x, y, heading = (np.interp(arc, motion.arc, v) for v in (*motion.xy.T, motion.heading))
         return np.column_stack([x + ahead * np.cos(heading), y + ahead * np.sin(heading)])
 
+    def braking_path(self, after: float, braking: float) -> Floats:
+        """The rear axle's way to a standstill, if the car brakes from `after` seconds on [m]."""
+        start, speed = (np.interp(after, PLAN_TIMES, x) for x in (self.distance, self.speed))
+        arc = np.linspace(start, start + speed**2 / (2.0 * braking), 8)
+        return np.column_stack([np.interp(arc, self.motion.arc, x) for x in self.motion.xy.T])
+
     def lateral_state(self, s: float) -> tuple[float, float, float]:
         """The path's (d, d', d'') at an arc length of its course."""
         offset, slope, bend = self._path_at(np.array([max(s - self.origin.s, -1.0)]))

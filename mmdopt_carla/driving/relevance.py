@@ -18,6 +18,7 @@ from mmdopt_carla.planning.repair import hit_weights
 from mmdopt_carla.planning.task import Encounter
 
 _COST_OF_A_HIT = 40.0  # a cost counts as much as a collision from here on [m/s]
+_PRICE_OF_RISK = 400.0  # for each unit of probability [m/s]
 _NEGLIGIBLE = 0.004  # an expected effect under this draws no more samples than it weighs
 _BANDWIDTH = 1.0  # one collision more or less, among all the trial plans
 _TILT = 2.0  # the futures that affect a plan get up to this much weight, beside their own
@@ -41,3 +42,8 @@ def reduce(
     chosen = reduced_set.select(effect.transpose(1, 2, 0), tilted, key, config, _BANDWIDTH)
     fitted = chosen.weights / jnp.take_along_axis(importance, chosen.indices, axis=1)
     return ReducedSet(chosen.indices, jax.vmap(normalised)(fitted), chosen.bandwidth)
+
+
+def hindrance(met: Encounter, weights: Array) -> Float[Array, "plan slot sample"]:
+    """What each sample adds to the cost of each trial plan, roughly [m/s]."""
+    return weights[None] * met.cost + _PRICE_OF_RISK * hit_weights(met, weights[None])

@@ -13,6 +13,7 @@ from mmdopt_carla.driving.assessment import Group, assess
 from mmdopt_carla.driving.config import DrivingConfig
 from mmdopt_carla.driving.corridor import Corridor, choose_corridor
 from mmdopt_carla.driving.decision import Decision
+from mmdopt_carla.driving.emergency import RescueLane, rescue_lane
 from mmdopt_carla.driving.gaps import ANYWHERE, gap_to_join
 from mmdopt_carla.driving.manoeuvres import MANOEUVRES, manoeuvres
 from mmdopt_carla.driving.neighbours import Neighbours
@@ -32,6 +33,7 @@ _TO_STEER_OUT = (
     (0.05, 0.2),
     (0.5, 5.0),
 )  # the room to leave, by the belief that a car has stalled [m]
+_LETTING_BY = 2.0  # for an emergency vehicle, where there is no lane to move to [m/s]
 _BOXED_IN = 15.0  # behind an obstruction [m]
 
 
@@ -76,29 +78,42 @@ class RiskPolicy:
         near = Neighbours.of(others, outlook, self._vehicle.rear_axle_offset)
         yielding, followers = self._yield_beliefs.update(observation.ego, near, outlook)
         obstructed = self._obstructions.update(near, outlook, observation.lights)
-        problem = self._problem(outlook, near, obstructed, previous)
+        rescue = rescue_lane(near, outlook, observation.lamps, self._vehicle.half_width)
+        if rescue is not None and not rescue.has_room:
+            outlook = outlook.slowed_to(_LETTING_BY, self._driving.braking)
+        problem = self._problem(outlook, near, obstructed, rescue, previous)
         rows = near.by_threat(outlook, followers, self._expected(observation, previous))
         traits = np.vstack(
-            [near.bodies(), np.interp(obstructed.stays_slow, *_TO_STEER_OUT), *yielding]
+            [near.bodies(outlook), np.interp(obstructed.stays_slow, *_TO_STEER_OUT), *yielding]
         )
         answer, groups, fits = self._solve(problem, rows, others.ids, traits)
         plan = _plan(outlook, answer)
         is_blocked = obstructed.queue is not None and obstructed.queue.stays_slow > LIKELY
-        assessment = partial(assess, self._sampler, problem.now, answer, groups)
-        return Decision(plan, fits, assessment, is_blocked)
+        assessment = partial(assess, self._sampler, problem.now, answer, plan, groups)
+        jam_at = origin.s + self._vehicle.rear_axle_offset + obstructed.jam_ahead
+        return Decision(plan, fits, assessment, is_blocked, jam_at)
 
     def _problem(
-        self, outlook: Outlook, near: Neighbours, obstructed: Obstructed, previous: Plan | None
+        self,
+        outlook: Outlook,
+        near: Neighbours,
+        obstructed: Obstructed,
+        rescue: RescueLane | None,
+        previous: Plan | None,
     ) -> solver.Problem:
         blockers, queue, _ = obstructed
-        corridor = choose_corridor(outlook, queue, self._driving.pass_in_oncoming_lane)
+        blockers = rescue.among(blockers) if rescue else blockers
+        may_pass = self._driving.pass_in_oncoming_lane
+        corridor = choose_corridor(outlook, queue, may_pass, makes_way=rescue is not None)
         paces = near.speed[near.aligned & (np.abs(near.ahead) < _ABREAST)]
         warm_start = previous.behaviour_from(outlook.origin) if previous else None
         self._cycle += 1
         return solver.Problem(
             now=np.array(self._scalars(outlook, near, corridor, queue), np.float32),
             road=outlook.road(corridor.edges, self._vehicle.half_width),
-            traffic=np.vstack([*blockers, *self._obstructions.oncoming(near, outlook)]),
+            traffic=np.vstack(
+                [*blockers, *self._obstructions.oncoming(near, outlook)], dtype=np.float32
+            ),
             manoeuvres=manoeuvres(warm_start, outlook),
             openers=openers(outlook, corridor.edges, paces, queue, self._rng),
             seeds=np.array([self._seed, self._cycle], np.uint32),

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from mmdopt_carla.driving import behaviour, encounter, recognition, relevance
 from mmdopt_carla.driving.costs import WEIGHTS
 from mmdopt_carla.driving.encounter import Yielding
-from mmdopt_carla.driving.manoeuvres import ALWAYS, STEADY, TRIALS
+from mmdopt_carla.driving.manoeuvres import ALWAYS, FASTER_TRIAL, STEADY, TRIALS
 from mmdopt_carla.driving.problem import Blockers, Oncoming, Road, Scalars
 from mmdopt_carla.driving.road_task import RoadTask, Shape
 from mmdopt_carla.planning import reduced_set, risks
@@ -21,7 +21,7 @@ from mmdopt_carla.planning.config import PlannerConfig
 from mmdopt_carla.planning.optimiser import Search, Start, Tuning, WorkingSet, optimise
 from mmdopt_carla.planning.programs import Program
 from mmdopt_carla.planning.repair import hit_weights
-from mmdopt_carla.planning.task import Futures, meet_all
+from mmdopt_carla.planning.task import Encounter, Futures, meet_all
 from mmdopt_carla.prediction.samples import STEPS, Samples
 from mmdopt_carla.world import Floats
 
@@ -53,6 +53,7 @@ class Answer(NamedTuple):
     clear: bool
     reduced_samples: Floats  # (worked, reduced) for the first slots
     reduced_weights: Floats
+    hindrance: Floats  # (worked, sample) what each would add to the cost of a faster plan [m/s]
     track: Any  # stays on the device, for `check`
 
 
@@ -61,15 +62,20 @@ class Checked(NamedTuple):
 
     hits: Floats  # the probability of a collision that the sample stands for
     intrusion: Floats
+    saved: Floats  # the probability of a collision that only the way out avoids
+    way_out_at: Floats  # [s]
+    way_out_braking: Floats  # [m/s²]
 
 
 def solve(problem: Problem, samples: Samples, traits: Floats, config: PlannerConfig) -> Answer:
     """The best plan. `traits` is (TRAITS, slot)."""
     packed, track = _solve(problem, samples, traits, config=config)
-    sizes = [behaviour.SIZE, DEGREE + 1, STEPS, STEPS, 1]
-    chosen, *shape, clear, reduced = np.split(np.asarray(packed, float), np.cumsum(sizes))
-    reduced = reduced.reshape(2, _worked(config, traits.shape[1]), -1)
-    return Answer(chosen, Shape(*shape), bool(clear[0]), reduced[0], reduced[1], track)
+    worked = _worked(config, traits.shape[1])
+    sizes = [behaviour.SIZE, DEGREE + 1, STEPS, STEPS, 1, worked * samples.weights.shape[1]]
+    parts = np.split(np.asarray(packed, float), np.cumsum(sizes))
+    chosen, *shape, clear, hindrance, reduced = parts
+    (indices, weights), hindrance = reduced.reshape(2, worked, -1), hindrance.reshape(worked, -1)
+    return Answer(chosen, Shape(*shape), bool(clear[0]), indices, weights, hindrance, track)
 
 
 def check(
@@ -105,10 +111,12 @@ def tuning(config: PlannerConfig) -> Tuning:
 @Program
 def _check(
     now: Array, track: Array, samples: Samples, planned_on: Samples, traits: Array
-) -> Float[Array, "2 slot sample"]:
+) -> Float[Array, "5 slot sample"]:
     others = _futures(samples, planned_on, traits).track
-    met = encounter.meet(Scalars(*now).ego, track[..., None, None], others)
-    return jnp.stack([hit_weights(met, samples.weights), met.intrusion])
+    ego, track = Scalars(*now).ego, track[..., None, None]
+    met, begins, braking = encounter.meet_with_way_out(ego, track, others)
+    saved = samples.weights * met.chance * (braking > 0.0) * (met.intrusion <= 0.0)
+    return jnp.stack([hit_weights(met, samples.weights), met.intrusion, saved, begins, braking])
 
 
 @Program
@@ -127,7 +135,9 @@ def _solve(
     futures, worked = _futures(samples, samples, traits), _worked(config, traits.shape[1])
     # A reduced set that is drawn anew in each cycle would make the plan flicker.
     selection_key, search_key = jax.random.split(jax.random.key(problem.seeds[0]))
-    reduced = _reduce(task, manoeuvres, samples, futures, worked, selection_key, config)
+    first = jax.tree.map(lambda x: x[..., :worked, :], futures)
+    trials = meet_all(task, task.roll_out(manoeuvres[:, TRIALS]).track, first)
+    reduced = _reduce(trials, samples, first.weights, selection_key, config)
     once = jnp.hstack([manoeuvres[:, ALWAYS:], problem.openers])
     start = Start(manoeuvres[:, 0], jnp.asarray(behaviour.SPREAD), manoeuvres[:, :ALWAYS], once)
     if config.search == "published":
@@ -145,7 +155,8 @@ def _solve(
     )
     # A search in which every score was NaN has chosen nothing.
     chosen = jnp.where(jnp.isfinite(best.score), best.behaviour, jnp.nan)
-    parts = (chosen, *best.motion, best.clear, reduced.indices, reduced.weights)
+    hindrance = relevance.hindrance(trials, first.weights)[FASTER_TRIAL]
+    parts = (chosen, *best.motion, best.clear, hindrance, reduced.indices, reduced.weights)
     return jnp.concatenate([x.ravel() for x in parts]), best.track
 
 
@@ -166,21 +177,12 @@ def _futures(samples: Samples, planned_on: Samples, traits: Array) -> Futures:
 
 
 def _reduce(
-    task: RoadTask,
-    manoeuvres: Array,
-    samples: Samples,
-    futures: Futures,
-    worked: int,
-    key: PRNGKeyArray,
-    config: PlannerConfig,
+    trials: Encounter, samples: Samples, weights: Array, key: PRNGKeyArray, config: PlannerConfig
 ) -> reduced_set.ReducedSet:
-    futures = jax.tree.map(lambda x: x[..., :worked, :], futures)
     if config.search == "published" or config.reduced_set in ("plain", "published"):
-        return reduced_set.select(
-            recognition.waypoints(samples)[:worked], futures.weights, key, config
-        )
-    met = meet_all(task, task.roll_out(manoeuvres[:, TRIALS]).track, futures)
-    return relevance.reduce(met, futures.weights, key, config)
+        waypoints = recognition.waypoints(samples)[: len(weights)]
+        return reduced_set.select(waypoints, weights, key, config)
+    return relevance.reduce(trials, weights, key, config)
 
 
 def _worked(config: PlannerConfig, slots: int) -> int:

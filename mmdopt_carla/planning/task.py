@@ -73,7 +73,9 @@ def meet_first(
         return task.meet(plans, others)
 
     def first_few() -> Encounter:
-        met = task.meet(plans, jax.tree.map(lambda x: lax.slice_in_dim(x, 0, few, axis=axis), others))
+        met = task.meet(
+            plans, jax.tree.map(lambda x: lax.slice_in_dim(x, 0, few, axis=axis), others)
+        )
         padding = [(0, 0), (0, 0)]
         padding[axis] = (0, count - few)
         return jax.tree.map(lambda x: jnp.pad(x, padding, mode="edge"), met)

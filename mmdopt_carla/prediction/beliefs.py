@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from mmdopt_carla.prediction.tracks import STANDING_SPEED, Track
+from mmdopt_carla.world import Lamp
 
 _DRIFT_TIME = 1.3  # lateral speed counts as the distance covered in this time [s]
 _USUAL_BRAKING = 2.0  # drivers who mean to stop have begun by the time they need this [m/s²]
@@ -12,7 +13,9 @@ _HARD_BRAKING = 4.5  # [m/s²]
 _PASSING_ACCELERATION = 3.0  # at full unrest, half of this much is believed [m/s²]
 _PATIENCE = 2.0  # a driver who is free to move off has mostly done so by then [s]
 _JUMPS_IN, _JUMPS_IN_BY_SPEED = 0.06, 0.06  # at rest, and more for each m/s
-_LEAVES_QUEUE, _STEPS_OUT = 0.06, 0.035  # within one horizon
+_LEAVES_QUEUE, _STEPS_OUT = 0.06, 0.07  # within one horizon
+_SIGNALLED = 0.2  # a signal may also be for a turn, or ask for a gap that has yet to open
+_CLAIMS_THE_WAY = 0.7
 _TAKES_THE_CHANCE = 1.0  # [s]
 _QUEUE_SPEED, _QUEUE_GAP, _STEERING_ROOM = 3.0, 20.0, 5.0  # [m/s], [m], [m]
 
@@ -38,6 +41,17 @@ def leaves_queue(speed: float, lead_gap: float, lead_speed: float) -> float:
     held_up = max(1.0 - max(speed, lead_speed) / _QUEUE_SPEED, 0.0) * (lead_gap < _QUEUE_GAP)
     room_to_steer = min(lead_gap / _STEERING_ROOM, 1.0)
     return _LEAVES_QUEUE * held_up * room_to_steer**2
+
+
+def signalled(track: Track, side: int) -> float:
+    """The probability that a driver moves to a side (1 is left), for its turn signal alone."""
+    shown = track.lamps & (Lamp.LEFT | Lamp.RIGHT)  # both are hazard lights
+    return _SIGNALLED * (shown == (Lamp.LEFT if side > 0 else Lamp.RIGHT))
+
+
+def claims_the_way(track: Track) -> float:
+    """The probability that an emergency vehicle drives on where others would wait."""
+    return _CLAIMS_THE_WAY * unmoved(track) if track.lamps & Lamp.EMERGENCY else 0.0
 
 
 def unmoved(track: Track) -> float:

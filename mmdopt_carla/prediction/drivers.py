@@ -179,7 +179,7 @@ def _lane_changes(user: User, following: Option, situation: Situation) -> list[O
         evidence = beliefs.lane_change_evidence(side * way.offset, side * lateral_speed, doubt)
         if neighbour is None and evidence < 0.5:
             continue
-        urge = max(overtaking, impatient)
+        urge = max(overtaking, impatient, beliefs.signalled(user.track, side))
         # Where the next lane ends too, it is the map that ends.
         if not lane.successors and neighbour is not None and lanes[neighbour].successors:
             urge = max(urge, beliefs.lane_change_prior(user.track, lane.length - user.s, 0.0))
@@ -251,6 +251,7 @@ def _right_of_way(
         return FAR, 1.0
     if _is_overrunning(user, placed.path, front, situation.graph):
         prior = max(prior, beliefs.jumps_in(user.track))
+    prior = max(prior, beliefs.claims_the_way(user.track))
     evidence = beliefs.going_on_evidence(user.track, stop)
     return max(stop, 0.0), beliefs.updated(prior, evidence, floor)
 

@@ -29,6 +29,7 @@ class Track:
     standing: float = 0.0  # for how long [s]
     invited: float = 0.0  # for how much of that the ego has been slow and near [s]
     unrest: float = 0.0  # of the traffic that it is in, from 0 to 1
+    lamps: int = 0  # the flags of `Lamp`
 
 
 class Tracks:
@@ -50,6 +51,7 @@ class Tracks:
             speed = math.hypot(*velocity)
             track = self._tracks.get(identity) or Track(now, speed, (now, 0.0))
             _advance(track, now, speed, is_invited)
+            track.lamps = observation.lamps.get(identity, 0)
             self._tracks[identity] = track
             rows.append(track)
         self._share_unrest(now, rows, others.kinds.tolist())

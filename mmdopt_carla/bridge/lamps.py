@@ -1,0 +1,48 @@
+"""Other vehicles' turn signals and beacons."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import carla
+
+from mmdopt_carla.bridge.connection import if_supported
+from mmdopt_carla.world import Lamp
+
+_INTERVAL = 0.19  # between two reads, since each is a call to the server [s]
+_LAMPS = {
+    Lamp.LEFT: int(carla.VehicleLightState.LeftBlinker),
+    Lamp.RIGHT: int(carla.VehicleLightState.RightBlinker),
+    Lamp.EMERGENCY: int(carla.VehicleLightState.Special1) | int(carla.VehicleLightState.Special2),
+}
+
+
+class Lamps:
+    """Reads them a few times a second."""
+
+    def __init__(self, world: carla.World) -> None:
+        self._world, self._read_at = world, -math.inf
+        self._lamps: dict[int, Lamp] = {}
+        self._has_beacons: dict[int, bool] = {}
+
+    def at(self, time: float) -> Mapping[int, Lamp]:
+        """By id, of those who show any."""
+        if not 0.0 <= time - self._read_at < _INTERVAL:
+            states = if_supported(self._world.get_vehicles_light_states) or {}
+            shown = {key: self._shown(key, int(state)) for key, state in states.items()}
+            self._lamps, self._read_at = {key: it for key, it in shown.items() if it}, time
+        return self._lamps
+
+    def _shown(self, key: int, state: int) -> Lamp:
+        lamp = Lamp(sum(lamp for lamp, mask in _LAMPS.items() if state & mask))
+        if Lamp.EMERGENCY in lamp and not self._is_emergency_vehicle(key):
+            lamp ^= Lamp.EMERGENCY  # the same bits light a taxi's sign
+        return lamp
+
+    def _is_emergency_vehicle(self, key: int) -> bool:
+        if key not in self._has_beacons:
+            actor = self._world.get_actor(key)
+            kind = actor.attributes.get("special_type") if actor else None
+            self._has_beacons[key] = kind == "emergency"
+        return self._has_beacons[key]
