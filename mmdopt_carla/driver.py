@@ -15,6 +15,7 @@ from mmdopt_carla.config import Config
 from mmdopt_carla.control.controller import Controller
 from mmdopt_carla.control.reference import Motion
 from mmdopt_carla.control.vehicle import VehicleParameters
+from mmdopt_carla.driving.crossing import busy_junction_end
 from mmdopt_carla.driving.decision import Decision, Policy
 from mmdopt_carla.driving.follow_lane import FollowLanePolicy
 from mmdopt_carla.driving.limits import limited_by
@@ -146,7 +147,9 @@ class Driver:
         if not heeded.all():
             seen = replace(seen, others=others.take(heeded))
         stop, signed = self._next_stop(seen, origin, to_goal), self.rules.speed_limits
-        outlook = look_ahead(origin, self.target_speed, signed, stop.distance, driving)
+        takes_gaps = driving.policy == "mmdopt"
+        brisk_until = busy_junction_end(origin, seen.others) if takes_gaps else None
+        outlook = look_ahead(origin, self.target_speed, signed, stop.distance, driving, brisk_until)
         decision = self._policy.decide(seen, outlook, previous)
         self._limited_by = partial(
             limited_by, decision.plan, outlook, stop, self.target_speed, driving.braking

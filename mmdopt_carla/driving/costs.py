@@ -22,7 +22,8 @@ class Weights:
     # Steering
     swerving: float = 0.35  # the square of lateral acceleration, the road's own apart [m²/s⁴]
     lateral_jerk: float = 0.08  # its square [m²/s⁶]
-    harsh_cornering: float = 6.0  # the square of what is beyond comfort [m²/s⁴]
+    brisk_cornering: float = 1.0  # the square of what is beyond comfort [m²/s⁴]
+    harsh_cornering: float = 5.0  # the same, beyond what taking a gap allows
     steering_rate: float = 3.0  # its square [rad²/s²]
     curvature: float = 10.0  # its square, the road's own apart [1/m²]
     new_path: float = 0.08  # a path that differs from the last one and from the lane's centre

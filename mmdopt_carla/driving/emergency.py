@@ -25,12 +25,10 @@ class RescueLane(NamedTuple):
     left: float
     has_room: bool  # a lane that runs the same way leads out of them
 
-    def among(self, blockers: Blockers) -> Blockers:
-        """In place of the least of them. No plan gets past it, so each has to move aside."""
-        row = Blockers(_FAR, 0.0, self.right, self.left, _DELAY, _FAR, 1e-3)
-        return Blockers(
-            *(np.append(column[:-1], it) for column, it in zip(blockers, row, strict=True))
-        )
+    @property
+    def blocker(self) -> Blockers:
+        """No plan gets past it, so each has to move aside."""
+        return Blockers(_FAR, 0.0, self.right, self.left, _DELAY, _FAR, 1e-3)
 
 
 def rescue_lane(

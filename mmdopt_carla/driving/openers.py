@@ -15,7 +15,7 @@ from mmdopt_carla.world import Floats
 
 OPENERS = 64
 _LAG = 1.0  # of the speed behind its set-point [s]
-_BRISK = 3.5  # [m/s²]
+_BRISK = 4.2  # [m/s²]
 _SHORTEST_SHIFT, _SHIFT_TIME = 8.0, 2.6  # of a lane change [m], [s]
 
 
@@ -61,7 +61,7 @@ def _speeds(
 ) -> Floats:
     first, switch = rng.random((2, OPENERS))
     switch, free = _LAG + 3.5 * switch**2, outlook.free_speed + 1.0
-    acceleration = _BRISK - 6.0 * first ** np.where(sprints, 3.0, 1.5)
+    acceleration = _BRISK - 6.7 * first ** np.where(sprints, 3.0, 1.5)
     early = outlook.origin.speed + acceleration * np.minimum(times[:, None], switch)
     early = np.clip(early, -0.5, free)
     pace = rng.choice(np.append(paces, np.full(max(len(paces) // 2, 1), free)), OPENERS)

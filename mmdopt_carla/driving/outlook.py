@@ -14,6 +14,7 @@ from mmdopt_carla.prediction.samples import TIMES
 from mmdopt_carla.world import Floats, Ints
 
 POINTS = 128
+BRISK_ACCELERATION, BRISK_CORNERING = 1.4, 2.0  # times the usual limits, to take a gap
 _TAPER = 0.3  # the corridor narrows no faster than this [m/m]
 _LEAST_ROOM = 0.25  # to each side of the line, however narrow the lane [m]
 _NOSE = 4.0  # the corridor bounds the rear axle, but the nose meets a narrowing first [m]
@@ -33,6 +34,7 @@ class Outlook:
     squared_speed_limit: Floats  # at the same spacing, but from the car [m²/s²]
     free_speed: float  # what the car would drive here with nothing ahead [m/s]
     reach: float  # the furthest that a plan can get [m]
+    brisk_until: float | None = None  # the s at which a junction with other traffic ends [m]
 
     @property
     def lane_width(self) -> float:
@@ -90,7 +92,12 @@ class Outlook:
 
 
 def look_ahead(
-    origin: Origin, target_speed: float, signed: bool, stop: float, config: DrivingConfig
+    origin: Origin,
+    target_speed: float,
+    signed: bool,
+    stop: float,
+    config: DrivingConfig,
+    brisk_until: float | None = None,
 ) -> Outlook:
     """`signed` is whether speed limits count, and `stop` how far the car may drive [m]."""
     course, line, horizon = origin.course, origin.course.line, float(TIMES[-1])
@@ -104,9 +111,9 @@ def look_ahead(
 
     fine = np.minimum(line.index(origin.s) + np.arange(POINTS * stride), len(line.s) - 1)
     allowed = np.where(signed, course.speed_limit[fine], np.inf).clip(None, target_speed)
-    squared = np.minimum(
-        allowed**2, config.cornering / np.maximum(np.abs(line.curvature[fine]), 1e-6)
-    )
+    is_brisk = line.s[fine] < (-math.inf if brisk_until is None else brisk_until + _NOSE)
+    cornering = config.cornering * np.where(is_brisk, BRISK_CORNERING, 1.0)
+    squared = np.minimum(allowed**2, cornering / np.maximum(np.abs(line.curvature[fine]), 1e-6))
     shed = 2.0 * config.braking * line.spacing * np.arange(len(fine))
     squared = (np.minimum.accumulate((squared + shed)[::-1])[::-1] - shed)[::stride]
     # A car that is too fast for a sign or a bend slows firmly, not in an emergency.
@@ -118,4 +125,6 @@ def look_ahead(
         squared = np.minimum(squared, 2.0 * braking * (stop - x))
     lead_in = origin.s - float(line.s[first])
     reach = min(top * horizon, stop + origin.speed)
-    return Outlook(origin, points, spacing, lead_in, squared, float(np.max(allowed[:20])), reach)
+    return Outlook(
+        origin, points, spacing, lead_in, squared, float(np.max(allowed[:20])), reach, brisk_until
+    )

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mmdopt_carla.driving import encounter
 
 
@@ -29,6 +31,8 @@ class Scalars(NamedTuple):
     room_share: Any  # of the usual gap ahead, how much the car likes to keep
     least_acceleration: Any  # [m/s²]
     most_acceleration: Any  # [m/s²]
+    cornering: Any  # that is comfortable [m/s²]
+    harsh_cornering: Any  # [m/s²]
     half_length: Any  # [m]
     half_width: Any  # [m]
     rear_axle_offset: Any  # [m]
@@ -71,6 +75,10 @@ class Blockers(NamedTuple):
     delay: Any  # expected behind it, in times the free travel time
     start: Any  # the ego would touch it here; far off unless it has to pull out from rest [m]
     unedged: Any  # from its lane's centre to the nearer of those; zero if no merge leads past [m]
+
+    def including(self, one: Blockers) -> Blockers:
+        """With `one` first, and without the last."""
+        return Blockers(*(np.append(it, column[:-1]) for it, column in zip(one, self, strict=True)))
 
 
 class Oncoming(NamedTuple):

@@ -12,6 +12,7 @@ from mmdopt_carla.driving import behaviour, lateral, obstructions, solver
 from mmdopt_carla.driving.assessment import Group, assess
 from mmdopt_carla.driving.config import DrivingConfig
 from mmdopt_carla.driving.corridor import Corridor, choose_corridor
+from mmdopt_carla.driving.crossing import waiting_for_a_gap
 from mmdopt_carla.driving.decision import Decision
 from mmdopt_carla.driving.emergency import RescueLane, rescue_lane
 from mmdopt_carla.driving.gaps import ANYWHERE, gap_to_join
@@ -19,7 +20,7 @@ from mmdopt_carla.driving.manoeuvres import MANOEUVRES, manoeuvres
 from mmdopt_carla.driving.neighbours import Neighbours
 from mmdopt_carla.driving.obstructions import LIKELY, Obstructed, Obstructions, Queue
 from mmdopt_carla.driving.openers import OPENERS, openers
-from mmdopt_carla.driving.outlook import POINTS, Outlook
+from mmdopt_carla.driving.outlook import BRISK_ACCELERATION, BRISK_CORNERING, POINTS, Outlook
 from mmdopt_carla.driving.plan import Plan
 from mmdopt_carla.driving.problem import Blockers, Oncoming, Road, Scalars
 from mmdopt_carla.driving.yielding import YieldBeliefs
@@ -34,6 +35,7 @@ _TO_STEER_OUT = (
     (0.5, 5.0),
 )  # the room to leave, by the belief that a car has stalled [m]
 _LETTING_BY = 2.0  # for an emergency vehicle, where there is no lane to move to [m/s]
+_CORNERING_SLACK = 0.3  # a path is never quite the line that the speed was set for [m/s²]
 _BOXED_IN = 15.0  # behind an obstruction [m]
 
 
@@ -102,7 +104,10 @@ class RiskPolicy:
         previous: Plan | None,
     ) -> solver.Problem:
         blockers, queue, _ = obstructed
-        blockers = rescue.among(blockers) if rescue else blockers
+        if rescue is not None:
+            blockers = blockers.including(rescue.blocker)
+        if outlook.brisk_until is not None:
+            blockers = blockers.including(waiting_for_a_gap(outlook.brisk_until - outlook.origin.s))
         may_pass = self._driving.pass_in_oncoming_lane
         corridor = choose_corridor(outlook, queue, may_pass, makes_way=rescue is not None)
         paces = near.speed[near.aligned & (np.abs(near.ahead) < _ABREAST)]
@@ -151,6 +156,7 @@ class RiskPolicy:
             queue.stays_slow > LIKELY and queue.speed < 0.5 and 0.0 < queue.start < _BOXED_IN
         )
         gap = gap_to_join(near, outlook, vehicle.half_length) if corridor.is_ending else ANYWHERE
+        is_brisk = outlook.brisk_until is not None
         has_ways_out = self._planner.search != "published"
         return Scalars(
             speed=origin.speed,
@@ -171,7 +177,10 @@ class RiskPolicy:
             way_out_braking=has_ways_out * driving.emergency_braking,
             room_share=1.0 / driving.assertiveness,
             least_acceleration=-driving.emergency_braking,
-            most_acceleration=driving.acceleration,
+            most_acceleration=driving.acceleration * (BRISK_ACCELERATION if is_brisk else 1.0),
+            cornering=driving.cornering + _CORNERING_SLACK,
+            harsh_cornering=driving.cornering * (BRISK_CORNERING if is_brisk else 1.0)
+            + _CORNERING_SLACK,
             half_length=vehicle.half_length,
             half_width=vehicle.half_width,
             rear_axle_offset=vehicle.rear_axle_offset,

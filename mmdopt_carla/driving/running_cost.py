@@ -88,11 +88,13 @@ def _corridor(steps: Steps, now: Scalars) -> Array:
 
 def _steering(steps: Steps, now: Scalars) -> Array:
     swerve = steps.bend * steps.speed**2
-    harsh = jnp.maximum(jnp.abs(steps.curvature) * steps.speed**2 - _COMFORTABLE, 0.0)
+    cornering = jnp.abs(steps.curvature) * steps.speed**2
+    brisk, harsh = (jnp.maximum(cornering - it, 0.0) for it in (now.cornering, now.harsh_cornering))
     return (
         WEIGHTS.swerving * swerve**2
         + WEIGHTS.lateral_jerk * rate(swerve, now.bend * now.speed**2) ** 2
         + WEIGHTS.steering_rate * steps.steering_rate**2
         + WEIGHTS.curvature * jnp.minimum(steps.speed, 1.0) * steps.bend**2
+        + WEIGHTS.brisk_cornering * brisk**2
         + WEIGHTS.harsh_cornering * harsh**2
     )

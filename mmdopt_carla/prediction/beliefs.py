@@ -15,6 +15,7 @@ _PATIENCE = 2.0  # a driver who is free to move off has mostly done so by then [
 _JUMPS_IN, _JUMPS_IN_BY_SPEED = 0.06, 0.06  # at rest, and more for each m/s
 _LEAVES_QUEUE, _STEPS_OUT = 0.06, 0.07  # within one horizon
 _SIGNALLED = 0.2  # a signal may also be for a turn, or ask for a gap that has yet to open
+_TURNS_AS_SIGNALLED = 20.0
 _CLAIMS_THE_WAY = 0.7
 _TAKES_THE_CHANCE = 1.0  # [s]
 _QUEUE_SPEED, _QUEUE_GAP, _STEERING_ROOM = 3.0, 20.0, 5.0  # [m/s], [m], [m]
@@ -45,8 +46,18 @@ def leaves_queue(speed: float, lead_gap: float, lead_speed: float) -> float:
 
 def signalled(track: Track, side: int) -> float:
     """The probability that a driver moves to a side (1 is left), for its turn signal alone."""
-    shown = track.lamps & (Lamp.LEFT | Lamp.RIGHT)  # both are hazard lights
-    return _SIGNALLED * (shown == (Lamp.LEFT if side > 0 else Lamp.RIGHT))
+    return _SIGNALLED * (_turn_signal(track) == side)
+
+
+def signals_turn(track: Track, turn: str) -> float:
+    """The likelihood ratio that its turn signal gives to one way at a fork. None says nothing."""
+    side = {"turn left": 1, "turn right": -1}.get(turn)
+    return _TURNS_AS_SIGNALLED if _turn_signal(track) == side else 1.0
+
+
+def _turn_signal(track: Track) -> int:
+    """Both at once are hazard lights."""
+    return bool(track.lamps & Lamp.LEFT) - bool(track.lamps & Lamp.RIGHT)
 
 
 def claims_the_way(track: Track) -> float:

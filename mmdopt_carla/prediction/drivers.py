@@ -23,6 +23,7 @@ _OVERRUN = 3.0  # further past a line than this, a driver is no longer stopping 
 _ALONGSIDE = 7.0  # between centres [m]
 _FIRM_BRAKING, _NOSE_OVER = 2.5, 0.5  # [m/s²], [m]
 _DASH = 1.3  # one who takes a way that is not theirs is in more of a hurry than most
+_BRAKES_AFTER_CHANGE = 0.3  # many change lanes for an exit, a queue or a parking space
 _WANDERING_SPEED = 12.0  # [m/s]
 _LAST_MOMENT = 1.0  # before contact [s]
 _FORK_BEHIND = 25.0  # lanes that forked within this distance may still overlap [m]
@@ -107,7 +108,8 @@ def _place(user: User, path: Path, s: float) -> _Placed:
     error = math.remainder(course - math.atan2(sin, cos), math.tau)
     too_fast = max(user.track.speed - bend_speed - 1.0, 0.0)
     misfit = (offset / 0.5) ** 2 + (error / 0.15) ** 2 + (too_fast / 1.5) ** 2
-    likelihood = path.share * (1.0 + misfit / 6.0) ** -4  # heavy tails: drivers cut corners
+    likelihood = beliefs.signals_turn(user.track, path.turn) * path.share
+    likelihood *= (1.0 + misfit / 6.0) ** -4  # heavy tails: drivers cut corners
     slope = math.tan(min(max(error, -0.8), 0.8))
     return _Placed(path, max(index + along, 0.0), offset, slope, likelihood)
 
@@ -192,6 +194,8 @@ def _lane_changes(user: User, following: Option, situation: Situation) -> list[O
             target=side * width,
             settling=max(1.0 * way.speed, 3.0),
             lead_gap=FAR,
+            brakes=max(way.brakes, min(_BRAKES_AFTER_CHANGE, 0.9 - way.speeds_up))
+            * (way.speed > 2.0),
             # The more its motion shows of it, the surer it is to have begun.
             onset=_latest_onset(way) * math.exp(-2.0 * max(evidence, 0.0)),
         )

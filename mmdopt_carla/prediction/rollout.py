@@ -25,6 +25,7 @@ _BRAKING_SHARE, _SPEEDING_SHARE = 0.3, 0.2  # of the samples, whatever their pro
 _TREND_FADING = 1.5  # [s]
 _PROFILE_FADING = 4.0  # [s]
 _USUAL_BRAKING, _HARD_BRAKING = 2.5, 5.0  # [m/s²]
+_PANIC = 4.5  # the rare hardest braking is this much more [m/s²]
 _STANDING_GAP = 1.5  # [m]
 # Steps of a lattice whose every run of consecutive points is evenly spread.
 _LATTICE = np.sqrt([1.25, 2.0, 3.0, 7.0, 11.0, 13.0]) - [0.5, 1.0, 1.0, 2.0, 3.0, 3.0]
@@ -113,7 +114,9 @@ def _speed_profile(way: Way, draw: Array) -> tuple[Array, Array]:
     holding = 2.0 * _NOISE_RANGE * jax.scipy.stats.norm.pdf(noise) / holding_share
     holding *= 1.0 - way.brakes - way.speeds_up
     push = jnp.where(
-        brakes, -0.5 - 2.5 * hard, jnp.where(speeds_up, 0.6 + 2.0 * eager, way.noise * noise)
+        brakes,
+        -0.5 - 2.5 * hard - _PANIC * hard**5,
+        jnp.where(speeds_up, 0.6 + 2.0 * eager, way.noise * noise),
     )
     weight = jnp.where(
         brakes, braking, jnp.where(speeds_up, way.speeds_up / _SPEEDING_SHARE, holding)
