@@ -35,10 +35,9 @@ def choose_corridor(
     if makes_way:
         return Corridor(course.corridor, WEIGHTS.other_lane)
     lanes = _lanes(outlook, queue, may_pass)
-    if not may_pass or lanes.edges is not course.corridor:
-        return lanes
     leaning = course.passing_corridor.clip(course.corridor - _LEAN, course.corridor + _LEAN)
-    return lanes._replace(edges=np.where(course.in_junction[:, None], course.corridor, leaning))
+    may_lean = may_pass & (lanes.edges == course.corridor) & ~course.in_junction[:, None]
+    return lanes._replace(edges=np.where(may_lean, leaning, lanes.edges))
 
 
 def _lanes(outlook: Outlook, queue: Queue | None, may_pass: bool) -> Corridor:

@@ -24,7 +24,7 @@ _PAIRS = [
         for path in (_SWERVE_LEFT, _SWERVE_RIGHT)
         for speed in (_PREVIOUS, _HARD_STOP, _HOLD, _SLOW, _SPRINT, _INCH)
     ),
-    *((speed, path) for path in (_EDGE_LEFT, _EDGE_RIGHT) for speed in (_HOLD, _SLOW)),
+    *((speed, path) for path in (_EDGE_LEFT, _EDGE_RIGHT) for speed in (_PREVIOUS, _HOLD, _SLOW)),
 ]
 MANOEUVRES = len(_PAIRS)
 ALWAYS = 8  # the first are tried in every iteration: each speed on the last plan's path

@@ -24,6 +24,7 @@ _ALONGSIDE = 7.0  # between centres [m]
 _FIRM_BRAKING, _NOSE_OVER = 2.5, 0.5  # [m/s²], [m]
 _DASH = 1.3  # one who takes a way that is not theirs is in more of a hurry than most
 _BRAKES_AFTER_CHANGE = 0.3  # many change lanes for an exit, a queue or a parking space
+_ABRUPT = 1.5  # and do it more abruptly than one who keeps its lane
 _WANDERING_SPEED = 12.0  # [m/s]
 _LAST_MOMENT = 1.0  # before contact [s]
 _FORK_BEHIND = 25.0  # lanes that forked within this distance may still overlap [m]
@@ -194,13 +195,14 @@ def _lane_changes(user: User, following: Option, situation: Situation) -> list[O
             target=side * width,
             settling=max(1.0 * way.speed, 3.0),
             lead_gap=FAR,
-            brakes=max(way.brakes, min(_BRAKES_AFTER_CHANGE, 0.9 - way.speeds_up))
-            * (way.speed > 2.0),
             # The more its motion shows of it, the surer it is to have begun.
             onset=_latest_onset(way) * math.exp(-2.0 * max(evidence, 0.0)),
         )
         if impatient and way.speed < 2.0:
             change = change._replace(brakes=0.0, speeds_up=1.0)
+        elif way.speed > 2.0:
+            brakes = max(way.brakes, min(_BRAKES_AFTER_CHANGE, 0.9 - way.speeds_up))
+            change = change._replace(brakes=brakes, agility=_ABRUPT)
         options.append((change, points))
     return options
 

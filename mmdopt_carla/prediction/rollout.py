@@ -26,6 +26,7 @@ _TREND_FADING = 1.5  # [s]
 _PROFILE_FADING = 4.0  # [s]
 _USUAL_BRAKING, _HARD_BRAKING = 2.5, 5.0  # [m/s²]
 _PANIC = 4.5  # the rare hardest braking is this much more [m/s²]
+_TYRE_LIMIT = 9.0  # [m/s²]
 _STANDING_GAP = 1.5  # [m]
 # Steps of a lattice whose every run of consecutive points is evenly spread.
 _LATTICE = np.sqrt([1.25, 2.0, 3.0, 7.0, 11.0, 13.0]) - [0.5, 1.0, 1.0, 2.0, 3.0, 3.0]
@@ -74,7 +75,10 @@ def _roll_out(
     top_speed = way.top_speed * (1.0 - way.pace_spread * pace)
     way = way._replace(top_speed=top_speed)
     distance, speed = _travel(
-        way, push * way.agility, _sharpest_bend(points[..., 5], chosen, way.stride), pace
+        way,
+        jnp.maximum(push * way.agility, -_TYRE_LIMIT),
+        _sharpest_bend(points[..., 5], chosen, way.stride),
+        pace,
     )
     offset, slope = _settle(way, distance, sideways, pace)
     along = way.along + distance + position_noise * jitter
