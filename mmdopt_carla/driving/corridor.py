@@ -25,6 +25,7 @@ class Corridor(NamedTuple):
     edges: Floats  # (point, 2) at the course's points
     lane_cost: float  # of being one lane off the route's [m/s]
     is_ending: bool = False  # the other lanes end soon, or the route does
+    lanes_left: float = np.inf  # how far the lane that the car is in goes on [m]
 
 
 def choose_corridor(
@@ -69,7 +70,8 @@ def _lanes(outlook: Outlook, queue: Queue | None, may_pass: bool) -> Corridor:
     cost = min(max(WEIGHTS.ending_lane / slack**2, WEIGHTS.other_lane), _DEAREST)
     queueing = queue is not None and queue.speed < 1.0
     cost = max(cost, WEIGHTS.ending_lane) if queueing else cost
-    return Corridor(course.corridor, cost, slack < _ENDING)
+    is_beside = abs(origin.offset) > 0.5 * outlook.lane_width
+    return Corridor(course.corridor, cost, slack < _ENDING, lanes_left if is_beside else np.inf)
 
 
 def _has_to_join(queue: Queue, outlook: Outlook, lanes_left: float) -> bool:

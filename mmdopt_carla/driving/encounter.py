@@ -1,7 +1,8 @@
 """What comes of a plan if a road user follows one sample, and both may still react.
 
 An overlap of the two is a collision only if the other does not yield and the ego has no way out.
-Both reactions are closed forms: the steady braking that keeps one short of the other.
+Both reactions are closed forms: the steady braking that keeps one short of the other. The ego may
+also give up a lane change.
 """
 
 from __future__ import annotations
@@ -34,6 +35,9 @@ _URGENCY = 3.0  # there is time to avoid a late collision, so it counts less by 
 _AT_SPEED, _HARD = 9.0, 3.0  # [m/s], [m/s²]
 _ROLLING = 3.0  # [m/s]
 _LINE_WIDTH = 0.05  # [m]
+_PARALLEL = 0.9  # likewise
+_STEERING_BACK, _AS_HARSH = 2.0, 1.0  # sideways, and the braking that it counts as [m/s²]
+_FIRM, _LEAST_SHIFT = 4.0, 0.3  # [m/s²], [m]
 _HOLDS_LINE = 1.0  # a path that moves sideways by more than this is another one [m]
 _SAME_WAY = 0.5  # a cosine
 
@@ -45,6 +49,7 @@ class Ego(NamedTuple):
     half_width: Any  # [m]
     room_share: Any  # of the usual gap ahead, how much the car likes to keep
     emergency_braking: Any  # the hardest that a way out may brake; zero allows none [m/s²]
+    lane_ahead: Any = 0.0  # how far its present lane is free, should it give up a lane change [m]
 
 
 class Yielding(NamedTuple):
@@ -92,10 +97,12 @@ class _Progress(NamedTuple):
     own_distance: Array
     own_braking: Array
     entry: _Entry
+    side: Array  # 1 if the ego is left of the other then, -1 if right; 0 if it cannot stay there
+    held_offset: Array  # at which it would stay [m]
 
 
-def meet(ego: Ego, track: Float[Array, "6 step _ _"], others: Others) -> Encounter:
-    """`track` holds the same six rows as the poses of `others`."""
+def meet(ego: Ego, track: Float[Array, "row step _ _"], others: Others) -> Encounter:
+    """`track` holds the six rows of the poses of `others`, and the offset if it follows a road."""
     return _outcome(_follow(ego, track, others), ego, others)
 
 
@@ -109,18 +116,21 @@ def _follow(ego: Ego, track: Array, others: Others) -> _Progress:
     zero = jnp.zeros(jnp.broadcast_shapes(track.shape[2:], others.half_length.shape), track.dtype)
     never = zero + NEVER
     entry = _Entry(-never, zero, zero, zero)
-    start = _Progress(zero, never, never, never, zero, zero, zero, never, zero, zero, zero, entry)
+    start = _Progress(
+        zero, never, never, never, zero, zero, zero, never, zero, zero, zero, entry, zero, zero
+    )
     # The margins cover the controller's tracking error.
     half_length = ego.half_length + 0.3 + 0.05 * track[5]
     half_width = ego.half_width + jnp.minimum(SIDE_MARGIN + 0.03 * track[5], 0.3)
     distances = [jnp.tensordot(TRAPEZOIDS, speed, 1) for speed in (track[5], others.poses[5])]
 
     def step(progress: _Progress, now: tuple[Any, ...]) -> tuple[_Progress, None]:
-        time, own, pose, (own_distance, their_distance) = now
+        time, own, pose, (own_distance, their_distance), offset = now
         other = Box._make([*pose, others.half_length, others.half_width])
         gaps = footprint.gaps(own, other)
         progress = _give_way(progress, time, own, other, their_distance, gaps, others.yielding)
-        progress = _take_way_out(progress, time, own, other, own_distance, gaps, others)
+        progress = _start_way_out(progress, time, own, own_distance, offset, gaps, ego, others)
+        progress = _take_way_out(progress, time, own, other, own_distance, offset, gaps)
         harm = 0.2 * (2.0 + own.speed) * jnp.exp(-time / _URGENCY) * (1.0 - gaps.separation)
         nearest = stored(_gap_in_rooms(progress, time, own, other, gaps, ego, others))
         unaware = jnp.where(time <= progress.aware_at, nearest, NEVER)
@@ -132,9 +142,10 @@ def _follow(ego: Ego, track: Array, others: Others) -> _Progress:
 
     steps = (
         TIMES.astype(np.float32),
-        Box._make([*track, half_length, half_width]),
+        Box._make([*track[:6], half_length, half_width]),
         others.poses,
         distances,
+        track[6] if len(track) > 6 else 0.0 * track[5],
     )
     return jax.lax.scan(step, start, steps)[0]
 
@@ -184,41 +195,54 @@ def _give_way(
     )
 
 
-def _take_way_out(
+def _start_way_out(
     before: _Progress,
     time: Array,
     own: Box,
-    other: Box,
     distance: Array,
+    offset: Array,
     gaps: Gaps,
+    ego: Ego,
     others: Others,
 ) -> _Progress:
-    """The braking along the plan's path that keeps the ego behind the other, or out of its path.
-
-    It starts once the ego has recognised the sample, or has seen a driver fail to yield.
-    """
+    """It starts once the ego has recognised the sample, or has seen a driver fail to yield."""
     yielding = others.yielding
     refused_at = before.noticed_at + jnp.where(
         yielding.anticipation > 0.0, yielding.reaction, NEVER
     )
     since = jnp.minimum(others.recognised_at, refused_at) + LATENCY
     since = stored(jnp.minimum(before.aware_at, jnp.where(since < time + 0.5 * STEP, time, NEVER)))
-    speed = stored(jnp.where(since >= time, own.speed, before.own_speed))
-    start = stored(jnp.where(since >= time, distance, before.own_distance))
-
-    entry = _entry(before, own, other, distance, gaps)
-    in_own_path = (gaps.own_path < 0.0) & ((gaps.their_path < 0.0) | (before.harm > 0.0))
-    in_the_way = in_own_path | ((gaps.their_path < 0.0) & (gaps.cos > _SAME_WAY))
-    room = jnp.maximum(_short_of_path(entry, other), distance + gaps.own_room) - start
-    needed = jnp.where(in_the_way, braking_to_stay_within(room, speed, time - since), 0.0)
-    needed = jnp.where(since >= time, jnp.where(gaps.separation < 0.0, _IMPOSSIBLE, 0.0), needed)
+    can_stay = (own.speed**2 < 2.0 * _FIRM * (ego.lane_ahead - distance)) & (gaps.cos > _PARALLEL)
+    side = jnp.where(can_stay, jnp.sign(gaps.their_left), 0.0)
+    overshoot = jnp.maximum(own.speed * gaps.approach, 0.0) ** 2 / (2.0 * _STEERING_BACK)
+    is_now = since >= time
     return before._replace(
         aware_at=since,
-        own_speed=speed,
-        own_distance=start,
-        own_braking=jnp.maximum(before.own_braking, needed),
-        entry=entry,
+        own_speed=jnp.where(is_now, own.speed, before.own_speed),
+        own_distance=jnp.where(is_now, distance, before.own_distance),
+        side=jnp.where(is_now, side, before.side),
+        held_offset=jnp.where(is_now, offset - side * overshoot, before.held_offset),
     )
+
+
+def _take_way_out(
+    before: _Progress, time: Array, own: Box, other: Box, distance: Array, offset: Array, gaps: Gaps
+) -> _Progress:
+    """The braking that keeps the ego behind the other or out of its path, unless steering does."""
+    entry, since = _entry(before, own, other, distance, gaps), before.aware_at
+    in_own_path = (gaps.own_path < 0.0) & ((gaps.their_path < 0.0) | (before.harm > 0.0))
+    in_the_way = in_own_path | ((gaps.their_path < 0.0) & (gaps.cos > _SAME_WAY))
+    room = jnp.maximum(_short_of_path(entry, other), distance + gaps.own_room) - before.own_distance
+    needed = braking_to_stay_within(room, before.own_speed, time - since)
+
+    shift = before.side * (before.held_offset - offset)  # towards the other, since then
+    apart = gaps.their_path + 2.0 * jnp.minimum(before.side * gaps.their_left, 0.0) + shift
+    needed = jnp.where(
+        (apart > 0.0) & (shift > _LEAST_SHIFT), jnp.minimum(needed, _AS_HARSH), needed
+    )
+    unaware = jnp.where(gaps.separation < 0.0, _IMPOSSIBLE, 0.0)
+    needed = jnp.where(since >= time, unaware, jnp.where(in_the_way, needed, 0.0))
+    return before._replace(own_braking=jnp.maximum(before.own_braking, needed), entry=entry)
 
 
 def _entry(before: _Progress, own: Box, other: Box, distance: Array, gaps: Gaps) -> _Entry:

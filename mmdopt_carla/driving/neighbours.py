@@ -22,6 +22,7 @@ _WOBBLE, _DOOR = 0.7, 0.8
 _KERBSIDE = 0.8  # a car whose centre is nearer to the edge of the lanes has parked [m]
 _TURN_AHEAD = 25.0  # a turn that the ego is at has ended within this [m]
 _SAME_WAY, _PARALLEL = 0.7, 0.9  # cosines of the angle between two headings
+_FIRM_BRAKING = 3.0  # [m/s²]
 _IN_LINE = 1.5  # [m]
 _SOONER = 0.1  # a meeting one second sooner ranks as one this much closer, in doubts
 
@@ -80,6 +81,13 @@ class Neighbours:
         is_parked &= self.half_length > self.half_width
         berth = _DOOR * is_parked + _WOBBLE * (kinds == Kind.CYCLIST) * np.minimum(speed, 1.0)
         return np.vstack([self.users.half_size.T + _MARGIN[kinds], berth])
+
+    def free_ahead(self, outlook: Outlook, vehicle: VehicleParameters) -> float:
+        """How far the ego could drive at its offset, if all ahead of it braked firmly now [m]."""
+        in_line = np.abs(self.offset - outlook.origin.offset) < self.half_width + vehicle.half_width
+        gap = self.ahead - self.half_length - vehicle.half_length
+        gap += self.speed * np.abs(self.speed) / (2.0 * _FIRM_BRAKING)
+        return float(gap[in_line & self.level & (self.ahead > 0.0)].min(initial=_AHEAD))
 
     def on_the_road(self, outlook: Outlook) -> Bools:
         """Those who reach into any lane that a plan might use."""

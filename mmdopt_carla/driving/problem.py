@@ -28,6 +28,7 @@ class Scalars(NamedTuple):
     gap_end: Any
     is_boxed_in: Any  # one for a car that stands behind an obstruction
     way_out_braking: Any  # the hardest; zero allows no way out [m/s²]
+    lane_ahead: Any  # how far the lane that the car is in is free [m]
     room_share: Any  # of the usual gap ahead, how much the car likes to keep
     least_acceleration: Any  # [m/s²]
     most_acceleration: Any  # [m/s²]
@@ -42,7 +43,11 @@ class Scalars(NamedTuple):
     @property
     def ego(self) -> encounter.Ego:
         return encounter.Ego(
-            self.half_length, self.half_width, self.room_share, self.way_out_braking
+            self.half_length,
+            self.half_width,
+            self.room_share,
+            self.way_out_braking,
+            self.lane_ahead,
         )
 
 

@@ -56,7 +56,7 @@ class RoadTask:
         road, rest = self._road_at(s)
         curvature = lateral.curvature(offset, slope, bend, road.curvature)
         pose = self._box_pose(road, rest, offset, slope)
-        track = jnp.stack([*pose, speed])
+        track = jnp.stack([*pose, speed, offset])
 
         # θ = atan(B κ), differentiated. What the road asks of the steering is no fault of a plan's.
         bend_rate = rate(bend, first_bend[None])

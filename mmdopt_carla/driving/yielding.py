@@ -18,6 +18,7 @@ _REACTION = 0.5  # [s]
 _GENTLE_BY_SPEED = (3.0, 6.0), (2.5, 1.5)  # [m/s], and what may be asked of a stranger [m/s²]
 _FIRM = 3.5  # and of one who is seen to yield [m/s²]
 _NEVER_BY_SPEED = (2.0, 9.0), (0.04, 0.15)  # [m/s], and the share of drivers who will not brake
+_NEVER_ATTENTIVE, _ADAPTING = 0.04, 0.6  # of those seen to brake this much for anything [m/s²]
 _NEVER_CROSSING = 0.7  # of those who cross or come the other way
 _NEVER_WALKING, _WALKER_STOPPING = 0.15, 5.0  # a walker who meets the car's side; [m/s²]
 _ASKED, _BRAKING = 0.1, 0.3  # less is noise [m/s²]
@@ -36,6 +37,7 @@ class _Driver:
 
     speed: float  # [m/s]
     is_follower: bool = False  # it has the ego ahead in its lane, and has adapted to that
+    is_attentive: bool = False
     braking: float = 0.0  # smoothed [m/s²]
     asked_for: float = 0.0  # how long it has had a reason to brake [s]
     evidence: float = 0.0  # the log likelihood ratio of yielding, against never
@@ -67,6 +69,7 @@ class YieldBeliefs:
         asked = np.maximum(speed - ego.speed, 0.0) ** 2 / (2.0 * np.maximum(gap - 1.0, 0.1))
 
         evidence, waited, followers = np.zeros(len(users)), np.zeros(len(users)), behind & False
+        attentive = np.zeros(len(users), bool)
         known, self._drivers = self._drivers, {}
         for row in np.flatnonzero(behind).tolist():
             identity, in_lane = int(users.ids[row]), bool(lateral_gap[row] < _SQUARELY)
@@ -74,10 +77,12 @@ class YieldBeliefs:
             _watch(driver, float(speed[row]), in_sight[row], in_the_way[row], asked[row], elapsed)
             driver.is_follower = in_lane and (driver.is_follower or asked[row] < _ASKED)
             evidence[row], waited[row] = driver.evidence, driver.asked_for
-            followers[row], self._drivers[identity] = driver.is_follower, driver
+            followers[row], attentive[row] = driver.is_follower, driver.is_attentive
+            self._drivers[identity] = driver
         # Nobody drives through the car ahead of them.
         shields = followers | (in_sight & (evidence > 0.5 * _SURE))
-        return _beliefs(near, speed, joining, evidence, waited), followers | near.behind(shields)
+        beliefs = _beliefs(near, speed, joining, attentive, evidence, waited)
+        return beliefs, followers | near.behind(shields)
 
 
 def _watch(
@@ -85,6 +90,7 @@ def _watch(
 ) -> None:
     driver.braking += (driver.speed - speed - driver.braking * elapsed) / (elapsed + 0.1)
     driver.speed = speed
+    driver.is_attentive |= driver.braking > _ADAPTING
     driver.asked_for = driver.asked_for + elapsed if in_the_way else 0.0
     if in_sight and (driver.braking > _BRAKING or speed < 0.3):
         driver.evidence = min(max(driver.evidence, 0.0) + 2.0 * _EVIDENCE * elapsed, _SURE)
@@ -95,10 +101,16 @@ def _watch(
 
 
 def _beliefs(
-    near: Neighbours, speed: Floats, joining: Bools, evidence: Floats, waited: Floats
+    near: Neighbours,
+    speed: Floats,
+    joining: Bools,
+    attentive: Bools,
+    evidence: Floats,
+    waited: Floats,
 ) -> Yielding:
     walking = near.users.kinds == Kind.PEDESTRIAN
     prior = np.where(joining, np.interp(speed, *_NEVER_BY_SPEED), _NEVER_CROSSING)
+    prior = np.where(attentive, _NEVER_ATTENTIVE, prior)
     prior = np.where(walking, _NEVER_WALKING, prior)
     gentle = np.interp(speed, *_GENTLE_BY_SPEED)
     shown = np.clip(evidence / _SURE, 0.0, 1.0)

@@ -30,7 +30,7 @@ def moving(x, y, speed, yaw=0.0, z=0.0):
     return np.array([x + dx, y + dy, z, cos, sin, speed])
 
 
-def meet(own, other, *, size=CAR, seen=SEEN, braking=HARDEST, yielding=HEEDLESS):
+def meet(own, other, *, size=CAR, seen=SEEN, braking=HARDEST, yielding=HEEDLESS, lane_ahead=0.0):
     count = max(own.shape[-1], other.shape[-1], np.size(braking))
 
     def padded(values):
@@ -39,7 +39,7 @@ def meet(own, other, *, size=CAR, seen=SEEN, braking=HARDEST, yielding=HEEDLESS)
 
     poses, believed = tuple(padded(other[:, AT_STEPS])), Yielding(*map(padded, yielding))
     others = Others(poses, *map(padded, (*size, 0.0, 0.0, seen)), believed)
-    met = _meet(Ego(*CAR, 1.0, padded(braking)), padded(own[:, AT_STEPS]), others)
+    met = _meet(Ego(*CAR, 1.0, padded(braking), lane_ahead), padded(own[:, AT_STEPS]), others)
     return encounter.Encounter(*(np.asarray(part)[0, :count] for part in met))
 
 
@@ -196,3 +196,14 @@ def test_a_way_out_that_is_granted_touches_nothing(kind):
     braked = np.where(aware > CLOCK, planned, np.maximum(then - gentlest * (CLOCK - aware), 0.0))
     assert granted.sum() > 50
     assert np.flatnonzero(granted & touches(moving(0.0, 0.0, braked), other, size)).tolist() == []
+
+
+@pytest.mark.parametrize(
+    ("seen", "lane_ahead", "is_hit"), [(0.5, 100.0, False), (2.0, 100.0, True), (0.5, 15.0, True)]
+)
+def test_a_lane_change_can_be_given_up_while_there_is_time_and_a_lane(seen, lane_ahead, is_hit):
+    sideways = 3.5 / 3.0 * (1 - np.cos(2 * np.pi * ((CLOCK - 0.5) / 3.0).clip(0, 1)))
+    plan = moving(0.0, 0.0, np.hypot(14.0, sideways), np.arctan2(sideways, 14.0))
+    plan = np.concatenate([plan, plan[None, 1]])  # on a road along x, the offset is y
+    other = moving(-12.0, 3.5, 18.0)
+    assert hits(plan, other, seen=seen, lane_ahead=lane_ahead) == [is_hit]
