@@ -219,6 +219,7 @@ def test_a_crash_is_one_event_and_exit_status_1(mmdopt, scene, out, borrowed):
     assert cause == "mmdopt: collision with other: the ego drove into it"
     (crash,) = (event for event in RunLog(out).events if event.kind == "collision")
     assert crash.details["ego_speed"] > 20 and crash.details["impulse"] > 1000
+    assert RunLog(out).names == {crash.details["other_id"]: "other"}
     borrowed.assert_as_found()
 
 
