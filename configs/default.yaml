@@ -33,6 +33,8 @@ planner:
 prediction:
   # `intent`, `constant_velocity`, or your own predictor as `module:Class`.
   model: intent
+  # Keyword arguments for your own predictor, such as `prediction.args.checkpoint=a.pt`.
+  args: {}
   # N, the futures of each road user that a plan is checked against.
   samples: 64
   # Standard deviation of the acceleration of a driver who holds a speed. [m/s²]

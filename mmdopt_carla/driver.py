@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from mmdopt_carla import interrupts
 from mmdopt_carla.config import Config
 from mmdopt_carla.control.controller import Controller
 from mmdopt_carla.control.reference import Motion
@@ -26,6 +27,8 @@ from mmdopt_carla.driving.risk_policy import RiskPolicy
 from mmdopt_carla.driving.rules import Rules
 from mmdopt_carla.driving.stops import Stop, Stops
 from mmdopt_carla.driving.turn_signals import TurnSignals
+from mmdopt_carla.errors import TooLate
+from mmdopt_carla.inputs.parts import describe, traceback_of
 from mmdopt_carla.planning import runtime
 from mmdopt_carla.prediction.choice import make_sampler
 from mmdopt_carla.prediction.forecast import Predictor
@@ -73,6 +76,7 @@ class Driver:
         self._seen: RoadUsers | None = None
         self._fault: str | None = None
         self._limited_by: Callable[[Limit | None], Limit | None] = lambda hindrance: hindrance
+        self._first_traceback: str | None = None
         self._time = self._tracking_error = 0.0
         self.done = False
 
@@ -82,7 +86,7 @@ class Driver:
 
     def warm_up(self) -> None:
         """Compile now, and not in the first cycle."""
-        self._policy.warm_up()
+        interrupts.wait_for(self._policy.warm_up, "compiling the planner")
 
     def step(self, observation: Observation) -> Command:
         """The command for now. With no route, or no sound state, it is the brake."""
@@ -124,8 +128,9 @@ class Driver:
                 plan_speed=np.interp(self._time + TIMES, plan.motion.times, plan.speed),
                 collision_probability=assessment.probability,
                 collision_bound=assessment.bound,
-                clear=self._decision.clear and assessment.probability <= budget,
+                clear=self._decision.clear and not assessment.probability > budget,
                 fault=self._fault,
+                first_traceback=self._first_traceback,
                 tracking_error=self._tracking_error,
                 predictions=assessment.predictions,
                 limited_by=None if self._fault else self._limited_by(assessment.hindrance),
@@ -160,7 +165,7 @@ class Driver:
         if not np.isfinite(np.concatenate(parts)).all():
             raise _PlanningFault("the plan is not finite")
         if driving.deadline is not None and took > driving.deadline:
-            raise _PlanningFault(f"planning missed its deadline of {driving.deadline:g} s")
+            raise TooLate(f"planning missed its deadline of {driving.deadline:g} s")
         return decision
 
     def _next_stop(self, seen: Observation, origin: Origin, to_goal: float) -> Stop:
@@ -172,8 +177,10 @@ class Driver:
 
     def _fall_back(self, origin: Origin, previous: Plan | None, error: Exception) -> Decision:
         """Follow the last plan a little further, then brake along it."""
-        is_expected = isinstance(error, PredictorError | _PlanningFault)
-        fault = str(error) if is_expected else f"the planner raised {type(error).__name__}: {error}"
+        is_expected = isinstance(error, PredictorError | _PlanningFault | TooLate)
+        fault = str(error) if is_expected else f"the planner raised {describe(error)}"
+        if self._first_traceback is None and not isinstance(error, TooLate):
+            self._first_traceback = traceback_of(error.__cause__ or error)
         was_sound, self._fault = self._fault is None, fault
         if was_sound:
             _log.warning("Stopping unless this clears: %s", fault)

@@ -1,4 +1,4 @@
-"""Failures that reach a user as one line and an exit status, never as a traceback."""
+"""Failures that reach a user as one line, never as a traceback."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class SimulatorError(RuntimeError):
     """The simulator cannot be reached, or was lost."""
+
+
+class TooLate(RuntimeError):
+    """The predictor or the planner ran out of wall-clock time, which is no error in its code."""

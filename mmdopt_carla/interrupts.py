@@ -2,12 +2,21 @@
 
 from __future__ import annotations
 
+import logging
+import os
 import signal
+import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
+from typing import NoReturn
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_POLL, _FIRST_NOTE, _NOTE_EVERY = 0.1, 3.0, 5.0  # [s]
+
+progress = logging.getLogger("mmdopt_carla.progress")
 
 
 class _Stop(threading.local):
@@ -61,3 +70,29 @@ def postponed() -> Iterator[None]:
             _stop.postponed = outer
         if _stop.requests > earlier_requests:
             _stop.check()
+
+
+def wait_for(compile_: Callable[[], None], doing: str) -> None:
+    """Within `stoppable`, compile on another thread, since XLA may not look at signals for long.
+
+    After an interrupt the thread goes on, and Python waits for it unless `exit_at_once` is called.
+    """
+    if not _stop.armed:
+        return compile_()
+    executor, began, due = ThreadPoolExecutor(1), time.monotonic(), _FIRST_NOTE
+    job = executor.submit(compile_)
+    executor.shutdown(wait=False)
+    while not wait([job], _POLL).done:
+        _stop.check()
+        if (waited := time.monotonic() - began) > due:
+            progress.info("%s: %.0f s so far; later runs load it from a cache", doing, waited)
+            due += _NOTE_EVERY
+    return job.result()
+
+
+def exit_at_once(status: int) -> NoReturn:
+    """Without Python's own shutdown, which crashes the process if XLA is still compiling."""
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, ValueError):
+            stream.flush()
+    os._exit(status)

@@ -59,3 +59,4 @@ class CycleReport:
     limited_by: Limit | None = None  # None if nothing holds the plan back
     ways_out: tuple[WayOut, ...] = ()
     seen: RoadUsers | None = None  # what the driver took the road users to be, where it says
+    first_traceback: str | None = None  # of the drive's first error, once there has been one

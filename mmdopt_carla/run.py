@@ -1,11 +1,13 @@
 """`mmdopt run --headless`, from Python."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from mmdopt_carla.config import Config, load_config
 from mmdopt_carla.episode.runner import run_episode
 from mmdopt_carla.episode.scenario import load_scenario
+from mmdopt_carla.inputs.parts import Part
 
 
 def run_scenario(
@@ -16,10 +18,13 @@ def run_scenario(
     seed: int = 0,
     server: tuple[str, int] | None = None,
     map_file: Path | str | None = None,
+    agent: str | None = None,
+    agent_args: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """Drive a built-in scenario or a YAML file into a new run folder, and return its summary.
 
     `server` is a host and a port; without one, an embedded server is started and stopped.
+    `agent` is `module:Class`, to drive in place of ours.
     """
     return run_episode(
         load_scenario(scenario),
@@ -28,4 +33,5 @@ def run_scenario(
         Path(out),
         server,
         map_file=None if map_file is None else Path(map_file),
+        agent=None if agent is None else Part(agent, agent_args or {}),
     ).to_json()

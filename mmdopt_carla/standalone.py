@@ -173,7 +173,7 @@ def _checked(observation: Observation) -> Observation:
     numbers = arrays.reals("the time and the ego", [observation.time, *state.values()])
     time, *values = numbers.tolist()
     ego = replace(observation.ego, **dict(zip(state, values, strict=True)))
-    return Observation(time, ego, RoadUsers.checked(observation.others), observation.lights)
+    return replace(observation, time=time, ego=ego, others=RoadUsers.checked(observation.others))
 
 
 def _no_route(ego: EgoState | None, points: ArrayLike) -> InputError:

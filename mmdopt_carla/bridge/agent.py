@@ -108,7 +108,9 @@ class MMDOptAgent:
         self.observation, ego = observation, observation.ego
         if route := self._mission.update((ego.x, ego.y, ego.z, ego.yaw)):
             self.driver.follow(route)
-        seen = observation if detected is None else replace(observation, others=detected)
+        seen = observation
+        if detected is not None:  # the lamps go by the simulator's ids, which need not be theirs
+            seen = replace(observation, others=detected, lamps={})
         command = self.driver.step(seen)
         if command.turn_signal != self._command.turn_signal:
             show_turn_signal(self._vehicle, command.turn_signal)

@@ -73,6 +73,7 @@ def _routes(file: Path) -> dict[str, Any]:
 def _yaml(name: Path, seed: int, other_map: Path | None) -> dict[str, Any]:
     from mmdopt_carla.config import Config, load_config
     from mmdopt_carla.episode.scenario import Scenario, hard_scenario_file, load_scenario
+    from mmdopt_carla.episode.trial import try_parts
     from mmdopt_carla.inputs.names import fold
     from mmdopt_carla.inputs.opendrive import read_opendrive
     from mmdopt_carla.inputs.yaml import find_yaml, read_yaml
@@ -91,9 +92,12 @@ def _yaml(name: Path, seed: int, other_map: Path | None) -> dict[str, Any]:
     if other_map is not None and kind is not Scenario:
         raise InputError(_MAP_WITHOUT_SCENARIO)
     if kind is Config:
-        return load_config(path).model_dump(mode="json")
+        config = load_config(path)
+        try_parts({f"{path}: ": (config, None)})
+        return config.model_dump(mode="json")
     if kind is Study:
         design = load_design(path)
+        design.try_parts(path)
         for map_file in design.map_files:
             read_opendrive(map_file)
         for name_in_study, each in design.scenarios.items():

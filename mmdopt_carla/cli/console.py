@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -54,7 +54,9 @@ class ProgressBar:
 
 def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
     """The main fields of a summary.json."""
-    cycle, tracking, comfort = summary["cycle_ms"], summary["tracking_error_m"], summary["comfort"]
+    cycle, comfort = summary["cycle_ms"], summary["comfort"]
+    hits = summary["vulnerable_hits"]
+    people = f", {hits} with a pedestrian or cyclist while moving" if hits else ""
     infractions = [f"{count} {name}" for name, count in summary["infractions"].items() if count]
     if summary["off_lane_share"]:
         infractions.append(f"{summary['off_lane_share']:.1%} outside its lanes")
@@ -68,7 +70,10 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
                 f" in {summary['sim_seconds']:.1f} s",
             ),
             ("driving score", ", ".join([f"{summary['driving_score']:.1f}", *infractions])),
-            ("collisions", f"{summary['collisions']} ({summary['at_fault_collisions']} at fault)"),
+            (
+                "collisions",
+                f"{summary['collisions']} ({summary['at_fault_collisions']} at fault{people})",
+            ),
             (
                 "closest",
                 f"clearance {_measure(summary['min_clearance_m'], 'm')},"
@@ -79,23 +84,31 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
                 f"{comfort['longitudinal_p99_mps2']:.1f} m/s^2 along,"
                 f" {comfort['lateral_p99_mps2']:.1f} across (99th percentile)",
             ),
-            (
-                "planner",
-                f"of {summary['cycles']} cycles, {summary['cycles_without_clear_plan']} without a"
-                f" clear plan and {summary['cycles_with_fault']} with a fault",
-            ),
-            ("tracking error", f"{tracking['rms']:.3f} m RMS, {tracking['max']:.3f} max"),
+            *_planner_rows(summary),
             (
                 "cycle",
                 f"{cycle['median']:.1f} ms median, {cycle['p99']:.1f} p99, {cycle['max']:.1f} max",
             ),
-            (
-                "compilation",
-                f"{summary['compile_seconds']:.1f} s before the first cycle,"
-                f" {summary['late_compilations']} programs after it",
-            ),
             ("run folder", str(folder)),
         ]
+    )
+
+
+def _planner_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    if summary["agent"]:
+        yield "agent", summary["agent"]
+    if (tracking := summary["tracking_error_m"])["rms"] is None:  # it shows no plan
+        return
+    yield (
+        "planner",
+        f"of {summary['cycles']} cycles, {summary['cycles_without_clear_plan']} without a"
+        f" clear plan and {summary['cycles_with_fault']} on the fallback",
+    )
+    yield "tracking error", f"{tracking['rms']:.3f} m RMS, {tracking['max']:.3f} max"
+    yield (
+        "compilation",
+        f"{summary['compile_seconds']:.1f} s before the first cycle,"
+        f" {summary['late_compilations']} programs after it",
     )
 
 

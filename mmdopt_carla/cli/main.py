@@ -10,6 +10,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from mmdopt_carla import interrupts
 from mmdopt_carla.cli.statuses import BAD_INPUT, INTERRUPTED, SIMULATOR_LOST
 from mmdopt_carla.errors import InputError, SimulatorError
 from mmdopt_carla.extras import remedy
@@ -32,6 +33,15 @@ COMMANDS = (
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command and exit."""
+    try:
+        _run(arguments)
+    except SystemExit as ending:
+        if ending.code == INTERRUPTED and arguments is None and "jax" in sys.modules:
+            interrupts.exit_at_once(INTERRUPTED)
+        raise
+
+
+def _run(arguments: Sequence[str] | None) -> None:
     _prepare_process()
     try:
         app = build_app(sys.argv[1:] if arguments is None else list(arguments))
@@ -57,6 +67,7 @@ def _prepare_process() -> None:
     # A job scheduler's SIGTERM gets the same clean-up as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     logging.basicConfig(format="mmdopt: %(message)s")
+    interrupts.progress.setLevel(logging.INFO)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Redirected on Windows, the output has a code page that lacks most characters.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -68,12 +79,14 @@ def build_app(arguments: list[str]) -> typer.Typer:
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
+        rich_markup_mode=None,  # its tables show a type after every plain flag
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_root)
     # One command does not wait for the imports of the others.
     for name in [name for name in COMMANDS if [name] == arguments[:1]] or COMMANDS:
-        app.command(name)(importlib.import_module(f"mmdopt_carla.cli.{name}").command)
+        command = importlib.import_module(f"mmdopt_carla.cli.{name}").command
+        app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(command)
     return app
 
 

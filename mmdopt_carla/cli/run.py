@@ -25,7 +25,8 @@ from mmdopt_carla.cli.server import (
 )
 from mmdopt_carla.cli.statuses import FAILED
 from mmdopt_carla.errors import InputError
-from mmdopt_carla.inputs.names import choose
+from mmdopt_carla.inputs.names import choose, fold, shorten
+from mmdopt_carla.inputs.parts import Part
 
 if TYPE_CHECKING:
     from mmdopt_carla.bridge.camera import ChaseCamera
@@ -56,6 +57,16 @@ def command(
     ] = None,
     config: ConfigOption = None,
     overrides: SetOption = None,
+    agent: Annotated[
+        str | None,
+        typer.Option(metavar="MODULE:CLASS", help="Drive with this agent in place of ours."),
+    ] = None,
+    agent_args: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--agent-arg", metavar="KEY=VALUE", help="An argument for it. May be repeated."
+        ),
+    ] = None,
     map_file: Annotated[
         Path | None,
         typer.Option("--map", metavar="MAP", help="An .xodr file, a town or a shipped map."),
@@ -79,6 +90,7 @@ def command(
 ) -> None:
     """Drive one episode; without --host or --port, on the embedded server."""
     from mmdopt_carla.config import load_config
+    from mmdopt_carla.episode.trial import try_parts
 
     settings = load_config(
         config, [*(overrides or ()), *([f"planner.risk={risk}"] if risk else ())]
@@ -86,6 +98,8 @@ def command(
     scene = _scene(scenario, route, route_id, traffic)
     watchers, camera = _watchers(headless, choose(view, ("top", "camera"), "view"), video)
     server = server_address(host, port)
+    part = _agent(agent, agent_args or [])
+    try_parts({"": (settings, part)})
     with _run_folder(out, scene.name) as folder, _reported(folder):
         place = "the embedded server" if server is None else "{}:{}".format(*server)
         print(f"Setting up {scene.name} on {place}", file=sys.stderr)
@@ -102,11 +116,29 @@ def command(
             keep_map=keep_map,
             camera=camera,
             timeout=timeout,
+            agent=part,
         )
+    if summary.error:
+        print(summary.error.traceback, end="", file=sys.stderr)
     if not summary.succeeded:
         cause = "the ego caused a collision" if summary.outcome == "goal" else summary.cause
         print(f"mmdopt: {cause}", file=sys.stderr)
         raise KeyboardInterrupt if summary.outcome == "interrupted" else typer.Exit(FAILED)
+
+
+def _agent(name: str | None, assignments: list[str]) -> Part | None:
+    from mmdopt_carla.inputs.yaml import parse_yaml
+
+    if name is None and assignments:
+        raise InputError("--agent-arg needs --agent MODULE:CLASS")
+    args = {}
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        place = f"--agent-arg {shorten(assignment)}"
+        if not (equals and key.strip()):
+            raise InputError(f"{place}: expected key=value, such as behavior=cautious")
+        args[key.strip()] = parse_yaml(value, place).data
+    return None if name is None else Part(name, args)
 
 
 def _scene(
@@ -124,12 +156,28 @@ def _scene(
         return load_route(route, route_id, traffic or 0)
     if route_id is not None:
         raise InputError("--route-id needs --route FILE.xml")
-    scene = load_scenario(name or DEFAULT_SCENARIO)
+    try:
+        scene = load_scenario(name or DEFAULT_SCENARIO)
+    except InputError:
+        _refuse_a_study(name or DEFAULT_SCENARIO)
+        raise
     if traffic is None:
         return scene
     return scene.model_copy(
         update={"traffic": scene.traffic.model_copy(update={"vehicles": traffic})}
     )
+
+
+def _refuse_a_study(name: str) -> None:
+    from mmdopt_carla.inputs.yaml import find_yaml, read_yaml
+    from mmdopt_carla.resources import shipped_folder
+
+    try:
+        keys = read_yaml(find_yaml(name, "study", shipped_folder("configs") / "studies")).data
+    except InputError:
+        return
+    if {"scenarios", "routes", "variants"} & set(map(fold, keys)):
+        raise InputError(f"{name} is a study; run it with: mmdopt study {name} --out DIR")
 
 
 @contextmanager

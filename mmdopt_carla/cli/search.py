@@ -53,12 +53,14 @@ def command(
     from mmdopt_carla.config import load_config
     from mmdopt_carla.episode.log.layout import SCENARIO
     from mmdopt_carla.episode.scenario import load_scenario
+    from mmdopt_carla.episode.trial import try_parts
     from mmdopt_carla.study.search import search
 
     scene, settings = load_scenario(scenario), load_config(config, overrides or ())
     server = server_address(host, port)
     if out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"{out} is in use: choose a new or empty folder")
+    try_parts({"": (settings, None)})
     with interrupts.postponed():  # an extension module turns Ctrl-C into an ImportError
         from mmdopt_carla.episode.runner import run_episode
 

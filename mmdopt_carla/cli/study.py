@@ -1,5 +1,6 @@
 """`mmdopt study`: a sweep, with its report."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -41,17 +42,20 @@ def command(
     from mmdopt_carla.study.report import publish
     from mmdopt_carla.study.sweep import run_study
 
-    design = load_design(
-        find_yaml(file, "study", shipped_folder("configs") / "studies"), tuple(server or ())
-    )
+    path = find_yaml(file, "study", shipped_folder("configs") / "studies")
+    design = load_design(path, tuple(server or ()))
     if workers and design.servers:
         raise InputError("each server gets one worker, so leave out --workers")
+    if ray is None:  # a cluster's nodes may have modules that this machine lacks
+        design.try_parts(path)
     with _progress() as on_progress:
         results = run_study(
             design, out, workers=workers, ray_address=ray, retry=retry, on_progress=on_progress
         )
-    publish(design.study, results, out)
-    if not all(result.summary for result in results):
+    publish(design.study, results, out, design.settings())
+    if unfinished := sum(not result.finished for result in results):
+        problem = f"{unfinished} of {len(results)} episodes gave no result"
+        print(f"mmdopt: {problem}; --retry runs them again", file=sys.stderr)
         raise typer.Exit(FAILED)
 
 
@@ -78,6 +82,7 @@ def _progress() -> Iterator[Callable[[int, int], None]]:
 
     def show(done: int, total: int) -> None:
         if not bar.tasks:
+            console.print("Each worker first compiles the planner, unless that is in the cache.")
             bar.add_task("", total=total, completed=done)
         bar.update(bar.task_ids[0], completed=done)
         if not console.is_terminal and done % max(1, total // _LINES_WHEN_REDIRECTED) == 0:

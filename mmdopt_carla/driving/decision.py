@@ -24,8 +24,8 @@ class Assessment(NamedTuple):
 
 
 def unassessed() -> Assessment:
-    """For a plan that was checked against nothing: no hit is known, and none is ruled out."""
-    return Assessment(0.0, 1.0, ())
+    """For a plan that was checked against nothing: its risk is not known."""
+    return Assessment(math.nan, math.nan, ())
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,9 +13,10 @@ import numpy as np
 from mmdopt_carla.contact import Contact
 from mmdopt_carla.episode.compilations import compilations_so_far
 from mmdopt_carla.episode.frame import Event, Frame
-from mmdopt_carla.episode.referee import Referee
+from mmdopt_carla.episode.referee import Outcome, Referee
 from mmdopt_carla.episode.referee.comfort import Ride
-from mmdopt_carla.episode.summary import CycleTimes, Summary, TrackingError
+from mmdopt_carla.episode.referee.stop_lines import STANDING
+from mmdopt_carla.episode.summary import CycleTimes, Error, Summary, TrackingError
 from mmdopt_carla.report import CycleReport
 from mmdopt_carla.world import Command, Observation
 
@@ -29,20 +30,29 @@ class Cycle:
     report: CycleReport | None
     milliseconds: float
     contacts: Sequence[Contact] | None = None  # without a sensor, overlapping boxes count
+    error: Error | None = None  # of an agent that cannot go on
 
 
 class Record:
     """Has each cycle judged, and keeps what the summary needs of it."""
 
     def __init__(
-        self, referee: Referee, scenario: str, seed: int, simulator: str, compile_seconds: float
+        self,
+        referee: Referee,
+        scenario: str,
+        seed: int,
+        simulator: str,
+        compile_seconds: float,
+        agent: str | None = None,
     ) -> None:
-        self.referee = referee
+        """`agent` is the name of a user's own."""
+        self.referee, self._agent = referee, agent
+        self._error: Error | None = None
         self._scenario, self._seed, self._simulator = scenario, seed, simulator
         self._compile_seconds = compile_seconds
         self._ride = Ride()
         self._cycle_ms, self._tracking_errors = array("f"), array("f")
-        self._unclear_cycles = self._faulty_cycles = 0
+        self._unclear_cycles = self._faulty_cycles = self._reports = self._vulnerable_hits = 0
         self._was_clear = True
         self._last_fault: str | None = None
         self._began = time.perf_counter()
@@ -55,6 +65,10 @@ class Record:
             self._began, self._early_compilations = time.perf_counter(), compilations_so_far()
         referee = self.referee
         events = referee.judge(observation, cycle.contacts)
+        self._vulnerable_hits += sum(map(_is_vulnerable_hit, events))
+        if cycle.error:
+            self._error = self._error or cycle.error
+            referee.end("error", cycle.error.message)
         self._ride.add(observation, command)
         self._cycle_ms.append(cycle.milliseconds)
         if report is not None:
@@ -75,13 +89,13 @@ class Record:
         referee = self.referee
         clearance, time_to_collision = referee.proximity.least()
         cycle_ms = np.array(self._cycle_ms or [0.0], dtype=float)
-        errors = np.abs(np.array(self._tracking_errors or [0.0], dtype=float))
+        outcome, cause = self._ending()
         return Summary(
             scenario=self._scenario,
             seed=self._seed,
             simulator=self._simulator,
-            outcome=referee.outcome or "interrupted",
-            cause=referee.cause,
+            outcome=outcome,
+            cause=cause,
             collisions=referee.collisions,
             at_fault_collisions=referee.at_fault_collisions,
             route_completion=_rounded(referee.progress.completion),
@@ -95,23 +109,40 @@ class Record:
             min_clearance_m=_rounded(clearance) if math.isfinite(clearance) else None,
             min_ttc_s=_rounded(time_to_collision) if math.isfinite(time_to_collision) else None,
             comfort=self._ride.comfort(),
-            tracking_error_m=TrackingError(
-                rms=_rounded(np.sqrt(np.mean(errors**2))), max=_rounded(errors.max())
-            ),
+            tracking_error_m=self._tracking_error(),
             cycles=len(self._cycle_ms),
-            cycles_without_clear_plan=self._unclear_cycles,
-            cycles_with_fault=self._faulty_cycles,
+            cycles_without_clear_plan=self._unclear_cycles if self._reports else None,
+            cycles_with_fault=self._faulty_cycles if self._reports else None,
             cycle_ms=CycleTimes(*map(_rounded, np.percentile(cycle_ms, [50, 99, 100]))),
             compile_seconds=_rounded(self._compile_seconds),
             late_compilations=compilations_so_far() - self._early_compilations,
             wall_seconds=_rounded(time.perf_counter() - self._began),
+            vulnerable_hits=self._vulnerable_hits,
+            agent=self._agent,
+            error=self._error,
         )
+
+    def _ending(self) -> tuple[Outcome, str]:
+        """After an error the car drives on its fallback, and where that leads is no result."""
+        outcome = self.referee.outcome or "interrupted"
+        if self._error and outcome not in ("interrupted", "simulator_lost"):
+            return "error", self._error.message
+        return outcome, self.referee.cause
+
+    def _tracking_error(self) -> TrackingError:
+        if not self._tracking_errors:
+            return TrackingError(None, None)
+        errors = np.abs(np.array(self._tracking_errors, dtype=float))
+        return TrackingError(_rounded(np.sqrt(np.mean(errors**2))), _rounded(errors.max()))
 
     def _note(self, report: CycleReport, observation: Observation) -> Iterable[Event]:
         """A spell without a clear plan, or with one fault, is one event."""
         when, x, y = self.referee.time, observation.ego.x, observation.ego.y
         if math.isfinite(report.tracking_error):
             self._tracking_errors.append(report.tracking_error)
+        if report.first_traceback and not self._error:
+            self._error = Error(report.fault or "", report.first_traceback)
+        self._reports += 1
         self._unclear_cycles += not report.clear
         self._faulty_cycles += report.fault is not None
         if self._was_clear and not report.clear:
@@ -120,6 +151,15 @@ class Record:
         if report.fault not in (None, self._last_fault):
             yield Event(when, "driver_fault", x, y, {"fault": report.fault})
         self._was_clear, self._last_fault = report.clear, report.fault
+
+
+def _is_vulnerable_hit(event: Event) -> bool:
+    """Of a pedestrian or a cyclist by a moving ego, whoever is blamed."""
+    return (
+        event.kind == "collision"
+        and event.details["other_kind"] in ("pedestrian", "cyclist")
+        and abs(event.details["ego_speed"]) >= STANDING
+    )
 
 
 def _rounded(value: float) -> float:

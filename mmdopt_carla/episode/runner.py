@@ -1,10 +1,11 @@
-"""One scenario, driven by MMDOptAgent on a CARLA server or the embedded one."""
+"""One scenario, driven by our agent or a user's, on a CARLA server or the embedded one."""
 
 from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 from mmdopt_carla import interrupts
@@ -16,8 +17,9 @@ from mmdopt_carla.bridge.frames import KMH, to_location
 from mmdopt_carla.bridge.lanes import read_lanes
 from mmdopt_carla.bridge.launch import Launch
 from mmdopt_carla.bridge.maps import town_file
+from mmdopt_carla.bridge.named_agent import AgentError, NamedAgent, load_agent
 from mmdopt_carla.bridge.session import Session
-from mmdopt_carla.bridge.vehicle import read_parameters
+from mmdopt_carla.bridge.vehicle import read_parameters, to_control
 from mmdopt_carla.config import Config
 from mmdopt_carla.episode.frame import Backdrop
 from mmdopt_carla.episode.log import RunWriter, check_unused
@@ -26,8 +28,9 @@ from mmdopt_carla.episode.record import Cycle, Record
 from mmdopt_carla.episode.referee import Referee
 from mmdopt_carla.episode.scenario import Scenario
 from mmdopt_carla.episode.stage import Stage
-from mmdopt_carla.episode.summary import Summary
+from mmdopt_carla.episode.summary import Error, Summary
 from mmdopt_carla.errors import SimulatorError
+from mmdopt_carla.inputs.parts import Part, traceback_of
 from mmdopt_carla.simulator.process import embedded_server
 from mmdopt_carla.world import Command
 
@@ -47,6 +50,7 @@ def run_episode(
     keep_map: bool = False,
     camera: ChaseCamera | None = None,
     timeout: float = CALL_TIMEOUT,
+    agent: Part | None = None,
 ) -> Summary:
     """Drive one episode and write its run folder. With no `server`, an embedded one is started.
 
@@ -54,6 +58,8 @@ def run_episode(
     interrupt or a lost server is raised again once the summary is written and the server restored.
     """
     check_unused(out)
+    if agent:
+        load_agent(agent, config)
     scenario = (scenario.on_map(map_file) if map_file else scenario).resolve(seed)
     with interrupts.stoppable() as check_for_stop, ExitStack() as stack:
         if server is None:
@@ -72,10 +78,17 @@ def run_episode(
                 timeout=timeout,
             )
         stack.enter_context(session)
-        drive = _Drive(session, scenario, config, seed, camera)
+        drive = _Drive(session, scenario, config, seed, camera, agent)
         backdrop = drive.backdrop
         referee = Referee(backdrop, scenario.time_limit, scenario.end_on_collision, session.roles)
-        record = Record(referee, scenario.name, seed, session.simulator, drive.compile_seconds)
+        record = Record(
+            referee,
+            scenario.name,
+            seed,
+            session.simulator,
+            drive.compile_seconds,
+            agent.name if agent else None,
+        )
         scene = {
             "format": scenario.format,
             **scenario.model_dump(mode="json", exclude_defaults=True),
@@ -94,6 +107,7 @@ class _Drive:
         config: Config,
         seed: int,
         camera: ChaseCamera | None,
+        agent: Part | None,
     ) -> None:
         graph = read_lanes(session.map, session.world)
         self._session = session
@@ -108,9 +122,10 @@ class _Drive:
         launch.release()
 
         began, target_speed = time.perf_counter(), scenario.ego.target_speed / KMH
-        self._agent = MMDOptAgent(
-            self._ego, target_speed, map_inst=session.map, config=config, seed=seed
+        make: Callable[..., MMDOptAgent | NamedAgent] = (
+            partial(NamedAgent, part=agent) if agent else MMDOptAgent
         )
+        self._agent = make(self._ego, target_speed, map_inst=session.map, config=config, seed=seed)
         self.compile_seconds = time.perf_counter() - began
         self._agent.set_global_plan([to_location(*point) for point in self._stage.route_points])
         if self._agent.route is None:
@@ -134,8 +149,12 @@ class _Drive:
         with session.watched():
             while blackout < _LONGEST_BLACKOUT:
                 check_for_stop()
-                began = time.perf_counter()
-                control = agent.run_step()
+                began, error = time.perf_counter(), None
+                try:
+                    control = agent.run_step()
+                except AgentError as failure:
+                    error = Error(str(failure), traceback_of(failure.__cause__ or failure))
+                    control = to_control(Command(brake=1.0))
                 milliseconds = (time.perf_counter() - began) * 1e3
                 session.drive(self._ego, control)
 
@@ -143,7 +162,7 @@ class _Drive:
                     observation, blackout = agent.observation, 0.0
                     command = Command(control.throttle, control.brake, -control.steer)
                     yield Cycle(
-                        observation, command, agent.report, milliseconds, self._sensor.take()
+                        observation, command, agent.report, milliseconds, self._sensor.take(), error
                     )
                     self._stage.step(observation)
                 else:  # the agent found no valid state of its car, and brakes

@@ -20,10 +20,18 @@ class CycleTimes:
 
 @dataclass(frozen=True)
 class TrackingError:
-    """Sideways, from the planned path [m]."""
+    """Sideways, from the planned path [m]; None for an agent that shows no plan."""
 
-    rms: float
-    max: float
+    rms: float | None
+    max: float | None
+
+
+@dataclass(frozen=True)
+class Error:
+    """The first exception in the agent, or its first answer that could not be used."""
+
+    message: str
+    traceback: str
 
 
 @dataclass(frozen=True)
@@ -50,12 +58,15 @@ class Summary:
     comfort: Comfort
     tracking_error_m: TrackingError
     cycles: int
-    cycles_without_clear_plan: int
-    cycles_with_fault: int
+    cycles_without_clear_plan: int | None
+    cycles_with_fault: int | None
     cycle_ms: CycleTimes
     compile_seconds: float
     late_compilations: int
     wall_seconds: float
+    vulnerable_hits: int = 0
+    agent: str | None = None
+    error: Error | None = None
 
     @property
     def succeeded(self) -> bool:

@@ -15,6 +15,7 @@ from mmdopt_carla.inputs.document import MAX_DEPTH, Document, KeyPath
 from mmdopt_carla.inputs.names import choose, respell
 from mmdopt_carla.inputs.text import MEGABYTE, read_text
 from mmdopt_carla.inputs.validation import Model, validate
+from mmdopt_carla.resources import shipped_folder
 
 MAX_YAML_BYTES = 8 * MEGABYTE
 MAX_VALUES = 100_000  # counted with every alias written out
@@ -22,6 +23,7 @@ MAX_VALUES = 100_000  # counted with every alias written out
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,40}")
 _REAL = re.compile(r"[-+]?([0-9]{1,400}(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_OPENSCENARIO = re.compile(r"\s*(?=<).{0,4000}<OpenSCENARIO", re.DOTALL)
 _WORDS = {
     **dict.fromkeys(("", "~", "null")),
     "true": True,
@@ -55,6 +57,8 @@ def find_yaml(path_or_name: Path | str, kind: str, *shipped: Path) -> Path:
 def read_yaml(path: Path | str) -> Document:
     """Read a file of `key: value` lines; one of comments alone gives an empty mapping."""
     text = read_text(path, MAX_YAML_BYTES)
+    if _OPENSCENARIO.match(text) or Path(path).suffix.lower() in (".xosc", ".osc"):
+        raise InputError(_by_way_of_scenario_runner(path))
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
     document = parse_yaml(text, str(path))
@@ -63,6 +67,15 @@ def read_yaml(path: Path | str) -> Document:
     if not isinstance(document.data, dict):
         raise InputError(f"{path}: expected YAML with 'key: value' lines")
     return document
+
+
+def _by_way_of_scenario_runner(path: Path | str) -> str:
+    hero = shipped_folder("agents") / "drive_hero.py"
+    return (
+        f"{path}: OpenSCENARIO files are played by CARLA's ScenarioRunner. With a server up, start"
+        f" `python {hero} --record DIR`, then `scenario_runner.py --openscenario {path}"
+        " --reloadWorld`; `mmdopt replay DIR` shows the drive. See docs/carla-tools.md"
+    )
 
 
 def parse_yaml(text: str, source: str) -> Document:

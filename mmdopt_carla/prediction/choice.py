@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-import importlib
+import copy
 import inspect
-import sys
-from pathlib import Path
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from mmdopt_carla.errors import InputError
+from mmdopt_carla.inputs import parts
 from mmdopt_carla.inputs.names import suggestion
-from mmdopt_carla.prediction.config import PredictionConfig
+from mmdopt_carla.prediction.config import BUILT_IN, PredictionConfig
 from mmdopt_carla.prediction.constant_velocity import ConstantVelocityPredictor
 from mmdopt_carla.prediction.forecast import Predictor
 from mmdopt_carla.prediction.intent import IntentPredictor
 from mmdopt_carla.prediction.outside import OutsideSampler, Predict
 from mmdopt_carla.prediction.samples import Sampler
 from mmdopt_carla.road.graph import LaneGraph
+from mmdopt_carla.road.road_map import RoadMap
+
+KEY = "prediction.model"
 
 
 def make_sampler(
@@ -27,28 +31,39 @@ def make_sampler(
     predictor: Predictor | Predict | None = None,
 ) -> Sampler:
     """A `predictor` that is given takes the place of the config's."""
-    chosen: Any = predictor
-    if chosen is None:
-        if config.model == "intent":
-            return IntentPredictor(graph, config, seed, slots)
-        built_in = config.model == "constant_velocity"
-        chosen = ConstantVelocityPredictor() if built_in else _load(config.model)
-    predict = getattr(chosen, "predict", chosen)
-    if not callable(predict):
-        raise InputError(f"a predictor is a function or has `predict`; got {type(chosen).__name__}")
+    if predictor is not None:
+        name = getattr(predictor, "__name__", type(predictor).__name__)
+        predict = _ready("predictor", name, predictor, {}, graph)
+    elif config.model == "intent":
+        return IntentPredictor(graph, config, seed, slots)
+    elif config.model == "constant_velocity":
+        predict = ConstantVelocityPredictor().predict
+    elif parts.is_part(config.model):
+        args = copy.deepcopy(config.args)  # the config outlives this episode
+        predict = _ready(KEY, config.model, parts.load(KEY, config.model), args, graph)
+    else:
+        hint = suggestion(config.model, BUILT_IN)
+        raise InputError(f"{KEY}: {config.model!r} is neither built in nor `module:Class`{hint}")
     return OutsideSampler(predict, config, slots)
 
 
-def _load(name: str) -> object:
-    module, _, attribute = name.partition(":")
-    if not module or not attribute:
-        hint = suggestion(name, ("intent", "constant_velocity"))
-        raise InputError(f"prediction.model: {name!r} is neither built in nor `module:Class`{hint}")
-    if str(Path.cwd()) not in sys.path:  # as under `python`, though last
-        sys.path.append(str(Path.cwd()))
-    try:
-        found = getattr(importlib.import_module(module), attribute)
-        return found() if inspect.isclass(found) else found
-    except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
-        raise InputError(f"prediction.model: cannot load {name}: {cause}") from error
+def _ready(key: str, name: str, chosen: Any, args: Mapping[str, Any], graph: LaneGraph) -> Predict:
+    """A class is made with `args`, and a function called with them. Either may ask for `road`."""
+
+    def with_road(function: Any, args: Mapping[str, Any]) -> Mapping[str, Any]:
+        return {"road": RoadMap(graph), **args} if parts.takes(function, "road") else args
+
+    if inspect.isclass(chosen):
+        args = with_road(chosen, args)
+        parts.check_call(key, name, chosen, **args)
+        with parts.blamed(key, f"cannot make {name}"):
+            chosen, args = chosen(**args), {}
+    predict = getattr(chosen, "predict", chosen)
+    if not callable(predict):
+        kind = type(chosen).__name__
+        raise InputError(f"{key}: a predictor is a function or has `predict`; got {kind}")
+    args = with_road(predict, args)
+    parts.check_call(
+        key, name if predict is chosen else f"{name}.predict", predict, "observation", **args
+    )
+    return partial(predict, **args)

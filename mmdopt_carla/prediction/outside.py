@@ -9,6 +9,8 @@ from concurrent.futures import TimeoutError as TimedOut
 
 import numpy as np
 
+from mmdopt_carla.errors import TooLate
+from mmdopt_carla.inputs.parts import describe
 from mmdopt_carla.prediction.config import PredictionConfig
 from mmdopt_carla.prediction.forecast import Forecast
 from mmdopt_carla.prediction.resampling import PredictorError, checked, resample
@@ -30,19 +32,22 @@ class OutsideSampler:
         self.intent_names: Sequence[str] = ("sampled",)
 
     def watch(self, observation: Observation, ego_lanes: Collection[int] = ()) -> None:
-        """Call the predictor. Raises `PredictorError` if it raises, stalls or talks nonsense."""
+        """Call the predictor. Raises `PredictorError`, or `TooLate` if it stalls."""
         self._others = observation.others
         if self._call is not None and not self._call.done():
-            raise PredictorError("the predictor has still not answered an earlier call")
+            raise TooLate("the predictor has still not answered an earlier call")
         timeout = self._config.timeout * (_FIRST_CALL_ALLOWANCE if self._call is None else 1.0)
         self._call = _in_background(self._predict, observation)
         try:
             error = self._call.exception(timeout)
         except TimedOut:
-            raise PredictorError(f"the predictor gave no answer in {timeout:g} s") from None
+            raise TooLate(f"the predictor gave no answer in {timeout:g} s") from None
         if error is not None:
-            raise PredictorError(f"the predictor raised {type(error).__name__}: {error}") from error
-        self._forecast = checked(self._call.result(), len(observation.others))
+            raise PredictorError(f"the predictor raised {describe(error)}") from error
+        try:
+            self._forecast = checked(self._call.result(), len(observation.others))
+        except (TypeError, ValueError) as refusal:  # NumPy's, of ragged lists and the like
+            raise PredictorError(f"the predictor's answer is no array: {refusal}") from None
         self.intent_names = self._forecast.intent_names
 
     def draw(self, rows: Ints) -> Samples:

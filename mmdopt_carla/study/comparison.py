@@ -24,35 +24,45 @@ class Measure(NamedTuple):
     is_event: bool = False
     decimals: int = 1
     most: float = math.inf  # no measure is negative
+    needs_whole_drive: bool = False  # a drive that is cut short may do well by it
 
 
 def _figure(*path: str) -> Callable[[Result], float | None]:
-    return lambda result: result.figure(*path)
+    return lambda result: result.figure(*path) if result.finished else None
 
 
 def _any(count: str) -> Callable[[Result], float | None]:
-    return lambda result: int(bool(result.figure(count))) if result.summary else None
+    def read(result: Result) -> int | None:
+        value = _figure(count)(result)
+        return None if value is None else int(value > 0)
+
+    return read
 
 
 SUCCESS = Measure("success", "Success", "%", lambda result: int(result.succeeded), +1, True)
 COLLISION = Measure("collision", "Collision", "%", _any("collisions"), -1, True)
 AT_FAULT = Measure("at_fault", "At fault", "%", _any("at_fault_collisions"), -1, True)
+VULNERABLE = Measure("vulnerable_hit", "Hit a person", "%", _any("vulnerable_hits"), -1, True)
 COMPLETION = Measure("route_completion", "Route", "%", _figure("route_completion"), +1, most=1.0)
 SCORE = Measure("driving_score", "Score", "", _figure("driving_score"), +1, most=100.0)
-SPEED = Measure("speed_mps", "Speed", "m/s", _figure("mean_speed_mps"), +1, decimals=2)
+SPEED = Measure(
+    "speed_mps", "Speed", "m/s", _figure("mean_speed_mps"), +1, decimals=2, needs_whole_drive=True
+)
 CYCLE = Measure("cycle_ms_median", "Cycle, median", "ms", _figure("cycle_ms", "median"), -1)
 CYCLE_P99 = Measure("cycle_ms_p99", "Cycle, p99", "ms", _figure("cycle_ms", "p99"), -1)
 COMFORT = tuple(
-    Measure(key, title, unit, _figure("comfort", key), -1, decimals=2)
+    Measure(key, title, unit, _figure("comfort", key), -1, decimals=2, needs_whole_drive=True)
     for key, title, unit in (
-        ("longitudinal_p99_mps2", "Accel. along, p99", "m/s²"),
-        ("lateral_p99_mps2", "Accel. across, p99", "m/s²"),
-        ("longitudinal_jerk_p99_mps3", "Jerk along, p99", "m/s³"),
+        ("longitudinal_p99_mps2", "Long. accel., p99", "m/s²"),
+        ("lateral_p99_mps2", "Lat. accel., p99", "m/s²"),
+        ("longitudinal_jerk_p99_mps3", "Long. jerk, p99", "m/s³"),
     )
 )
-CLEARANCE = Measure("clearance_m", "Least gap", "m", _figure("min_clearance_m"), +1, decimals=2)
+CLEARANCE = Measure(
+    "clearance_m", "Min. clearance", "m", _figure("min_clearance_m"), +1, decimals=2
+)
 
-OUTCOME_MEASURES = (SUCCESS, COLLISION, AT_FAULT, COMPLETION, SCORE, SPEED)
+OUTCOME_MEASURES = (SUCCESS, COLLISION, AT_FAULT, VULNERABLE, COMPLETION, SCORE, SPEED)
 RIDE_MEASURES = (CLEARANCE, *COMFORT, CYCLE, CYCLE_P99)
 MEASURES = (*OUTCOME_MEASURES, *RIDE_MEASURES)
 
@@ -64,9 +74,22 @@ class Row:
     variant: str
     scenario: str | None
     episodes: int
-    unfinished: int  # episodes without a summary; they count against success and nothing else
+    unfinished: int  # episodes without a result; they count against success and nothing else
     estimates: Mapping[str, Estimate]  # by column
     differences: Mapping[str, Estimate]  # from the first variant, for which this is empty
+    errors: int  # those of the unfinished episodes in which the agent had an error
+    fallbacks: int  # finished episodes in which it fell back on an earlier plan, or braked
+    whole_pairs: int | None  # where it and the first variant both arrived with no collision
+
+    def mark(self, measure: Measure) -> str:
+        """`better`, `worse` or nothing. No speed or comfort makes up for more collisions."""
+        difference = self.differences.get(measure.column, Estimate())
+        if not difference.excludes_zero:
+            return ""
+        if difference.value * measure.better < 0:
+            return "worse"
+        collides_more = self.differences[COLLISION.column].value > 0
+        return "" if measure.needs_whole_drive and collides_more else "better"
 
 
 def compare(results: Sequence[Result]) -> list[Row]:
@@ -84,8 +107,19 @@ def compare(results: Sequence[Result]) -> list[Row]:
         estimates = {measure.column: _estimate(measure, group) for measure in MEASURES}
         compared = MEASURES if variant != baseline else ()
         differences = {measure.column: _difference(measure, pairs) for measure in compared}
-        unfinished = sum(result.summary is None for result in group)
-        rows.append(Row(variant, scenario, len(group), unfinished, estimates, differences))
+        rows.append(
+            Row(
+                variant,
+                scenario,
+                episodes=len(group),
+                unfinished=sum(not result.finished for result in group),
+                estimates=estimates,
+                differences=differences,
+                errors=sum(result.outcome == "error" for result in group),
+                fallbacks=sum(bool(_figure("cycles_with_fault")(result)) for result in group),
+                whole_pairs=len(_whole(pairs)) if compared else None,
+            )
+        )
     return rows
 
 
@@ -105,6 +139,15 @@ def worst_first(results: Sequence[Result]) -> list[Result]:
     return sorted(results, key=severity)
 
 
+def first_errors(results: Sequence[Result]) -> dict[str, Result]:
+    """Each variant's first episode that an exception left without a result."""
+    first: dict[str, Result] = {}
+    for result in results:
+        if not result.finished and result.faults[-1].traceback:
+            first.setdefault(result.key.variant, result)
+    return first
+
+
 def _estimate(measure: Measure, group: list[Result]) -> Estimate:
     values: dict[str, list[float]] = defaultdict(list)
     for result in group:
@@ -115,9 +158,17 @@ def _estimate(measure: Measure, group: list[Result]) -> Estimate:
     return mean(*values.values()).within(0.0, measure.most)
 
 
+def _whole(pairs: list[tuple[Result, Result]]) -> list[tuple[Result, Result]]:
+    return [
+        pair
+        for pair in pairs
+        if all(result.succeeded and not COLLISION.read(result) for result in pair)
+    ]
+
+
 def _difference(measure: Measure, pairs: list[tuple[Result, Result]]) -> Estimate:
     differences: dict[str, list[float]] = defaultdict(list)
-    for result, baseline in pairs:
+    for result, baseline in _whole(pairs) if measure.needs_whole_drive else pairs:
         ours, theirs = measure.read(result), measure.read(baseline)
         if ours is not None and theirs is not None:
             differences[result.key.scenario].append(ours - theirs)

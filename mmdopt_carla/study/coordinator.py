@@ -105,10 +105,12 @@ class Coordinator:
             self._waiting.put((key, episode, faults))
             self._note_unusable(worker, fault)
             return False
+        if summary and (error := summary.get("error")):
+            fault = Fault("error", error["message"], error["traceback"])
         if fault:
             faults = (*faults, fault)
             _log.warning("%s %s: %s", key.folder, fault.kind, fault.message)
-        if fault and fault.kind != "invalid" and len(faults) <= self._retries:
+        if fault and fault.kind not in ("invalid", "error") and len(faults) <= self._retries:
             shutil.rmtree(scratch, ignore_errors=True)
             self._waiting.put((key, episode, faults))
         else:

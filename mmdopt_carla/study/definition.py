@@ -9,12 +9,11 @@ from mmdopt_carla.settings import Settings
 MAX_EPISODES = 1_000_000
 
 Seed = Annotated[int, Field(ge=0, lt=2**31)]
-Names = Annotated[
-    tuple[str, ...],
-    BeforeValidator(
-        lambda names: [str(names)] if isinstance(names, str | int) else names  # one needs no list
-    ),
-]
+_ONE_NEEDS_NO_LIST = BeforeValidator(
+    lambda names: [str(names)] if isinstance(names, str | int) else names
+)
+Names = Annotated[tuple[str, ...], _ONE_NEEDS_NO_LIST]
+Grid = dict[str, Annotated[tuple[Any, ...], Field(min_length=1)]]
 
 
 class Routes(Settings):
@@ -30,13 +29,36 @@ class Routes(Settings):
     """An OpenDRIVE file to drive on, in place of the town that each route names."""
 
 
+class Varied(Settings):
+    """A scenario with some of its values changed."""
+
+    scenario: str
+    """A built-in name or a file; `all` stands for every built-in one."""
+    set: dict[str, Any] = Field(default_factory=dict)
+    """Values to change, such as `actors.van.speed: 8`."""
+    grid: Grid = Field(default_factory=dict)
+    """A list of values for each key. Every combination counts as a scenario."""
+
+
 class Variant(Settings):
-    """One configuration of the agent."""
+    """One agent, with its configuration."""
 
     config: str | None = None
     """A config file, or a shipped config's name."""
     set: dict[str, Any] = Field(default_factory=dict)
     """Config keys to change, such as `planner.risk_budget: 0.05`."""
+    grid: Grid = Field(default_factory=dict)
+    """A list of values for each config key. Every combination counts as a variant."""
+    agent: str | None = None
+    """`module:Class`, to drive in place of ours."""
+    agent_args: dict[str, Any] = Field(default_factory=dict)
+    """Keyword arguments for that class."""
+
+    @model_validator(mode="after")
+    def _args_have_an_agent(self) -> "Variant":
+        if self.agent_args and self.agent is None:
+            raise ValueError("agent_args needs an agent")
+        return self
 
 
 class Study(Settings):
@@ -48,7 +70,7 @@ class Study(Settings):
     """The report's title; the file's name if empty."""
     description: str = ""
     """A paragraph below the title."""
-    scenarios: Names = ()
+    scenarios: Annotated[tuple[str | Varied, ...], _ONE_NEEDS_NO_LIST] = ()
     """Built-in names or scenario files; `all` stands for every built-in one."""
     routes: tuple[Routes, ...] = ()
     """Leaderboard routes, each of which counts as a scenario."""

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from mmdopt_carla.config import Config, read_config
 from mmdopt_carla.episode.routes import load_route, read_routes
 from mmdopt_carla.episode.scenario import Scenario, load_scenario, scenario_names
+from mmdopt_carla.episode.trial import try_parts
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.document import Document, KeyPath
 from mmdopt_carla.inputs.names import fold, shorten
+from mmdopt_carla.inputs.parts import Part, search_in
 from mmdopt_carla.inputs.paths import beside
 from mmdopt_carla.inputs.validation import validate
 from mmdopt_carla.inputs.yaml import read_yaml
-from mmdopt_carla.study.definition import MAX_EPISODES, Routes, Study, Variant
+from mmdopt_carla.study.definition import MAX_EPISODES, Routes, Study, Variant, Varied
+from mmdopt_carla.study.grids import changed_scenario, combinations, flattened
 from mmdopt_carla.study.results import Key
 
 Server = tuple[str, int]
@@ -30,6 +34,7 @@ class Episode(NamedTuple):
     scenario: Scenario
     config: Config
     seed: int
+    agent: Part | None = None
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,7 @@ class Design:
     scenarios: Mapping[str, Scenario]
     configs: Mapping[str, Config]
     servers: tuple[Server, ...]
+    agents: Mapping[str, Part] = field(default_factory=dict)  # of the variants that name one
 
     @property
     def map_files(self) -> list[Path]:
@@ -49,11 +55,32 @@ class Design:
     def episodes(self) -> dict[Key, Episode]:
         """Seed by seed, so that a study that is stopped early is still balanced."""
         return {
-            Key(variant, name, seed): Episode(scenario, config, seed)
+            Key(variant, name, seed): Episode(scenario, config, seed, self.agents.get(variant))
             for seed in self.study.seed_list
             for name, scenario in self.scenarios.items()
             for variant, config in self.configs.items()
         }
+
+    def try_parts(self, file: Path) -> None:
+        """Check the user's modules, which may lie beside the study's file. This runs their code."""
+        search_in(file.parent)
+        try_parts(
+            {
+                f"{file}: variant {name!r}: ": (config, self.agents.get(name))
+                for name, config in self.configs.items()
+            }
+        )
+
+    def settings(self) -> dict[str, dict[str, Any]]:
+        """What each variant changes of the defaults, by dotted key."""
+        defaults = flattened(Config().model_dump(mode="json"))
+        settings: dict[str, dict[str, Any]] = {name: {} for name in self.configs}
+        for name, agent in self.agents.items():
+            settings[name] = flattened({"agent": agent.name, "agent_args": dict(agent.args)})
+        for name, config in self.configs.items():
+            values = flattened(config.model_dump(mode="json")).items()
+            settings[name] |= {it[0]: it[1] for it in values if it not in defaults.items()}
+        return settings
 
     def to_json(self) -> dict[str, Any]:
         """The study with its names, seeds and configs written out."""
@@ -61,6 +88,7 @@ class Design:
             **self.study.model_dump(mode="json", exclude={"routes"}),
             "scenarios": list(self.scenarios),
             "variants": {name: c.model_dump(mode="json") for name, c in self.configs.items()},
+            "agents": {name: agent._asdict() for name, agent in self.agents.items()},
             "seeds": self.study.seed_list,
             "episodes": len(self.scenarios) * len(self.configs) * len(self.study.seed_list),
         }
@@ -80,14 +108,19 @@ def load_design(path: Path, servers: tuple[str, ...] = ()) -> Design:
             if scenario.name in scenarios:
                 raise InputError(f"the study already has a scenario named {scenario.name!r}")
             scenarios[scenario.name] = scenario if addresses else _with_map_file(scenario)
-    configs = {
-        name: _config(name, variant, document, path.parent)
-        for name, variant in study.variants.items()
-    }
+    configs: dict[str, Config] = {}
+    agents: dict[str, Part] = {}
+    for written, variant in study.variants.items():
+        for name, config in _configs(written, variant, document, path.parent):
+            if name in configs:
+                raise document.error(["variants", written], f"two variants are named {name!r}")
+            configs[name] = config
+            if variant.agent is not None:
+                agents[name] = Part(variant.agent, variant.agent_args)
     count = len(scenarios) * len(configs) * len(study.seed_list)
     if count > MAX_EPISODES:
         raise document.error(["seeds"], f"{count:,} episodes pass the limit of {MAX_EPISODES:,}")
-    return Design(study, scenarios, configs, addresses)
+    return Design(study, scenarios, configs, addresses, agents)
 
 
 def _parse_servers(addresses: tuple[str, ...]) -> tuple[Server, ...]:
@@ -123,11 +156,21 @@ def _scenarios(
     """Each with the key that asked for it."""
     for index, entry in enumerate(study.scenarios):
         with _blamed_on(document, where := ("scenarios", index)):
-            names = scenario_names() if fold(entry) == "all" else [_file_or_name(folder, entry)]
-            yield from ((where, load_scenario(name)) for name in names)
+            varied = Varied(scenario=entry) if isinstance(entry, str) else entry
+            yield from ((where, scenario) for scenario in _varied_scenarios(varied, folder))
     for index, routes in enumerate(study.routes):
         with _blamed_on(document, where := ("routes", index)):
             yield from ((where, scenario) for scenario in _route_scenarios(routes, folder))
+
+
+def _varied_scenarios(varied: Varied, folder: Path) -> Iterator[Scenario]:
+    everyone = fold(varied.scenario) == "all"
+    for name in scenario_names() if everyone else [_file_or_name(folder, varied.scenario)]:
+        scenario = load_scenario(name)
+        # A changed scenario never goes by the name of the original.
+        grid = {key: [value] for key, value in varied.set.items()} | dict(varied.grid)
+        for words, changes in combinations(grid):
+            yield changed_scenario(scenario, scenario.name + words, changes) if grid else scenario
 
 
 def _route_scenarios(routes: Routes, folder: Path) -> Iterator[Scenario]:
@@ -148,10 +191,23 @@ def _with_map_file(scenario: Scenario) -> Scenario:
     return scenario.on_map(town_file(scenario.map))
 
 
-def _config(name: str, variant: Variant, document: Document, folder: Path) -> Config:
+def _configs(
+    name: str, variant: Variant, document: Document, folder: Path
+) -> Iterator[tuple[str, Config]]:
+    """One for each combination of the grid. A list that is set counts as part of it."""
     with _blamed_on(document, ["variants", name, "config"]):
-        config = read_config(_file_or_name(folder, variant.config) if variant.config else None)
-    config.source = document.place(["variants", name])
-    for key, value in variant.set.items():
-        config.assign(key.split("."), value, document.place(["variants", name, "set", key]))
-    return validate(config, Config)
+        base = read_config(_file_or_name(folder, variant.config) if variant.config else None)
+    base.source = document.place(["variants", name])
+    grid = {
+        key: values
+        for key, values in flattened(variant.set).items()
+        if isinstance(values, list) and values and not fold(key).startswith("prediction.args")
+    }
+    with _blamed_on(document, ["variants", name]):
+        points = list(combinations({**grid, **variant.grid}))
+    for words, point in points:
+        config = copy.deepcopy(base)
+        for key, value in (*variant.set.items(), *point.items()):
+            section = "grid" if key in variant.grid else "set"
+            config.assign(key.split("."), value, document.place(["variants", name, section, key]))
+        yield name + words, validate(config, Config)

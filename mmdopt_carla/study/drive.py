@@ -35,6 +35,7 @@ def drive(
         [_Heartbeat(pulse)],
         keep_map=True,
         timeout=timeout,
+        agent=episode.agent,
     )
     return summary.to_json()
 

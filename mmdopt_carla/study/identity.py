@@ -22,7 +22,8 @@ def identity(design: Design) -> dict[str, str]:
             contents["map"] = maps[scenario.map_file]
         parts[f"the scenario {name!r}"] = _digest(contents)
     for name, config in design.configs.items():
-        parts[f"the variant {name!r}"] = _digest(config.model_dump(mode="json"))
+        agent = {"agent": design.agents[name]} if name in design.agents else {}
+        parts[f"the variant {name!r}"] = _digest(config.model_dump(mode="json") | agent)
     return parts
 
 

@@ -25,9 +25,9 @@ class Key(NamedTuple):
 
 
 class Fault(NamedTuple):
-    """Why an attempt at an episode gave no summary."""
+    """Why an attempt at an episode gave no result."""
 
-    kind: str  # "crashed", "hung", "simulator_lost" or "invalid"
+    kind: str  # "crashed", "hung", "simulator_lost", "invalid" or "error"
     message: str
     traceback: str = ""
 
@@ -43,6 +43,11 @@ class Result:
     @property
     def outcome(self) -> str:
         return self.summary["outcome"] if self.summary else self.faults[-1].kind
+
+    @property
+    def finished(self) -> bool:
+        """Whether its figures count. Those of a drive with an error in the agent do not."""
+        return bool(self.summary) and self.outcome != "error"
 
     @property
     def succeeded(self) -> bool:

@@ -26,13 +26,13 @@ def run_study(
     retry: bool = False,
     on_progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> list[Result]:
-    """Every episode's result, in the design's order. `retry` repeats those without a summary."""
+    """Every episode's result, in the design's order. `retry` repeats the unfinished ones."""
     episodes = design.episodes()
     # A server or a node may come back; a local worker that cannot start will not get better.
     patience = design.study.server_timeout if design.servers or ray_address else 0.0
     with open_store(out, identity(design)) as store:
         stored = filter(None, map(store.load, episodes))
-        results = {result.key: result for result in stored if result.summary or not retry}
+        results = {result.key: result for result in stored if result.finished or not retry}
         missing = {key: episode for key, episode in episodes.items() if key not in results}
         if missing:
             on_progress(len(results), len(episodes))

@@ -21,6 +21,7 @@ from typing import Any, NamedTuple
 import filelock
 import psutil
 
+from mmdopt_carla import interrupts
 from mmdopt_carla.errors import InputError, SimulatorError
 from mmdopt_carla.study.results import Fault
 
@@ -77,6 +78,8 @@ class LocalWorker:
             fault = Fault("hung", f"no cycle was completed for {self._stall_timeout:g} s")
             if not stop.is_set():
                 process.kill()
+            elif os.name == "posix":  # one that is compiling does not look at its pipe
+                process.terminate()
         except (EOFError, OSError):
             process.join(_CLEAN_UP_TIME)
             fault = Fault("crashed", f"the worker process ended with status {process.exitcode}")
@@ -108,6 +111,7 @@ def usable_cores() -> list[int]:
 
 def _serve(pipe: Connection, drive: Drive) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the study decides what Ctrl-C means
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     logging.disable(logging.WARNING)  # repeated for each episode, they would bury the progress bar
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     with ExitStack() as claims, suppress(EOFError, OSError, KeyboardInterrupt):
@@ -115,6 +119,8 @@ def _serve(pipe: Connection, drive: Drive) -> None:
         while True:
             episode, folder = pipe.recv()
             pipe.send(_try_episode(drive, episode, folder, _pulse(pipe)))
+    if threading.active_count() > 2:  # beside this one and the parent's watch, a compilation
+        interrupts.exit_at_once(0)
 
 
 def _try_episode(
@@ -123,7 +129,7 @@ def _try_episode(
     try:
         return drive(episode, folder, pulse)
     except InputError as error:
-        return Fault("invalid", str(error))
+        return Fault("invalid", str(error), traceback.format_exc() if error.__cause__ else "")
     except SimulatorError as error:
         return Fault("simulator_lost", str(error))
     except Exception as error:

@@ -50,6 +50,8 @@ def scripted(episode, folder, pulse):
         raise ZeroDivisionError("oops")
     if word == "invalid":
         raise InputError("no such town")
+    if word == "error":
+        return {**summary(0), "outcome": "error", "error": {"message": "oops", "traceback": "..."}}
     process = psutil.Process()
     cores = process.cpu_affinity() if hasattr(process, "cpu_affinity") else [0]
     return {**summary(0), "pid": process.pid, "cores": cores}

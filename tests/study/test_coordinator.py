@@ -35,13 +35,14 @@ def test_one_process_on_one_core_runs_episode_after_episode(store):
 
 def test_faults_are_retried_then_recorded_with_their_log(store):
     results = run_scripts(
-        store, "abort ok", "raise raise ok", "invalid ok", "no_server no_server ok"
+        store, "abort ok", "raise raise ok", "invalid ok", "no_server no_server ok", "error ok"
     )
     assert [(result.outcome, len(result.faults)) for result in results] == [
         ("goal", 1),
         ("crashed", 2),
         ("invalid", 1),
         ("goal", 0),
+        ("error", 1),
     ]
     assert "status 134" in results[0].faults[0].message
     assert "ZeroDivisionError" in results[1].faults[1].traceback

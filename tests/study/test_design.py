@@ -56,6 +56,36 @@ def test_every_variant_gets_the_same_seeds(load, tmp_path):
     }
 
 
+def test_a_grid_gives_a_variant_or_a_scenario_for_each_combination(load):
+    design = load("""
+        scenarios:
+          - cut_in
+          - scenario: hard_braking_lead
+            set: {ego.speed: 7}
+            grid: {actors.lead.start.ahead: [20, [30, 40]]}
+        variants:
+          a:
+            set: {planner.risk_budget: [0.05, null], prediction: {model: "m:P", args: {k: [1]}}}
+            grid: {planner.risk: [saa, cvar]}
+          b: {agent: "m:A", agent_args: {behavior: cautious}}
+    """)
+    assert list(design.configs) == [
+        *(f"a risk_budget={b} risk={r}" for b in ("0.05", "null") for r in ("saa", "cvar")),
+        "b",
+    ]
+    assert design.settings()["a risk_budget=null risk=saa"] == {
+        "planner.risk": "saa",
+        "planner.risk_budget": None,
+        "prediction.model": "m:P",
+        "prediction.args.k": [1],
+    }
+    assert design.episodes()[Key("b", "cut_in", 0)].agent == ("m:A", {"behavior": "cautious"})
+    _, near, far = design.scenarios.values()
+    assert (near.name, near.ego.speed) == ("hard_braking_lead speed=7 ahead=20", 7)
+    assert near.actors[0].start.ahead == 20 and 30 < far.resolve(0).actors[0].start.ahead < 40
+    assert near.actors[1:] == load_scenario("hard_braking_lead").actors[1:]
+
+
 def test_routes_count_as_scenarios(load, tmp_path):
     (tmp_path / "town.xml").write_text(ROUTES)
     design = load("""
@@ -83,6 +113,13 @@ def test_a_scenario_is_known_by_its_maps_contents_not_its_place(load, tmp_path):
     [
         ("seeds: 3", "needs 'scenarios' or 'routes'"),
         ("scenarios:\n- cut_in\n- cut_inn", r":3: scenarios\[1\]: .*cut_in"),
+        ("scenarios: [{scenario: hard_braking_lead, set: {actors.led.speed: 1}}]", "mean 'lead'"),
+        ("scenarios: [{scenario: cut_in, grid: {ego.sped: [1]}}]", "ego.sped: .*mean 'speed'"),
+        ("scenarios: [{scenario: cut_in, grid: {ego.speed: [1, 99]}}]", "ego.speed: should be"),
+        ("scenarios: [{scenario: cut_in, grid: {ego.speed: 1}}]", "grid.*list"),
+        ("scenarios: cut_in\nvariants: {a: {grid: {planner.risk: [saa, saa]}}}", "two variants"),
+        ("scenarios: cut_in\nvariants: {a: {grid: {planner.risk: []}}}", "at least 1"),
+        ("scenarios: cut_in\nvariants: {a: {agent_args: {k: 1}}}", "needs an agent"),
         ("scenarios: [cut_in, cut_in]", "already has a scenario"),
         ("scenarios: cut_in\nseeds: [1, 1]", ":2: seeds: .*only once"),
         ("scenarios: cut_in\nseeds: 0", ":2: seeds: should be greater"),

@@ -3,7 +3,7 @@ from html.parser import HTMLParser
 
 import pytest
 
-from mmdopt_carla.study.comparison import compare, worst_first
+from mmdopt_carla.study.comparison import SPEED, compare, worst_first
 from mmdopt_carla.study.definition import Study
 from mmdopt_carla.study.report import publish
 from mmdopt_carla.study.results import Fault, Key, Result
@@ -30,7 +30,42 @@ def test_differences_are_paired_and_an_unfinished_episode_is_no_success():
     assert (first.estimates["collision"].value, first.differences) == (0.5, {})
     assert (second.episodes, second.unfinished, second.estimates["success"].value) == (4, 1, 0.5)
     assert second.differences["collision"].value == pytest.approx(-1 / 3)
-    assert second.differences["speed_mps"] == pytest.approx((1, 1, 1))
+    assert (second.differences["speed_mps"].value, second.whole_pairs) == (1, 1)
+
+
+def test_the_speed_of_drives_that_a_crash_cut_short_earns_no_mark():
+    def rash_row(crashes):
+        careful = [result("careful", seed, collided=False, speed=8.0) for seed in range(6)]
+        rash = [
+            result("rash", i, i < crashes, speed=20.0 if i < crashes else 9.0) for i in range(6)
+        ]
+        return compare(careful + rash)[1]
+
+    assert (rash_row(0).mark(SPEED), rash_row(2).mark(SPEED), rash_row(6).mark(SPEED)) == (
+        "better",
+        "",
+        "",
+    )
+    assert (rash_row(2).differences["speed_mps"].value, rash_row(2).whole_pairs) == (1, 4)
+
+
+def test_an_error_is_shown_everywhere_and_counts_as_no_result(tmp_path, capsys):
+    traceback = 'File "/home/some one/net.py", line 2\nOSError: no C:\\Users\\someone\\a.pt'
+    summary = {**fakes.summary(0, risk=0), "outcome": "error", "cycles_with_fault": 481}
+    broken = Result(Key("mine", "cut_in", 0), summary, (Fault("error", "it raised", traceback),))
+    settings = {"ours": {}, "mine": {"prediction.args.net": "/home/someone/b.pt"}}
+    results = [result("ours", 0, collided=False, speed=9.0), broken]
+    publish(Study(scenarios=["cut_in"]), results, tmp_path, settings)
+
+    text = " ".join(Page((tmp_path / "report.html").read_text(encoding="utf-8")).texts)
+    assert "gave no result in 1 of 1" in text and "prediction.args.net: …/b.pt" in text
+    assert 'File "…/net.py", line 2' in text and "no …/a.pt" in text and "home" not in text
+    with (tmp_path / "episodes.csv").open(encoding="utf-8", newline="") as file:
+        *_, row = csv.DictReader(file)
+    shown = [row[it] for it in ("outcome", "error", "cycles_with_fault", "driving_score")]
+    assert shown == ["error", "it raised", "481", ""]
+    printed = capsys.readouterr().out
+    assert traceback in printed and "1 with an error" in printed
 
 
 def test_the_worst_come_first():

@@ -47,7 +47,8 @@ def drive_recording(
     began = time.perf_counter()
     driver = Driver(recording.graph, vehicle, config, seed=seed)
     driver.follow(way.route)
-    driver.warm_up()
+    with interrupts.stoppable():
+        driver.warm_up()
     compile_seconds = time.perf_counter() - began
 
     name, size = recording.path.stem, (vehicle.half_length, vehicle.half_width)

@@ -16,7 +16,7 @@ from mmdopt_carla.episode.referee.surface import Surface
 from mmdopt_carla.world import EgoState, Kind, Observation
 
 Outcome = Literal[
-    "goal", "collision", "off_road", "blocked", "timeout", "interrupted", "simulator_lost"
+    "goal", "collision", "off_road", "blocked", "timeout", "interrupted", "simulator_lost", "error"
 ]
 
 # The Leaderboard 2.0 multiplies the score by one of these for each infraction.

@@ -3,9 +3,10 @@
 import base64
 import io
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jinja2
 
@@ -13,8 +14,9 @@ from mmdopt_carla.errors import InputError
 from mmdopt_carla.study import comparison
 from mmdopt_carla.study.comparison import Row
 from mmdopt_carla.study.definition import Study
+from mmdopt_carla.study.grids import written
 from mmdopt_carla.study.report import wording
-from mmdopt_carla.study.report.plots import plot_trade_off
+from mmdopt_carla.study.report.plots import plot_legend, plot_trade_off
 from mmdopt_carla.study.results import Result
 from mmdopt_carla.view.export import open_run, still
 
@@ -22,31 +24,44 @@ _WORST_SHOWN = 8
 _FAULTS_SHOWN = 100
 _MAX_PANELS = 32
 _PICTURE_SIZE = (1100, 1100)  # at most [pixel]
+_BEFORE_IMPACT = 1.5  # the choice that led to it can still be seen [s]
+_SVG = "image/svg+xml"
 
 
 class _Exhibit(NamedTuple):
     result: Result
     picture: str | None
-    command: str
+    moment: str = ""
 
 
-def write_page(study: Study, rows: Sequence[Row], results: Sequence[Result], out: Path) -> None:
+def write_page(
+    study: Study,
+    rows: Sequence[Row],
+    results: Sequence[Result],
+    out: Path,
+    settings: Mapping[str, Mapping[str, Any]],
+) -> None:
     totals = [row for row in rows if row.scenario is None]
     by_scenario: dict[str, list[Row]] = defaultdict(list)
     for row in rows:
         if row.scenario is not None:
             by_scenario[row.scenario].append(row)
-    plots = [{"All scenarios": totals}]
-    if len(totals) > 1 and 1 < len(by_scenario) <= _MAX_PANELS:
-        plots.append(by_scenario)
-    faulty = sorted((r for r in results if r.faults), key=lambda result: bool(result.summary))
+    panels = by_scenario if len(totals) > 1 and 1 < len(by_scenario) <= _MAX_PANELS else {}
+    faulty = sorted((r for r in results if r.faults), key=lambda result: result.finished)
     page = _template().render(
         study=study,
         episodes=len(results),
         simulators=sorted({result.summary["simulator"] for result in results if result.summary}),
         totals=totals,
         by_scenario=by_scenario,
-        plots=[_data_url("image/svg+xml", plot_trade_off(panels)) for panels in plots],
+        version=version("mmdopt-carla"),
+        settings=settings,
+        first_errors=comparison.first_errors(results),
+        legend=_data_url(
+            _SVG, plot_legend([wording.without_folders(row.variant) for row in totals])
+        ),
+        plot=_data_url(_SVG, plot_trade_off(totals, large=True)),
+        panels={name: _data_url(_SVG, plot_trade_off(its)) for name, its in panels.items()},
         worst=[_exhibit(r, out) for r in comparison.worst_first(results)[:_WORST_SHOWN]],
         faulty=faulty[:_FAULTS_SHOWN],
         faulty_count=len(faulty),
@@ -60,24 +75,24 @@ def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
+    environment.filters.update(written=written, without_folders=wording.without_folders)
     return environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
 
 
 def _exhibit(result: Result, out: Path) -> _Exhibit:
-    folder = (out / result.key.folder).absolute()
-    return _Exhibit(result, _picture(folder), wording.replay_command(folder))
-
-
-def _picture(folder: Path) -> str | None:
-    """None for an episode that failed before its first frame, or whose log was deleted."""
+    """With no picture if the episode failed before its first frame, or its log was deleted."""
     try:
-        image = still(open_run(folder))
+        log = open_run(out / result.key.folder)
+        impact = next((event.time for event in log.events if event.kind == "collision"), None)
+        time = None if impact is None else max(impact - _BEFORE_IMPACT, 0.0)
+        image = still(log, time)
     except InputError:
-        return None
+        return _Exhibit(result, None)
     image.thumbnail(_PICTURE_SIZE)
     jpeg = io.BytesIO()
     image.save(jpeg, "JPEG", quality=85)
-    return _data_url("image/jpeg", jpeg.getvalue())
+    moment = "" if impact is None else f"{min(impact, _BEFORE_IMPACT):.1f} s before the impact"
+    return _Exhibit(result, _data_url("image/jpeg", jpeg.getvalue()), moment)
 
 
 def _data_url(media_type: str, contents: bytes) -> str:

@@ -2,22 +2,22 @@
 
 import io
 import itertools
-import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
-from matplotlib.axes import Axes
+import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from mmdopt_carla.study.comparison import COLLISION, SPEED, Row
 from mmdopt_carla.study.statistics import Estimate
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444")
 _MARKERS = "osD^vPX<>h"
-_COLUMNS = 4
-_MAX_LABEL_LENGTH = 32
+_MAX_LABEL_LENGTH = 56
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # names are text, whatever dollar signs they hold
     "svg.hashsalt": "mmdopt",  # the same results give the same page
@@ -29,49 +29,51 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-def plot_trade_off(panels: Mapping[str, Sequence[Row]]) -> bytes:
-    """A panel for each title, with a point for each of its rows."""
-    columns = min(len(panels), _COLUMNS)
-    lines = math.ceil(len(panels) / columns)
-    size = (7.5, 4.2) if len(panels) == 1 else (2.6 * columns + 2, 2.2 * lines + 0.5)  # [inch]
+def plot_trade_off(rows: Sequence[Row], large: bool = False) -> bytes:
+    """A point for each row. A picture of its own for each panel lets the page wrap them."""
+    with _styled():
+        figure = Figure(figsize=(5.2, 3.6) if large else (2.7, 2.2), layout="constrained")  # [inch]
+        axes = figure.add_subplot(xlabel="Mean speed [m/s]", ylabel="Collision rate [%]")
+        for row, style in zip(rows, _styles(len(rows)), strict=True):
+            speed = row.estimates[SPEED.column]
+            collisions = Estimate(*(100 * share for share in row.estimates[COLLISION.column]))
+            reaches: dict[str, Any] = {"xerr": _reach(speed), "yerr": _reach(collisions)}
+            axes.errorbar(speed.value, collisions.value, elinewidth=0.8, **reaches, **style)
+        top = axes.get_ylim()[1]
+        axes.set_ylim(-0.08 * top, 1.05 * top)  # a marker at either end shows whole
+        axes.margins(x=0.1)
+        axes.ticklabel_format(useOffset=False)
+        axes.locator_params(nbins=5 if large else 4)
+        return _svg(figure)
+
+
+def plot_legend(variants: Sequence[str]) -> bytes:
+    """The marker of each variant."""
+    with _styled():
+        figure = Figure()
+        markers = [Line2D([], [], **style) for style in _styles(len(variants))]
+        figure.legend(markers, list(map(_label, variants)), frameon=False, labelspacing=1.0)
+        return _svg(figure, bbox_inches="tight")
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=size, layout="constrained")
-        for index, (title, rows) in enumerate(panels.items(), start=1):
-            axes = figure.add_subplot(lines, columns, index, title=_label(title))
-            _draw(axes, rows)
-        figure.legend(
-            axes.get_legend_handles_labels()[0],
-            [_label(row.variant) for row in rows],
-            loc="outside right upper",
-            frameon=False,
-        )
-        figure.supxlabel("Mean speed [m/s]", fontsize="medium")
-        figure.supylabel("Episodes with a collision [%]", fontsize="medium")
-        svg = io.BytesIO()
-        figure.savefig(svg, format="svg", metadata={"Date": None})
+        yield
+
+
+def _styles(count: int) -> Iterator[dict[str, Any]]:
+    """Hollow, and each smaller than the last, so that none hides another in the same place."""
+    sizes = np.linspace(min(6 + 3 * (count - 1), 15), 6, count)
+    for size, colour, marker in zip(sizes, itertools.cycle(_COLOURS), itertools.cycle(_MARKERS)):
+        yield {"color": colour, "marker": marker, "ms": size, "mfc": "none", "mew": 1.5, "ls": ""}
+
+
+def _svg(figure: Figure, **options: Any) -> bytes:
+    svg = io.BytesIO()
+    figure.savefig(svg, format="svg", metadata={"Date": None}, **options)
     return svg.getvalue()
-
-
-def _draw(axes: Axes, rows: Sequence[Row]) -> None:
-    styles = zip(itertools.cycle(_COLOURS), itertools.cycle(_MARKERS))
-    for row, (colour, marker) in zip(rows, styles, strict=False):
-        speed = row.estimates[SPEED.column]
-        collisions = Estimate(*(100 * share for share in row.estimates[COLLISION.column]))
-        axes.errorbar(
-            speed.value,
-            collisions.value,
-            xerr=_reach(speed),
-            yerr=_reach(collisions),
-            color=colour,
-            marker=marker,
-            linestyle="none",
-            elinewidth=0.8,
-            label="variant",  # the legend would hide a real name that starts with an underscore
-        )
-    axes.set_ylim(bottom=-0.04 * axes.get_ylim()[1])  # a marker at zero shows whole
-    axes.ticklabel_format(useOffset=False)
-    axes.locator_params(nbins=5)
 
 
 def _reach(estimate: Estimate) -> list[list[float]]:

@@ -13,6 +13,7 @@ FORMAT = 1
 ALL_SCENARIOS = "(all)"
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_CYCLE_COUNTS = ("cycles", "cycles_with_fault", "cycles_without_clear_plan")
 Cells = dict[str, str | float | None]
 
 
@@ -33,7 +34,11 @@ def _row_cells(row: Row) -> Cells:
             name = measure.column + suffix
             estimate = estimates.get(measure.column, Estimate())
             cells.update(zip((name, f"{name}_low", f"{name}_high"), estimate, strict=True))
-    return cells
+    return cells | {
+        "errors": row.errors,
+        "fallbacks": row.fallbacks,
+        "whole_pairs": row.whole_pairs,
+    }
 
 
 def _episode_cells(result: Result) -> Cells:
@@ -44,6 +49,8 @@ def _episode_cells(result: Result) -> Cells:
         "simulator": result.summary["simulator"] if result.summary else None,
         "faults": len(result.faults),
         "folder": str(result.key.folder),
+        **{count: result.figure(count) for count in _CYCLE_COUNTS},
+        "error": None if result.finished else result.faults[-1].message,
     }
 
 

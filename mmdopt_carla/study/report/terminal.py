@@ -12,10 +12,11 @@ from mmdopt_carla.study.comparison import (
     CYCLE_P99,
     OUTCOME_MEASURES,
     Row,
+    first_errors,
     worst_first,
 )
 from mmdopt_carla.study.report.tables import ALL_SCENARIOS
-from mmdopt_carla.study.report.wording import figure, verdict
+from mmdopt_carla.study.report.wording import figure, verdict, warnings
 from mmdopt_carla.study.results import Result
 
 _MAX_ROWS = 100  # beyond this, only the totals
@@ -33,6 +34,11 @@ def print_results(rows: Sequence[Row], results: Sequence[Result], out: Path) -> 
         console.print(f"  {out / result.key.folder}  {verdict(result)}", soft_wrap=True)
     if len(failures) > _MAX_FAILURES:
         console.print(f"  and more in {out / 'episodes.csv'}", soft_wrap=True)
+    for variant, result in first_errors(results).items():
+        console.print(
+            f"\nThe first error of {variant}, in {out / result.key.folder}:", soft_wrap=True
+        )
+        console.print(result.faults[-1].traceback.rstrip(), soft_wrap=True)
 
 
 def _table(rows: Sequence[Row]) -> Table:
@@ -40,6 +46,7 @@ def _table(rows: Sequence[Row]) -> Table:
     table = Table("Scenario", "Variant", box=None, pad_edge=False, padding=(0, 0, 0, 2))
     for title in ("Runs", *(f"{measure.title}\n{measure.unit}".strip() for measure in measures)):
         table.add_column(title, justify="right")
+    table.add_column()
     details = [row for row in rows if row.scenario is not None] if len(rows) <= _MAX_ROWS else []
     for row in (*details, *(row for row in rows if row.scenario is None)):
         table.add_row(
@@ -47,6 +54,7 @@ def _table(rows: Sequence[Row]) -> Table:
             Text(row.variant),
             str(row.episodes),
             *(figure(measure, row.estimates[measure.column].value) for measure in measures),
+            ", ".join(warnings(row)),
             style="bold" if row.scenario is None else None,
         )
     return table

@@ -1,14 +1,15 @@
 """Figures and commands as the page and the terminal word them."""
 
 import math
-import os
-import shlex
-import subprocess
-from pathlib import Path
+import re
 
-from mmdopt_carla.study.comparison import Measure
+from mmdopt_carla.study.comparison import Measure, Row
 from mmdopt_carla.study.results import Result
 from mmdopt_carla.study.statistics import Estimate
+
+_ROOT = r"(?:[A-Za-z]:|~)?[/\\]"
+_QUOTED_FOLDERS = re.compile(rf"""(?<=["']){_ROOT}[^"'\n]*[/\\](?=[^"'\n]*["'])""")
+_FOLDERS = re.compile(rf"""(?<![\w.:/\\<…]){_ROOT}(?:[^\s/\\"']+[/\\]+)+""")
 
 
 def figure(measure: Measure, value: float | None, signed: bool = False) -> str:
@@ -28,7 +29,7 @@ def interval(measure: Measure, estimate: Estimate, signed: bool = False) -> str:
 def verdict(result: Result) -> str:
     """What became of an episode, in a few words."""
     words = result.outcome.replace("_", " ")
-    if not result.summary:
+    if not result.finished:
         return f"{words}: {result.faults[-1].message}"
     if result.figure("collisions"):
         blame = "at fault" if result.figure("at_fault_collisions") else "not at fault"
@@ -36,6 +37,16 @@ def verdict(result: Result) -> str:
     return words
 
 
-def replay_command(folder: Path) -> str:
-    arguments = ["mmdopt", "replay", str(folder)]
-    return subprocess.list2cmdline(arguments) if os.name == "nt" else shlex.join(arguments)
+def warnings(row: Row) -> list[str]:
+    """What makes a row's figures less than they seem."""
+    counts = {
+        "with an error": row.errors,
+        "unfinished": row.unfinished - row.errors,
+        "used the fallback": row.fallbacks,
+    }
+    return [f"{count} {words}" for words, count in counts.items() if count]
+
+
+def without_folders(text: str) -> str:
+    """Absolute paths cut to their last names, for a page that is passed on."""
+    return _FOLDERS.sub("…/", _QUOTED_FOLDERS.sub("…/", text))
