@@ -59,7 +59,7 @@ def _hindrance(sampler: Sampler, group: Group, answer: solver.Answer) -> Limit |
         return None
     slot = int(by_user.argmax())
     by_intent = np.bincount(np.asarray(group.samples.intents)[slot], answer.hindrance[slot])
-    return Limit("road_user", int(group.ids[slot]), sampler.intent_names[by_intent.argmax()])
+    return Limit("road_user", int(group.ids[slot]), sampler.intent_names[int(by_intent.argmax())])
 
 
 def _ways_out(checked: solver.Checked, ids: Ints, plan: Plan) -> list[WayOut]:

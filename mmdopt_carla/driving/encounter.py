@@ -131,7 +131,8 @@ def _follow(ego: Ego, track: Array, others: Others) -> _Progress:
         progress = _give_way(progress, time, own, other, their_distance, gaps, others.yielding)
         progress = _start_way_out(progress, time, own, own_distance, offset, gaps, ego, others)
         progress = _take_way_out(progress, time, own, other, own_distance, offset, gaps)
-        harm = 0.2 * (2.0 + own.speed) * jnp.exp(-time / _URGENCY) * (1.0 - gaps.separation)
+        impact = jnp.abs(own.speed - other.speed * jnp.maximum(gaps.cos, 0.0))
+        harm = 0.2 * (2.0 + impact) * jnp.exp(-time / _URGENCY) * (1.0 - gaps.separation)
         nearest = stored(_gap_in_rooms(progress, time, own, other, gaps, ego, others))
         unaware = jnp.where(time <= progress.aware_at, nearest, NEVER)
         return progress._replace(
@@ -274,7 +275,7 @@ def _gap_in_rooms(
     to_steer_out = others.to_steer_out * jnp.maximum(1.0 - other.speed, 0.0)
     # Room that is missing now cannot be had at once, so a plan is given time to win it back.
     share = ego.room_share * jnp.minimum(0.4 + 0.3 * time, 1.0)
-    in_front = share * (2.5 + 1.0 * closing + to_steer_out)
+    in_front = share * (2.5 + 1.1 * closing + to_steer_out)
     behind = share * (1.0 + 0.4 * other.speed)
     beside = jnp.minimum(0.2 + 0.08 * closing, 0.9)
     # A driver who has the ego in sight drops back by itself.

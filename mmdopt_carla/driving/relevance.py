@@ -46,4 +46,5 @@ def reduce(
 
 def hindrance(met: Encounter, weights: Array) -> Float[Array, "plan slot sample"]:
     """What each sample adds to the cost of each trial plan, roughly [m/s]."""
+    assert met.cost is not None
     return weights[None] * met.cost + _PRICE_OF_RISK * hit_weights(met, weights[None])

@@ -13,10 +13,11 @@ _HARD_BRAKING = 4.5  # [m/s²]
 _PASSING_ACCELERATION = 3.0  # at full unrest, half of this much is believed [m/s²]
 _PATIENCE = 2.0  # a driver who is free to move off has mostly done so by then [s]
 _JUMPS_IN, _JUMPS_IN_BY_SPEED = 0.06, 0.06  # at rest, and more for each m/s
-_LEAVES_QUEUE, _STEPS_OUT = 0.06, 0.07  # within one horizon
+_LEAVES_QUEUE, _STEPS_OUT = 0.04, 0.07  # within one horizon
 _SIGNALLED = 0.2  # a signal may also be for a turn, or ask for a gap that has yet to open
 _TURNS_AS_SIGNALLED = 20.0
 _CLAIMS_THE_WAY = 0.7
+_SLOWS_FOR = 2.0  # [s]
 _TAKES_THE_CHANCE = 1.0  # [s]
 _QUEUE_SPEED, _QUEUE_GAP, _STEERING_ROOM = 3.0, 20.0, 5.0  # [m/s], [m], [m]
 
@@ -97,6 +98,11 @@ def going_on_evidence(track: Track, distance: float) -> float:
     too_late = 4.0 * max(needed - _HARD_BRAKING, 0.0)
     moving_off = 6.0 * max(track.acceleration - 0.3, 0.0) * min(max(1.5 - distance / 4.0, 0.0), 1.0)
     return late + too_late + moving_off
+
+
+def daring(track: Track, usual_speed: float) -> float:
+    """How much faster than usual a driver takes a bend, if it is too fast for it and not slowing."""
+    return max((track.speed + _SLOWS_FOR * min(track.acceleration, 0.0)) / usual_speed, 1.0)
 
 
 def moves_off(waited: float, floor: float) -> float:

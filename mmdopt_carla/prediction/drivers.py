@@ -44,6 +44,7 @@ class Situation:
     by_lane: Mapping[int, Sequence[User]]
     ego_lanes: Collection[int]
     ego_xy: tuple[float, float]
+    wander: float = 1.0  # how much of the unrest shows sideways
 
 
 class _Placed(NamedTuple):
@@ -90,13 +91,20 @@ def _placements(user: User, situation: Situation, reach: float) -> list[_Placed]
     before = graph.predecessors[lane]
     if s < _FORK_BEHIND and len(before) == 1 and len(graph.lanes[before[0]].successors) > 1:
         lane, s = before[0], s + graph.lanes[before[0]].length
-    past_end = max(s + reach - graph.lanes[lane].length, 0.0)
+        placements = _likely_placements(user, situation, lane, s, reach)
+        taken = {placed.path.lanes[1][0] for placed in placements}
+        if len(taken) > 1 and user.lane in taken:
+            return placements
+    return _likely_placements(user, situation, user.lane, user.s, reach)
+
+
+def _likely_placements(
+    user: User, situation: Situation, lane: int, s: float, reach: float
+) -> list[_Placed]:
+    past_end = max(s + reach - situation.graph.lanes[lane].length, 0.0)
     paths = situation.paths.ahead(lane, _REACH_STEP * math.ceil(past_end / _REACH_STEP))
     placements = [_place(user, path, s) for path in paths]
     best = max(placed.likelihood for placed in placements)
-    if lane != user.lane and not any(path.lanes[1][0] == user.lane for path in paths):
-        placements = [_place(user, situation.paths.ahead(user.lane, 0)[0], user.s)]
-        best = placements[0].likelihood
     return [placed for placed in placements if placed.likelihood >= 1e-3 * best]
 
 
@@ -121,13 +129,14 @@ def _follow(user: User, placed: _Placed, situation: Situation, reach: float) -> 
     first = round(placed.s)
     lead_gap, lead_speed = _leader(user, placed, situation, reach)
     unrest = config.unrest_scale * track.unrest
+    sideways = unrest * situation.wander
     trend = beliefs.lasting_acceleration(track.acceleration, unrest)
     brakes, speeds_up = beliefs.speed_profiles(track, trend, track.standing, config.intent_floor)
     cyclist = user.kind == Kind.CYCLIST
     rolling = track.speed >= STANDING_SPEED
     calm_noise = config.acceleration_noise * min(track.speed / 4.0, 1.0)
     # A crawling car holds its line, while a slow cyclist wobbles.
-    wander = 1.0 if cyclist else min(max(track.speed / _WANDERING_SPEED, 0.25), 1.0)
+    wobble = 1.0 if cyclist else min(max(track.speed / _WANDERING_SPEED, 0.25), 1.0)
     way = Way(
         intent=INTENT["keep lane"],
         probability=1.0,
@@ -142,11 +151,12 @@ def _follow(user: User, placed: _Placed, situation: Situation, reach: float) -> 
         offset=placed.offset,
         slope=placed.slope,
         target=placed.offset * (1.0 if cyclist else 0.6),
-        spread=wander * config.lateral_noise + _RESTLESS_OFFSET * unrest,
-        settling=max(0.8 * track.speed, 6.0) / (1.0 + _RESTLESS_HASTE * unrest),
+        spread=wobble * config.lateral_noise + _RESTLESS_OFFSET * sideways,
+        settling=max(0.8 * track.speed, 6.0) / (1.0 + _RESTLESS_HASTE * sideways),
         lead_gap=lead_gap,
         lead_speed=lead_speed,
         speed_noise=rolling * _RESTLESS_SPEED * unrest,
+        daring=beliefs.daring(track, float(placed.path.points[first, 5])),
     )
     return way, placed.path.points[first : first + POINTS * stride : stride]
 
@@ -174,7 +184,8 @@ def _lane_changes(user: User, following: Option, situation: Situation) -> list[O
     impatient = beliefs.leaves_queue(user.track.speed, way.lead_gap, way.lead_speed)
     lateral_speed = way.speed * math.sin(math.atan(way.slope))
     # Paths through bends are cut and overshot, which says little about a lane change.
-    noise = config.lateral_noise + _RESTLESS_OFFSET * config.unrest_scale * user.track.unrest
+    unrest = config.unrest_scale * user.track.unrest * situation.wander
+    noise = config.lateral_noise + _RESTLESS_OFFSET * unrest
     noise *= 2.5 if points[0, 5] < 12.0 else 1.0
     options = []
     for name, side, neighbour in (("change left", 1, lane.left), ("change right", -1, lane.right)):

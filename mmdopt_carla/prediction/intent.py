@@ -15,12 +15,14 @@ from mmdopt_carla.prediction.paths import FEATURES, POINTS, Paths
 from mmdopt_carla.prediction.rollout import lattice, roll_out
 from mmdopt_carla.prediction.samples import STEPS, TIMES, Samples
 from mmdopt_carla.prediction.tracks import STANDING_SPEED, Tracks
+from mmdopt_carla.prediction.unrest import Wander
 from mmdopt_carla.prediction.ways import FAR, INTENTS, MAX_WAYS, Option, User, Way
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.world import Floats, Ints, Kind, Observation
 
 _ALIGNED = 0.9  # turned further from its lane than this, a driver is not following it [rad]
 _PARKED = 2.0  # a car that stands further from a lane's centre is beside that lane [m]
+_DRIVING = 1.0  # [m/s]
 _NO_WAY = Way(intent=0, probability=0.0, speed=0.0)
 
 
@@ -37,7 +39,7 @@ class IntentPredictor:
         slots: int = 16,
     ) -> None:
         self._graph, self._config, self._slots = graph, config or PredictionConfig(), slots
-        self._paths, self._tracks = Paths(graph), Tracks()
+        self._paths, self._tracks, self._wander = Paths(graph), Tracks(), Wander()
         self._rng = np.random.default_rng(seed)
         # The same draws in every cycle: fresh ones would make the plan flicker.
         self._draws = lattice(self._config.samples, self._rng)
@@ -68,6 +70,11 @@ class IntentPredictor:
         for user in sorted(self._users, key=lambda user: user.s):
             if user.lane >= 0:
                 by_lane.setdefault(user.lane, []).append(user)
+        driving = (
+            (identity, user.lane, user.d)
+            for identity, user in zip(others.ids.tolist(), self._users, strict=True)
+            if user.lane >= 0 and user.kind <= Kind.CYCLIST and user.track.speed > _DRIVING
+        )
         self._situation = Situation(
             self._graph,
             self._paths,
@@ -76,6 +83,7 @@ class IntentPredictor:
             by_lane,
             ego_lanes,
             (ego.x, ego.y),
+            self._wander.level(observation.time, driving),
         )
         self._options = {}
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 import math
 from dataclasses import dataclass
 from functools import lru_cache
@@ -43,14 +44,24 @@ class Paths:
         self._lane_points = lru_cache(maxsize=4096)(self._points_of)
 
     def _ahead(self, lane: int, reach: int) -> tuple[Path, ...]:
-        """The likeliest paths from a lane that differ within `reach` metres of its end."""
+        """The paths from a lane that differ within `reach` metres of its end.
+
+        The nearest forks are followed first. Beyond those that fit, a path goes straight on.
+        """
         lanes = self._graph.lanes
-        shares = {
-            chain: 1.0 / math.prod(len(lanes[i].successors) for i in chain[:-1])
-            for chain in self._graph.chains_from(lane, reach)
-        }
-        kept = sorted(shares, key=lambda chain: -shares[chain])[:MAX_PATHS]
-        return tuple(self._build(chain, shares[chain]) for chain in kept)
+        pending = [(0.0, (lane,), 1.0)]  # by how far past the lane's end each has got
+        found = []
+        while pending:
+            gone, chain, share = heapq.heappop(pending)
+            onward = lanes[chain[-1]].successors
+            room = MAX_PATHS - len(pending) - len(found)
+            if not onward or gone >= reach or (len(onward) > room and room < MAX_PATHS):
+                found.append((chain, share))
+                continue
+            for i in sorted(onward, key=self._graph.bend)[:room]:
+                further = gone + max(lanes[i].length, 1e-2)
+                heapq.heappush(pending, (further, (*chain, i), share / len(onward)))
+        return tuple(self._build(chain, share) for chain, share in sorted(found))
 
     def _build(self, chain: tuple[int, ...], share: float) -> Path:
         graph, lanes = self._graph, list(chain)

@@ -146,7 +146,7 @@ def _travel(
 ) -> tuple[Float[Array, "step slot sample"], Float[Array, "step slot sample"]]:
     """Distance and speed: the profile, slowed for a bend, a stop and whoever is ahead."""
     bend_speed, bend_begins, bend_ends = bend
-    squared_bend = stored(((0.75 + 0.5 * pace) * bend_speed) ** 2)
+    squared_bend = stored(((0.75 + 0.5 * pace) * way.daring * bend_speed) ** 2)
     fading = stored(jnp.exp(-STEP / _TREND_FADING * (1.5 - pace)))
     times = TIMES.astype(np.float32)
     fades, freshness = (

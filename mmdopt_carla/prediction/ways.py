@@ -71,6 +71,7 @@ class Way(NamedTuple):
     onset: float = 0.0  # it begins at any time up to this; until then nothing changes [s]
     agility: float = 1.0  # its changes of speed, over a car's
     pace_spread: float = 0.0  # its top speed may be lower by up to this share
+    daring: float = 1.0  # its speed in a bend, over the usual
 
 
 Option = tuple[Way, Floats]  # with the points of its path

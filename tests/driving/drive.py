@@ -73,7 +73,7 @@ class Drive:
 def drive(
     graph, goal, actors=(), *, start=(20.0, 0.0, 0.0), speed=10.0, target=10.0, seconds=20.0,
     lights=lambda time: {}, settings=(), predictor=None, seed=0, rules=None,
-    after_step=lambda ego: None,
+    after_step=lambda ego: None, lamps=None,
 ):  # fmt: skip
     car = KinematicCar(speed=speed)
     car.x, car.y, car.yaw = start
@@ -83,7 +83,9 @@ def drive(
     result = Drive(driver)
     for time in np.arange(0.0, seconds, STEP):
         ego, others = car.state, road_users(actors, time)
-        result.commands.append(driver.step(Observation(time, ego, others, lights(time))))
+        result.commands.append(
+            driver.step(Observation(time, ego, others, lights(time), lamps or {}))
+        )
         car.advance(result.commands[-1], STEP)
         after_step(ego)
         result.states.append(ego)

@@ -73,10 +73,11 @@ def test_a_driver_who_holds_its_speed_is_believed_to_refuse_once_it_could_have_r
     assert seen[-1].readiness == seen[0].readiness
 
 
-@pytest.mark.parametrize("braking", [0.0, 1.5])
-def test_nothing_is_learnt_of_a_driver_whose_way_is_free(braking):
+@pytest.mark.parametrize(("braking", "never"), [(0.0, 0.15), (1.5, 0.04)])
+def test_a_driver_whose_way_is_free_shows_only_whether_it_ever_brakes(braking, never):
     (first, _), *_, (last, _) = watch_drivers([coming_up(braking)], 0.6, offset=0.0)
-    assert last.never == pytest.approx(first.never)
+    assert last.never == pytest.approx(never)
+    assert last.readiness == pytest.approx(first.readiness)
 
 
 def test_followers_are_those_in_line_behind():

@@ -31,8 +31,8 @@ def test_cruises_on_a_bend_at_the_target_speed_and_stops_at_the_goal():
 
 
 def test_slows_for_a_bend_and_for_a_sign():
-    bend = drive(motorway(1, 150.0, 1 / 30), (0, 60), start=(0, 0, 0), speed=6, target=20)
-    assert bend.column("speed").max() == pytest.approx(np.sqrt(2.2 * 30), abs=0.4)
+    bend = drive(motorway(1, 100.0, 1 / 20), (0, 40), start=(0, 0, 0), speed=5, target=20)
+    assert bend.column("speed").max() == pytest.approx(np.sqrt(2.2 * 20), abs=0.4)
     signed = drive(motorway(1, speed_limit=8.0), (400, 0), speed=14, target=20, seconds=6)
     assert signed.states[-1].speed == pytest.approx(8.0, abs=0.3)
 

@@ -117,6 +117,12 @@ def test_a_long_contact_is_one_collision_and_costs_the_leaderboards_penalty():
     assert (referee.outcome, referee.driving_score) == ("goal", 50.0)
 
 
+def test_solid_cars_that_bounce_off_each_other_have_collided():
+    referee = Referee(road(), 5.0)
+    (crash,) = drive(referee, cruising, lambda t: (max(30.0, 10 * t + 2 * CAR[0] + 1e-3), 0))
+    assert crash.kind == "collision"
+
+
 def test_a_sensors_contact_is_judged_by_the_speed_before_it():
     referee = Referee(road(), 30.0)
     referee.judge(observe(1.0, cruising), [])

@@ -6,6 +6,7 @@ import pytest
 from mmdopt_carla.prediction.config import PredictionConfig
 from mmdopt_carla.prediction.intent import IntentPredictor
 from mmdopt_carla.prediction.tracks import Tracks
+from mmdopt_carla.prediction.unrest import Wander
 from mmdopt_carla.world import EgoState, Kind, Observation, RoadUsers
 from tests.roads import motorway
 
@@ -48,6 +49,14 @@ def levels(speed, cars, until=6.0):
 @pytest.mark.parametrize("speed", [steady, braking_hard, alternating])
 def test_one_manoeuvre_or_a_jittery_server_is_no_unrest(speed, cars):
     assert max(levels(speed, cars)) == 0.0
+
+
+@pytest.mark.parametrize(("amplitude", "level"), [(0.0, 0.0), (0.3, 1.0)])
+def test_drivers_wander_only_if_their_offsets_keep_changing(amplitude, level):
+    wander = Wander()
+    for time in np.arange(0.0, 4.0, 0.05):
+        found = wander.level(time, [(car, 0, amplitude * np.sin(time + car)) for car in range(4)])
+    assert found == level
 
 
 def test_a_crowd_is_restless_until_it_is_seen_to_be_calm():

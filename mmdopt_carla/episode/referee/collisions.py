@@ -66,7 +66,7 @@ class Collisions:
 
     def overlaps(self) -> list[Contact]:
         """The contacts of the latest step by geometry, for a world with no collision sensor."""
-        return _touching(self._recent[-1], self._half_size, 0.0)
+        return _touching(self._recent[-1], self._half_size, _PUSHED)
 
     def judge(self, contact: Contact) -> dict[str, Any] | None:
         """The details of the collision that a contact begins; None if it continues one."""

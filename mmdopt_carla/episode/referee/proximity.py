@@ -24,6 +24,10 @@ class Proximity:
         if len(self._waiting) >= _BATCH:
             self.least()
 
+    def touch(self) -> None:
+        """Solid bodies that collide are still reported a hair apart."""
+        self._clearance = self._time_to_collision = 0.0
+
     def least(self) -> tuple[float, float]:
         """Clearance [m] and time to collision [s]; infinite where there was none."""
         if self._waiting:

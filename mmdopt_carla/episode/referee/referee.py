@@ -137,6 +137,8 @@ class Referee:
         for contact in contacts:
             if details := self._collisions.judge(contact):
                 self.collisions += 1
+                if contact.other_id:
+                    self.proximity.touch()
                 self.at_fault_collisions += details["at_fault"]
                 self.infractions[_COLLISION_WITH.get(contact.kind, "collision_vehicle")] += 1
                 if self._end_on_collision:

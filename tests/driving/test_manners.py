@@ -1,0 +1,89 @@
+"""Junction manners, room for doors and beacons, and the reasons that the driver gives."""
+
+import numpy as np
+import pytest
+
+from mmdopt_carla.road.lanes import Rule
+from mmdopt_carla.world import Kind, Lamp, Light
+from tests.control.plants import MKZ
+from tests.driving.drive import STEP, Actor, drive, steady
+from tests.roads import WIDTH, crossroads, motorway, two_way
+
+LANE, EAST, STOP_LINE = -WIDTH / 2, (60.0, -WIDTH / 2), -11.0
+FRONT = MKZ.rear_axle_offset + MKZ.half_length
+LIGHTS = (Rule.LIGHT,) * 4
+
+
+def reasons(run):
+    return [report.limited_by and report.limited_by.kind for report in run.reports]
+
+
+def test_waits_short_of_a_junction_until_there_is_room_beyond_it():
+    jam = [Actor(lambda t, x=x: (x + 8 * max(t - 7, 0), LANE)) for x in (14, 21)]
+    run = drive(crossroads(), EAST, jam, start=(-35, LANE, 0), speed=8, seconds=12)
+    assert run.column("x")[: int(7 / STEP)].max() + MKZ.half_length < -10.0
+    assert reasons(run)[int(6.5 / STEP)] == "junction"
+    assert run.states[-1].x > 0.0
+
+
+def test_waits_for_green_with_its_nose_over_the_line():
+    start = (STOP_LINE + 3.0 - FRONT, LANE, 0.0)
+    red = {"0": Light.RED}
+    run = drive(
+        crossroads(rules=LIGHTS), EAST, start=start, speed=0, lights=lambda t: red, seconds=2
+    )
+    assert run.column("speed").max() < 0.05
+    assert (run.reports[-1].limited_by.kind, run.reports[-1].limited_by.signal) == ("light", "0")
+
+
+def test_clears_a_yellow_that_only_an_emergency_stop_would_wait_for():
+    start = (STOP_LINE - 24.0 - FRONT, LANE, 0.0)  # a stop takes 5.3 m/s²
+    run = drive(
+        crossroads(rules=LIGHTS), (100.0, LANE), start=start, speed=16, target=16, seconds=2,
+        lights=lambda t: {"0": Light.YELLOW},
+    )  # fmt: skip
+    assert run.column("speed").min() > 15.0
+
+
+@pytest.mark.parametrize("beacons", [True, False])
+def test_moves_over_for_beacons_and_for_nobody_else(beacons):
+    lamps = {1: Lamp.EMERGENCY} if beacons else {}
+    run = drive(motorway(), (400, 0), [steady(-30, 0, vx=17)], seconds=5, lamps=lamps)
+    assert (run.states[-1].y > 2.8) == beacons
+
+
+def test_passes_a_parked_car_out_of_its_doors_reach():
+    parked = steady(60, -(MKZ.half_width + 0.75 + 1.0))
+    run = drive(two_way(), (200, 0), [parked], seconds=6)
+    assert run.states[-1].x > 66
+    assert run.clearance > 1.2
+
+
+def test_goes_round_someone_who_stays_in_the_lane():
+    person = steady(50, 0, kind=Kind.PEDESTRIAN)
+    run = drive(two_way(), (200, 0), [person], speed=8, seconds=12)
+    assert run.states[-1].x > 60
+    assert run.clearance > 1.0
+
+
+def test_names_who_holds_it_back_and_shows_its_way_out():
+    walker = steady(60, -3.0, kind=Kind.PEDESTRIAN, yaw=np.pi / 2)
+    run = drive(motorway(1), (400, 0), [walker], speed=13, target=13, seconds=1.5)
+    limit, (way_out,) = run.reports[-1].limited_by, run.reports[-1].ways_out
+    assert (limit.kind, limit.id, limit.intent) == ("road_user", 1, "cross")
+    assert 0.0 < way_out.braking <= 7.0
+    assert way_out.xy[-1, 0] < 60.0
+
+
+@pytest.mark.parametrize(
+    ("road", "goal", "reason"),
+    [
+        (motorway(1), (400, 0), None),
+        (motorway(1, speed_limit=8.0), (400, 0), "speed_limit"),
+        (motorway(1, 150.0, 1 / 30), (0, 60), "bend"),
+        (motorway(1), (30, 0), "goal"),
+    ],
+)
+def test_names_what_of_the_road_holds_it_back(road, goal, reason):
+    run = drive(road, goal, start=(0, 0, 0), speed=8, target=12, seconds=2)
+    assert reasons(run)[-1] == reason
