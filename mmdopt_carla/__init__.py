@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from mmdopt_carla.run import run_scenario
     from mmdopt_carla.simulator.process import embedded_server
     from mmdopt_carla.standalone import Driver, Vehicle
-    from mmdopt_carla.world import Command, EgoState, Kind, Light, Observation, RoadUsers
+    from mmdopt_carla.world import Command, EgoState, Kind, Lamp, Light, Observation, RoadUsers
 
 __all__ = [
     "Command",
@@ -33,6 +33,7 @@ __all__ = [
     "Forecast",
     "InputError",
     "Kind",
+    "Lamp",
     "Light",
     "MMDOptAgent",
     "Observation",
@@ -69,7 +70,7 @@ _NAMES_IN = {
     "run": ("run_scenario",),
     "simulator.process": ("embedded_server",),
     "standalone": ("Driver", "Vehicle"),
-    "world": ("Command", "EgoState", "Kind", "Light", "Observation", "RoadUsers"),
+    "world": ("Command", "EgoState", "Kind", "Lamp", "Light", "Observation", "RoadUsers"),
 }
 _HOMES = {name: module for module, names in _NAMES_IN.items() for name in names}
 

@@ -12,7 +12,7 @@ from mmdopt_carla.bridge.lanes import read_lanes  # noqa: E402
 from mmdopt_carla.bridge.observer import EgoMissing, Observer  # noqa: E402
 from mmdopt_carla.bridge.scenery import Scenery  # noqa: E402
 from mmdopt_carla.road.lanes import Rule  # noqa: E402
-from mmdopt_carla.world import Kind, Light, RoadUsers  # noqa: E402
+from mmdopt_carla.world import Kind, Lamp, Light, RoadUsers  # noqa: E402
 from tests.bridge.test_lanes import client_map, xml_road  # noqa: E402
 from tests.stage import STEP, map_text, spawn, synchronous_world  # noqa: E402
 
@@ -24,6 +24,17 @@ PARKED = """<objects><object id="1" name="" type="car" s="70" t="-5.25" zOffset=
 def world(each_release):
     with synchronous_world(each_release, client_map(xml_road(1, 0, 400)).to_opendrive()) as world:
         yield world
+
+
+def test_turn_signals_are_seen_and_only_an_emergency_vehicle_has_beacons(world):
+    ego, car = spawn(world, (20, -1.75, 0, 0)), spawn(world, (40, -1.75, 0, 0))
+    ambulance = world.get_blueprint_library().filter("*ambulance*")[0]
+    ambulance = world.spawn_actor(ambulance, to_transform(60, -1.75, 0.3, 0))
+    state = carla.VehicleLightState
+    car.set_light_state(state(state.LeftBlinker | state.Special1))
+    ambulance.set_light_state(state.Special1)
+    world.tick()
+    assert Observer(ego).observe().lamps == {car.id: Lamp.LEFT, ambulance.id: Lamp.EMERGENCY}
 
 
 def test_the_ego_is_missing_until_the_first_tick_and_then_in_our_frame(world):

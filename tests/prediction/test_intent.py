@@ -6,7 +6,7 @@ import pytest
 from mmdopt_carla.prediction.config import PredictionConfig
 from mmdopt_carla.prediction.intent import IntentPredictor
 from mmdopt_carla.road.lanes import Rule
-from mmdopt_carla.world import EgoState, Kind, Light, Observation
+from mmdopt_carla.world import EgoState, Kind, Lamp, Light, Observation
 from tests.driving.drive import Actor, eased, road_users, steady
 from tests.roads import WIDTH, crossroads, motorway
 
@@ -37,6 +37,19 @@ def test_a_steady_car_most_likely_holds_its_lane_and_speed():
     assert 0.001 < odds(result, "change right") < 0.01
     assert mean_end(result) == pytest.approx([50 + 15 * 6, WIDTH], abs=1.5)
     assert np.ptp(result.xy[0, :, -1, 0]) > 25
+
+
+def test_a_turn_signal_tells_which_way_a_driver_takes():
+    car = road_users([steady(-25, -WIDTH / 2, vx=5)], 0.0)
+    for lamp, turn in ((Lamp.LEFT, "turn left"), (Lamp.RIGHT, "turn right")):
+        seen = Observation(0.0, FAR_OFF, car, lamps={1: lamp})
+        assert odds(IntentPredictor(crossroads()).predict(seen), turn) > 0.8
+
+
+def test_a_driver_who_takes_a_bend_fast_is_not_expected_to_brake_for_it():
+    result = forecast(motorway(1, 150.0, 1 / 30), [steady(0.5, 0, vx=18)])
+    travelled = np.hypot(*np.diff(result.xy[0], axis=1).T).sum(0)
+    assert result.weights[0] @ travelled > 0.85 * 18 * 5.75
 
 
 def test_futures_follow_a_bend():
