@@ -25,12 +25,17 @@ from mmdopt_carla.driving.perception import Perception
 from mmdopt_carla.driving.plan import PLAN_TIMES, Origin, Plan, keeping_offset, next_origin
 from mmdopt_carla.driving.risk_policy import RiskPolicy
 from mmdopt_carla.driving.rules import Rules
+from mmdopt_carla.driving.solver import SPENDABLE
 from mmdopt_carla.driving.stops import Stop, Stops
 from mmdopt_carla.driving.turn_signals import TurnSignals
 from mmdopt_carla.errors import TooLate
 from mmdopt_carla.inputs.parts import describe, traceback_of
+from mmdopt_carla.manoeuvring.execution import Move
+from mmdopt_carla.manoeuvring.situation import Situation
+from mmdopt_carla.manoeuvring.supervisor import Supervisor
 from mmdopt_carla.planning import runtime
 from mmdopt_carla.prediction.choice import make_sampler
+from mmdopt_carla.prediction.constant_velocity import ConstantVelocityPredictor
 from mmdopt_carla.prediction.forecast import Predictor
 from mmdopt_carla.prediction.outside import Predict
 from mmdopt_carla.prediction.resampling import PredictorError
@@ -44,6 +49,7 @@ from mmdopt_carla.world import Command, EgoState, Kind, Observation, RoadUsers
 _log = logging.getLogger(__name__)
 _GRACE, _FAULT_BRAKING = 0.5, 3.0  # after a fault, follow the last plan, then brake [s], [m/s²]
 _ARRIVED, _ARRIVED_SPEED = 1.5, 0.3  # [m], [m/s]
+_MANOEUVRE_BUDGET = 0.01  # where the planner has none: a manoeuvre has no risk measure to go by
 _FULL_BRAKE = Command(brake=1.0)
 
 
@@ -67,11 +73,13 @@ class Driver:
         self.controller = Controller(vehicle, config.control)
         self._graph, self._vehicle, self._config = graph, vehicle, config
         self._policy = _make_policy(graph, vehicle, config, predictor, seed)
+        self._supervisor = _make_supervisor(graph, vehicle, config, predictor, seed)
         self._perception = Perception(config.perception, seed)
         self._stops = Stops(vehicle.rear_axle_offset + vehicle.half_length, 2 * vehicle.half_length)
         self._turn_signals = TurnSignals()
         self._navigator: Navigator | None = None
         self._decision: Decision | None = None
+        self._move: Move | None = None  # of a manoeuvre, which then replaces the decision's plan
         self._report: CycleReport | None = None
         self._seen: RoadUsers | None = None
         self._fault: str | None = None
@@ -82,7 +90,15 @@ class Driver:
 
     def follow(self, route: Route) -> None:
         """Drive a new route from now on."""
-        self._navigator, self.done = Navigator(self._graph, route, self._vehicle.body), False
+        may_turn_round = self._supervisor is not None and self._vehicle.can_reverse
+        self._navigator = Navigator(self._graph, route, self._vehicle.body, may_turn_round)
+        self.done = False
+        if self._supervisor:
+            self._supervisor.reset()
+
+    def take_detour(self) -> Route | None:
+        """Once: the new way to a bare destination, after a missed turn or a closed road."""
+        return self._navigator.take_detour() if self._navigator else None
 
     def warm_up(self) -> None:
         """Compile now, and not in the first cycle."""
@@ -95,30 +111,36 @@ class Driver:
             return _FULL_BRAKE
         behind = self._vehicle.rear_axle_offset
         x, y = ego.x - behind * math.cos(ego.yaw), ego.y - behind * math.sin(ego.yaw)
-        course, s, d = self._navigator.update(x, y, ego.z, ego.yaw)
+        course, s, d = self._navigator.update(x, y, ego.z, ego.yaw, self._move is None)
         previous = self._decision.plan if self._decision else None
-        origin, self._tracking_error = next_origin(previous, observation.time, ego, course, s, d)
+        followed = None if self._move else previous
+        origin, self._tracking_error = next_origin(followed, observation.time, ego, course, s, d)
         to_goal = course.end - s - behind if course.is_last else math.inf
         self.done |= to_goal < _ARRIVED and abs(ego.speed) < _ARRIVED_SPEED
         self._time, self._report = observation.time, None
         try:
-            self._decision = self._decide(observation, origin, previous, to_goal)
+            self._decision, self._move = self._decide(observation, origin, previous, to_goal)
             self._fault = None
         except Exception as error:  # whatever went wrong, the car is still moving
-            self._decision = self._fall_back(origin, previous, error)
-        command = self.controller.step(observation.time, ego, self._decision.plan.motion)
+            self._decision, self._move = self._fall_back(origin, followed, error), None
+            if self._supervisor:
+                self._supervisor.reset()
+        command = self.controller.step(observation.time, ego, self.motion)
         side = self._turn_signals.update(observation.time, self._decision)
-        return replace(command, turn_signal=int(side))
+        return replace(command, turn_signal=self._move.turn_signal if self._move else int(side))
 
     @property
     def motion(self) -> Motion:
         """What the last step followed."""
         assert self._decision is not None
-        return self._decision.plan.motion
+        return self._move.motion if self._move else self._decision.plan.motion
 
     @property
     def report(self) -> CycleReport | None:
         """What the last cycle saw and decided."""
+        if self._report is None and self._move is not None:
+            report = self._move.report(self._config.planner.risk_budget or 1.0)
+            self._report = replace(report, seen=self._seen, first_traceback=self._first_traceback)
         if self._report is None and self._decision is not None:
             plan, assessment = self._decision.plan, self._decision.assess()
             budget = self._config.planner.risk_budget or 1.0
@@ -141,7 +163,7 @@ class Driver:
 
     def _decide(
         self, observation: Observation, origin: Origin, previous: Plan | None, to_goal: float
-    ) -> Decision:
+    ) -> tuple[Decision, Move | None]:
         began, driving = time.perf_counter(), self._config.driving
         seen = self._perception.see(observation)
         others = self._seen = seen.others
@@ -166,7 +188,10 @@ class Driver:
             raise _PlanningFault("the plan is not finite")
         if driving.deadline is not None and took > driving.deadline:
             raise TooLate(f"planning missed its deadline of {driving.deadline:g} s")
-        return decision
+        if self._supervisor is None or self._navigator is None:
+            return decision, None
+        situation = Situation(self._graph, self._vehicle.body, seen, outlook, decision)
+        return decision, self._supervisor.step(situation, self._navigator)
 
     def _next_stop(self, seen: Observation, origin: Origin, to_goal: float) -> Stop:
         stops = [self._stops.at_line(origin, seen.ego.speed, seen.lights, self.rules)]
@@ -210,3 +235,20 @@ def _make_policy(
     prediction = config.prediction.model_copy(update={"position_noise": noise})
     sampler = make_sampler(graph, prediction, config.driving.road_user_slots, seed, predictor)
     return RiskPolicy(sampler, vehicle, config.planner, config.driving, seed)
+
+
+def _make_supervisor(
+    graph: LaneGraph,
+    vehicle: VehicleParameters,
+    config: Config,
+    predictor: Predictor | Predict | None,
+    seed: int,
+) -> Supervisor | None:
+    if config.driving.policy == "follow_lane":
+        return None
+    # A user's predictor is called once a cycle, so the probe cannot share it.
+    is_built_in = predictor is None and config.prediction.model == "intent"
+    stand_in = None if is_built_in else ConstantVelocityPredictor()
+    probe = _make_policy(graph, vehicle, config, stand_in, seed)
+    allowance = SPENDABLE * (config.planner.risk_budget or _MANOEUVRE_BUDGET)
+    return Supervisor(probe, allowance, config.driving.pass_in_oncoming_lane, vehicle.can_reverse)

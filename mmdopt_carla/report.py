@@ -8,6 +8,8 @@ from typing import Literal
 
 from mmdopt_carla.world import Floats, Ints, RoadUsers
 
+ManoeuvreStage = Literal["searching", "reversing", "forwards", "giving_way", "no_way"]
+
 
 @dataclass(frozen=True, eq=False)
 class PredictedUser:
@@ -60,3 +62,4 @@ class CycleReport:
     ways_out: tuple[WayOut, ...] = ()
     seen: RoadUsers | None = None  # what the driver took the road users to be, where it says
     first_traceback: str | None = None  # of the drive's first error, once there has been one
+    manoeuvre: ManoeuvreStage | None = None  # None unless the car manoeuvres at walking pace

@@ -40,6 +40,7 @@ class Vehicle:
     width: float = 2.128
     wheelbase: float = 2.871
     rear_axle_offset: float | None = None  # behind the box's centre; None is half the wheelbase
+    can_reverse: bool = True
 
     def __post_init__(self) -> None:
         arrays.number_within("the vehicle's length", self.length, 0.5, 30.0)
@@ -162,6 +163,7 @@ def _parameters(vehicle: Vehicle | None) -> VehicleParameters:
         half_width=vehicle.width / 2,
         wheelbase=vehicle.wheelbase,
         rear_axle_offset=vehicle.wheelbase / 2 if behind is None else behind,
+        can_reverse=bool(vehicle.can_reverse),
     )
 
 

@@ -154,3 +154,4 @@ class Command:
     # From the public `Driver` alone, for a simulator that takes no pedals.
     acceleration: float = field(default=math.nan, compare=False)  # [m/s²]
     wheel_angle: float = field(default=math.nan, compare=False)  # positive to the left [rad]
+    reverse: bool = False  # the throttle drives the car backwards

@@ -116,7 +116,8 @@ class MMDOptAgent:
             show_turn_signal(self._vehicle, command.turn_signal)
         self._command = command
         if command.wake:
-            nudge = WAKING_SPEED * math.cos(ego.yaw), WAKING_SPEED * math.sin(ego.yaw)
+            speed = -WAKING_SPEED if command.reverse else WAKING_SPEED
+            nudge = speed * math.cos(ego.yaw), speed * math.sin(ego.yaw)
             self._vehicle.set_target_velocity(to_vector(*nudge))
         self._after_step(observation, command, time.perf_counter() - began)
         return to_control(command)

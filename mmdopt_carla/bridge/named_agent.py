@@ -17,6 +17,7 @@ from mmdopt_carla.bridge.lanes import read_lanes
 from mmdopt_carla.bridge.observer import EgoMissing, Observer
 from mmdopt_carla.bridge.plans import points_of, to_plan
 from mmdopt_carla.config import Config
+from mmdopt_carla.driver import Driver
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs import parts
 from mmdopt_carla.inputs.parts import Part
@@ -87,6 +88,11 @@ class NamedAgent:
     def report(self) -> CycleReport | None:
         """None unless the agent is a subclass of ours."""
         return self._agent.report if isinstance(self._agent, MMDOptAgent) else None
+
+    @property
+    def driver(self) -> Driver | None:
+        """Likewise."""
+        return self._agent.driver if isinstance(self._agent, MMDOptAgent) else None
 
     def set_global_plan(self, places: Sequence[carla.Location]) -> None:
         """Every agent is given the route that it is judged on, as waypoints with road options."""

@@ -35,8 +35,9 @@ def to_control(command: Command) -> carla.VehicleControl:
         throttle=float(command.throttle),
         steer=-float(command.steer),
         brake=float(command.brake),
+        reverse=bool(command.reverse),
         manual_gear_shift=bool(command.engage_first_gear),
-        gear=int(command.engage_first_gear),
+        gear=-1 if command.reverse else int(command.engage_first_gear),
     )
 
 

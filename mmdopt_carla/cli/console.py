@@ -60,6 +60,8 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
     infractions = [f"{count} {name}" for name, count in summary["infractions"].items() if count]
     if summary["off_lane_share"]:
         infractions.append(f"{summary['off_lane_share']:.1%} outside its lanes")
+    counts = ((name, summary.get(name)) for name in ("blocked_junctions", "wrong_lane_turns"))
+    infractions += [f"{count} {name[:-1]}" for name, count in counts if count]
     print(f"{summary['scenario']}, seed {summary['seed']}, simulator: {summary['simulator']}")
     print_rows(
         [

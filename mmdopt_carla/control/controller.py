@@ -1,15 +1,16 @@
 """Turns a planned motion into pedals and steering, and identifies the car as it drives."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mmdopt_carla.control.config import ControlConfig
 from mmdopt_carla.control.lateral import LateralTracker
-from mmdopt_carla.control.longitudinal import SpeedTracker
+from mmdopt_carla.control.longitudinal import HOLD_BRAKE, SpeedTracker
 from mmdopt_carla.control.path import locate
 from mmdopt_carla.control.reference import Motion
+from mmdopt_carla.control.reversing import Direction, mirrored
 from mmdopt_carla.control.vehicle import VehicleParameters
 from mmdopt_carla.world import Command, EgoState
 
@@ -45,6 +46,7 @@ class Controller:
         self._rear_axle_offset = vehicle.rear_axle_offset
         self._lateral = LateralTracker(vehicle, config)
         self._speed = SpeedTracker(vehicle, config)
+        self._direction = Direction()
         self._time = -math.inf
         self._ego = EgoState(x=0.0, y=0.0, z=0.0, yaw=0.0, speed=0.0)
         self._dt = USUAL_STEP
@@ -72,10 +74,14 @@ class Controller:
     def step(self, time: float, ego: EgoState, motion: Motion) -> Command:
         """The command for now. Broken input gives full brake, with the steering left as it is."""
         if not (_is_sound_state(time, ego) and _is_sound_motion(motion)):
-            self._command = Command(brake=1.0, steer=self._command.steer)
-            return self._command
+            return self._brake(1.0)
+        direction, was_reverse = self._direction, self._direction.is_reverse
+        if not direction.select(time, ego.speed, motion.reverse):
+            return self._brake(HOLD_BRAKE)
+        ego = direction.as_forwards(time, ego)
+        motion = mirrored(motion) if motion.reverse else motion
         elapsed = float(time - self._time)
-        if MIN_STEP < elapsed < MAX_STEP:
+        if MIN_STEP < elapsed < MAX_STEP and direction.is_reverse == was_reverse:
             self._observe(ego, elapsed)
             self._dt += (elapsed - self._dt) / 4  # the best guess at an irregular next step
         self._time, self._ego = time, ego
@@ -84,9 +90,14 @@ class Controller:
         self.lateral_error = place.offset
         steer = self._lateral.step(motion, place, ego.speed, self._dt)
         pedals = self._speed.step(time, ego, motion, place.arc, self._dt)
-        self._command = Command(
-            pedals.throttle, pedals.brake, steer, pedals.engage_first_gear, pedals.wake
+        engage = pedals.engage_first_gear and not direction.is_reverse
+        self._command = replace(
+            pedals, steer=steer, engage_first_gear=engage, reverse=direction.is_reverse
         )
+        return self._command
+
+    def _brake(self, brake: float) -> Command:
+        self._command = Command(0.0, brake, self._command.steer, reverse=self._command.reverse)
         return self._command
 
     def _observe(self, ego: EgoState, dt: float) -> None:
@@ -101,7 +112,7 @@ class Controller:
         self._speed.observe(self._command, ego, acceleration, dt)
 
     def _rear_axle(self, ego: EgoState) -> tuple[float, float]:
-        offset = self._rear_axle_offset
+        offset = -self._rear_axle_offset if self._direction.is_reverse else self._rear_axle_offset
         return ego.x - offset * math.cos(ego.yaw), ego.y - offset * math.sin(ego.yaw)
 
 

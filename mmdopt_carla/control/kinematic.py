@@ -1,12 +1,14 @@
 """Follows a motion by acceleration and wheel angle, for a car that does just as it is told."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from mmdopt_carla.control.estimation import clip
 from mmdopt_carla.control.path import locate
 from mmdopt_carla.control.reference import Motion
+from mmdopt_carla.control.reversing import mirrored
 from mmdopt_carla.control.vehicle import VehicleParameters
 from mmdopt_carla.world import EgoState
 
@@ -19,6 +21,8 @@ RESTING_SPEED = 0.03  # a profile below it stands still [m/s]
 
 def acceleration(time: float, ego: EgoState, motion: Motion, step: float) -> float:
     """To hold for `step` seconds. Braking ends at rest, since a simulator would reverse."""
+    if motion.reverse:
+        return -acceleration(time, replace(ego, speed=-ego.speed), mirrored(motion), step)
     now, then = np.interp([time, time + step], motion.times, motion.speed).tolist()
     wanted = (then - now) / step + (now - ego.speed) / max(SPEED_RESPONSE, HELD_STEPS * step)
     to_rest = -ego.speed / step
@@ -29,7 +33,11 @@ def wheel_angle(ego: EgoState, motion: Motion, vehicle: VehicleParameters, step:
     """Of a kinematic bicycle, to hold for `step` seconds; positive to the left [rad]."""
     behind, speed = vehicle.rear_axle_offset, abs(ego.speed)
     x, y = ego.x - behind * math.cos(ego.yaw), ego.y - behind * math.sin(ego.yaw)
-    place = locate(motion, x, y, ego.yaw)
+    if motion.reverse:
+        motion = mirrored(motion)
+        place = locate(motion, x, -y, math.pi - ego.yaw)
+    else:
+        place = locate(motion, x, y, ego.yaw)
     covered = place.arc + speed * step * np.linspace(0.1, 0.9, 5)
     ahead = float(np.interp(covered, motion.arc, motion.curvature).mean())
     # Critically damped over the distance `reach`.

@@ -20,3 +20,4 @@ class Motion:
     times: Floats  # (step,) simulated time, about 0.2 s apart [s]
     distance: Floats  # (step,) the arc length to be at [m]
     speed: Floats  # (step,) linear between steps, never negative [m/s]
+    reverse: bool = False  # the car goes backwards; all above is in the direction of travel

@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from mmdopt_carla.driving.outlook import Outlook
 from mmdopt_carla.driving.plan import Plan
 from mmdopt_carla.report import Limit, PredictedUser, WayOut
-from mmdopt_carla.world import Observation
+from mmdopt_carla.world import Floats, Observation
+
+if TYPE_CHECKING:
+    from mmdopt_carla.driving.track_check import TrackCheck
 
 
 class Assessment(NamedTuple):
@@ -37,6 +40,8 @@ class Decision:
     assess: Callable[[], Assessment] = unassessed
     is_blocked: bool = False  # the car means to get past something in its lane
     jam_at: float = math.inf  # the s at which traffic in its lane comes to stand [m]
+    stays: Floats | None = None  # (user,) the belief that each will stay as slow as it is
+    check: TrackCheck | None = None  # None from a policy that predicts nothing
 
 
 class Policy(Protocol):

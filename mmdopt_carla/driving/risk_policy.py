@@ -23,6 +23,7 @@ from mmdopt_carla.driving.openers import OPENERS, openers
 from mmdopt_carla.driving.outlook import BRISK_ACCELERATION, BRISK_CORNERING, POINTS, Outlook
 from mmdopt_carla.driving.plan import Plan
 from mmdopt_carla.driving.problem import Blockers, Oncoming, Road, Scalars
+from mmdopt_carla.driving.track_check import TrackCheck
 from mmdopt_carla.driving.yielding import YieldBeliefs
 from mmdopt_carla.planning.config import PlannerConfig
 from mmdopt_carla.prediction.samples import TIMES, Sampler
@@ -93,7 +94,9 @@ class RiskPolicy:
         is_blocked = obstructed.queue is not None and obstructed.queue.stays_slow > LIKELY
         assessment = partial(assess, self._sampler, problem.now, answer, plan, groups)
         jam_at = origin.s + self._vehicle.rear_axle_offset + obstructed.jam_ahead
-        return Decision(plan, fits, assessment, is_blocked, jam_at)
+        group = partial(self._group, ids=others.ids, traits=traits)
+        check = TrackCheck(self._sampler, problem.now, answer, plan, self._slots, group)
+        return Decision(plan, fits, assessment, is_blocked, jam_at, obstructed.stays_slow, check)
 
     def _problem(
         self,

@@ -73,7 +73,9 @@ class MMDOptAgent(agent.MMDOptAgent):
     def _after_step(self, observation: Observation, command: Command, seconds: float) -> None:
         if self._folder is None:
             return
-        cycle = Cycle(observation, command, self.report, seconds * 1e3)
+        detour = self.driver.take_detour()
+        detour_xy = detour.xy if detour else None
+        cycle = Cycle(observation, command, self.report, seconds * 1e3, detour_xy=detour_xy)
         is_new, self._recorded_route = self.route is not self._recorded_route, self.route
         if self._recording is None:
             self._recording = self._start_recording(self._folder)

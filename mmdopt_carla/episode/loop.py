@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from typing import Protocol
 
 from mmdopt_carla import interrupts
@@ -41,7 +42,7 @@ def play(
             for watcher in watchers:
                 watching.callback(watcher.close)
                 watcher.start(backdrop)
-            _take(cycles, record, writer, watchers)
+            _take(cycles, backdrop, record, writer, watchers)
         except BaseException as error:
             outcome: Outcome = (
                 "simulator_lost" if isinstance(error, SimulatorError) else "interrupted"
@@ -54,11 +55,17 @@ def play(
 
 
 def _take(
-    cycles: Iterable[Cycle], record: Record, writer: RunWriter, watchers: Sequence[Watcher]
+    cycles: Iterable[Cycle],
+    backdrop: Backdrop,
+    record: Record,
+    writer: RunWriter,
+    watchers: Sequence[Watcher],
 ) -> None:
     for cycle in cycles:
         with interrupts.postponed():
             frame = record.add(cycle)
+            if cycle.detour_xy is not None:
+                writer.replace_road(replace(backdrop, route_xy=record.referee.progress.route_xy))
             writer.write(frame)
         wishes = [watcher.show(frame) for watcher in watchers]  # all of them see the last frame
         if not all(wishes):

@@ -18,7 +18,7 @@ from mmdopt_carla.episode.referee.comfort import Ride
 from mmdopt_carla.episode.referee.stop_lines import STANDING
 from mmdopt_carla.episode.summary import CycleTimes, Error, Summary, TrackingError
 from mmdopt_carla.report import CycleReport
-from mmdopt_carla.world import Command, Observation
+from mmdopt_carla.world import Command, Floats, Observation
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +31,7 @@ class Cycle:
     milliseconds: float
     contacts: Sequence[Contact] | None = None  # without a sensor, overlapping boxes count
     error: Error | None = None  # of an agent that cannot go on
+    detour_xy: Floats | None = None  # a route that the driver has just taken in place of its own
 
 
 class Record:
@@ -53,6 +54,7 @@ class Record:
         self._ride = Ride()
         self._cycle_ms, self._tracking_errors = array("f"), array("f")
         self._unclear_cycles = self._faulty_cycles = self._reports = self._vulnerable_hits = 0
+        self._new_routes = 0
         self._was_clear = True
         self._last_fault: str | None = None
         self._began = time.perf_counter()
@@ -64,7 +66,14 @@ class Record:
         if not self._cycle_ms:
             self._began, self._early_compilations = time.perf_counter(), compilations_so_far()
         referee = self.referee
-        events = referee.judge(observation, cycle.contacts)
+        if cycle.detour_xy is not None:
+            referee.progress = referee.progress.going_on_along(cycle.detour_xy)
+        events = referee.judge(observation, cycle.contacts, report)
+        if cycle.detour_xy is not None:
+            self._new_routes += 1
+            events.append(
+                Event(referee.time, "new_route", observation.ego.x, observation.ego.y, {})
+            )
         self._vulnerable_hits += sum(map(_is_vulnerable_hit, events))
         if cycle.error:
             self._error = self._error or cycle.error
@@ -120,6 +129,10 @@ class Record:
             vulnerable_hits=self._vulnerable_hits,
             agent=self._agent,
             error=self._error,
+            blocked_junctions=referee.manners["blocked_junction"],
+            wrong_lane_turns=referee.manners["wrong_lane_turn"],
+            new_routes=self._new_routes,
+            reversed_m=_rounded(referee.reversed),
         )
 
     def _ending(self) -> tuple[Outcome, str]:

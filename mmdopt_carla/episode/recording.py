@@ -9,15 +9,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mmdopt_carla.episode.frame import Backdrop
 from mmdopt_carla.episode.log import RunWriter
 from mmdopt_carla.episode.record import Cycle, Record
 from mmdopt_carla.episode.referee import Referee
-from mmdopt_carla.episode.referee.progress import Progress
 from mmdopt_carla.errors import InputError
-from mmdopt_carla.road.geometry import arc_length
 from mmdopt_carla.world import Floats
 
 _log = logging.getLogger(__name__)
@@ -50,8 +46,11 @@ class Recording:
         try:
             if new_route_xy is not None:
                 self._go_on_along(new_route_xy)
-                self._writer.replace_road(self._backdrop)
-            self._writer.write(self._record.add(cycle))
+            frame = self._record.add(cycle)
+            if new_route_xy is not None or cycle.detour_xy is not None:
+                route_xy = self._referee.progress.route_xy
+                self._writer.replace_road(replace(self._backdrop, route_xy=route_xy))
+            self._writer.write(frame)
         except InputError as error:  # a full disk is no reason to let go of a moving car
             _log.warning("The recording stops here: %s", error)
             self._referee.end("interrupted", str(error))
@@ -76,11 +75,7 @@ class Recording:
 
     def _go_on_along(self, route_xy: Floats) -> None:
         """The run's route becomes the part that has been driven, and then the new one."""
-        referee, old = self._referee, self._backdrop.route_xy
-        driven = old[arc_length(old) <= referee.progress.distance]
-        self._backdrop = replace(self._backdrop, route_xy=np.vstack([driven, route_xy]))
-        referee.progress = Progress(self._backdrop.route_xy)
-        for x, y in driven.tolist():
-            referee.progress.update(x, y)
+        referee = self._referee
+        referee.progress = referee.progress.going_on_along(route_xy)
         if referee.outcome == "goal":
             referee.outcome = None

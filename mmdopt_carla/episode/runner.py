@@ -160,9 +160,18 @@ class _Drive:
 
                 if agent.observation is not None and agent.observation is not observation:
                     observation, blackout = agent.observation, 0.0
-                    command = Command(control.throttle, control.brake, -control.steer)
+                    command = Command(
+                        control.throttle, control.brake, -control.steer, reverse=control.reverse
+                    )
+                    detour = agent.driver.take_detour() if agent.driver else None
                     yield Cycle(
-                        observation, command, agent.report, milliseconds, self._sensor.take(), error
+                        observation,
+                        command,
+                        agent.report,
+                        milliseconds,
+                        self._sensor.take(),
+                        error,
+                        detour.xy if detour else None,
                     )
                     self._stage.step(observation)
                 else:  # the agent found no valid state of its car, and brakes

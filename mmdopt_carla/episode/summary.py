@@ -67,6 +67,10 @@ class Summary:
     vulnerable_hits: int = 0
     agent: str | None = None
     error: Error | None = None
+    blocked_junctions: int = 0
+    wrong_lane_turns: int = 0
+    new_routes: int = 0
+    reversed_m: float = 0.0
 
     @property
     def succeeded(self) -> bool:

@@ -7,7 +7,7 @@ point, and the cheapest consistent choice wins (Viterbi's algorithm).
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -44,9 +44,11 @@ def check_points(graph: LaneGraph, points: Floats) -> None:
         raise InputError(f"{_name_point(points, far[0])} is over {MAX_OFFSET:.0f} m from any lane")
 
 
-def match_points(graph: LaneGraph, start: Pose, points: Floats) -> list[Visit]:
+def match_points(
+    graph: LaneGraph, start: Pose, points: Floats, closed: Mapping[int, float] | None = None
+) -> list[Visit]:
     """The places passed, in order, from the car to the last point."""
-    search, visits = Search(graph), lanes_under(graph, start)
+    search, visits = Search(graph, closed), lanes_under(graph, start)
     previous = np.array(start[:3])
     for index in _worth_matching(start, points):
         point, gap = points[index], math.dist(previous[:2], points[index, :2])

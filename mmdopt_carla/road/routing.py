@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -70,11 +70,13 @@ def plan_route(
     points: ArrayLike,
     offset: float = 0.0,
     overrun: float = 0.0,
+    closed: Mapping[int, float] | None = None,
 ) -> Route:
     """The shortest comfortable route from a pose (x, y, z, yaw) through points (n, 3), in order.
 
     Its lines keep `offset` metres to the left of the lanes' centres, as far as the lanes allow.
     It ends `overrun` metres past the last point, even where the map has ended by then.
+    It passes none of the places in `closed`, which gives an s for each of some lanes.
     Raises InputError, naming the place, if a point is off the map or cannot be reached.
     """
     x, y, z, yaw = map(float, start)
@@ -83,7 +85,7 @@ def plan_route(
     check_points(graph, wanted)
     if not np.isfinite(pose).all():
         raise InputError("the start of the route is not finite")
-    way = match_points(graph, pose, wanted)
+    way = match_points(graph, pose, wanted, closed)
     legs, passed = cut_into_legs(graph, way)
     if legs[0].jump is not None:  # a crossing needs a leg to start from
         legs.insert(0, Leg([way[0].lane], way[0].s, way[0].s))

@@ -9,7 +9,7 @@ import heapq
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,10 +45,13 @@ class Visit:
 
 
 class Search:
-    """Keeps what it learns of the lanes from one query to the next."""
+    """Keeps what it learns of the lanes from one query to the next.
 
-    def __init__(self, graph: LaneGraph) -> None:
-        self._graph = graph
+    `closed` gives the s at which each of some lanes cannot be passed.
+    """
+
+    def __init__(self, graph: LaneGraph, closed: Mapping[int, float] | None = None) -> None:
+        self._graph, self._closed = graph, closed or {}
         self._windows: dict[tuple[int, int], list[tuple[float, float]]] = {}
 
     def reach(
@@ -90,16 +93,19 @@ class Search:
             visit = heapq.heappop(queue)[2]
             if any(_covers(earlier, visit) for earlier in settled[visit.lane]):
                 continue
-            settled[visit.lane].append(visit)
+            closure = self._closed.get(visit.lane, -math.inf)
+            open_to = closure if visit.s < closure else math.inf
             for goal in goals:
-                if goal.lane == visit.lane and goal.s >= visit.s - BEHIND:
+                if goal.lane == visit.lane and visit.s - BEHIND <= goal.s < open_to:
                     s = max(goal.s, visit.s)
                     cost = visit.cost + s - visit.s + goal.cost
                     if goal not in reached or cost < reached[goal].cost:
                         reached[goal] = Visit(goal.lane, s, cost, visit, point=goal.point)
                         ceiling = min(ceiling, cost)
-            for onward in self._moves(visit, dearest_change):
-                push(onward)
+            if open_to == math.inf:
+                settled[visit.lane].append(visit)
+                for onward in self._moves(visit, dearest_change):
+                    push(onward)
         return [visit for visit in reached.values() if visit.cost <= ceiling + slack]
 
     def _moves(self, visit: Visit, dearest_change: float) -> Iterator[Visit]:

@@ -51,6 +51,20 @@ def side_by_side(graph: LaneGraph, lane: int, successor: int, side: int) -> bool
     return before is not None and after in graph.lanes[before].successors
 
 
+def across_the_road(graph: LaneGraph, index: int, s: float) -> dict[int, float]:
+    """The s of a place on its own lane, and on all beside it in either direction, nearest first."""
+    found, pending = {index: s}, [index]
+    for here in pending:
+        lane = graph.lanes[here]
+        for beside in (lane.left, lane.right, lane.oncoming):
+            if beside is not None and beside not in found:
+                share = found[here] / lane.length
+                share = 1.0 - share if beside == lane.oncoming else share
+                found[beside] = share * graph.lanes[beside].length
+                pending.append(beside)
+    return found
+
+
 def widths_beside(graph: LaneGraph, index: int, side: int) -> tuple[Floats, Floats, Floats]:
     """The lanes to one side, nearest first, at each of a lane's points.
 

@@ -11,6 +11,7 @@ from mmdopt_carla.view import theme
 from mmdopt_carla.view.futures import dotted_step, plan_colour
 from mmdopt_carla.view.panel import MARGIN
 from mmdopt_carla.view.pen import Pen
+from mmdopt_carla.view.wording import MANOEUVRES
 
 _TITLE_Y = 34
 _ALERT_TIME = 2.5  # how long an event stays on show [s]
@@ -53,6 +54,8 @@ def draw_alerts(
         alerts[f"fault: {frame.report.fault}"] = theme.DANGER
     elif frame.report is not None and not frame.report.clear:
         alerts["the plan's risk is over the budget"] = theme.WARNING
+    if frame.report is not None and (stage := frame.report.manoeuvre):
+        alerts[MANOEUVRES[stage]] = theme.WARNING if stage == "no_way" else theme.TEXT
     rows = [(f"limited by {limit}", theme.TEXT)] if limit else []
     areas = []
     for row, (words, colour) in enumerate(rows + list(alerts.items())[-_MAX_ALERTS:]):

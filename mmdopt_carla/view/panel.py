@@ -54,7 +54,7 @@ def _heading(pen: Pen, x: float, words: str) -> None:
 
 
 def _speed(pen: Pen, x: float, width: float, frame: Frame) -> None:
-    _heading(pen, x, "SPEED")
+    _heading(pen, x, "SPEED, IN REVERSE" if frame.command.reverse else "SPEED")
     used = pen.text(figure(abs(frame.observation.ego.speed) * KMH, 0), x, _FIGURE_Y, 44)
     pen.text("km/h", x + used + 8, _FIGURE_Y + 10, 15, theme.MUTED)
     command, left, length = frame.command, x + 56, width - 56

@@ -19,6 +19,13 @@ _LIMITS = {
     "speed_limit": "the speed limit",
     "goal": "the goal",
 }
+MANOEUVRES = {
+    "searching": "looking for a way on",
+    "reversing": "manoeuvring: in reverse",
+    "forwards": "manoeuvring: forwards",
+    "giving_way": "waiting to let someone by",
+    "no_way": "no way on",
+}
 
 
 def figure(value: float, decimals: int, unit: str = "") -> str:

@@ -97,9 +97,15 @@ class Plant:
 class KinematicCar(Plant):
     """No slip, no gears, no engine braking, and all of 70° × steer. It claims to be an MKZ."""
 
+    def __init__(self, car=MKZ, **conditions):
+        self.reported = car
+        super().__init__(**conditions)
+
     def integrate(self, command, h):
-        self.roll(4.0 * command.throttle, 8.0 * command.brake, h)
-        self.yaw_rate = self.speed * math.tan(command.steer * math.radians(70)) / 2.871
+        self.roll((-4.0 if command.reverse else 4.0) * command.throttle, 8.0 * command.brake, h)
+        self.yaw_rate = (
+            self.speed * math.tan(command.steer * math.radians(70)) / self.reported.wheelbase
+        )
         self.move(0.0, h)
 
 
@@ -157,7 +163,8 @@ class PhysxCar(SlippingCar):
     def drive(self, command, h):
         car = self.car
         self.shift(command, h)
-        gearing = self.gear and car.gear_ratios[self.gear - 1] * car.final_ratio / car.wheel_radius
+        ratio = (0.0, *car.gear_ratios, -4.0)[self.gear]
+        gearing = ratio * car.final_ratio / car.wheel_radius
         throttle = self.throttle if self.gear == self.next_gear else 0.0
         closed, clutch = (2.0, car.clutch_strength) if self.gear else (0.35, 0.0)
         damping = closed + throttle * (car.full_throttle_damping - closed)
@@ -174,7 +181,9 @@ class PhysxCar(SlippingCar):
     def shift(self, command, h):
         self.since_shift += h
         share = self.revs / (self.car.max_rpm * RPM)
-        if command.engage_first_gear and self.manual_gears:
+        if command.reverse or self.gear < 0:
+            self.gear = self.next_gear = -1 if command.reverse else 1
+        elif command.engage_first_gear and self.manual_gears:
             self.gear = self.next_gear = 1
         elif self.gear != self.next_gear:
             self.gear = self.next_gear if self.since_shift >= 0.1 else 0
@@ -200,14 +209,15 @@ class ChaosCar(SlippingCar):
     def drive(self, command, h):
         self.still = self.still + h if abs(self.speed) < 0.01 else 0.0
         if command.wake and self.still:
-            self.speed, self.still = 0.3, 0.0
+            self.speed, self.still = -0.3 if command.reverse else 0.3, 0.0
         if self.still > 1.0:
             self.speed = 0.0
             return
         if self.gear or self.throttle >= 0.35:
             self.gear = 1 + int(abs(self.speed) / 12)
         drive = self.gear and self.throttle**2 * 9.0 / (1 + 0.5 * self.gear)
-        engine_braking = 0.0 if self.throttle else 0.5 + 0.1 * self.speed
+        drive = -drive if command.reverse else drive
+        engine_braking = 0.0 if self.throttle else 0.5 + 0.1 * abs(self.speed)
         braking = 6.6 * self.brake**self.brake_exponent + engine_braking + 0.1
         self.roll(drive - 0.0003 * self.speed**2, braking, h)
 

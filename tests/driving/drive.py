@@ -74,12 +74,15 @@ def drive(
     graph, goal, actors=(), *, start=(20.0, 0.0, 0.0), speed=10.0, target=10.0, seconds=20.0,
     lights=lambda time: {}, settings=(), predictor=None, seed=0, rules=None,
     after_step=lambda ego: None, lamps=None,
+    vehicle=MKZ, via=(), until=lambda ego: False, plant=KinematicCar,
 ):  # fmt: skip
-    car = KinematicCar(speed=speed)
+    car = plant(vehicle, speed=speed)
     car.x, car.y, car.yaw = start
-    driver = Driver(graph, MKZ, load_config(None, settings), predictor, seed)
+    driver = Driver(graph, vehicle, load_config(None, settings), predictor, seed)
     driver.target_speed, driver.rules = target, rules or driver.rules
-    driver.follow(plan_route(graph, (*start[:2], 0.0, start[2]), np.array([[*goal, 0.0]])))
+    driver.follow(
+        plan_route(graph, (*start[:2], 0.0, start[2]), [(*point, 0.0) for point in (*via, goal)])
+    )
     result = Drive(driver)
     for time in np.arange(0.0, seconds, STEP):
         ego, others = car.state, road_users(actors, time)
@@ -90,10 +93,10 @@ def drive(
         after_step(ego)
         result.states.append(ego)
         result.reports.append(driver.report)
-        own = outline(ego.x, ego.y, ego.yaw, MKZ.half_length, MKZ.half_width)
+        own = outline(ego.x, ego.y, ego.yaw, vehicle.half_length, vehicle.half_width)
         for xy, z, yaw, size in zip(others.xy, others.z, others.yaw, others.half_size, strict=True):
             if z == 0.0 and np.hypot(xy[0] - ego.x, xy[1] - ego.y) < 15.0:
                 result.clearance = min(result.clearance, own.distance(outline(*xy, yaw, *size)))
-        if driver.done:
+        if driver.done or until(ego):
             break
     return result

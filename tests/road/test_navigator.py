@@ -122,3 +122,18 @@ def test_a_lane_change_is_done_once_the_car_is_over_and_the_road_goes_on():
     assert not mission.is_done(has_arrived=False)
     mission.update((100, 3.4, 0.0, 0.0))
     assert mission.is_done(has_arrived=False)
+
+
+def test_a_turn_that_is_missed_into_a_dead_end_is_made_good_by_turning_round():
+    graph, start = crossroads(), (-30.0, -1.75, 0.0, 0.0)
+    route = plan_route(graph, start, [(1.75, 50.0, 0.0)])
+    navigator, cannot = Navigator(graph, route, may_turn_round=True), Navigator(graph, route)
+    for x in range(-30, 20):
+        course, s, _ = navigator.update(x, -1.75, 0.0, 0.0)
+        cannot.update(x, -1.75, 0.0, 0.0)
+    assert (navigator.reroutes, navigator.is_turning_round, cannot.reroutes) == (1, True, 0)
+    assert course.line.to_world(s) == pytest.approx((19.0, 1.75), abs=0.5)
+    assert navigator.take_detour() is None
+    navigator.update(18.0, 1.75, 0.0, np.pi)
+    assert navigator.take_detour().xy[-1] == pytest.approx((1.75, 50.0), abs=0.1)
+    assert navigator.take_detour() is None

@@ -48,6 +48,7 @@ class Car:
             clutch_strength=1e4,
             closed_throttle_damping=0.0,
             full_throttle_damping=0.0,
+            can_reverse=False,
         )
 
     @property

@@ -25,6 +25,7 @@ from mmdopt_carla.episode.record import Cycle, Record
 from mmdopt_carla.episode.referee import Referee
 from mmdopt_carla.episode.summary import Summary
 from mmdopt_carla.errors import InputError
+from mmdopt_carla.report import CycleReport
 from mmdopt_carla.world import Observation
 
 SIMULATOR = "recorded traffic"
@@ -108,10 +109,13 @@ class _GoalReferee(Referee):
         self._recording = recording
 
     def judge(
-        self, observation: Observation, contacts: Iterable[Contact] | None = None
+        self,
+        observation: Observation,
+        contacts: Iterable[Contact] | None = None,
+        report: CycleReport | None = None,
     ) -> list[Event]:
         self._now = observation
-        return super().judge(observation, contacts)
+        return super().judge(observation, contacts, report)
 
     def _check_end(self) -> None:
         recording, ego = self._recording, self._now.ego

@@ -6,13 +6,13 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from mmdopt_carla.episode.frame import Event, Frame
 from mmdopt_carla.episode.log.measures import Measures
-from mmdopt_carla.report import Limit
+from mmdopt_carla.report import Limit, ManoeuvreStage
 from mmdopt_carla.world import Command, EgoState
 
 _DECIMALS = 4
@@ -24,7 +24,7 @@ _MAY_BE_NULL = (
     *("risk", "risk_bound", "tracking_error_m"),
     *("acceleration_mps2", "lateral_acceleration_mps2", "clearance_m"),
 )
-_COMMAND_FLAGS = ("engage_first_gear", "wake")
+_COMMAND_FLAGS = ("engage_first_gear", "wake", "reverse")
 
 
 def plain(value: Any) -> Any:
@@ -56,6 +56,7 @@ def step_line(frame: Frame, measures: Measures, names: Mapping[int, str]) -> byt
             "fault": report and report.fault,
             "tracking_error_m": report and _rounded(report.tracking_error),
             "limited_by": report and limit_fields(report.limited_by, names),
+            "manoeuvre": report and report.manoeuvre,
             **measured_fields(measures),
             "cycle_ms": _rounded(frame.cycle_ms, 2),
             "route_completion": _rounded(frame.route_completion),
@@ -93,8 +94,14 @@ def read_ego(step: Mapping[str, Any]) -> EgoState:
 def read_command(step: Mapping[str, Any]) -> Command:
     """The command of a parsed step."""
     throttle, brake, steer = (number(step["command"][name]) for name in _PEDALS)
-    engage_first_gear, wake = (bool(step["command"][name]) for name in _COMMAND_FLAGS)
-    return Command(throttle, brake, steer, engage_first_gear, wake)
+    engage_first_gear, wake, reverse = (bool(step["command"].get(name)) for name in _COMMAND_FLAGS)
+    return Command(throttle, brake, steer, engage_first_gear, wake, reverse=reverse)
+
+
+def read_manoeuvre(step: Mapping[str, Any]) -> ManoeuvreStage | None:
+    """None too for a stage that this release does not know."""
+    stage: ManoeuvreStage | None = step.get("manoeuvre")
+    return stage if stage in get_args(ManoeuvreStage) else None
 
 
 def read_limit(step: Mapping[str, Any]) -> Limit | None:

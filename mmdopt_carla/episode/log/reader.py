@@ -250,4 +250,5 @@ def _report(
         limited_by=lines.read_limit(step),
         ways_out=ways_out,
         seen=seen,
+        manoeuvre=lines.read_manoeuvre(step),
     )

@@ -120,6 +120,8 @@ class Collisions:
     def _verdict(self, before: Observation, side: str | None, struck: bool) -> tuple[bool, str]:
         if math.hypot(before.ego.speed, before.ego.lateral_speed) < STANDING:
             return False, "the ego was standing"
+        if before.ego.speed < -STANDING:
+            return True, "the ego was reversing"
         if side == "front" or not struck:
             return True, "the ego drove into it"
         if before.time - self.last_infraction <= CONDUCT_TIME:

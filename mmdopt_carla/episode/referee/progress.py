@@ -15,17 +15,26 @@ _GOAL_RADIUS = 10.0  # the Leaderboard's; it takes in the neighbouring lanes [m]
 
 
 class Progress:
-    """Follows the ego along the route that was planned at the start. It never goes back."""
+    """Follows the ego along a route. It never goes back."""
 
     def __init__(self, route_xy: Floats) -> None:
         points = route_xy[:, 0] + 1j * route_xy[:, 1]
         s = np.concatenate([[0.0], np.cumsum(np.abs(np.diff(points)))])
         self.length = float(s[-1])  # [m]
+        self.route_xy, self._route_s = route_xy, s
         self._s = np.linspace(0.0, self.length, math.ceil(self.length / _SPACING) + 1)
         self._points = np.interp(self._s, s, points)
         self._index = 0
         self.deviation = 0.0  # of the ego from the route [m]
         self.arrived = False
+
+    def going_on_along(self, route_xy: Floats) -> Progress:
+        """On a route made of the part that has been driven, and then a new one."""
+        driven = self.route_xy[self._route_s <= self.distance]
+        progress = Progress(np.vstack([driven, route_xy]))
+        for x, y in driven.tolist():
+            progress.update(x, y)
+        return progress
 
     def update(self, x: float, y: float) -> None:
         """Move on to where the ego is now."""

@@ -9,10 +9,12 @@ from typing import Any, Literal
 from mmdopt_carla.contact import Contact
 from mmdopt_carla.episode.frame import Backdrop, Event
 from mmdopt_carla.episode.referee.collisions import Collisions, unsensed_contacts
+from mmdopt_carla.episode.referee.manners import Manners
 from mmdopt_carla.episode.referee.progress import Progress
 from mmdopt_carla.episode.referee.proximity import Proximity
 from mmdopt_carla.episode.referee.stop_lines import STANDING, StopLines
 from mmdopt_carla.episode.referee.surface import Surface
+from mmdopt_carla.report import CycleReport
 from mmdopt_carla.world import EgoState, Kind, Observation
 
 Outcome = Literal[
@@ -29,6 +31,7 @@ PENALTIES = {
 }
 _COLLISION_WITH = {Kind.PEDESTRIAN: "collision_pedestrian", Kind.STATIC: "collision_static"}
 _BLOCKED_AFTER = 180.0  # the Leaderboard's [s]
+_NO_WAY_AFTER = 60.0  # for an ego that says that it has no way on [s]
 _MAX_DEVIATION = 30.0  # the Leaderboard's [m]
 _SECONDS_PER_METRE, _SECONDS_TO_START = 0.8, 5.0  # the time limit of the Leaderboard 1.0
 _OFF_ROAD = 3.0  # of the ego's centre beyond the lanes; further than any parking bay [m]
@@ -59,6 +62,8 @@ class Referee:
         self.odometer = 0.0  # [m]
         self.collisions = self.at_fault_collisions = 0
         self.infractions = dict.fromkeys(PENALTIES, 0)
+        self.manners = {"blocked_junction": 0, "wrong_lane_turn": 0}
+        self.reversed = 0.0  # of the odometer [m]
 
         self._end_on_collision = end_on_collision
         self._half_size = backdrop.ego_half_size
@@ -66,19 +71,29 @@ class Referee:
         self._surface = Surface(backdrop.lanes)
         self._stop_lines = StopLines(backdrop.lanes, backdrop.ego_half_size[0])
         self._collisions = Collisions(self._surface, backdrop.ego_half_size)
+        self._manners = Manners(backdrop.lanes, self._surface, backdrop.ego_half_size[0])
+        self._report: CycleReport | None = None
+        self._had_way_at = 0.0  # [s]
         self._previous: EgoState | None = None
         self._began = self._moved_at = 0.0  # [s]
         self._checked_at = self._checked_progress = self._off_lane_distance = 0.0  # [m]
         self._lawful = True
 
     def judge(
-        self, observation: Observation, contacts: Iterable[Contact] | None = None
+        self,
+        observation: Observation,
+        contacts: Iterable[Contact] | None = None,
+        report: CycleReport | None = None,
     ) -> list[Event]:
         """The events of one step. Without a sensor's `contacts`, overlapping boxes count.
 
-        Those of pedestrians and cyclists count in either case.
+        Those of pedestrians and cyclists count in either case. The driver's `report` only
+        tells why a car stands.
         """
         self._advance(observation)
+        self._report = report
+        if report is None or report.manoeuvre != "no_way":
+            self._had_way_at = self.time
         if contacts is None:
             contacts = self._collisions.overlaps()
         else:
@@ -86,6 +101,7 @@ class Referee:
         findings = [
             *self._check_stop_lines(observation),
             *self._check_contacts(contacts),
+            *self._check_manners(observation),
             *self._check_lanes(observation.ego),
         ]
         self._check_end()
@@ -113,7 +129,9 @@ class Referee:
         if self._previous is None:
             self._began = observation.time
         else:
-            self.odometer += math.hypot(ego.x - self._previous.x, ego.y - self._previous.y)
+            step = math.hypot(ego.x - self._previous.x, ego.y - self._previous.y)
+            self.odometer += step
+            self.reversed += step * (ego.speed <= -STANDING)
         self._previous = ego
         self.time = round(observation.time - self._began, 4)  # the server's step is a float32
         if abs(ego.speed) >= STANDING:
@@ -145,6 +163,12 @@ class Referee:
                     self.end("collision", f"collision with {details['other']}: {details['reason']}")
                 yield "collision", details
 
+    def _check_manners(self, observation: Observation) -> Iterable[tuple[str, Mapping[str, Any]]]:
+        has_moved = self.odometer - self._checked_at >= _LANE_CHECK_SPACING
+        for kind in self._manners.check(observation, self.odometer, has_moved):
+            self.manners[kind] += 1
+            yield kind, {}
+
     def _check_lanes(self, ego: EgoState) -> Iterable[tuple[str, Mapping[str, Any]]]:
         if self.odometer - self._checked_at < _LANE_CHECK_SPACING:
             return
@@ -163,7 +187,20 @@ class Referee:
             self.end("goal", "the ego reached its goal")
         elif self.progress.deviation > _MAX_DEVIATION:
             self.end("off_road", f"the ego strayed over {_MAX_DEVIATION:g} m from its route")
+        elif self.time >= min(self._had_way_at + _NO_WAY_AFTER, self.time_limit) > self._had_way_at:
+            self.end("blocked", f"the ego found no way on{self._held_by()}")
         elif self.time - self._moved_at >= _BLOCKED_AFTER:
-            self.end("blocked", f"the ego stood for {_BLOCKED_AFTER:g} s")
+            self.end("blocked", f"the ego stood for {_BLOCKED_AFTER:g} s{self._held_by()}")
         elif self.time >= self.time_limit:
-            self.end("timeout", f"the time limit of {self.time_limit:.0f} s ran out")
+            self.end(
+                "timeout", f"the time limit of {self.time_limit:.0f} s ran out{self._held_by()}"
+            )
+
+    def _held_by(self) -> str:
+        """What the driver says keeps the car standing, to end a sentence with."""
+        limit = self._report.limited_by if self._report else None
+        if limit is None or self._moved_at == self.time:
+            return ""
+        if limit.id is not None:
+            return f", held by {self._roles.get(limit.id) or f'road user {limit.id}'}"
+        return f", held by the {limit.kind.replace('_', ' ')}"

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from mmdopt_carla.episode.referee.boxes import SAME_LEVEL
 from mmdopt_carla.road.lanes import Lane
-from mmdopt_carla.world import EgoState
+from mmdopt_carla.world import EgoState, Floats, Ints
 
 _SEARCH_RADIUS = 8.0  # [m]
 _EDGE_ALLOWANCE = 0.5  # the Leaderboard's, for the gutter beside a lane [m]
@@ -40,6 +40,7 @@ class Surface:
         self._in_junction = np.concatenate(
             [np.full(len(lane.xy) - 1, lane.junction is not None) for lane in lanes]
         )
+        self._lane = np.repeat(np.arange(len(lanes)), [len(lane.xy) - 1 for lane in lanes])
         self._heading = np.arctan2(self._span[:, 1], self._span[:, 0])
         self._squared_length = np.maximum((self._span**2).sum(axis=1), 1e-12)
         self._radius = _SEARCH_RADIUS + math.sqrt(self._squared_length.max()) / 2
@@ -47,14 +48,8 @@ class Surface:
 
     def footing(self, ego: EgoState, half_width: float) -> Footing:
         """Judge one pose."""
-        near = np.array(self._middles.query_ball_point((ego.x, ego.y), self._radius), dtype=int)
-        near = near[np.abs(self._z[near] - ego.z) < SAME_LEVEL]
-        offset, span = (ego.x, ego.y) - self._start[near], self._span[near]
-        share = np.clip((offset * span).sum(axis=1) / self._squared_length[near], 0.0, 1.0)
-        distance = np.hypot(*(offset - share[:, None] * span).T)
+        near, distance, alignment = self._pieces_near(ego)
         beyond_edge = distance - self._half_width[near]
-        alignment = np.cos(self._heading[near] - ego.yaw)
-
         right_way = self._in_junction[near] | (alignment > math.cos(_WRONG_WAY))
         nearest = float(beyond_edge.min(initial=math.inf))
         # The allowance is for the road's edge, and does not reach into the oncoming lane.
@@ -65,3 +60,25 @@ class Surface:
             lawful=bool((under_car & right_way).any()),
             within_lane=bool(((distance <= leeway) & (alignment > math.cos(_ALONG_LANE))).any()),
         )
+
+    def lane_under(self, ego: EgoState) -> int | None:
+        """The lane that holds the ego's centre and runs its way, or any lane of a junction."""
+        near, distance, alignment = self._pieces_near(ego)
+        fits = self._in_junction[near] | (alignment > math.cos(_ALONG_LANE))
+        distance = np.where(fits & (distance <= self._half_width[near]), distance, np.inf)
+        return int(self._lane[near[distance.argmin()]]) if np.isfinite(distance).any() else None
+
+    def is_across_a_junction(self, ego: EgoState) -> bool:
+        """Whether the ego's centre is on a way through a junction that runs across it."""
+        near, distance, alignment = self._pieces_near(ego)
+        under = self._in_junction[near] & (distance <= self._half_width[near])
+        return bool((under & (np.abs(alignment) < math.cos(_ALONG_LANE))).any())
+
+    def _pieces_near(self, ego: EgoState) -> tuple[Ints, Floats, Floats]:
+        """With the distance to each, and the cosine of its angle to the ego."""
+        near = np.array(self._middles.query_ball_point((ego.x, ego.y), self._radius), dtype=int)
+        near = near[np.abs(self._z[near] - ego.z) < SAME_LEVEL]
+        offset, span = (ego.x, ego.y) - self._start[near], self._span[near]
+        share = np.clip((offset * span).sum(axis=1) / self._squared_length[near], 0.0, 1.0)
+        distance = np.hypot(*(offset - share[:, None] * span).T)
+        return near, distance, np.cos(self._heading[near] - ego.yaw)

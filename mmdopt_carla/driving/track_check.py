@@ -1,0 +1,52 @@
+"""The check that a cycle's plan has to pass, for tracks that another planner made."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import jax
+import numpy as np
+
+from mmdopt_carla.driving import solver
+from mmdopt_carla.driving.assessment import Group, assess
+from mmdopt_carla.driving.decision import Assessment
+from mmdopt_carla.driving.plan import Plan
+from mmdopt_carla.prediction.samples import Sampler
+from mmdopt_carla.world import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class TrackCheck:
+    """Good until the next cycle. A track is (6, step), with the rows of `Samples.poses`."""
+
+    sampler: Sampler
+    now: Floats
+    answer: solver.Answer
+    plan: Plan
+    slots: int
+    group: Callable[[Ints], Group]
+
+    def draw(self, rows: Ints) -> list[Group]:
+        """The futures of some road users."""
+        return [self.group(rows[i : i + self.slots]) for i in range(0, len(rows), self.slots)]
+
+    def risks(self, track: Floats, groups: Sequence[Group]) -> Floats:
+        """The probability of a collision with each of the road users that were drawn."""
+        placed, risks = self._placed(track), [np.zeros(0)]
+        for group in groups:
+            checked = solver.check(self.now, placed, group.samples, group.samples, group.traits)
+            risks.append(checked.hits.sum(1)[: len(group.rows)])
+        return np.concatenate(risks)
+
+    def assess(self, track: Floats, groups: Sequence[Group]) -> Assessment:
+        """As for the cycle's own plan, less what only that plan has."""
+        answer = self.answer._replace(track=self._placed(track), reduced_samples=np.zeros(0))
+        groups = groups or [self.group(np.zeros(0, int))]
+        return Assessment(*assess(self.sampler, self.now, answer, self.plan, groups)[:3])
+
+    def _placed(self, track: Floats) -> jax.Array:
+        """Shaped and placed as the solver's own is, or the check would be compiled again."""
+        padded = np.zeros(self.answer.track.shape, np.float32)
+        padded[: len(track)] = track
+        return jax.device_put(padded, self.answer.track.sharding)

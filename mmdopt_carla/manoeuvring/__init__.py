@@ -1,0 +1,1 @@
+"""Manoeuvres at walking pace, forwards and backwards, for where the Frenet planner is stuck."""

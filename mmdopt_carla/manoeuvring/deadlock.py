@@ -1,0 +1,121 @@
+"""Tells a Frenet planner that has no way on from one that is waiting for traffic."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mmdopt_carla.driving.decision import Policy
+from mmdopt_carla.driving.plan import Plan
+from mmdopt_carla.manoeuvring.obstacles import clearance
+from mmdopt_carla.manoeuvring.situation import Situation
+from mmdopt_carla.manoeuvring.space import OVERHANG, area_about
+from mmdopt_carla.road.area import DrivableArea
+from mmdopt_carla.road.lanes import Rule
+from mmdopt_carla.world import Kind, Light
+
+ASKEW = 0.7  # the Frenet planner's paths do not start at a steeper angle [rad]
+_CROOKED = (
+    0.3  # from here on, its bounds on the rear axle no longer keep the nose on the road [rad]
+)
+_CREEPING, _WALKING = 0.4, 1.5  # [m/s]
+_ON_ITS_WAY = 7.0  # a plan that gets this far leads on [m]
+_TOUCHING = 0.1  # [m]
+_AT_A_STOP = 2.0  # [m]
+_AT_A_LIGHT = 60.0  # [m]
+_PATIENCE, _IN_QUIET = 0.5, 1.5  # before the first probe; with no traffic to wait for [s]
+_PROBES, _PROBE_PERIOD = 4, 2.0  # in a row, each starting from the last one's plan [1], [s]
+
+
+class Deadlock:
+    """`probe` is a second planner, which is shown only those who stay."""
+
+    def __init__(self, probe: Policy) -> None:
+        self._probe = probe
+        self._area: DrivableArea | None = None
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget what has been seen."""
+        self._since = self._quiet_since = math.inf
+        self._probed: list[Plan] = []
+        self._probe_at, self._area = -math.inf, None
+
+    def holds(self, situation: Situation) -> bool:
+        """Call once a cycle while the Frenet planner drives."""
+        time, speed = situation.seen.time, abs(situation.seen.ego.speed)
+        if speed > _WALKING or not has_a_cause(situation):
+            self.reset()
+            return False
+        plan = situation.decision.plan
+        if plan.distance[-1] > _TOUCHING and not self._keeps_to_the_road(situation, plan):
+            return True
+        # With nobody to wait for, a plan that is always about to move off counts for nothing.
+        waits = situation.standing & ~situation.staying & np.isfinite(situation.ahead)
+        is_quiet = speed < _CREEPING and not (situation.moving | waits).any()
+        self._quiet_since = min(self._quiet_since, time) if is_quiet else math.inf
+        if time - self._quiet_since > _IN_QUIET:
+            return True
+        if speed > _CREEPING or self.leads_on(situation, plan):
+            self._since, self._probed = math.inf, []
+            return False
+        self._since = min(self._since, time)
+        return time > max(self._since + _PATIENCE, self._probe_at) and self._probe_fails(situation)
+
+    def leads_on(self, situation: Situation, plan: Plan) -> bool:
+        """Whether a Frenet plan gets the car going, with its whole body on the road."""
+        far_enough = max(min(_ON_ITS_WAY, situation.allowed - 1.0), _TOUCHING)
+        if situation.askew > ASKEW or plan.distance[-1] < far_enough:
+            return False
+        x, y, yaw = _poses(plan, min(plan.distance[-1], _ON_ITS_WAY))
+        gaps = clearance(situation.body, x, y, yaw, situation.users(situation.staying))
+        return gaps.min() > min(_TOUCHING, gaps[0] - 0.01) and self._keeps_to_the_road(
+            situation, plan
+        )
+
+    def _keeps_to_the_road(self, situation: Situation, plan: Plan) -> bool:
+        if situation.askew < _CROOKED:
+            return True
+        self._area = self._area or area_about(situation)
+        overhang = self._area.overhang(situation.body, *_poses(plan, _ON_ITS_WAY))
+        return situation.askew < math.pi / 2 and overhang.max() <= max(overhang[0], 2 * OVERHANG)
+
+    def _probe_fails(self, situation: Situation) -> bool:
+        staying = situation.users(situation.staying)
+        kinds = np.where(staying.kinds == Kind.VEHICLE, Kind.STATIC, staying.kinds)
+        props = replace(staying, kinds=kinds, velocity=np.zeros_like(staying.velocity))
+        previous = self._probed[-1] if self._probed else None
+        seen = replace(situation.seen, others=props)
+        self._probed.append(plan := self._probe.decide(seen, situation.outlook, previous).plan)
+        if self.leads_on(situation, plan):
+            self._probed, self._probe_at = [], situation.seen.time + _PROBE_PERIOD
+        return len(self._probed) >= _PROBES
+
+
+def has_a_cause(situation: Situation) -> bool:
+    """Whether something that stays, or the car's own pose, may be what keeps it from going on."""
+    origin, course = situation.outlook.origin, situation.course
+    if situation.allowed < _AT_A_STOP or _is_at_a_light(situation):
+        return False
+    right, left = course.passing_corridor[course.line.index(origin.s)]
+    is_off_the_lanes = not right < origin.offset < left
+    return situation.askew > _CROOKED or is_off_the_lanes or situation.blocker is not None
+
+
+def _is_at_a_light(situation: Situation) -> bool:
+    nose = situation.outlook.origin.s + situation.body.front
+    return situation.allowed < math.inf and any(
+        line.rule == Rule.LIGHT
+        and 0.0 < line.s - nose < _AT_A_LIGHT
+        and situation.seen.lights.get(line.signal) in (Light.RED, Light.YELLOW)
+        for line in situation.course.stop_lines
+    )
+
+
+def _poses(plan: Plan, distance: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Along the start of a plan's path."""
+    motion = plan.motion
+    kept = motion.arc <= distance
+    return motion.xy[kept, 0], motion.xy[kept, 1], motion.heading[kept]

@@ -1,0 +1,95 @@
+"""The legs of a manoeuvre, and the motions along them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mmdopt_carla.control.path import Place, locate
+from mmdopt_carla.control.reference import Motion
+from mmdopt_carla.driving.plan import PLAN_TIMES
+from mmdopt_carla.prediction import samples
+from mmdopt_carla.road.body import Body
+from mmdopt_carla.road.geometry import Pose
+from mmdopt_carla.world import Floats
+
+STEP = 0.5  # of one arc [m]
+FORWARD_SPEED, REVERSE_SPEED = 2.2, 1.5  # [m/s]
+_ACCELERATION, _BRAKING, _HARDEST_BRAKING = 1.5, 1.2, 4.0  # [m/s²]
+
+
+def along_arc(
+    x: Floats, y: Floats, yaw: Floats, curvature: Floats, distance: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The pose after driving a distance, which is negative in reverse."""
+    turn = curvature * distance
+    chord = distance * np.sinc(turn / math.tau)
+    return x + chord * np.cos(yaw + turn / 2), y + chord * np.sin(yaw + turn / 2), yaw + turn
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """A stretch that is driven in one direction."""
+
+    poses: Floats  # (point, 3) x, y and unwrapped yaw of the rear axle, `STEP` apart
+    steering: Floats  # (point - 1,) the curvature of each arc, positive with the wheels left [1/m]
+    reverse: bool
+
+    @classmethod
+    def onwards(cls, pose: Pose, steering: float, reverse: bool) -> Leg:
+        """One arc from a pose, for a car that only has to stop."""
+        x, y, _, yaw = pose
+        distance = (-STEP if reverse else STEP) * np.arange(2)
+        poses = along_arc(np.array(x), np.array(y), np.array(yaw), np.array(steering), distance)
+        return cls(np.column_stack(poses), np.array([steering]), reverse)
+
+    @property
+    def length(self) -> float:
+        """[m]"""
+        return STEP * len(self.steering)
+
+    def locate(self, pose: Pose) -> Place:
+        """Where a car is on the leg."""
+        return locate(self._path, pose[0], pose[1], pose[3] + math.pi * self.reverse)
+
+    def poses_at(self, arc: Floats) -> tuple[Floats, Floats, Floats]:
+        """x, y and yaw at some distances along the leg, which may lie beyond its ends."""
+        index = np.clip(arc // STEP, 0, len(self.steering) - 1).astype(int)
+        rest = (arc - STEP * index) * (-1.0 if self.reverse else 1.0)
+        x, y, yaw = self.poses[index].T
+        return along_arc(x, y, yaw, self.steering[index], rest)
+
+    def motion(self, time: float, arc: float, speed: float, stop_at: float) -> Motion:
+        """From a place and a speed to rest at `stop_at`, or as soon after it as can be."""
+        top, step = REVERSE_SPEED if self.reverse else FORWARD_SPEED, samples.STEP
+        speeds, distances = [speed], [arc]
+        for _ in PLAN_TIMES[1:]:
+            # The speed from which steady braking ends at the stop, after a step that leads to it.
+            room = max(stop_at - distances[-1] - 0.5 * step * speeds[-1], 0.0)
+            half = 0.5 * _BRAKING * step
+            new = min(math.sqrt(half**2 + 2.0 * _BRAKING * room) - half, top)
+            new = min(new, speeds[-1] + step * _ACCELERATION)
+            speeds.append(max(new, speeds[-1] - step * _HARDEST_BRAKING, 0.0))
+            distances.append(distances[-1] + 0.5 * step * (speeds[-2] + speeds[-1]))
+        times = time + PLAN_TIMES
+        return replace(
+            self._path, times=times, distance=np.array(distances), speed=np.array(speeds)
+        )
+
+    def track(self, motion: Motion, body: Body, z: float) -> Floats:
+        """(6, step) for the risk check, which takes a box to face the way that it moves."""
+        x, y, yaw = self.poses_at(motion.distance[1:])
+        ahead, facing = (body.front - body.rear) / 2, yaw + math.pi * self.reverse
+        centre = x + ahead * np.cos(yaw), y + ahead * np.sin(yaw), np.full_like(x, z)
+        return np.array([*centre, np.cos(facing), np.sin(facing), motion.speed[1:]])
+
+    @cached_property
+    def _path(self) -> Motion:
+        padded = np.concatenate([self.steering[:1], self.steering, self.steering[-1:]])
+        curvature = (padded[1:] + padded[:-1]) / (-2.0 if self.reverse else 2.0)
+        arc, heading = STEP * np.arange(len(self.poses)), self.poses[:, 2] + math.pi * self.reverse
+        rest = np.zeros(1)
+        return Motion(arc, self.poses[:, :2], heading, curvature, rest, rest, rest, self.reverse)

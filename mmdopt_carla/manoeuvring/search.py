@@ -1,0 +1,106 @@
+"""Hybrid A* over short arcs, forwards and backwards (Dolgov, Thrun, Montemerlo and Diebel).
+
+The goal is a region and not a pose, so no Reeds-Shepp curve finishes the search.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+from collections.abc import Generator
+from typing import NamedTuple
+
+import numpy as np
+
+from mmdopt_carla.manoeuvring.goal import Goal
+from mmdopt_carla.manoeuvring.path import STEP, Leg, along_arc
+from mmdopt_carla.manoeuvring.space import Space
+from mmdopt_carla.road.geometry import Pose
+from mmdopt_carla.world import Floats, Ints
+
+_LOCKS = np.linspace(-0.9, 0.9, 5)  # of the tightest turn; the rest is for corrections
+_CELL, _HEADINGS = 0.3, 96  # poses in one cell count as the same [m], [1]
+# In metres of driving.
+_REVERSING, _CHANGE_OF_DIRECTION, _STEERING, _AT_FULL_LOCK = 0.5, 4.0, 0.15, 0.3
+_GREED = 2.0  # weighs the distance left: a good path soon is better than the best one later
+_BATCH, _MOST_BATCHES = 48, 500  # of poses, expanded at once
+
+
+class _Node(NamedTuple):
+    x: float
+    y: float
+    yaw: float
+    cost: float
+    direction: int  # of the arc that led here; 0 at the start
+    lock: int  # its place in `_LOCKS`
+    parent: int
+
+
+def search(
+    start: Pose, space: Space, goal: Goal, may_reverse: bool
+) -> Generator[None, None, list[Leg] | None]:
+    """Yields after each batch, so that it can be spread over cycles. None if it finds no way."""
+    nodes = [_Node(start[0], start[1], start[3], 0.0, 0, 0, -1)]
+    queue, closed = [(0.0, 0, -1)], set()
+    for _ in range(_MOST_BATCHES):
+        batch: list[int] = []
+        while queue and len(batch) < _BATCH:
+            _, index, cell = heapq.heappop(queue)
+            if cell not in closed:
+                closed.add(cell)
+                batch.append(index)
+        if not batch:
+            return None
+        table = np.array([nodes[index] for index in batch])
+        if (reached := np.flatnonzero(goal.is_reached(*table.T[:3]))).size:
+            return _legs(nodes, batch[reached[0]], space.body.max_curvature)
+        children = _children(table, np.array(batch), space, may_reverse)
+        x, y, yaw, cost, direction = children[:5]
+        estimates = (cost + _GREED * goal.distance(x, y, yaw)).tolist()
+        cells = _cells(x - start[0], y - start[1], yaw, direction).tolist()
+        rows = zip(*(column.tolist() for column in children), strict=True)
+        for estimate, cell, row in zip(estimates, cells, rows, strict=True):
+            if cell not in closed and estimate < math.inf:
+                heapq.heappush(queue, (estimate, len(nodes), cell))
+                nodes.append(_Node._make(row))
+        yield
+    return None
+
+
+def _children(table: Floats, numbers: Ints, space: Space, may_reverse: bool) -> list[np.ndarray]:
+    """The fields of the nodes that one arc leads to."""
+    arcs = np.array([*itertools.product((1, -1)[: 1 + may_reverse], range(len(_LOCKS)))])
+    goes_on = table[:, 4, None] == arcs[:, 0]
+    turned = np.abs(table[:, 5, None] - arcs[:, 1])
+    # The wheels take time to turn, which they have only where the car stands.
+    rows, picked = np.nonzero(~goes_on | (turned <= 1))
+    (x, y, yaw, cost, before), (direction, lock) = table[rows].T[:5], arcs[picked].T
+    curvature = _LOCKS[lock] * space.body.max_curvature
+    x, y, yaw = along_arc(x, y, yaw, curvature, np.outer((0.5 * STEP, STEP), direction))
+    price = space.price(x, y, yaw).mean(axis=0)
+    cost = cost + STEP * (price + _REVERSING * (direction < 0) + _AT_FULL_LOCK * _LOCKS[lock] ** 2)
+    cost += _STEERING * (goes_on * turned)[rows, picked]
+    cost += _CHANGE_OF_DIRECTION * (direction != np.where(before == 0, 1, before))
+    fits = np.isfinite(cost)
+    return [it[fits] for it in (x[1], y[1], yaw[1], cost, direction, lock, numbers[rows])]
+
+
+def _cells(x: Floats, y: Floats, yaw: Floats, direction: Floats) -> Ints:
+    column, row = (np.rint(axis / _CELL).astype(int) + 2048 for axis in (x, y))
+    heading = np.rint(yaw / math.tau * _HEADINGS).astype(int) % _HEADINGS
+    return ((4096 * column + row) * _HEADINGS + heading) * 2 + (direction > 0)
+
+
+def _legs(nodes: list[_Node], last: int, max_curvature: float) -> list[Leg]:
+    way = []
+    while last > 0:
+        way.append(nodes[last])
+        last = way[-1].parent
+    legs = []
+    for direction, group in itertools.groupby(reversed(way), lambda node: node.direction):
+        steps = list(group)
+        poses = np.array([node[:3] for node in (nodes[steps[0].parent], *steps)])
+        curvature = max_curvature * _LOCKS[[node.lock for node in steps]]
+        legs.append(Leg(poses, curvature, direction < 0))
+    return legs
