@@ -6,7 +6,8 @@ format: 1
 
 # The risk measure, the reduced set and the optimiser.
 planner:
-  # The risk measure that the optimiser minimises.
+  # The risk measure in each plan's cost, or your own as `module:function`. With a `risk_budget`,
+  # the check on all samples still decides which plans are allowed.
   risk: mmd
   # The accepted probability of a collision within a plan; null leaves out check and repair.
   risk_budget: 0.01
@@ -70,6 +71,33 @@ driving:
   road_user_slots: 10
   # A plan that takes longer in wall-clock time is dropped as stale; null never drops one. [s]
   deadline: null
+  # A term of your own in each plan's cost, as `module:function`.
+  cost: null
+
+  # Factors on the terms of a plan's cost. Each new set of them compiles the planner anew.
+  weights:
+    # Lost speed, and ending behind someone slow.
+    progress: 1.0
+    # Speeding up.
+    acceleration: 1.0
+    # Slowing down.
+    braking: 1.0
+    # Longitudinal jerk.
+    jerk: 1.0
+    # Swerving, and cornering beyond comfort.
+    lateral_acceleration: 1.0
+    # Its change.
+    lateral_jerk: 1.0
+    # The steering rate, and curvature beyond the road's.
+    steering: 1.0
+    # The distance from a lane's centre.
+    lane_centre: 1.0
+    # Closeness to other road users' samples.
+    clearance: 1.0
+    # Braking that a plan asks of other drivers.
+    imposed_braking: 1.0
+    # The risk measure.
+    risk: 1.0
 
 # The tracker that follows the plan.
 control:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from mmdopt_carla.config import Config, load_config
     from mmdopt_carla.datasets.converters import from_trajectron, read_challenge
     from mmdopt_carla.datasets.scene import WorldScene
+    from mmdopt_carla.driving.own_cost import Candidates
     from mmdopt_carla.episode.agent import MMDOptAgent
     from mmdopt_carla.episode.log import RunLog
     from mmdopt_carla.planning.config import PlannerConfig
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from mmdopt_carla.world import Command, EgoState, Kind, Lamp, Light, Observation, RoadUsers
 
 __all__ = [
+    "Candidates",
     "Command",
     "Config",
     "Driver",
@@ -61,6 +63,7 @@ _NAMES_IN = {
     "config": ("Config", "load_config"),
     "datasets.converters": ("from_trajectron", "read_challenge"),
     "datasets.scene": ("WorldScene",),
+    "driving.own_cost": ("Candidates",),
     "episode.log": ("RunLog",),
     "planning.config": ("PlannerConfig",),
     "planning.open_loop.problem": ("Problem",),

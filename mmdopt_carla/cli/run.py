@@ -53,7 +53,10 @@ def command(
     ] = None,
     seed: SeedOption = 0,
     risk: Annotated[
-        str | None, typer.Option(metavar="mmd|cvar|saa", help="The planner's risk measure.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="The risk measure in the cost: mmd, cvar, saa or MODULE:FUNCTION."
+        ),
     ] = None,
     config: ConfigOption = None,
     overrides: SetOption = None,

@@ -1,10 +1,39 @@
 """The settings of the closed loop."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from mmdopt_carla.settings import Settings
+
+Factor = Annotated[float, Field(ge=0.0, le=20.0)]
+
+
+class WeightsConfig(Settings):
+    """Factors on the terms of a plan's cost."""
+
+    progress: Factor = 1.0
+    """Lost speed, and ending behind someone slow."""
+    acceleration: Factor = 1.0
+    """Speeding up."""
+    braking: Factor = 1.0
+    """Slowing down."""
+    jerk: Factor = 1.0
+    """Longitudinal jerk."""
+    lateral_acceleration: Factor = 1.0
+    """Swerving, and cornering beyond comfort."""
+    lateral_jerk: Factor = 1.0
+    """Its change."""
+    steering: Factor = 1.0
+    """The steering rate, and curvature beyond the road's."""
+    lane_centre: Factor = 1.0
+    """The distance from a lane's centre."""
+    clearance: Factor = 1.0
+    """Closeness to other road users' samples."""
+    imposed_braking: Factor = 1.0
+    """Braking that a plan asks of other drivers."""
+    risk: Factor = 1.0
+    """The risk measure."""
 
 
 class DrivingConfig(Settings):
@@ -28,6 +57,10 @@ class DrivingConfig(Settings):
     """Road users inside the optimiser, by threat. The plan is checked against the others too."""
     deadline: float | None = Field(None, gt=0.0)
     """A plan that takes longer in wall-clock time is dropped as stale; null never drops one. [s]"""
+    cost: str | None = None
+    """A term of your own in each plan's cost, as `module:function`."""
+    weights: WeightsConfig = WeightsConfig()
+    """Factors on the terms of a plan's cost. Each new set of them compiles the planner anew."""
 
 
 class PerceptionConfig(Settings):

@@ -13,6 +13,7 @@ class Weights:
     """Terms that hold at each step are averaged over the plan."""
 
     # Speed
+    progress: float = 1.0  # the speed that is lost [m/s]
     acceleration: float = 0.15  # its square [m²/s⁴]
     braking: float = 0.35  # its square [m²/s⁴]
     harsh_braking: float = 3.0  # the square of what is beyond comfort [m²/s⁴]

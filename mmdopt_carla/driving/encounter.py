@@ -15,7 +15,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from mmdopt_carla.driving import footprint
-from mmdopt_carla.driving.costs import WEIGHTS
+from mmdopt_carla.driving.costs import WEIGHTS, Weights
 from mmdopt_carla.driving.footprint import Box, Gaps
 from mmdopt_carla.planning.folds import stored
 from mmdopt_carla.planning.task import Encounter
@@ -50,6 +50,7 @@ class Ego(NamedTuple):
     room_share: Any  # of the usual gap ahead, how much the car likes to keep
     emergency_braking: Any  # the hardest that a way out may brake; zero allows none [m/s²]
     lane_ahead: Any = 0.0  # how far its present lane is free, should it give up a lane change [m]
+    weights: Weights = WEIGHTS
 
 
 class Yielding(NamedTuple):
@@ -308,20 +309,22 @@ def _outcome(end: _Progress, ego: Ego, others: Others) -> Encounter:
     intrusion = jnp.where(overlaps, jnp.where(left > 0.0, end.harm * left, -spare), -nearest)
 
     # A plan is not charged for closeness that the ego would see coming, and brake for.
-    harshness = WEIGHTS.way_out_braking * jnp.clip(needed, 0.0, ego.emergency_braking) ** 2
-    reacting = _crowding(end.nearest_unaware) + WEIGHTS.way_out + harshness
-    refused = jnp.where(end.aware_at < others.recognised_at, WEIGHTS.refusal, 0.0)
+    harshness = ego.weights.way_out_braking * jnp.clip(needed, 0.0, ego.emergency_braking) ** 2
+    reacting = _crowding(end.nearest_unaware, ego.weights) + ego.weights.way_out + harshness
+    refused = jnp.where(end.aware_at < others.recognised_at, ego.weights.refusal, 0.0)
     cost = jnp.where(
-        overlaps, chance * (reacting + refused), jnp.minimum(_crowding(nearest), reacting)
+        overlaps,
+        chance * (reacting + refused),
+        jnp.minimum(_crowding(nearest, ego.weights), reacting),
     )
-    cost += overlaps * (1.0 - chance) * _crowding(end.nearest_unaware)
+    cost += overlaps * (1.0 - chance) * _crowding(end.nearest_unaware, ego.weights)
     # Stopping from walking pace is no hardship.
     at_speed = jnp.minimum(others.poses[5][0] / _AT_SPEED, 1.0) ** 2
-    cost += WEIGHTS.imposed_braking * at_speed * jnp.minimum(asked, _HARD) ** 2
+    cost += ego.weights.imposed_braking * at_speed * jnp.minimum(asked, _HARD) ** 2
     return Encounter(intrusion, chance, cost)
 
 
-def _crowding(nearest: Array) -> Array:
+def _crowding(nearest: Array, weights: Weights) -> Array:
     """Rises from nothing at the room that the ego likes, and steeply just before contact."""
     closeness = jnp.clip(1.0 - nearest, 0.0, 1.0)
-    return WEIGHTS.closeness * closeness**2 + WEIGHTS.near_miss * closeness**10
+    return weights.closeness * closeness**2 + weights.near_miss * closeness**10

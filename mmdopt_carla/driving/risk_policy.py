@@ -21,11 +21,13 @@ from mmdopt_carla.driving.neighbours import Neighbours
 from mmdopt_carla.driving.obstructions import LIKELY, Obstructed, Obstructions, Queue
 from mmdopt_carla.driving.openers import OPENERS, openers
 from mmdopt_carla.driving.outlook import BRISK_ACCELERATION, BRISK_CORNERING, POINTS, Outlook
+from mmdopt_carla.driving.own_cost import Costs
 from mmdopt_carla.driving.plan import Plan
 from mmdopt_carla.driving.problem import Blockers, Oncoming, Road, Scalars
 from mmdopt_carla.driving.track_check import TrackCheck
 from mmdopt_carla.driving.yielding import YieldBeliefs
 from mmdopt_carla.planning.config import PlannerConfig
+from mmdopt_carla.planning.own_risk import check_risk
 from mmdopt_carla.prediction.samples import TIMES, Sampler
 from mmdopt_carla.world import Floats, Ints, Observation
 
@@ -53,6 +55,8 @@ class RiskPolicy:
     ) -> None:
         self._sampler, self._vehicle = sampler, vehicle
         self._planner, self._driving, self._slots = planner, driving, driving.road_user_slots
+        check_risk(planner.risk)
+        self._costs = Costs.of(driving)
         self._yield_beliefs = YieldBeliefs(vehicle)
         self._obstructions = Obstructions(vehicle, driving.pass_in_oncoming_lane)
         self._seed, self._cycle, self._rng = seed % 2**32, 0, np.random.default_rng([seed, 2])
@@ -71,7 +75,7 @@ class RiskPolicy:
         )
         nobody = np.zeros(0, int)
         _, _, samples, traits = self._group(nobody, nobody, np.zeros((solver.TRAITS, 0)))
-        answer = solver.solve(problem, samples, traits, self._planner)
+        answer = solver.solve(problem, samples, traits, self._planner, self._costs)
         solver.check(problem.now, answer.track, samples, samples, traits)
 
     def decide(self, observation: Observation, outlook: Outlook, previous: Plan | None) -> Decision:
@@ -138,7 +142,9 @@ class RiskPolicy:
             rows = rows[np.argsort(is_known, kind="stable")]
             parts = np.split(rows, range(self._slots, len(rows), self._slots))
             groups = [self._group(part, ids, traits) for part in parts]
-            answer = solver.solve(problem, groups[0].samples, groups[0].traits, self._planner)
+            answer = solver.solve(
+                problem, groups[0].samples, groups[0].traits, self._planner, self._costs
+            )
             if len(groups) == 1:
                 return answer, groups, answer.clear
             check = partial(solver.check, problem.now, answer.track)

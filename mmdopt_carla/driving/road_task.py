@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax
@@ -12,13 +12,13 @@ from jaxtyping import Array, Float
 
 from mmdopt_carla.driving import encounter, lateral, longitudinal
 from mmdopt_carla.driving.behaviour import EXTENSION, OFFSETS, SPEEDS
-from mmdopt_carla.driving.costs import WEIGHTS
+from mmdopt_carla.driving.own_cost import DEFAULT_COSTS, Candidates, Costs
 from mmdopt_carla.driving.problem import Blockers, Oncoming, Road, Scalars
 from mmdopt_carla.driving.running_cost import DIFFERENCES, Steps, rate, running_cost
 from mmdopt_carla.driving.terminal_cost import terminal_cost
 from mmdopt_carla.planning.folds import largest, stored, total
 from mmdopt_carla.planning.task import Encounter, Rollouts
-from mmdopt_carla.prediction.samples import STEPS
+from mmdopt_carla.prediction.samples import STEPS, TIMES
 
 _STEERING_RATE = 0.9  # [rad/s]
 
@@ -41,10 +41,11 @@ class RoadTask:
     blockers: Blockers
     oncoming: Oncoming
     steady: Float[Array, "knot 2"]  # the offsets of the previous plan, and of the lane's centre
+    costs: Costs = field(default=DEFAULT_COSTS, metadata={"static": True})
 
     def roll_out(self, behaviours: Float[Array, "behaviour batch"]) -> Rollouts:
         """Frenet QP, projection onto the bounds, steering by flatness, and the cost."""
-        now = self.now
+        now, weights = self.now, self.costs.weights
         speed_points, offset_points = behaviours[SPEEDS], behaviours[OFFSETS]
         length = now.path_length + jnp.maximum(behaviours[None, EXTENSION], 0.0)
         wanted, distance, speed = self._speeds(speed_points)
@@ -63,9 +64,15 @@ class RoadTask:
         steering_rate = now.wheelbase * bend_rate / (1.0 + (now.wheelbase * curvature) ** 2)
         nose = offset + now.wheelbase * slope * jax.lax.rsqrt(1.0 + slope**2)
         steps = Steps(s, speed, wanted, offset, nose, bend, curvature, steering_rate, road)
-        cost = running_cost(steps, now) + terminal_cost(steps, now, self.blockers, self.oncoming)
+        cost = running_cost(steps, now, weights)
+        cost += terminal_cost(steps, now, self.blockers, self.oncoming, weights)
         cost += self._cost_of_wavering(offset_points)
-        cost += WEIGHTS.long_path * jnp.abs(behaviours[EXTENSION])
+        cost += weights.long_path * jnp.abs(behaviours[EXTENSION])
+        if self.costs.term is not None:
+            place = jnp.asarray(TIMES[:, None]), pose[0], pose[1], s, offset
+            cost += self.costs.own_cost(
+                Candidates(*place, speed, rate(speed, now.speed), curvature)
+            )
 
         outside = jnp.maximum(offset - road.most_offset, road.least_offset - offset)
         outside = jnp.maximum(outside, 3.0 * outside - 0.4)  # past the projection's own error
@@ -80,7 +87,7 @@ class RoadTask:
 
     def meet(self, ego: Array, others: encounter.Others) -> Encounter:
         """See `encounter.meet`."""
-        return encounter.meet(self.now.ego, ego, others)
+        return encounter.meet(self.now.ego._replace(weights=self.costs.weights), ego, others)
 
     def _speeds(self, set_points: Array) -> tuple[Array, Array, Array]:
         now = self.now
@@ -136,4 +143,5 @@ class RoadTask:
         """A new path has to be better by a margin, or the search's noise would reach the wheel."""
         change = total(jnp.abs(set_points[:, None] - self.steady[:, :, None]))
         change = jnp.minimum(change[0], change[1])
-        return jnp.minimum(change, WEIGHTS.new_path) + WEIGHTS.path_change * change
+        weights = self.costs.weights
+        return jnp.minimum(change, weights.new_path) + weights.path_change * change

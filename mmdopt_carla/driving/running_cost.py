@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from mmdopt_carla.driving.costs import WEIGHTS
+from mmdopt_carla.driving.costs import Weights
 from mmdopt_carla.driving.problem import Road, Scalars
 from mmdopt_carla.planning.folds import stored, total
 from mmdopt_carla.prediction.samples import STEP, STEPS, TIMES
@@ -42,10 +42,14 @@ class Steps(NamedTuple):
         return jnp.clip(over / _WHOLLY_OVER, 0.0, 1.0)
 
 
-def running_cost(steps: Steps, now: Scalars) -> Float[Array, " batch"]:
+def running_cost(steps: Steps, now: Scalars, weights: Weights) -> Float[Array, " batch"]:
     """Summed over the steps."""
-    mean = _lanes(steps, now) + _corridor(steps, now) + _steering(steps, now)
-    return total(stored(_speed(steps, now) + mean / STEPS))
+    mean = (
+        _lanes(steps, now, weights)
+        + _corridor(steps, now, weights)
+        + _steering(steps, now, weights)
+    )
+    return total(stored(_speed(steps, now, weights) + mean / STEPS))
 
 
 def rate(values: Float[Array, "step batch"], first: Array) -> Float[Array, "step batch"]:
@@ -53,28 +57,31 @@ def rate(values: Float[Array, "step batch"], first: Array) -> Float[Array, "step
     return (jnp.matmul(DIFFERENCES, values) - np.eye(STEPS, 1) * first) / STEP
 
 
-def _speed(steps: Steps, now: Scalars) -> Array:
+def _speed(steps: Steps, now: Scalars, weights: Weights) -> Array:
     acceleration = rate(steps.speed, now.speed)
-    weight = jnp.where(acceleration > 0.0, WEIGHTS.acceleration, WEIGHTS.braking)
-    effort = weight * acceleration**2 + WEIGHTS.jerk * rate(acceleration, now.acceleration) ** 2
+    weight = jnp.where(acceleration > 0.0, weights.acceleration, weights.braking)
+    effort = weight * acceleration**2 + weights.jerk * rate(acceleration, now.acceleration) ** 2
     # This keeps the warm start responsive.
-    wound_up = WEIGHTS.wind_up * (steps.wanted_speed - steps.speed) ** 2
-    harsh = WEIGHTS.harsh_braking * jnp.maximum(-acceleration - _COMFORTABLE, 0.0) ** 2
-    return _DISCOUNT * (now.speed - steps.speed + effort + wound_up) + harsh / STEPS
+    wound_up = weights.wind_up * (steps.wanted_speed - steps.speed) ** 2
+    harsh = weights.harsh_braking * jnp.maximum(-acceleration - _COMFORTABLE, 0.0) ** 2
+    return (
+        _DISCOUNT * (weights.progress * (now.speed - steps.speed) + effort + wound_up)
+        + harsh / STEPS
+    )
 
 
-def _lanes(steps: Steps, now: Scalars) -> Array:
+def _lanes(steps: Steps, now: Scalars, weights: Weights) -> Array:
     """A well at the centre of each lane, and a step up for each lane away from the route's."""
     lanes = jnp.abs(steps.offset) / steps.road.lane_width
     whole = jnp.round(lanes)
     aside = jnp.abs(lanes - whole)  # a half on the marking
-    in_lane = WEIGHTS.straddling * aside**2 * (12.0 - 16.0 * aside) + WEIGHTS.off_centre * aside
+    in_lane = weights.straddling * aside**2 * (12.0 - 16.0 * aside) + weights.off_centre * aside
     away = whole + 0.5 * jnp.sign(lanes - whole) * (2.0 * aside) ** 3
     standing = steps.in_oncoming_lane * jnp.maximum(1.0 - steps.speed / _WAITING, 0.0)
-    return in_lane + now.lane_cost * away + WEIGHTS.standing_in_oncoming_lane * standing
+    return in_lane + now.lane_cost * away + weights.standing_in_oncoming_lane * standing
 
 
-def _corridor(steps: Steps, now: Scalars) -> Array:
+def _corridor(steps: Steps, now: Scalars, weights: Weights) -> Array:
     """Enough to wait for a gap where a lane ends, but not to stay stuck there.
 
     The corridor bounds the rear axle. A waiting car must not turn its nose out of it either.
@@ -83,18 +90,18 @@ def _corridor(steps: Steps, now: Scalars) -> Array:
     strayed = jnp.maximum(offset - most, least - offset).clip(0.0)
     most, least = jnp.maximum(most, offset), jnp.minimum(least, offset)
     nosed = jnp.maximum(steps.nose - most, least - steps.nose).clip(0.0) * (now.speed < _WAITING)
-    return WEIGHTS.straying * steps.speed * strayed + WEIGHTS.nosing_out * nosed
+    return weights.straying * steps.speed * strayed + weights.nosing_out * nosed
 
 
-def _steering(steps: Steps, now: Scalars) -> Array:
+def _steering(steps: Steps, now: Scalars, weights: Weights) -> Array:
     swerve = steps.bend * steps.speed**2
     cornering = jnp.abs(steps.curvature) * steps.speed**2
     brisk, harsh = (jnp.maximum(cornering - it, 0.0) for it in (now.cornering, now.harsh_cornering))
     return (
-        WEIGHTS.swerving * swerve**2
-        + WEIGHTS.lateral_jerk * rate(swerve, now.bend * now.speed**2) ** 2
-        + WEIGHTS.steering_rate * steps.steering_rate**2
-        + WEIGHTS.curvature * jnp.minimum(steps.speed, 1.0) * steps.bend**2
-        + WEIGHTS.brisk_cornering * brisk**2
-        + WEIGHTS.harsh_cornering * harsh**2
+        weights.swerving * swerve**2
+        + weights.lateral_jerk * rate(swerve, now.bend * now.speed**2) ** 2
+        + weights.steering_rate * steps.steering_rate**2
+        + weights.curvature * jnp.minimum(steps.speed, 1.0) * steps.bend**2
+        + weights.brisk_cornering * brisk**2
+        + weights.harsh_cornering * harsh**2
     )

@@ -10,11 +10,13 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from mmdopt_carla.driving import behaviour, encounter, recognition, relevance
-from mmdopt_carla.driving.costs import WEIGHTS
+from mmdopt_carla.driving.costs import WEIGHTS, Weights
 from mmdopt_carla.driving.encounter import Yielding
 from mmdopt_carla.driving.manoeuvres import ALWAYS, FASTER_TRIAL, STEADY, TRIALS
+from mmdopt_carla.driving.own_cost import DEFAULT_COSTS, Costs
 from mmdopt_carla.driving.problem import Blockers, Oncoming, Road, Scalars
 from mmdopt_carla.driving.road_task import RoadTask, Shape
+from mmdopt_carla.inputs.parts import is_part
 from mmdopt_carla.planning import reduced_set, risks
 from mmdopt_carla.planning.basis import DEGREE
 from mmdopt_carla.planning.config import PlannerConfig
@@ -67,9 +69,16 @@ class Checked(NamedTuple):
     way_out_braking: Floats  # [m/s²]
 
 
-def solve(problem: Problem, samples: Samples, traits: Floats, config: PlannerConfig) -> Answer:
+def solve(
+    problem: Problem,
+    samples: Samples,
+    traits: Floats,
+    config: PlannerConfig,
+    costs: Costs = DEFAULT_COSTS,
+) -> Answer:
     """The best plan. `traits` is (TRAITS, slot)."""
-    packed, track = _solve(problem, samples, traits, config=config)
+    is_ours = costs.term is None and not is_part(config.risk)
+    packed, track = _solve(problem, samples, traits, is_ours=is_ours, config=config, costs=costs)
     worked = _worked(config, traits.shape[1])
     sizes = [behaviour.SIZE, DEGREE + 1, STEPS, STEPS, 1, worked * samples.weights.shape[1]]
     parts = np.split(np.asarray(packed, float), np.cumsum(sizes))
@@ -95,16 +104,19 @@ def search(config: PlannerConfig) -> Search:
     return Search(candidates, iterations, constraint_elites=candidates, local_candidates=local)
 
 
-def tuning(config: PlannerConfig) -> Tuning:
+def tuning(config: PlannerConfig, weights: Weights = WEIGHTS) -> Tuning:
     """All risk measures cost the same for collisions that use up the budget."""
     budget = config.risk_budget or _USUAL_BUDGET
     at_budget = risks.from_config(config)(
         jnp.array([[1.0], [0.0]]), jnp.array([budget, 1 - budget])
     )
+    if is_part(config.risk):  # a quantile, say, may be zero there
+        certain = risks.from_config(config)(jnp.ones((2, 1)), jnp.array([0.5, 0.5]))
+        at_budget = jnp.where(at_budget > 0.0, at_budget, certain)
     # With no check, and as published, the risk measure alone keeps the car clear.
     is_bare = config.risk_budget is None or config.search == "published"
     severity_weight = 0.0 if is_bare else _SEVERITY_WEIGHT
-    price = WEIGHTS.risk / at_budget[0]
+    price = weights.risk / at_budget[0]
     return Tuning(0.0, _VIOLATION_WEIGHT, _UNFIT_PENALTY, severity_weight, risk_price=price)
 
 
@@ -121,7 +133,7 @@ def _check(
 
 @Program
 def _solve(
-    problem: Problem, samples: Samples, traits: Array, config: PlannerConfig
+    problem: Problem, samples: Samples, traits: Array, config: PlannerConfig, costs: Costs
 ) -> tuple[Array, Array]:
     """Everything that the host needs comes back in one array, and so in one transfer."""
     manoeuvres, traffic, split = problem.manoeuvres, problem.traffic, len(Blockers._fields)
@@ -131,6 +143,7 @@ def _solve(
         Blockers(*traffic[:split]),
         Oncoming(*traffic[split:]),
         manoeuvres[behaviour.OFFSETS, STEADY],
+        costs,
     )
     futures, worked = _futures(samples, samples, traits), _worked(config, traits.shape[1])
     # A reduced set that is drawn anew in each cycle would make the plan flicker.
@@ -150,7 +163,7 @@ def _solve(
         jax.random.fold_in(search_key, problem.seeds[1]),
         risk=risks.from_config(config),
         search=search(config),
-        tuning=tuning(config),
+        tuning=tuning(config, costs.weights),
         allowance=config.risk_budget and jnp.float32(SPENDABLE * config.risk_budget),
     )
     # A search in which every score was NaN has chosen nothing.

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from mmdopt_carla.driving.costs import WEIGHTS
+from mmdopt_carla.driving.costs import Weights
 from mmdopt_carla.driving.problem import Blockers, Oncoming, Scalars
 from mmdopt_carla.driving.running_cost import Steps
 from mmdopt_carla.planning.folds import largest, total
@@ -25,7 +25,7 @@ _OUT, _SPARE = np.array([0.5, 1.7]), np.array([1.5, 0.3])  # [m], [s]
 
 
 def terminal_cost(
-    steps: Steps, now: Scalars, blockers: Blockers, oncoming: Oncoming
+    steps: Steps, now: Scalars, blockers: Blockers, oncoming: Oncoming, weights: Weights
 ) -> Float[Array, " batch"]:
     """Of ending behind someone slow, beside no gap, or in a pass that cannot be finished."""
     s, offset = steps.s[-1], steps.offset[-1]
@@ -34,25 +34,25 @@ def terminal_cost(
     wanted = jnp.interp(jnp.abs(now.offset), _OUT, _SPARE)
     short = jnp.clip(wanted - _time_to_spare(s, steps.speed[-1], now, oncoming), 0.0, 1.0)
     return (
-        WEIGHTS.delay * _delay(steps, blockers)
-        + WEIGHTS.missed_gap * missed_gap
-        + WEIGHTS.unfinished_pass * steps.in_oncoming_lane[-1] * short
+        weights.delay * _delay(steps, blockers, weights)
+        + weights.missed_gap * missed_gap
+        + weights.unfinished_pass * steps.in_oncoming_lane[-1] * short
     )
 
 
-def _delay(steps: Steps, blockers: Blockers) -> Array:
+def _delay(steps: Steps, blockers: Blockers, weights: Weights) -> Array:
     """A merge is valued along the plan too, or it would always be left for the last moment."""
     s, offset, nose = (x[None, _VALUED_STEPS] for x in (steps.s, steps.offset, steps.nose))
     end, speed, right, left, delay, start, unedged = (x[:, None, None] for x in blockers)
     axle, to_go = (jnp.minimum(d - right, left - d).clip(0.0) for d in (offset, nose))
     # A car whose nose is at the next lane's traffic is soon let in.
     edged = jnp.clip((unedged - to_go) / _EDGING, 0.0, 1.0)
-    in_line = jnp.minimum(axle, 1.0) * (1.0 - WEIGHTS.edging * edged**2)
+    in_line = jnp.minimum(axle, 1.0) * (1.0 - weights.edging * edged**2)
     run_up = _RUN_UP * jnp.minimum(jnp.minimum(axle, to_go) / _ABREAST, 1.0)
-    cramped = WEIGHTS.run_up * jnp.clip(s + run_up - start, 0.0, run_up)
+    cramped = weights.run_up * jnp.clip(s + run_up - start, 0.0, run_up)
     behind = s < end + TIMES[None, _VALUED_STEPS, None] * speed
     is_last = (_VALUED_STEPS == STEPS - 1)[None, :, None]
-    share = jnp.where(is_last, in_line + cramped, WEIGHTS.late_merge * in_line * (unedged > 0.0))
+    share = jnp.where(is_last, in_line + cramped, weights.late_merge * in_line * (unedged > 0.0))
     return total(largest(behind * share * delay))
 
 

@@ -15,7 +15,7 @@ from contextlib import suppress
 from mmdopt_carla.children import python_command
 from mmdopt_carla.config import Config
 from mmdopt_carla.errors import InputError, TooLate
-from mmdopt_carla.inputs.parts import Part
+from mmdopt_carla.inputs.parts import Part, is_part
 from mmdopt_carla.prediction.config import BUILT_IN
 
 _REFUSAL = "mmdopt refuses a part: "  # tells our line from whatever the user's code prints
@@ -42,7 +42,11 @@ def try_parts(agents: Mapping[str, tuple[Config, Part | None]]) -> None:
 
 
 def _names_a_part(config: Config) -> bool:
-    return config.prediction.model not in BUILT_IN
+    return config.prediction.model not in BUILT_IN or _changes_the_cost(config)
+
+
+def _changes_the_cost(config: Config) -> bool:
+    return is_part(config.planner.risk) or config.driving.cost is not None
 
 
 def try_here(config: Config, agent: Part | None) -> None:
@@ -53,6 +57,12 @@ def try_here(config: Config, agent: Part | None) -> None:
         load_agent(agent, config)
     if config.prediction.model not in BUILT_IN:
         _try_predictor(config)
+    if _changes_the_cost(config):
+        from mmdopt_carla.driving.own_cost import Costs
+        from mmdopt_carla.planning.own_risk import check_risk
+
+        check_risk(config.planner.risk)
+        Costs.of(config.driving)
 
 
 def _try_predictor(config: Config) -> None:

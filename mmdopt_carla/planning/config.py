@@ -4,16 +4,21 @@ from __future__ import annotations
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
+from mmdopt_carla.inputs.names import shorten, suggestion
+from mmdopt_carla.inputs.parts import is_part
 from mmdopt_carla.settings import Settings
+
+_RISKS = ("mmd", "cvar", "saa")
 
 
 class PlannerConfig(Settings):
     """How plans are chosen."""
 
-    risk: Literal["mmd", "cvar", "saa"] = "mmd"
-    """The risk measure that the optimiser minimises."""
+    risk: Literal["mmd", "cvar", "saa"] | str = "mmd"
+    """The risk measure in each plan's cost, or your own as `module:function`. With a `risk_budget`,
+    the check on all samples still decides which plans are allowed."""
     risk_budget: float | None = Field(0.01, gt=0.0, lt=1.0)
     """The accepted probability of a collision within a plan; null leaves out check and repair."""
     reduced_set: Literal["greedy", "cem", "random", "plain", "published"] = "greedy"
@@ -34,3 +39,10 @@ class PlannerConfig(Settings):
     scenario is the paper's open-loop baseline, which needs the scenario extra."""
     rollout: Literal["flat", "dynamic_bicycle"] = "flat"
     """Open loop only: measure risk on the plan, or on a car with tyre slip that tracks it."""
+
+    @field_validator("risk")
+    @classmethod
+    def _is_known(cls, risk: str) -> str:
+        if risk not in _RISKS and not is_part(risk):
+            raise ValueError(f"unknown value {shorten(risk)}{suggestion(risk, _RISKS)}")
+        return risk

@@ -20,6 +20,7 @@ from mmdopt_carla.planning.open_loop.padding import Padding, Singles
 from mmdopt_carla.planning.open_loop.problem import MAX_OBSTACLES, Problem, checked_samples
 from mmdopt_carla.planning.open_loop.scene import Scene
 from mmdopt_carla.planning.open_loop.solve import Solved, solve, waypoints
+from mmdopt_carla.planning.own_risk import check_risk
 from mmdopt_carla.world import Floats
 
 __all__ = ["Plan", "Planner", "PlannerConfig", "Problem", "Sampler"]
@@ -72,6 +73,7 @@ class Planner:
         config = config or PlannerConfig()
         if not isinstance(config, PlannerConfig):
             raise InputError("Planner takes a PlannerConfig, such as load_config().planner")
+        check_risk(config.risk)
         self._budget = config.risk_budget or 0.0
         # Every budget shares one compiled program.
         self._config = config.model_copy(update={"risk_budget": config.risk_budget and 0.5})

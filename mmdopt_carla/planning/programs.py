@@ -31,26 +31,26 @@ class Program:
         self._function = function
         self._compiled: dict[Any, Callable[..., list[jax.Array]]] = {}
 
-    def __call__(self, *arguments: Any, **static: Any) -> list[jax.Array]:
-        """The leaves of the function's result."""
+    def __call__(self, *arguments: Any, is_ours: bool = True, **static: Any) -> list[jax.Array]:
+        """The leaves of the function's result. A trace of a user's code is never stored."""
         leaves, tree = jax.tree.flatten(arguments)
         signature = tree, *((leaf.shape, leaf.dtype) for leaf in leaves), *static.items()
         if (compiled := self._compiled.get(signature)) is None:
-            trace = self._trace(signature, tree, leaves, static)
-            compiled = self._compiled[signature] = jax.jit(trace.call, compiler_options=_options())
+
+            def flat(*leaves: jax.Array) -> list[jax.Array]:
+                return jax.tree.leaves(self._function(*jax.tree.unflatten(tree, leaves), **static))
+
+            call = self._trace(signature, flat, leaves).call if is_ours else flat
+            compiled = self._compiled[signature] = jax.jit(call, compiler_options=_options())
         return compiled(*leaves)
 
     def _trace(
-        self, signature: object, tree: Any, leaves: list[Any], static: dict[str, Any]
+        self, signature: object, flat: Callable[..., list[jax.Array]], leaves: list[Any]
     ) -> jax.export.Exported:
         path = _path_for(self._function.__qualname__, signature)
         if path is not None and (stored := _read(path)) is not None:
             _load_lapack()
             return jax.export.deserialize(bytearray(stored))
-
-        def flat(*leaves: jax.Array) -> list[jax.Array]:
-            return jax.tree.leaves(self._function(*tree.unflatten(leaves), **static))
-
         trace = jax.export.export(jax.jit(flat))(*leaves)
         if path is not None:
             _write(path, bytes(trace.serialize()))

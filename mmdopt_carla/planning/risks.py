@@ -12,6 +12,7 @@ from jaxtyping import Array, Float
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.planning.config import PlannerConfig
 from mmdopt_carla.planning.folds import largest, total
+from mmdopt_carla.planning.own_risk import load_risk
 
 Residuals = Float[Array, "sample batch"]  # max(0, f)
 Weights = Float[Array, "sample *batch"]  # the same for all plans, or each plan's own
@@ -50,7 +51,7 @@ def from_config(config: PlannerConfig) -> Risk:
         return partial(mmd, bandwidth=config.residual_bandwidth)
     if config.risk == "cvar":
         return partial(cvar, level=config.cvar_level)
-    return saa
+    return saa if config.risk == "saa" else load_risk(config.risk)
 
 
 def mmd_error_bound(samples: int, confidence: float = 0.95) -> float:
