@@ -16,7 +16,7 @@ from mmdopt_carla.config import Config
 from mmdopt_carla.control.controller import Controller
 from mmdopt_carla.control.reference import Motion
 from mmdopt_carla.control.vehicle import VehicleParameters
-from mmdopt_carla.driving.crossing import busy_junction_end
+from mmdopt_carla.driving.crossing import Crossings
 from mmdopt_carla.driving.decision import Decision, Policy
 from mmdopt_carla.driving.follow_lane import FollowLanePolicy
 from mmdopt_carla.driving.limits import limited_by
@@ -76,7 +76,7 @@ class Driver:
         self._supervisor = _make_supervisor(graph, vehicle, config, predictor, seed)
         self._perception = Perception(config.perception, seed)
         self._stops = Stops(vehicle.rear_axle_offset + vehicle.half_length, 2 * vehicle.half_length)
-        self._turn_signals = TurnSignals()
+        self._turn_signals, self._crossings = TurnSignals(), Crossings()
         self._navigator: Navigator | None = None
         self._decision: Decision | None = None
         self._move: Move | None = None  # of a manoeuvre, which then replaces the decision's plan
@@ -175,8 +175,8 @@ class Driver:
             seen = replace(seen, others=others.take(heeded))
         stop, signed = self._next_stop(seen, origin, to_goal), self.rules.speed_limits
         takes_gaps = driving.policy == "mmdopt"
-        brisk_until = busy_junction_end(origin, seen.others) if takes_gaps else None
-        outlook = look_ahead(origin, self.target_speed, signed, stop.distance, driving, brisk_until)
+        crossing = self._crossings.update(origin, seen.others) if takes_gaps else None
+        outlook = look_ahead(origin, self.target_speed, signed, stop.distance, driving, crossing)
         decision = self._policy.decide(seen, outlook, previous)
         self._limited_by = partial(
             limited_by, decision.plan, outlook, stop, self.target_speed, driving.braking

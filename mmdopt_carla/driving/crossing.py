@@ -2,23 +2,61 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mmdopt_carla.driving.plan import Origin
 from mmdopt_carla.driving.problem import Blockers
 from mmdopt_carla.prediction.samples import TIMES
-from mmdopt_carla.world import Kind, RoadUsers
+from mmdopt_carla.road.course import Course
+from mmdopt_carla.world import Floats, Kind, RoadUsers
 
 _AHEAD, _LONGEST = 50.0, 60.0  # a junction that counts [m]
 _MOVING = 3.0  # [m/s]
 _TOWARDS, _SAME_WAY = 0.5, 0.8  # cosines
 _SPARE = 20.0  # to the junction's middle, beyond what traffic covers in a horizon [m]
-_DELAY = 1.5  # of waiting for the next gap, in times the free travel time
+# The more are coming, the longer is the wait for the next gap; in times the free travel time.
+_DELAY_EACH, _LONGEST_DELAY = 2.0, 6.0
+_IN_THEIR_WAY = 2.2  # from a driver's line of travel [m]
+_NEEDLESS_RUN_UP = 2.0  # of what it takes to steer round an obstruction [m]
+_BEYOND = 10.0  # a junction's end, by where the car has gathered speed [m]
 _FAR = 1e4  # [m]
 
 
-def busy_junction_end(origin: Origin, others: RoadUsers) -> float | None:
-    """The s at which the next junction ends, if somebody comes to it by another road."""
+class Crossing(NamedTuple):
+    """Places are the s of the course."""
+
+    meets_at: float  # the first line of travel; far off if the course meets none [m]
+    end: float  # of the junction [m]
+    delay: float
+
+    def blocker(self, s: float) -> Blockers:
+        """What a plan from `s` has ahead of it if it ends short of the junction's end."""
+        start = self.meets_at + _NEEDLESS_RUN_UP - s
+        return Blockers(self.end - s, 0.0, -_FAR, _FAR, self.delay, start, 0.0)
+
+
+class Crossings:
+    """A junction stays busy until the car is through it, or a gap that it took would close."""
+
+    def __init__(self) -> None:
+        self._course: Course | None = None
+        self._crossing: Crossing | None = None
+
+    def update(self, origin: Origin, others: RoadUsers) -> Crossing | None:
+        """Call once a cycle."""
+        known, found = self._crossing, _next_crossing(origin, others)
+        if known is None or origin.course is not self._course or origin.s > known.end + _BEYOND:
+            self._course, self._crossing = origin.course, found
+        elif found is not None and found.end < known.end + _BEYOND:
+            meets_at = known.meets_at if found.meets_at == _FAR else found.meets_at
+            self._crossing = Crossing(meets_at, known.end, max(known.delay, found.delay))
+        return self._crossing
+
+
+def _next_crossing(origin: Origin, others: RoadUsers) -> Crossing | None:
+    """The next junction, if somebody comes to it by another road."""
     course, line = origin.course, origin.course.line
     here = line.index(origin.s)
     inside = np.flatnonzero(course.in_junction[here : line.index(origin.s + _AHEAD) + 1])
@@ -31,10 +69,18 @@ def busy_junction_end(origin: Origin, others: RoadUsers) -> float | None:
     distance, speed = np.hypot(*to_middle.T), np.hypot(*others.velocity.T)
     coming = (to_middle * others.velocity).sum(1) > _TOWARDS * distance * speed
     coming &= (speed > _MOVING) & (distance < _SPARE + TIMES[-1] * speed)
-    coming &= np.cos(others.yaw - line.heading[first]) < _SAME_WAY
-    return float(line.s[last]) if (coming & (others.kinds <= Kind.CYCLIST)).any() else None
+    coming &= (np.cos(others.yaw - line.heading[first]) < _SAME_WAY) & (
+        others.kinds <= Kind.CYCLIST
+    )
+    if not coming.any():
+        return None
+    met = first + _in_their_way(line.xy[first : last + 1], others.take(coming))
+    meets_at = float(line.s[met[0]]) if met.size else _FAR
+    delay = min(_DELAY_EACH * int(coming.sum()), _LONGEST_DELAY)
+    return Crossing(meets_at, float(line.s[last]), delay)
 
 
-def waiting_for_a_gap(to_end: float) -> Blockers:
-    """What a plan has ahead of it if it ends short of the junction's end."""
-    return Blockers(to_end, 0.0, -_FAR, _FAR, _DELAY, _FAR, 0.0)
+def _in_their_way(points: Floats, users: RoadUsers) -> np.ndarray:
+    dx, dy = np.moveaxis(points[:, None] - users.xy, -1, 0)
+    aside = dy * np.cos(users.yaw) - dx * np.sin(users.yaw)
+    return np.flatnonzero((np.abs(aside) < _IN_THEIR_WAY).any(1))

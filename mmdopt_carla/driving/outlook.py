@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mmdopt_carla.driving.config import DrivingConfig
+from mmdopt_carla.driving.crossing import Crossing
 from mmdopt_carla.driving.plan import Origin
 from mmdopt_carla.driving.problem import Road
 from mmdopt_carla.prediction.samples import TIMES
@@ -34,7 +35,7 @@ class Outlook:
     squared_speed_limit: Floats  # at the same spacing, but from the car [m²/s²]
     free_speed: float  # what the car would drive here with nothing ahead [m/s]
     reach: float  # the furthest that a plan can get [m]
-    brisk_until: float | None = None  # the s at which a junction with other traffic ends [m]
+    crossing: Crossing | None = None
 
     @property
     def lane_width(self) -> float:
@@ -97,7 +98,7 @@ def look_ahead(
     signed: bool,
     stop: float,
     config: DrivingConfig,
-    brisk_until: float | None = None,
+    crossing: Crossing | None = None,
 ) -> Outlook:
     """`signed` is whether speed limits count, and `stop` how far the car may drive [m]."""
     course, line, horizon = origin.course, origin.course.line, float(TIMES[-1])
@@ -111,7 +112,9 @@ def look_ahead(
 
     fine = np.minimum(line.index(origin.s) + np.arange(POINTS * stride), len(line.s) - 1)
     allowed = np.where(signed, course.speed_limit[fine], np.inf).clip(None, target_speed)
-    is_brisk = line.s[fine] < (-math.inf if brisk_until is None else brisk_until + _NOSE)
+    if crossing is not None and origin.s + stop < crossing.end:
+        crossing = None
+    is_brisk = line.s[fine] < (-math.inf if crossing is None else crossing.end + _NOSE)
     cornering = config.cornering * np.where(is_brisk, BRISK_CORNERING, 1.0)
     squared = np.minimum(allowed**2, cornering / np.maximum(np.abs(line.curvature[fine]), 1e-6))
     shed = 2.0 * config.braking * line.spacing * np.arange(len(fine))
@@ -126,5 +129,5 @@ def look_ahead(
     lead_in = origin.s - float(line.s[first])
     reach = min(top * horizon, stop + origin.speed)
     return Outlook(
-        origin, points, spacing, lead_in, squared, float(np.max(allowed[:20])), reach, brisk_until
+        origin, points, spacing, lead_in, squared, float(np.max(allowed[:20])), reach, crossing
     )

@@ -12,7 +12,6 @@ from mmdopt_carla.driving import behaviour, lateral, obstructions, solver
 from mmdopt_carla.driving.assessment import Group, assess
 from mmdopt_carla.driving.config import DrivingConfig
 from mmdopt_carla.driving.corridor import Corridor, choose_corridor
-from mmdopt_carla.driving.crossing import waiting_for_a_gap
 from mmdopt_carla.driving.decision import Decision
 from mmdopt_carla.driving.emergency import RescueLane, rescue_lane
 from mmdopt_carla.driving.gaps import ANYWHERE, gap_to_join
@@ -113,8 +112,8 @@ class RiskPolicy:
         blockers, queue, _ = obstructed
         if rescue is not None:
             blockers = blockers.including(rescue.blocker)
-        if outlook.brisk_until is not None:
-            blockers = blockers.including(waiting_for_a_gap(outlook.brisk_until - outlook.origin.s))
+        if outlook.crossing is not None:
+            blockers = blockers.including(outlook.crossing.blocker(outlook.origin.s))
         may_pass = self._driving.pass_in_oncoming_lane
         corridor = choose_corridor(outlook, queue, may_pass, makes_way=rescue is not None)
         paces = near.speed[near.aligned & (np.abs(near.ahead) < _ABREAST)]
@@ -165,7 +164,7 @@ class RiskPolicy:
             queue.stays_slow > LIKELY and queue.speed < 0.5 and 0.0 < queue.start < _BOXED_IN
         )
         gap = gap_to_join(near, outlook, vehicle.half_length) if corridor.is_ending else ANYWHERE
-        is_brisk = outlook.brisk_until is not None
+        is_brisk = outlook.crossing is not None
         has_ways_out = self._planner.search != "published"
         return Scalars(
             speed=origin.speed,

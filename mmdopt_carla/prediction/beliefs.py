@@ -17,6 +17,7 @@ _LEAVES_QUEUE, _STEPS_OUT = 0.04, 0.07  # within one horizon
 _SIGNALLED = 0.2  # a signal may also be for a turn, or ask for a gap that has yet to open
 _TURNS_AS_SIGNALLED = 20.0
 _CLAIMS_THE_WAY = 0.7
+_USUAL_SPELL, _STEADIEST = 2.0, 0.3  # at one speed [s]
 _SLOWS_FOR = 2.0  # [s]
 _TAKES_THE_CHANCE = 1.0  # [s]
 _QUEUE_SPEED, _QUEUE_GAP, _STEERING_ROOM = 3.0, 20.0, 5.0  # [m/s], [m], [m]
@@ -115,6 +116,11 @@ def lasting_acceleration(acceleration: float, unrest: float) -> float:
     return acceleration**3 / (acceleration**2 + (_PASSING_ACCELERATION * unrest) ** 2 + 1e-12)
 
 
+def fickleness(track: Track) -> float:
+    """How often a driver changes speed, over the usual: the mean of a gamma posterior."""
+    return max(1.0 / (1.0 + track.steady / _USUAL_SPELL), _STEADIEST)
+
+
 def speed_profiles(
     track: Track, acceleration: float, waited: float, floor: float
 ) -> tuple[float, float]:
@@ -122,6 +128,7 @@ def speed_profiles(
     if track.speed < STANDING_SPEED and track.acceleration < 0.3:
         return 0.0, moves_off(waited, floor)
     trend = min(max(acceleration / 0.6, -3.0), 3.0)
-    brakes, speeds_up = 0.1 * math.exp(-trend), 0.1 * math.exp(trend)
-    total = 0.8 + brakes + speeds_up
+    changes = 0.1 * fickleness(track)
+    brakes, speeds_up = changes * math.exp(-trend), changes * math.exp(trend)
+    total = 1.0 - 2.0 * changes + brakes + speeds_up
     return brakes / total, speeds_up / total

@@ -135,6 +135,7 @@ def _follow(user: User, placed: _Placed, situation: Situation, reach: float) -> 
     cyclist = user.kind == Kind.CYCLIST
     rolling = track.speed >= STANDING_SPEED
     calm_noise = config.acceleration_noise * min(track.speed / 4.0, 1.0)
+    calm_noise *= math.sqrt(beliefs.fickleness(track))
     # A crawling car holds its line, while a slow cyclist wobbles.
     wobble = 1.0 if cyclist else min(max(track.speed / _WANDERING_SPEED, 0.25), 1.0)
     way = Way(

@@ -14,6 +14,7 @@ STANDING_SPEED = 0.3  # [m/s]
 _MOVING_SPEED = 1.0  # [m/s]
 _ACCELERATION_LAG = 0.25  # one-step differences alternate by several m/s² on a real server [s]
 _NEAR, _SLOW = 30.0, 4.0  # an ego that leaves others a chance to go first [m], [m/s]
+_HOLDING = 0.2  # [m/s²]
 _MEMORY = 1.0  # bridges drop-outs [s]
 _MAX_ACCELERATION = 10.0  # more is a teleport, a crash or a spawn at speed [m/s²]
 
@@ -27,6 +28,7 @@ class Track:
     swing_start: tuple[float, float] = (0.0, 0.0)  # a time, and the acceleration then
     acceleration: float = 0.0  # smoothed [m/s²]
     standing: float = 0.0  # for how long [s]
+    steady: float = 0.0  # for how long it has held its speed [s]
     invited: float = 0.0  # for how much of that the ego has been slow and near [s]
     unrest: float = 0.0  # of the traffic that it is in, from 0 to 1
     lamps: int = 0  # the flags of `Lamp`
@@ -82,6 +84,7 @@ def _advance(track: Track, now: float, speed: float, is_invited: bool) -> None:
         track.acceleration += (
             (measured - track.acceleration) * elapsed / (elapsed + _ACCELERATION_LAG)
         )
+    track.steady = track.steady + elapsed if abs(track.acceleration) < _HOLDING else 0.0
     track.standing = track.standing + elapsed if speed < STANDING_SPEED else 0.0
     track.invited = track.invited + is_invited * elapsed if track.standing else 0.0
     track.seen, track.speed = now, speed
