@@ -8,12 +8,14 @@ from __future__ import annotations
 import numpy as np
 
 from mmdopt_carla.driving import lateral, longitudinal
+from mmdopt_carla.driving.behaviour import SPEEDS
 from mmdopt_carla.driving.obstructions import Queue
 from mmdopt_carla.driving.outlook import Outlook
 from mmdopt_carla.prediction.samples import STEP, TIMES
 from mmdopt_carla.world import Floats
 
-OPENERS = 64
+OPENERS, RETIMED = 48, 24
+_RETIMING, _RESCALING = 0.3, 0.08  # standard deviations [s], and of a share
 _LAG = 1.0  # of the speed behind its set-point [s]
 _BRISK = 4.2  # [m/s²]
 _SHORTEST_SHIFT, _SHIFT_TIME = 8.0, 2.6  # of a lane change [m], [s]
@@ -54,6 +56,14 @@ def openers(
     start = np.array([[origin.offset], [origin.slope], [origin.bend]])
     paths = lateral.set_points_for(offsets, start, length)
     return np.vstack([set_points, paths, length - least]).astype(np.float32)
+
+
+def retimed(behaviour: Floats, rng: np.random.Generator) -> Floats:
+    """One behaviour a little sooner or later, and faster or slower. A gap is a narrow target."""
+    knots, variants = longitudinal.KNOTS, np.tile(behaviour[:, None], RETIMED)
+    shifts, scales = _RETIMING * rng.normal(size=RETIMED), rng.normal(1.0, _RESCALING, RETIMED)
+    variants[SPEEDS] = scales * np.interp(knots[:, None] + shifts, knots, behaviour[SPEEDS])
+    return variants.astype(np.float32)
 
 
 def _speeds(

@@ -15,7 +15,7 @@ from mmdopt_carla.prediction.samples import TIMES
 from mmdopt_carla.world import Floats, Ints
 
 POINTS = 128
-BRISK_ACCELERATION, BRISK_CORNERING = 1.4, 2.0  # times the usual limits, to take a gap
+BRISK_ACCELERATION, BRISK_CORNERING = 1.3, 2.0  # times the usual limits, to take a gap
 _TAPER = 0.3  # the corridor narrows no faster than this [m/m]
 _LEAST_ROOM = 0.25  # to each side of the line, however narrow the lane [m]
 _NOSE = 4.0  # the corridor bounds the rear axle, but the nose meets a narrowing first [m]

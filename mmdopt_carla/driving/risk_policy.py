@@ -10,6 +10,7 @@ import numpy as np
 from mmdopt_carla.control.vehicle import VehicleParameters
 from mmdopt_carla.driving import behaviour, lateral, obstructions, solver
 from mmdopt_carla.driving.assessment import Group, assess
+from mmdopt_carla.driving.best_lately import BestLately
 from mmdopt_carla.driving.config import DrivingConfig
 from mmdopt_carla.driving.corridor import Corridor, choose_corridor
 from mmdopt_carla.driving.decision import Decision
@@ -18,7 +19,7 @@ from mmdopt_carla.driving.gaps import ANYWHERE, gap_to_join
 from mmdopt_carla.driving.manoeuvres import MANOEUVRES, manoeuvres
 from mmdopt_carla.driving.neighbours import Neighbours
 from mmdopt_carla.driving.obstructions import LIKELY, Obstructed, Obstructions, Queue
-from mmdopt_carla.driving.openers import OPENERS, openers
+from mmdopt_carla.driving.openers import OPENERS, RETIMED, openers, retimed
 from mmdopt_carla.driving.outlook import BRISK_ACCELERATION, BRISK_CORNERING, POINTS, Outlook
 from mmdopt_carla.driving.own_cost import Costs
 from mmdopt_carla.driving.plan import Plan
@@ -59,6 +60,7 @@ class RiskPolicy:
         self._yield_beliefs = YieldBeliefs(vehicle)
         self._obstructions = Obstructions(vehicle, driving.pass_in_oncoming_lane)
         self._seed, self._cycle, self._rng = seed % 2**32, 0, np.random.default_rng([seed, 2])
+        self._best_lately = BestLately()
         self._overlooked: set[int] = set()  # ids that a plan hit from outside the slots
 
     def warm_up(self) -> None:
@@ -69,7 +71,7 @@ class RiskPolicy:
             road=np.ones((len(Road._fields), POINTS), np.float32),
             traffic=np.ones((traffic, obstructions.SLOTS), np.float32),
             manoeuvres=np.ones((behaviour.SIZE, MANOEUVRES), np.float32),
-            openers=np.ones((behaviour.SIZE, OPENERS), np.float32),
+            openers=np.ones((behaviour.SIZE, OPENERS + RETIMED), np.float32),
             seeds=np.zeros(2, np.uint32),
         )
         nobody = np.zeros(0, int)
@@ -94,6 +96,7 @@ class RiskPolicy:
         )
         answer, groups, fits = self._solve(problem, rows, others.ids, traits)
         plan = _plan(outlook, answer)
+        self._best_lately.consider(plan, answer.score)
         is_blocked = obstructed.queue is not None and obstructed.queue.stays_slow > LIKELY
         assessment = partial(assess, self._sampler, problem.now, answer, plan, groups)
         jam_at = origin.s + self._vehicle.rear_axle_offset + obstructed.jam_ahead
@@ -118,6 +121,8 @@ class RiskPolicy:
         corridor = choose_corridor(outlook, queue, may_pass, makes_way=rescue is not None)
         paces = near.speed[near.aligned & (np.abs(near.ahead) < _ABREAST)]
         warm_start = previous.behaviour_from(outlook.origin) if previous else None
+        fixed, lost = manoeuvres(warm_start, outlook), self._best_lately.behaviour(outlook.origin)
+        timed = openers(outlook, corridor.edges, paces, queue, self._rng)
         self._cycle += 1
         return solver.Problem(
             now=np.array(self._scalars(outlook, near, corridor, queue), np.float32),
@@ -125,8 +130,8 @@ class RiskPolicy:
             traffic=np.vstack(
                 [*blockers, *self._obstructions.oncoming(near, outlook)], dtype=np.float32
             ),
-            manoeuvres=manoeuvres(warm_start, outlook),
-            openers=openers(outlook, corridor.edges, paces, queue, self._rng),
+            manoeuvres=fixed,
+            openers=np.hstack([retimed(fixed[:, 0] if lost is None else lost, self._rng), timed]),
             seeds=np.array([self._seed, self._cycle], np.uint32),
         )
 

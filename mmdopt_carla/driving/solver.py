@@ -53,6 +53,7 @@ class Answer(NamedTuple):
     behaviour: Floats
     shape: Shape
     clear: bool
+    score: float  # [m/s]
     reduced_samples: Floats  # (worked, reduced) for the first slots
     reduced_weights: Floats
     hindrance: Floats  # (worked, sample) what each would add to the cost of a faster plan [m/s]
@@ -80,11 +81,11 @@ def solve(
     is_ours = costs.term is None and not is_part(config.risk)
     packed, track = _solve(problem, samples, traits, is_ours=is_ours, config=config, costs=costs)
     worked = _worked(config, traits.shape[1])
-    sizes = [behaviour.SIZE, DEGREE + 1, STEPS, STEPS, 1, worked * samples.weights.shape[1]]
+    sizes = [behaviour.SIZE, DEGREE + 1, STEPS, STEPS, 2, worked * samples.weights.shape[1]]
     parts = np.split(np.asarray(packed, float), np.cumsum(sizes))
-    chosen, *shape, clear, hindrance, reduced = parts
+    chosen, *shape, (clear, score), hindrance, reduced = parts
     (indices, weights), hindrance = reduced.reshape(2, worked, -1), hindrance.reshape(worked, -1)
-    return Answer(chosen, Shape(*shape), bool(clear[0]), indices, weights, hindrance, track)
+    return Answer(chosen, Shape(*shape), bool(clear), score, indices, weights, hindrance, track)
 
 
 def check(
@@ -169,7 +170,15 @@ def _solve(
     # A search in which every score was NaN has chosen nothing.
     chosen = jnp.where(jnp.isfinite(best.score), best.behaviour, jnp.nan)
     hindrance = relevance.hindrance(trials, first.weights)[FASTER_TRIAL]
-    parts = (chosen, *best.motion, best.clear, hindrance, reduced.indices, reduced.weights)
+    parts = (
+        chosen,
+        *best.motion,
+        best.clear,
+        best.score,
+        hindrance,
+        reduced.indices,
+        reduced.weights,
+    )
     return jnp.concatenate([x.ravel() for x in parts]), best.track
 
 

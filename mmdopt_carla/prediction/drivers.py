@@ -25,6 +25,7 @@ _FIRM_BRAKING, _NOSE_OVER = 2.5, 0.5  # [m/s²], [m]
 _DASH = 1.3  # one who takes a way that is not theirs is in more of a hurry than most
 _BRAKES_AFTER_CHANGE = 0.3  # many change lanes for an exit, a queue or a parking space
 _ABRUPT = 1.5  # and do it more abruptly than one who keeps its lane
+_OVER_THE_LIMIT = 3.0  # for how long one who speeds up beyond the limit goes on with that [s]
 _WANDERING_SPEED = 12.0  # [m/s]
 _LAST_MOMENT = 1.0  # before contact [s]
 _FORK_BEHIND = 25.0  # lanes that forked within this distance may still overlap [m]
@@ -145,7 +146,7 @@ def _follow(user: User, placed: _Placed, situation: Situation, reach: float) -> 
         acceleration=trend if track.standing == 0.0 else max(trend, 0.0),
         brakes=brakes,
         speeds_up=speeds_up,
-        top_speed=max(track.speed + (1.5 if cyclist else 4.0), 5.0 if cyclist else 9.0),
+        top_speed=max(track.speed + 1.5, 5.0) if cyclist else _top_speed(user, situation.graph),
         noise=rolling * (calm_noise + _RESTLESS_ACCELERATION * unrest),
         stride=stride,
         along=placed.s - first,
@@ -160,6 +161,14 @@ def _follow(user: User, placed: _Placed, situation: Situation, reach: float) -> 
         daring=beliefs.daring(track, float(placed.path.points[first, 5])),
     )
     return way, placed.path.points[first : first + POINTS * stride : stride]
+
+
+def _top_speed(user: User, graph: LaneGraph) -> float:
+    """One who is at the limit, and is not speeding up, gains little more."""
+    limits, track = graph.lanes[user.lane].speed_limit, user.track
+    limit = float(limits[min(int(user.s), len(limits) - 1)])
+    meant = max(limit, track.speed + _OVER_THE_LIMIT * track.acceleration, track.speed) + 1.0
+    return min(max(track.speed + 4.0, 9.0), meant)
 
 
 def _leader(user: User, placed: _Placed, situation: Situation, reach: float) -> tuple[float, float]:
