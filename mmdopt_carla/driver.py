@@ -50,6 +50,7 @@ _log = logging.getLogger(__name__)
 _GRACE, _FAULT_BRAKING = 0.5, 3.0  # after a fault, follow the last plan, then brake [s], [m/s²]
 _ARRIVED, _ARRIVED_SPEED = 1.5, 0.3  # [m], [m/s]
 _MANOEUVRE_BUDGET = 0.01  # where the planner has none: a manoeuvre has no risk measure to go by
+_LONGEST_OVERRUN = 40.0  # past the goal, sooner than stop before someone who does not brake [m]
 _FULL_BRAKE = Command(brake=1.0)
 
 
@@ -85,14 +86,14 @@ class Driver:
         self._fault: str | None = None
         self._limited_by: Callable[[Limit | None], Limit | None] = lambda hindrance: hindrance
         self._first_traceback: str | None = None
-        self._time = self._tracking_error = 0.0
+        self._time = self._tracking_error = self._overrun = 0.0
         self.done = False
 
     def follow(self, route: Route) -> None:
         """Drive a new route from now on."""
         may_turn_round = self._supervisor is not None and self._vehicle.can_reverse
         self._navigator = Navigator(self._graph, route, self._vehicle.body, may_turn_round)
-        self.done = False
+        self.done, self._overrun = False, 0.0
         if self._supervisor:
             self._supervisor.reset()
 
@@ -197,7 +198,9 @@ class Driver:
         stops = [self._stops.at_line(origin, seen.ego.speed, seen.lights, self.rules)]
         if self._decision and self._decision.plan.origin.course is origin.course:
             stops.append(self._stops.before_junction(origin, self._decision.jam_at))
-        stops.append(Stop(max(to_goal, 0.0), Limit("goal")))
+        if self._decision and self._decision.is_chased and to_goal < math.inf:
+            self._overrun = min(_LONGEST_OVERRUN, origin.course.line.s[-1] - origin.course.end)
+        stops.append(Stop(max(to_goal + self._overrun, 0.0), Limit("goal")))
         return min(stops, key=lambda stop: stop.distance)
 
     def _fall_back(self, origin: Origin, previous: Plan | None, error: Exception) -> Decision:

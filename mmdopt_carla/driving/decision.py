@@ -42,6 +42,7 @@ class Decision:
     jam_at: float = math.inf  # the s at which traffic in its lane comes to stand [m]
     stays: Floats | None = None  # (user,) the belief that each will stay as slow as it is
     check: TrackCheck | None = None  # None from a policy that predicts nothing
+    is_chased: bool = False  # by a driver who would run into the car if it stopped
 
 
 class Policy(Protocol):

@@ -102,7 +102,8 @@ class RiskPolicy:
         jam_at = origin.s + self._vehicle.rear_axle_offset + obstructed.jam_ahead
         group = partial(self._group, ids=others.ids, traits=traits)
         check = TrackCheck(self._sampler, problem.now, answer, plan, self._slots, group)
-        return Decision(plan, fits, assessment, is_blocked, jam_at, obstructed.stays_slow, check)
+        stays, is_chased = obstructed.stays_slow, self._yield_beliefs.is_chased
+        return Decision(plan, fits, assessment, is_blocked, jam_at, stays, check, is_chased)
 
     def _problem(
         self,

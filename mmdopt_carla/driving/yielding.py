@@ -37,6 +37,7 @@ class _Driver:
 
     speed: float  # [m/s]
     is_follower: bool = False  # it has the ego ahead in its lane, and has adapted to that
+    in_lane: bool = False
     is_attentive: bool = False
     braking: float = 0.0  # smoothed [m/s²]
     asked_for: float = 0.0  # how long it has had a reason to brake [s]
@@ -50,6 +51,11 @@ class YieldBeliefs:
         self._vehicle = vehicle
         self._drivers: dict[int, _Driver] = {}
         self._time = math.inf
+
+    @property
+    def is_chased(self) -> bool:
+        """Whether a driver who is behind the ego in its lane has been seen not to brake for it."""
+        return any(it.in_lane and it.evidence < -0.5 * _SURE for it in self._drivers.values())
 
     def update(self, ego: EgoState, near: Neighbours, outlook: Outlook) -> tuple[Yielding, Bools]:
         """The beliefs, and the followers: those behind whose duty it is to keep their distance."""
@@ -75,6 +81,7 @@ class YieldBeliefs:
             identity, in_lane = int(users.ids[row]), bool(lateral_gap[row] < _SQUARELY)
             driver = known.get(identity) or _Driver(float(speed[row]), in_lane)
             _watch(driver, float(speed[row]), in_sight[row], in_the_way[row], asked[row], elapsed)
+            driver.in_lane = in_lane and bool(in_the_way[row])
             driver.is_follower = in_lane and (driver.is_follower or asked[row] < _ASKED)
             evidence[row], waited[row] = driver.evidence, driver.asked_for
             followers[row], attentive[row] = driver.is_follower, driver.is_attentive
