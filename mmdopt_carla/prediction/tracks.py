@@ -14,7 +14,7 @@ STANDING_SPEED = 0.3  # [m/s]
 _MOVING_SPEED = 1.0  # [m/s]
 _ACCELERATION_LAG = 0.25  # one-step differences alternate by several m/s² on a real server [s]
 _NEAR, _SLOW = 30.0, 4.0  # an ego that leaves others a chance to go first [m], [m/s]
-_HOLDING = 0.2  # [m/s²]
+_HOLDING, _SAME_SPEED = 0.2, 0.05  # [m/s²], [m/s]
 _MEMORY = 1.0  # bridges drop-outs [s]
 _MAX_ACCELERATION = 10.0  # more is a teleport, a crash or a spawn at speed [m/s²]
 
@@ -51,13 +51,19 @@ class Tracks:
         columns = others.ids.tolist(), others.velocity.tolist(), invites.tolist()
         for identity, velocity, is_invited in zip(*columns, strict=True):
             speed = math.hypot(*velocity)
-            track = self._tracks.get(identity) or Track(now, speed, (now, 0.0))
+            track = self._tracks.get(identity) or self._new_track(now, speed)
             _advance(track, now, speed, is_invited)
             track.lamps = observation.lamps.get(identity, 0)
             self._tracks[identity] = track
             rows.append(track)
         self._share_unrest(now, rows, others.kinds.tolist())
         return rows
+
+    def _new_track(self, now: float, speed: float) -> Track:
+        """One who comes at the very speed of a steady stream is taken to be as steady."""
+        alike = (it.steady for it in self._tracks.values() if abs(it.speed - speed) < _SAME_SPEED)
+        steady = min(alike, default=0.0) if speed > _MOVING_SPEED else 0.0
+        return Track(now, speed, (now, 0.0), steady=steady)
 
     def _share_unrest(self, now: float, tracks: list[Track], kinds: list[int]) -> None:
         moving = 0
@@ -84,7 +90,8 @@ def _advance(track: Track, now: float, speed: float, is_invited: bool) -> None:
         track.acceleration += (
             (measured - track.acceleration) * elapsed / (elapsed + _ACCELERATION_LAG)
         )
-    track.steady = track.steady + elapsed if abs(track.acceleration) < _HOLDING else 0.0
+    is_holding = abs(track.acceleration) < _HOLDING and speed >= STANDING_SPEED
+    track.steady = track.steady + elapsed if is_holding else 0.0
     track.standing = track.standing + elapsed if speed < STANDING_SPEED else 0.0
     track.invited = track.invited + is_invited * elapsed if track.standing else 0.0
     track.seen, track.speed = now, speed
