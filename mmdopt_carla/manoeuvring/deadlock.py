@@ -26,6 +26,7 @@ _TOUCHING = 0.1  # [m]
 _AT_A_STOP = 2.0  # [m]
 _AT_A_LIGHT = 60.0  # [m]
 _PATIENCE, _IN_QUIET = 0.5, 1.5  # before the first probe; with no traffic to wait for [s]
+_DESPITE_THE_PROBE = 15.0  # it sees props, which are passed more closely than cars [s]
 _PROBES, _PROBE_PERIOD = 4, 2.0  # in a row, each starting from the last one's plan [1], [s]
 
 
@@ -52,17 +53,21 @@ class Deadlock:
         plan = situation.decision.plan
         if plan.distance[-1] > _TOUCHING and not self._keeps_to_the_road(situation, plan):
             return True
+        if situation.is_off_the_lanes and speed < _CREEPING:
+            return True
         # With nobody to wait for, a plan that is always about to move off counts for nothing.
         waits = situation.standing & ~situation.staying & np.isfinite(situation.ahead)
         is_quiet = speed < _CREEPING and not (situation.moving | waits).any()
         self._quiet_since = min(self._quiet_since, time) if is_quiet else math.inf
         if time - self._quiet_since > _IN_QUIET:
             return True
-        if speed > _CREEPING or self.leads_on(situation, plan):
-            self._since, self._probed = math.inf, []
+        self._since = min(self._since, time) if speed < _CREEPING and not waits.any() else math.inf
+        if time < self._since + _PATIENCE or self.leads_on(situation, plan):
+            self._probed = []
             return False
-        self._since = min(self._since, time)
-        return time > max(self._since + _PATIENCE, self._probe_at) and self._probe_fails(situation)
+        if time > self._since + _DESPITE_THE_PROBE:
+            return True
+        return time > self._probe_at and self._probe_fails(situation)
 
     def leads_on(self, situation: Situation, plan: Plan) -> bool:
         """Whether a Frenet plan gets the car going, with its whole body on the road."""
@@ -96,12 +101,12 @@ class Deadlock:
 
 def has_a_cause(situation: Situation) -> bool:
     """Whether something that stays, or the car's own pose, may be what keeps it from going on."""
-    origin, course = situation.outlook.origin, situation.course
-    if situation.allowed < _AT_A_STOP or _is_at_a_light(situation):
+    if situation.allowed < _AT_A_STOP:
         return False
-    right, left = course.passing_corridor[course.line.index(origin.s)]
-    is_off_the_lanes = not right < origin.offset < left
-    return situation.askew > _CROOKED or is_off_the_lanes or situation.blocker is not None
+    if situation.is_off_the_lanes or situation.askew > ASKEW:
+        return True
+    is_hindered = situation.askew > _CROOKED or situation.blocker is not None
+    return is_hindered and not _is_at_a_light(situation)
 
 
 def _is_at_a_light(situation: Situation) -> bool:

@@ -30,6 +30,7 @@ _REACH = 30.0  # of the car and of someone who speeds up, within the predictions
 _ROLLING = 0.5  # [m/s]
 _NO_RESPONSE = 5.0  # [s]
 _TO_SPARE = 5.0  # for getting out of the oncoming lane again, after the manoeuvre [s]
+_PER_LEG = 3.0  # lost in stopping and moving off [s]
 _SIDE_BY_SIDE = 2.5  # between the paths of two cars [m]
 _SIGNALLED = 0.5  # sideways [m]
 
@@ -72,7 +73,7 @@ def stand(situation: Situation, stage: ManoeuvreStage, limit: Limit | None = Non
     ego = seen.ego
     curvature = ego.yaw_rate / ego.speed if abs(ego.speed) > _ROLLING else 0.0
     leg = Leg.onwards(situation.pose, curvature, ego.speed < -SHIFTING_SPEED)
-    motion = leg.motion(seen.time, 0.0, abs(seen.ego.speed), 0.0)
+    motion = leg.motion(seen.time, 0.0, abs(seen.ego.speed), 0.0, 0.0)
     track = leg.track(motion, situation.body, seen.ego.z)
 
     def assess() -> Assessment:
@@ -125,7 +126,7 @@ class Execution:
         stops, held_by = self._stops(situation)
         options = []
         for stop_at in stops:
-            motion = leg.motion(seen.time, self.arc, speed, stop_at)
+            motion = leg.motion(seen.time, self.arc, speed, stop_at, situation.outlook.free_speed)
             track = leg.track(motion, situation.body, seen.ego.z)
             risks = check.risks(track, groups)
             options.append((float(risks.sum()), motion, track))
@@ -174,11 +175,11 @@ class Execution:
     def _first_to_come(self, situation: Situation) -> int | None:
         """Who would, at a steady speed, meet the manoeuvre where it is in the oncoming lane."""
         poses = np.vstack([self._poses_left(), *(leg.poses for leg in self.legs[1:])])
-        duration = STEP * len(poses) / FORWARD_SPEED + 3.0 * (len(self.legs) - 1) + _TO_SPARE
-        poses = poses[self._space.is_oncoming(*poses.T)]
-        rows = np.flatnonzero(situation.moving)
-        if not (len(poses) and len(rows)):
+        rows, taken = map(np.flatnonzero, (situation.moving, self._space.is_oncoming(*poses.T)))
+        if not (len(taken) and len(rows)):
             return None
+        duration = STEP * taken[-1] / FORWARD_SPEED + _PER_LEG * (len(self.legs) - 1) + _TO_SPARE
+        poses = poses[taken]
         xy, velocity = (
             situation.seen.others.xy[rows],
             situation.seen.others.velocity[rows] @ (1, 1j),

@@ -19,6 +19,8 @@ from mmdopt_carla.world import Floats
 STEP = 0.5  # of one arc [m]
 FORWARD_SPEED, REVERSE_SPEED = 2.2, 1.5  # [m/s]
 _ACCELERATION, _BRAKING, _HARDEST_BRAKING = 1.5, 1.2, 4.0  # [m/s²]
+_JOINING, _CORNERING = 2.8, 2.8  # [m/s²]
+_STEERING_RATE = 0.6  # of the curvature [1/m/s]
 
 
 def along_arc(
@@ -37,6 +39,7 @@ class Leg:
     poses: Floats  # (point, 3) x, y and unwrapped yaw of the rear axle, `STEP` apart
     steering: Floats  # (point - 1,) the curvature of each arc, positive with the wheels left [1/m]
     reverse: bool
+    joins_traffic: bool = False  # it gains speed as the steering allows
 
     @classmethod
     def onwards(cls, pose: Pose, steering: float, reverse: bool) -> Leg:
@@ -62,16 +65,17 @@ class Leg:
         x, y, yaw = self.poses[index].T
         return along_arc(x, y, yaw, self.steering[index], rest)
 
-    def motion(self, time: float, arc: float, speed: float, stop_at: float) -> Motion:
+    def motion(self, time: float, arc: float, speed: float, stop_at: float, free_speed: float) -> Motion:
         """From a place and a speed to rest at `stop_at`, or as soon after it as can be."""
-        top, step = REVERSE_SPEED if self.reverse else FORWARD_SPEED, samples.STEP
+        step, acceleration = samples.STEP, _JOINING if self.joins_traffic else _ACCELERATION
         speeds, distances = [speed], [arc]
         for _ in PLAN_TIMES[1:]:
             # The speed from which steady braking ends at the stop, after a step that leads to it.
             room = max(stop_at - distances[-1] - 0.5 * step * speeds[-1], 0.0)
             half = 0.5 * _BRAKING * step
-            new = min(math.sqrt(half**2 + 2.0 * _BRAKING * room) - half, top)
-            new = min(new, speeds[-1] + step * _ACCELERATION)
+            new = min(math.sqrt(half**2 + 2.0 * _BRAKING * room) - half, free_speed)
+            top = np.interp(distances[-1] + step * speeds[-1], self._path.arc, self._top_speeds)
+            new = min(new, float(top), speeds[-1] + step * acceleration)
             speeds.append(max(new, speeds[-1] - step * _HARDEST_BRAKING, 0.0))
             distances.append(distances[-1] + 0.5 * step * (speeds[-2] + speeds[-1]))
         times = time + PLAN_TIMES
@@ -85,6 +89,18 @@ class Leg:
         ahead, facing = (body.front - body.rear) / 2, yaw + math.pi * self.reverse
         centre = x + ahead * np.cos(yaw), y + ahead * np.sin(yaw), np.full_like(x, z)
         return np.array([*centre, np.cos(facing), np.sin(facing), motion.speed[1:]])
+
+    @cached_property
+    def _top_speeds(self) -> Floats:
+        """At each pose [m/s]."""
+        path = self._path
+        if not self.joins_traffic:
+            return np.full_like(path.arc, REVERSE_SPEED if self.reverse else FORWARD_SPEED)
+        squared = _CORNERING / np.maximum(np.abs(path.curvature), 1e-3)
+        slewing = _STEERING_RATE / np.maximum(np.abs(np.gradient(path.curvature, STEP)), 1e-3)
+        squared = np.minimum(squared, np.maximum(slewing, FORWARD_SPEED) ** 2)
+        shed = 2.0 * _BRAKING * path.arc
+        return np.sqrt(np.minimum.accumulate((squared + shed)[::-1])[::-1] - shed)
 
     @cached_property
     def _path(self) -> Motion:

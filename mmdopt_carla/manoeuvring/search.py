@@ -43,18 +43,21 @@ def search(
     """Yields after each batch, so that it can be spread over cycles. None if it finds no way."""
     nodes = [_Node(start[0], start[1], start[3], 0.0, 0, 0, -1)]
     queue, closed = [(0.0, 0, -1)], set()
+    best, least = None, math.inf
     for _ in range(_MOST_BATCHES):
         batch: list[int] = []
-        while queue and len(batch) < _BATCH:
+        while queue and queue[0][0] < least and len(batch) < _BATCH:
             _, index, cell = heapq.heappop(queue)
             if cell not in closed:
                 closed.add(cell)
                 batch.append(index)
         if not batch:
-            return None
+            break
         table = np.array([nodes[index] for index in batch])
-        if (reached := np.flatnonzero(goal.is_reached(*table.T[:3]))).size:
-            return _legs(nodes, batch[reached[0]], space.body.max_curvature)
+        # A batch runs ahead of the order of cost, so the first to arrive may not be the best.
+        costs = np.where(goal.is_reached(*table.T[:3]), table[:, 3], math.inf)
+        if costs.min() < least:
+            best, least = batch[costs.argmin()], costs.min()
         children = _children(table, np.array(batch), space, may_reverse)
         x, y, yaw, cost, direction = children[:5]
         estimates = (cost + _GREED * goal.distance(x, y, yaw)).tolist()
@@ -65,7 +68,7 @@ def search(
                 heapq.heappush(queue, (estimate, len(nodes), cell))
                 nodes.append(_Node._make(row))
         yield
-    return None
+    return None if best is None else _legs(nodes, best, space.body.max_curvature)
 
 
 def _children(table: Floats, numbers: Ints, space: Space, may_reverse: bool) -> list[np.ndarray]:

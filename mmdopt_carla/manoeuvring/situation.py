@@ -54,6 +54,13 @@ class Situation:
         line = self.course.line
         return abs(wrap(self.seen.ego.yaw - float(line.heading[line.index(self.outlook.origin.s)])))
 
+    @property
+    def is_off_the_lanes(self) -> bool:
+        """As in a parking bay."""
+        origin, course = self.outlook.origin, self.course
+        right, left = course.passing_corridor[course.line.index(origin.s)]
+        return not right < origin.offset < left
+
     @cached_property
     def allowed(self) -> float:
         """How far along the course the rules and the destination let the car go [m]."""

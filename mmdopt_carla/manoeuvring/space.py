@@ -17,6 +17,7 @@ _SLACK = 0.03  # a car that is already closer than its margin may get this much 
 _PRICES = np.zeros(len(Ground))
 _PRICES[[Ground.JUNCTION, Ground.NEXT_LANE, Ground.PARKING]] = 0.1, 0.3, 0.3
 _PRICES[[Ground.ONCOMING_LANE, Ground.SHOULDER, Ground.OFF_ROAD]] = 0.6, 1.5, 10.0
+_ALONG_A_SHOULDER = 15.0  # it is for stopping on, so it is left without making way along it
 _CLOSENESS = 2.0  # of touching an obstacle
 
 
@@ -34,6 +35,7 @@ class Space:
         self.area, self.body = area, situation.body
         self._obstacles = situation.users(situation.standing)
         x, y, _, yaw = situation.pose
+        self._start, self._onwards = complex(x, y), np.exp(1j * yaw)
         # Wherever the car is, it must be allowed to leave.
         self.margin = min(MARGIN, float(clearance(self.body, x, y, yaw, self._obstacles)) - _SLACK)
         self._overhang = float(area.overhang(self.body, x, y, yaw)) + OVERHANG
@@ -51,4 +53,7 @@ class Space:
         if not self._may_use_oncoming:
             fits &= (ground != Ground.ONCOMING_LANE).all(-1)
         closeness = _CLOSENESS * np.maximum(1.0 - gap / WIDE_MARGIN, 0.0)
-        return np.where(fits, 1.0 + _PRICES[ground].mean(-1) + closeness, np.inf)
+        is_onwards = ((x + 1j * y - self._start) / self._onwards).real > 0.0
+        along = is_onwards & (self.area.ground(outline.mean(-2)) <= Ground.SHOULDER)
+        price = 1.0 + _PRICES[ground].mean(-1) + closeness + _ALONG_A_SHOULDER * along
+        return np.where(fits, price, np.inf)

@@ -15,6 +15,7 @@ from mmdopt_carla.driving.plan import PLAN_TIMES
 from mmdopt_carla.manoeuvring.deadlock import ASKEW, Deadlock, has_a_cause
 from mmdopt_carla.manoeuvring.execution import Execution, Move, stand
 from mmdopt_carla.manoeuvring.goal import Goal
+from mmdopt_carla.manoeuvring.run_out import with_run_out
 from mmdopt_carla.manoeuvring.search import search
 from mmdopt_carla.manoeuvring.situation import FACING, Situation
 from mmdopt_carla.manoeuvring.space import Space, area_about
@@ -78,7 +79,7 @@ class Supervisor:
                     yield from self._give_way()
                     return
             if found is not None:
-                if self._has_no_way and self._now.askew < ASKEW:
+                if self._has_no_way and self._may_hand_back():
                     return  # the road has opened, and it may be open enough for the Frenet planner
                 self._has_no_way, give_up_road_at = False, math.inf
                 if (yield from self._drive(found, hands_back=True)):
@@ -126,9 +127,11 @@ class Supervisor:
                 for _ in range(_BATCHES):
                     next(batches)
             except StopIteration as result:
-                if result.value is None:
+                if (legs := result.value) is None:
                     return None
-                return Execution(result.value, space, self._allowance, self._now.seen.time)
+                if legs and not backwards:
+                    legs[-1] = with_run_out(legs[-1], self._now)
+                return Execution(legs, space, self._allowance, self._now.seen.time)
 
     def _drive(self, execution: Execution, hands_back: bool) -> Generator[Move, None, bool]:
         """False if the rest of the way has to be searched anew."""
@@ -162,7 +165,8 @@ class Supervisor:
 
     def _may_hand_back(self) -> bool:
         now = self._now
-        return now.askew < ASKEW and math.dist(now.pose[:2], self._relapsed_at) > _RELAPSE
+        is_placed = now.askew < ASKEW and not now.is_off_the_lanes
+        return is_placed and math.dist(now.pose[:2], self._relapsed_at) > _RELAPSE
 
     def _is_free(self) -> bool:
         """Whether the Frenet planner can go on, or has nothing but traffic to wait for."""
