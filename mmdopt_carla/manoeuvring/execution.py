@@ -112,6 +112,9 @@ class Execution:
         self.arc, self._offset = place.arc, place.offset
         x, y, yaw = np.vstack([self._poses_left(), *(leg.poses for leg in self.legs[1:])]).T
         gaps = clearance(situation.body, x, y, yaw, situation.users(situation.standing))
+        has_left = np.isin(self._space.waiting_ids, situation.users(situation.moving).ids).any()
+        if has_left and speed < _ROLLING:  # there may be a better way now
+            return False
         is_on_leg = abs(place.offset) < _ASTRAY and abs(place.heading_error) < _TURNED
         return is_on_leg and gaps.min() > self._space.margin - _CLOSER and not self.does_not_respond
 

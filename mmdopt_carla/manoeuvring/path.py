@@ -65,7 +65,9 @@ class Leg:
         x, y, yaw = self.poses[index].T
         return along_arc(x, y, yaw, self.steering[index], rest)
 
-    def motion(self, time: float, arc: float, speed: float, stop_at: float, free_speed: float) -> Motion:
+    def motion(
+        self, time: float, arc: float, speed: float, stop_at: float, free_speed: float
+    ) -> Motion:
         """From a place and a speed to rest at `stop_at`, or as soon after it as can be."""
         step, acceleration = samples.STEP, _JOINING if self.joins_traffic else _ACCELERATION
         speeds, distances = [speed], [arc]

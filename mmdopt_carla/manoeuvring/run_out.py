@@ -14,6 +14,7 @@ from mmdopt_carla.manoeuvring.path import STEP, Leg, along_arc
 from mmdopt_carla.manoeuvring.situation import Situation
 from mmdopt_carla.manoeuvring.space import WIDE_MARGIN
 from mmdopt_carla.road.geometry import wrap
+from mmdopt_carla.world import Floats
 
 _LENGTH = 40.0  # [m]
 _SETTLING = 4.0  # the heading nears the course's by e within this [m]
@@ -23,7 +24,8 @@ _STOPPING_GAP = 5.0  # is left before whatever ends the run [m]
 def with_run_out(leg: Leg, situation: Situation) -> Leg:
     """The last leg, continued along the course as far as the car's own lanes are free."""
     course, line, body = situation.course, situation.course.line, situation.body
-    poses, steering, s = [leg.poses[-1]], [], situation.outlook.origin.s
+    poses, s = [leg.poses[-1]], situation.outlook.origin.s
+    steering: list[Floats] = []
     while not leg.reverse and STEP * len(steering) < _LENGTH:
         x, y, yaw = poses[-1]
         s, d = line.track(x, y, s)
@@ -39,5 +41,8 @@ def with_run_out(leg: Leg, situation: Situation) -> Leg:
     gaps = clearance(body, x, y, yaw, situation.users(situation.standing))
     is_free = np.append(gaps >= min(0.5 * WIDE_MARGIN, gaps[0]), False)
     count = max(int(is_free.argmin()) - 1 - round(_STOPPING_GAP / STEP), 0)
-    longer = np.vstack([leg.poses, *poses[1 : count + 1]]), np.append(leg.steering, steering[:count])
+    longer = (
+        np.vstack([leg.poses, *poses[1 : count + 1]]),
+        np.append(leg.steering, steering[:count]),
+    )
     return Leg(*longer, leg.reverse, joins_traffic=count > 0)

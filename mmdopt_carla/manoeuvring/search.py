@@ -81,7 +81,7 @@ def _children(table: Floats, numbers: Ints, space: Space, may_reverse: bool) -> 
     (x, y, yaw, cost, before), (direction, lock) = table[rows].T[:5], arcs[picked].T
     curvature = _LOCKS[lock] * space.body.max_curvature
     x, y, yaw = along_arc(x, y, yaw, curvature, np.outer((0.5 * STEP, STEP), direction))
-    price = space.price(x, y, yaw).mean(axis=0)
+    price = space.price(x, y, yaw, direction < 0).mean(axis=0)
     cost = cost + STEP * (price + _REVERSING * (direction < 0) + _AT_FULL_LOCK * _LOCKS[lock] ** 2)
     cost += _STEERING * (goes_on * turned)[rows, picked]
     cost += _CHANGE_OF_DIRECTION * (direction != np.where(before == 0, 1, before))

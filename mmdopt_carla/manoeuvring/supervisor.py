@@ -30,6 +30,7 @@ _GIVING_WAY = 10.0  # the longest wait for someone who was backed away from [s]
 # Before a closed road is given up. Props do not move, but cars that fill a road may be a jam [s].
 _CLOSED_BY_PROPS, _CLOSED_BY_TRAFFIC = 2.0, 40.0
 _SOON, _UNDER_WAY = 1.5, 1.0  # a plan that is slower by then is putting its start off [s], [m/s]
+_STEEPEST_UNDER_WAY = 0.35  # from a steeper start, a Frenet path swings past its lane [rad]
 _RELAPSE = 3.0  # stuck again this near to a hand-back, the car is not handed back this near [m]
 
 
@@ -165,7 +166,8 @@ class Supervisor:
 
     def _may_hand_back(self) -> bool:
         now = self._now
-        is_placed = now.askew < ASKEW and not now.is_off_the_lanes
+        steepest = ASKEW if abs(now.seen.ego.speed) < _UNDER_WAY else _STEEPEST_UNDER_WAY
+        is_placed = now.askew < steepest and not now.is_off_the_lanes
         return is_placed and math.dist(now.pose[:2], self._relapsed_at) > _RELAPSE
 
     def _is_free(self) -> bool:

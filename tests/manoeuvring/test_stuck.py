@@ -41,10 +41,10 @@ def bodies(run, vehicle=MKZ):
     return shapely.union_all([outline(ego.x, ego.y, ego.yaw, *size) for ego in states])
 
 
-def street_with_bays():
+def street_with_bays(is_parking=True):
     there, back = two_way(200.0).lanes
     ones = np.ones(len(there.xy))
-    return LaneGraph([replace(there, verges=(Verge(True, -4.1 * ones, -1.75 * ones),)), back])
+    return LaneGraph([replace(there, verges=(Verge(is_parking, -4.1 * ones, -1.75 * ones),)), back])
 
 
 def ring_road():
@@ -93,6 +93,16 @@ def test_shunts_out_of_a_tight_bay_and_keeps_off_the_pavement():
     assert run.clearance > 0.15
     assert "reversing" in stages(run)
     assert bodies(run).bounds[1] > -4.1 - 0.4
+
+
+def test_leaves_a_shoulder_without_driving_along_it_or_backing_into_the_lane():
+    road, actors = street_with_bays(is_parking=False), [ahead(4.0, -3.3), behind(4.0, -3.3)]
+    run = drive(road, (90, 0), actors, start=(20, -3.3, 0), speed=0, until=past(30))
+    x, y = run.column("x"), run.column("y")
+    assert x[-1] > 30
+    assert run.clearance > 0.3
+    assert x[y < -WIDTH / 2 - 0.5].max() < x[0] + 1.0
+    assert y[run.column("speed") < -0.1].max() < -2.9
 
 
 def test_backs_away_from_a_kerb():
