@@ -50,6 +50,7 @@ class Ego(NamedTuple):
     room_share: Any  # of the usual gap ahead, how much the car likes to keep
     emergency_braking: Any  # the hardest that a way out may brake; zero allows none [m/s²]
     lane_ahead: Any = 0.0  # how far its present lane is free, should it give up a lane change [m]
+    at_stake: Any = 0.0  # the delay that a plan saves, and a way out brings back
     weights: Weights = WEIGHTS
 
 
@@ -312,6 +313,7 @@ def _outcome(end: _Progress, ego: Ego, others: Others) -> Encounter:
     harshness = ego.weights.way_out_braking * jnp.clip(needed, 0.0, ego.emergency_braking) ** 2
     reacting = _crowding(end.nearest_unaware, ego.weights) + ego.weights.way_out + harshness
     refused = jnp.where(end.aware_at < others.recognised_at, ego.weights.refusal, 0.0)
+    refused = jnp.maximum(refused, ego.weights.way_out_delay * ego.at_stake)
     cost = jnp.where(
         overlaps,
         chance * (reacting + refused),

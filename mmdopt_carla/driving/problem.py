@@ -29,6 +29,7 @@ class Scalars(NamedTuple):
     is_boxed_in: Any  # one for a car that stands behind an obstruction
     way_out_braking: Any  # the hardest; zero allows no way out [m/s²]
     lane_ahead: Any  # how far the lane that the car is in is free [m]
+    at_stake: Any  # the delay of missing a gap at the junction ahead
     room_share: Any  # of the usual gap ahead, how much the car likes to keep
     least_acceleration: Any  # [m/s²]
     most_acceleration: Any  # [m/s²]
@@ -48,6 +49,7 @@ class Scalars(NamedTuple):
             self.room_share,
             self.way_out_braking,
             self.lane_ahead,
+            self.at_stake,
         )
 
 

@@ -190,6 +190,7 @@ class RiskPolicy:
             is_boxed_in=is_blocked and origin.speed < 0.05,
             way_out_braking=has_ways_out * driving.emergency_braking,
             lane_ahead=has_ways_out * min(near.free_ahead(outlook, vehicle), corridor.lanes_left),
+            at_stake=outlook.crossing.delay if outlook.crossing else 0.0,
             room_share=1.0 / driving.assertiveness,
             least_acceleration=-driving.emergency_braking,
             most_acceleration=driving.acceleration * (BRISK_ACCELERATION if is_brisk else 1.0),
