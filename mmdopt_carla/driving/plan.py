@@ -21,6 +21,7 @@ _PATH_POINTS = np.append(0.0, np.cumsum(np.minimum(0.5 * 1.07 ** np.arange(80), 
 # While the car is this near its plan, the next one starts from the plan. Starting from the
 # measured state would feed every wobble back into the path, and hide the tracking error.
 _ON_PATH, _ON_HEADING, _ON_SPEED = 0.4, 0.2, 0.5  # [m], [rad], [m/s]
+_STEERING_SHOWS = 3.0  # in the yaw rate [m/s]
 
 
 class Origin(NamedTuple):
@@ -155,4 +156,6 @@ def next_origin(
         and abs(math.atan(slope) - math.atan(planned_slope)) < _ON_HEADING
     ):
         origin = origin._replace(offset=offset, slope=planned_slope, bend=bend)
+    elif ego.speed > _STEERING_SHOWS:
+        origin = origin._replace(bend=ego.yaw_rate / ego.speed - reference)
     return origin, tracking_error
