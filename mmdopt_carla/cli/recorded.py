@@ -58,6 +58,8 @@ def command(
                 raise
             print(f"mmdopt: {error}", file=sys.stderr)
             continue
+        if summary.error:
+            print(summary.error.traceback, end="", file=sys.stderr)
         print(_line(summary), flush=True)
         if summary.outcome == "interrupted":
             raise KeyboardInterrupt
