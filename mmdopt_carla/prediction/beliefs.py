@@ -102,7 +102,7 @@ def going_on_evidence(track: Track, distance: float) -> float:
 
 
 def daring(track: Track, usual_speed: float) -> float:
-    """How much faster than usual a driver takes a bend, if it is too fast for it and not slowing."""
+    """How much faster than usual a driver takes a bend, if too fast for it and not slowing."""
     return max((track.speed + _SLOWS_FOR * min(track.acceleration, 0.0)) / usual_speed, 1.0)
 
 

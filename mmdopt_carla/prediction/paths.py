@@ -49,8 +49,9 @@ class Paths:
         The nearest forks are followed first. Beyond those that fit, a path goes straight on.
         """
         lanes = self._graph.lanes
-        pending = [(0.0, (lane,), 1.0)]  # by how far past the lane's end each has got
-        found = []
+        # By how far past the lane's end each has got, and with its share.
+        pending: list[tuple[float, tuple[int, ...], float]] = [(0.0, (lane,), 1.0)]
+        found: list[tuple[tuple[int, ...], float]] = []
         while pending:
             gone, chain, share = heapq.heappop(pending)
             onward = lanes[chain[-1]].successors

@@ -6,7 +6,7 @@ import pytest
 from mmdopt_carla.road.lanes import Rule
 from mmdopt_carla.world import Kind, Lamp, Light
 from tests.control.plants import MKZ
-from tests.driving.drive import STEP, Actor, drive, steady
+from tests.driving.drive import STEP, Actor, drive, eased, steady
 from tests.roads import WIDTH, crossroads, motorway, two_way
 
 LANE, EAST, STOP_LINE = -WIDTH / 2, (60.0, -WIDTH / 2), -11.0
@@ -87,3 +87,11 @@ def test_names_who_holds_it_back_and_shows_its_way_out():
 def test_names_what_of_the_road_holds_it_back(road, goal, reason):
     run = drive(road, goal, start=(0, 0, 0), speed=8, target=12, seconds=2)
     assert reasons(run)[-1] == reason
+
+
+def test_drives_past_its_goal_sooner_than_stop_before_a_driver_who_does_not_brake():
+    """The driver comes up from the next lane's side, so that it has never been a follower."""
+    chaser = Actor(lambda t: (-22 + 13 * t, WIDTH * (1 - eased(t, 0.0, 1.5))))
+    run = drive(motorway(), (70, 0), [chaser], speed=11, target=15, seconds=6.5)
+    assert run.states[-1].x > 72
+    assert run.clearance > 1.0
