@@ -9,7 +9,6 @@ import heapq
 import itertools
 import math
 from collections.abc import Generator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -25,23 +24,17 @@ _CELL, _HEADINGS = 0.3, 96  # poses in one cell count as the same [m], [1]
 _REVERSING, _CHANGE_OF_DIRECTION, _STEERING, _AT_FULL_LOCK = 0.5, 4.0, 0.15, 0.3
 _GREED = 2.0  # weighs the distance left: a good path soon is better than the best one later
 _BATCH, _MOST_BATCHES = 48, 500  # of poses, expanded at once
-
-
-class _Node(NamedTuple):
-    x: float
-    y: float
-    yaw: float
-    cost: float
-    direction: int  # of the arc that led here; 0 at the start
-    lock: int  # its place in `_LOCKS`
-    parent: int
+# A node's columns are x, y, yaw, cost, and these three of the arc that led to it. As objects, the
+# nodes would set off a full garbage collection in mid-cycle.
+_DIRECTION, _LOCK, _PARENT = 4, 5, 6
 
 
 def search(
     start: Pose, space: Space, goal: Goal, may_reverse: bool
 ) -> Generator[None, None, list[Leg] | None]:
     """Yields after each batch, so that it can be spread over cycles. None if it finds no way."""
-    nodes = [_Node(start[0], start[1], start[3], 0.0, 0, 0, -1)]
+    nodes, count = np.zeros((1 + _MOST_BATCHES * _BATCH * 2 * len(_LOCKS), _PARENT + 1)), 1
+    nodes[0, :3] = start[0], start[1], start[3]
     queue, closed = [(0.0, 0, -1)], set()
     best, least = None, math.inf
     for _ in range(_MOST_BATCHES):
@@ -53,7 +46,7 @@ def search(
                 batch.append(index)
         if not batch:
             break
-        table = np.array([nodes[index] for index in batch])
+        table = nodes[batch]
         # A batch runs ahead of the order of cost, so the first to arrive may not be the best.
         costs = np.where(goal.is_reached(*table.T[:3]), table[:, 3], math.inf)
         if costs.min() < least:
@@ -62,11 +55,11 @@ def search(
         x, y, yaw, cost, direction = children[:5]
         estimates = (cost + _GREED * goal.distance(x, y, yaw)).tolist()
         cells = _cells(x - start[0], y - start[1], yaw, direction).tolist()
-        rows = zip(*(column.tolist() for column in children), strict=True)
-        for estimate, cell, row in zip(estimates, cells, rows, strict=True):
+        nodes[count : count + len(cells)] = np.transpose(children)
+        for row, (estimate, cell) in enumerate(zip(estimates, cells, strict=True), count):
             if cell not in closed and estimate < math.inf:
-                heapq.heappush(queue, (estimate, len(nodes), cell))
-                nodes.append(_Node._make(row))
+                heapq.heappush(queue, (estimate, row, cell))
+        count += len(cells)
         yield
     return None if best is None else _legs(nodes, best, space.body.max_curvature)
 
@@ -74,8 +67,8 @@ def search(
 def _children(table: Floats, numbers: Ints, space: Space, may_reverse: bool) -> list[np.ndarray]:
     """The fields of the nodes that one arc leads to."""
     arcs = np.array([*itertools.product((1, -1)[: 1 + may_reverse], range(len(_LOCKS)))])
-    goes_on = table[:, 4, None] == arcs[:, 0]
-    turned = np.abs(table[:, 5, None] - arcs[:, 1])
+    goes_on = table[:, _DIRECTION, None] == arcs[:, 0]
+    turned = np.abs(table[:, _LOCK, None] - arcs[:, 1])
     # The wheels take time to turn, which they have only where the car stands.
     rows, picked = np.nonzero(~goes_on | (turned <= 1))
     (x, y, yaw, cost, before), (direction, lock) = table[rows].T[:5], arcs[picked].T
@@ -95,15 +88,15 @@ def _cells(x: Floats, y: Floats, yaw: Floats, direction: Floats) -> Ints:
     return ((4096 * column + row) * _HEADINGS + heading) * 2 + (direction > 0)
 
 
-def _legs(nodes: list[_Node], last: int, max_curvature: float) -> list[Leg]:
+def _legs(nodes: Floats, last: int, max_curvature: float) -> list[Leg]:
     way = []
     while last > 0:
-        way.append(nodes[last])
-        last = way[-1].parent
+        way.append(last)
+        last = int(nodes[last, _PARENT])
     legs = []
-    for direction, group in itertools.groupby(reversed(way), lambda node: node.direction):
-        steps = list(group)
-        poses = np.array([node[:3] for node in (nodes[steps[0].parent], *steps)])
-        curvature = max_curvature * _LOCKS[[node.lock for node in steps]]
-        legs.append(Leg(poses, curvature, direction < 0))
+    for direction, group in itertools.groupby(reversed(way), lambda row: nodes[row, _DIRECTION]):
+        steps = nodes[list(group)]
+        poses = np.vstack([nodes[int(steps[0, _PARENT])], steps])[:, :3]
+        curvature = max_curvature * _LOCKS[steps[:, _LOCK].astype(int)]
+        legs.append(Leg(poses, curvature, bool(direction < 0)))
     return legs
