@@ -120,3 +120,33 @@ perception:
   delay: 0.0
   # The probability that a road user is missing from one observation.
   dropout: 0.0
+  # The probability that a road user has a new id in one observation.
+  id_changes: 0.0
+  # The mean number of road users in one observation that do not exist.
+  false_detections: 0.0
+  # Nothing further from the ego's centre is shown; null shows all that the server gives. [m]
+  range: null
+  # Whether vehicles, props and buildings hide what is behind them.
+  occlusion: false
+
+# The filter that turns detections into tracks.
+tracking:
+  # null filters only detections that have a fault or an age.
+  enabled: null
+  # Standard deviation of each coordinate of your own detections. [m]
+  position_noise: 0.0
+  # Of each component of their velocity; 50 for a detector that measures none. [m/s]
+  velocity_noise: 0.0
+  # Of their heading. [rad]
+  heading_noise: 0.0
+  # The probability that your detector misses a road user in plain view.
+  dropout: 0.0
+
+# Who may be out of sight.
+hidden:
+  # false takes all that is out of sight to be empty.
+  enabled: true
+  # How often someone steps out from behind what stands beside a street. [1/s]
+  pedestrians: 0.03
+  # How often a vehicle comes along a lane that is out of sight. [1/s]
+  vehicles: 0.05

@@ -5,12 +5,13 @@ from pathlib import Path
 from typing import Literal
 
 from mmdopt_carla.control.config import ControlConfig
-from mmdopt_carla.driving.config import DrivingConfig, PerceptionConfig
+from mmdopt_carla.driving.config import DrivingConfig
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.document import Document
 from mmdopt_carla.inputs.names import shorten
 from mmdopt_carla.inputs.validation import validate
 from mmdopt_carla.inputs.yaml import find_yaml, parse_yaml, read_yaml
+from mmdopt_carla.perception.config import HiddenConfig, PerceptionConfig, TrackingConfig
 from mmdopt_carla.planning.config import PlannerConfig
 from mmdopt_carla.prediction.config import PredictionConfig
 from mmdopt_carla.resources import shipped_folder
@@ -32,6 +33,10 @@ class Config(Settings):
     """The tracker that follows the plan."""
     perception: PerceptionConfig = PerceptionConfig()
     """What the agent sees of other road users."""
+    tracking: TrackingConfig = TrackingConfig()
+    """The filter that turns detections into tracks."""
+    hidden: HiddenConfig = HiddenConfig()
+    """Who may be out of sight."""
 
 
 def load_config(path_or_name: Path | str | None = None, overrides: Iterable[str] = ()) -> Config:

@@ -21,7 +21,6 @@ from mmdopt_carla.driving.decision import Decision, Policy
 from mmdopt_carla.driving.follow_lane import FollowLanePolicy
 from mmdopt_carla.driving.limits import limited_by
 from mmdopt_carla.driving.outlook import look_ahead
-from mmdopt_carla.driving.perception import Perception
 from mmdopt_carla.driving.plan import PLAN_TIMES, Origin, Plan, keeping_offset, next_origin
 from mmdopt_carla.driving.risk_policy import RiskPolicy
 from mmdopt_carla.driving.rules import Rules
@@ -33,6 +32,11 @@ from mmdopt_carla.inputs.parts import describe, traceback_of
 from mmdopt_carla.manoeuvring.execution import Move
 from mmdopt_carla.manoeuvring.situation import Situation
 from mmdopt_carla.manoeuvring.supervisor import Supervisor
+from mmdopt_carla.perception.ego_error import EgoError
+from mmdopt_carla.perception.estimator import Estimate, Estimator, is_tracking
+from mmdopt_carla.perception.occlusion import Occlusion
+from mmdopt_carla.perception.sampler import UncertainSampler
+from mmdopt_carla.perception.sight import Sight
 from mmdopt_carla.planning import runtime
 from mmdopt_carla.prediction.choice import make_sampler
 from mmdopt_carla.prediction.constant_velocity import ConstantVelocityPredictor
@@ -75,7 +79,8 @@ class Driver:
         self._graph, self._vehicle, self._config = graph, vehicle, config
         self._policy = _make_policy(graph, vehicle, config, predictor, seed)
         self._supervisor = _make_supervisor(graph, vehicle, config, predictor, seed)
-        self._perception = Perception(config.perception, seed)
+        self._ego_error = EgoError()
+        self._estimator = Estimator(graph, config.perception, config.tracking)
         self._stops = Stops(vehicle.rear_axle_offset + vehicle.half_length, 2 * vehicle.half_length)
         self._turn_signals, self._crossings = TurnSignals(), Crossings()
         self._navigator: Navigator | None = None
@@ -83,6 +88,7 @@ class Driver:
         self._move: Move | None = None  # of a manoeuvre, which then replaces the decision's plan
         self._report: CycleReport | None = None
         self._seen: RoadUsers | None = None
+        self._views: tuple[Sight, ...] = ()
         self._fault: str | None = None
         self._limited_by: Callable[[Limit | None], Limit | None] = lambda hindrance: hindrance
         self._first_traceback: str | None = None
@@ -160,13 +166,16 @@ class Driver:
                 ways_out=assessment.ways_out,
                 seen=self._seen,
             )
+        if self._report is not None and self._report.in_view is None and self._views:
+            self._report = replace(self._report, in_view=self._views[0].outline())
         return self._report
 
     def _decide(
         self, observation: Observation, origin: Origin, previous: Plan | None, to_goal: float
     ) -> tuple[Decision, Move | None]:
         began, driving = time.perf_counter(), self._config.driving
-        seen = self._perception.see(observation)
+        seen = self._estimator.update(observation)
+        self._views = seen.views if isinstance(seen, Estimate) else ()
         others = self._seen = seen.others
         heeded = np.isfinite(others.xy + others.velocity + others.half_size).all(1)
         heeded &= np.isfinite(others.z + others.yaw)
@@ -178,6 +187,10 @@ class Driver:
         takes_gaps = driving.policy == "mmdopt"
         crossing = self._crossings.update(origin, seen.others) if takes_gaps else None
         outlook = look_ahead(origin, self.target_speed, signed, stop.distance, driving, crossing)
+        errors = seen.ego.speed - origin.speed, self._tracking_error
+        outlook = replace(
+            outlook, margins=self._ego_error.margins(seen.time, origin.speed, *errors)
+        )
         decision = self._policy.decide(seen, outlook, previous)
         self._limited_by = partial(
             limited_by, decision.plan, outlook, stop, self.target_speed, driving.braking
@@ -234,10 +247,17 @@ def _make_policy(
     if config.driving.policy == "follow_lane":
         return FollowLanePolicy(vehicle, config.driving)
     runtime.prepare()
-    noise = math.hypot(config.prediction.position_noise, config.perception.position_noise)
+    is_filtered = is_tracking(config.perception, config.tracking)
+    unfiltered = 0.0 if is_filtered else config.perception.position_noise
+    noise = math.hypot(config.prediction.position_noise, unfiltered)
     prediction = config.prediction.model_copy(update={"position_noise": noise})
     sampler = make_sampler(graph, prediction, config.driving.road_user_slots, seed, predictor)
-    return RiskPolicy(sampler, vehicle, config.planner, config.driving, seed)
+    occlusion = None
+    if is_filtered or config.perception.limits_sight:
+        sampler = UncertainSampler(sampler, prediction.samples, seed)
+        if config.perception.limits_sight and config.hidden.enabled:
+            occlusion = Occlusion(graph, sampler, config.hidden, prediction.samples)
+    return RiskPolicy(sampler, vehicle, config.planner, config.driving, seed, occlusion)
 
 
 def _make_supervisor(

@@ -9,6 +9,7 @@ from typing import Literal
 from mmdopt_carla.world import Floats, Ints, RoadUsers
 
 ManoeuvreStage = Literal["searching", "reversing", "forwards", "giving_way", "no_way"]
+HIDDEN_PEDESTRIAN, HIDDEN_VEHICLE = -(2**31), 1 - 2**31  # ids for whoever may be out of sight
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,3 +64,4 @@ class CycleReport:
     seen: RoadUsers | None = None  # what the driver took the road users to be, where it says
     first_traceback: str | None = None  # of the drive's first error, once there has been one
     manoeuvre: ManoeuvreStage | None = None  # None unless the car manoeuvres at walking pace
+    in_view: Floats | None = None  # (point, 2) the outline of what it could see, if not all [m]

@@ -17,6 +17,7 @@ from mmdopt_carla.control.estimation import clip
 from mmdopt_carla.control.vehicle import VehicleParameters
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs import arrays
+from mmdopt_carla.perception.sensor import Sensor
 from mmdopt_carla.report import CycleReport
 from mmdopt_carla.road.geometry import Pose
 from mmdopt_carla.road.matching import MAX_OFFSET
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from mmdopt_carla.prediction.outside import Predict
 
 _FIRST_STEP = 0.1  # assumed until two observations tell the simulator's own [s]
+_OLDEST = 10.0  # of detections [s]
 _TOP_SPEED = 70.0  # [m/s]
 
 
@@ -130,7 +132,7 @@ class Driver:
         except InputError as error:
             raise _no_route(ego, self._destination) from error
         self._last, self._driver.target_speed = observation, self._target_speed
-        command, motion = self._driver.step(observation), self._driver.motion
+        command, motion = self._driver.step(self._sensor.see(observation)), self._driver.motion
         acceleration = kinematic.acceleration(time, ego, motion, self._step)
         return replace(
             command,
@@ -142,6 +144,7 @@ class Driver:
         self._driver = driver.Driver(
             self._graph, self._vehicle, self._config, self._predictor, self._seed
         )
+        self._sensor = Sensor(self._config.perception, self._seed)
         self._mission = Mission(self._graph)
         self._mission.go_through(None, self._destination, stops=bool(len(self._destination)))
         self._last = None
@@ -175,7 +178,11 @@ def _checked(observation: Observation) -> Observation:
     numbers = arrays.reals("the time and the ego", [observation.time, *state.values()])
     time, *values = numbers.tolist()
     ego = replace(observation.ego, **dict(zip(state, values, strict=True)))
-    return replace(observation, time=time, ego=ego, others=RoadUsers.checked(observation.others))
+    age = arrays.number_within("the observation's age [s]", observation.age, 0.0, _OLDEST)
+    others, buildings = RoadUsers.checked(observation.others), observation.buildings
+    if buildings is not None:
+        buildings = RoadUsers.checked(buildings, "buildings").finite()
+    return replace(observation, time=time, ego=ego, others=others, age=age, buildings=buildings)
 
 
 def _no_route(ego: EgoState | None, points: ArrayLike) -> InputError:

@@ -67,6 +67,12 @@ class RoadUsers:
         """The road users at some indices, or under a mask."""
         return RoadUsers(*(getattr(self, column.name)[rows] for column in fields(self)))
 
+    def finite(self) -> RoadUsers:
+        """Those whose numbers are all finite."""
+        sound = np.isfinite(self.xy + self.velocity + self.half_size).all(1)
+        sound &= np.isfinite(self.z + self.yaw)
+        return self if sound.all() else self.take(sound)
+
     @classmethod
     def nobody(cls) -> RoadUsers:
         """An empty road."""
@@ -108,10 +114,10 @@ class RoadUsers:
         return cls(ids, kinds, xy.reshape(pair).copy(), z, yaw, velocity, half_size)
 
     @classmethod
-    def checked(cls, users: object) -> RoadUsers:
+    def checked(cls, users: object, name: str = "others") -> RoadUsers:
         """A copy of what a user has passed, as arrays whose shapes agree."""
         if not isinstance(users, RoadUsers):
-            raise InputError(f"others must be RoadUsers, not {type(users).__name__}")
+            raise InputError(f"{name} must be RoadUsers, not {type(users).__name__}")
         return cls.of(**vars(users))
 
 
@@ -139,6 +145,8 @@ class Observation:
     others: RoadUsers
     lights: Mapping[str, Light] = field(default_factory=dict)  # by StopLine.signal
     lamps: Mapping[int, Lamp] = field(default_factory=dict)  # by id, of those who show any
+    age: float = 0.0  # how long before `time` the others were detected [s]
+    buildings: RoadUsers | None = None  # they only block the view
 
 
 @dataclass(frozen=True)

@@ -101,6 +101,18 @@ def crossroads(network: Network) -> None:
     cross(network, arms(network, JUNCTION_RADIUS), [None, YIELD, None, YIELD])
 
 
+def crossroads_built_up(network: Network) -> None:
+    """The same, with houses up to the pavement at every corner."""
+    ends = arms(network, JUNCTION_RADIUS)
+    cross(network, ends, [None, YIELD, None, YIELD])
+    size, setback = 40.0, LANE_WIDTH + 3.5
+    middle = setback + size / 2
+    for end in ends:
+        place = ARM_LENGTH + JUNCTION_RADIUS - middle, -middle
+        house = xodr.Object(*place, xodr.ObjectType.building, length=size, width=size, height=9.0)
+        end.road.add_object(house)
+
+
 def crossroads_lights(network: Network) -> None:
     """Lights 1 to 4 stand on the roads of the same numbers."""
     cross(network, arms(network, JUNCTION_RADIUS), [LIGHT] * 4)
@@ -151,6 +163,7 @@ MAPS = (
     country_road,
     street,
     crossroads,
+    crossroads_built_up,
     crossroads_lights,
     crossroads_stop,
     roundabout,

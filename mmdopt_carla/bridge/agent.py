@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import carla
 import numpy as np
 
+from mmdopt_carla.bridge.buildings import Buildings
 from mmdopt_carla.bridge.frames import KMH, from_transform, to_location, to_vector
 from mmdopt_carla.bridge.lanes import read_lanes
 from mmdopt_carla.bridge.observer import EgoMissing, Observer
@@ -20,6 +21,7 @@ from mmdopt_carla.bridge.vehicle import read_parameters, show_turn_signal, to_co
 from mmdopt_carla.config import Config, load_config
 from mmdopt_carla.driver import Driver
 from mmdopt_carla.errors import InputError
+from mmdopt_carla.perception.sensor import Sensor
 from mmdopt_carla.report import CycleReport
 from mmdopt_carla.road.geometry import Pose
 from mmdopt_carla.road.mission import Mission
@@ -66,6 +68,9 @@ class MMDOptAgent:
         self._graph = read_lanes(self._map, self._world)
         self._graph.prepare()
         self._observer = Observer(vehicle)
+        self._sensor, self._buildings = Sensor(config.perception, seed), None
+        if config.perception.occlusion:
+            self._buildings = Buildings(self._world, self._graph.lanes)
         self._mission = Mission(self._graph)
         self._max_brake = _number("max_brake", options.get("max_brake", 0.5), 0.0)
         self._spacing = _number("sampling_resolution", options.get("sampling_resolution", 2.0), 0.1)
@@ -91,14 +96,16 @@ class MMDOptAgent:
         return self._mission.route
 
     def run_step(
-        self, debug: bool = False, *, others: RoadUsers | None = None
+        self, debug: bool = False, *, others: RoadUsers | None = None, age: float = 0.0
     ) -> carla.VehicleControl:
         """The control for the latest tick. Brakes while the car is not in the world's snapshot.
 
         `others` are the caller's own detections, in `Observation`'s frame, in place of the truth.
+        They were made `age` seconds ago.
         """
         began = time.perf_counter()
         detected = None if others is None else RoadUsers.checked(others)
+        age = _number("age", age, 0.0)
         try:
             observation = self._observer.observe()
         except EgoMissing:
@@ -110,8 +117,10 @@ class MMDOptAgent:
             self.driver.follow(route)
         seen = observation
         if detected is not None:  # the lamps go by the simulator's ids, which need not be theirs
-            seen = replace(observation, others=detected, lamps={})
-        command = self.driver.step(seen)
+            seen = replace(observation, others=detected, lamps={}, age=age)
+        if self._buildings:
+            seen = replace(seen, buildings=self._buildings.near(ego))
+        command = self.driver.step(self._sensor.see(seen))
         if command.turn_signal != self._command.turn_signal:
             show_turn_signal(self._vehicle, command.turn_signal)
         self._command = command

@@ -16,7 +16,7 @@ def command(
     from mmdopt_carla.episode import scenario
     from mmdopt_carla.inputs.names import choose
 
-    names = scenario.scenario_names() + scenario.hard_scenario_names()
+    names = scenario.all_scenario_names()
     if name is not None:
         # As bytes, so that a redirected copy is UTF-8 whatever the terminal's code page.
         file = shipped_folder("scenarios") / f"{choose(name, names, 'scenario')}.yaml"

@@ -61,18 +61,3 @@ class DrivingConfig(Settings):
     """A term of your own in each plan's cost, as `module:function`."""
     weights: WeightsConfig = WeightsConfig()
     """Factors on the terms of a plan's cost. Each new set of them compiles the planner anew."""
-
-
-class PerceptionConfig(Settings):
-    """Faults added to what the agent sees of other road users."""
-
-    position_noise: float = Field(0.0, ge=0.0, le=5.0)
-    """Standard deviation of each coordinate. [m]"""
-    velocity_noise: float = Field(0.0, ge=0.0, le=5.0)
-    """Standard deviation of each component. [m/s]"""
-    heading_noise: float = Field(0.0, ge=0.0, le=1.0)
-    """Standard deviation of the heading. [rad]"""
-    delay: float = Field(0.0, ge=0.0, le=5.0)
-    """The age of what the agent sees. [s]"""
-    dropout: float = Field(0.0, ge=0.0, lt=1.0)
-    """The probability that a road user is missing from one observation."""

@@ -37,6 +37,7 @@ class Outlook:
     free_speed: float  # what the car would drive here with nothing ahead [m/s]
     reach: float  # the furthest that a plan can get [m]
     crossing: Crossing | None = None
+    margins: tuple[float, float] = (0.0, 0.0)  # on the half sizes of a car that tracks badly [m]
 
     @property
     def lane_width(self) -> float:

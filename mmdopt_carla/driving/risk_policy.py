@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from mmdopt_carla.control.vehicle import VehicleParameters
-from mmdopt_carla.driving import behaviour, lateral, obstructions, solver
+from mmdopt_carla.driving import behaviour, lateral, obstructions, solver, unseen
 from mmdopt_carla.driving.assessment import Group, assess
 from mmdopt_carla.driving.best_lately import BestLately
 from mmdopt_carla.driving.config import DrivingConfig
@@ -26,6 +26,7 @@ from mmdopt_carla.driving.plan import Plan
 from mmdopt_carla.driving.problem import Blockers, Oncoming, Road, Scalars
 from mmdopt_carla.driving.track_check import TrackCheck
 from mmdopt_carla.driving.yielding import YieldBeliefs
+from mmdopt_carla.perception.occlusion import Occlusion
 from mmdopt_carla.planning.config import PlannerConfig
 from mmdopt_carla.planning.own_risk import check_risk
 from mmdopt_carla.prediction.samples import TIMES, Sampler
@@ -52,8 +53,9 @@ class RiskPolicy:
         planner: PlannerConfig,
         driving: DrivingConfig,
         seed: int,
+        occlusion: Occlusion | None = None,
     ) -> None:
-        self._sampler, self._vehicle = sampler, vehicle
+        self._sampler, self._vehicle, self._occlusion = sampler, vehicle, occlusion
         self._planner, self._driving, self._slots = planner, driving, driving.road_user_slots
         check_risk(planner.risk)
         self._costs = Costs.of(driving)
@@ -90,11 +92,16 @@ class RiskPolicy:
         if rescue is not None and not rescue.has_room:
             outlook = outlook.slowed_to(_LETTING_BY, self._driving.braking)
         problem = self._problem(outlook, near, obstructed, rescue, previous)
-        rows = near.by_threat(outlook, followers, self._expected(observation, previous))
+        expected, ids = self._expected(observation, previous), others.ids
+        rows = near.by_threat(outlook, followers, expected)
         traits = np.vstack(
             [near.bodies(outlook), np.interp(obstructed.stays_slow, *_TO_STEER_OUT), *yielding]
         )
-        answer, groups, fits = self._solve(problem, rows, others.ids, traits)
+        if self._occlusion:
+            path = unseen.ego_path(origin, expected, self._vehicle, obstructed.queue is not None)
+            strangers = self._occlusion.update(observation, path)
+            rows, ids, traits = unseen.including(strangers, rows, ids, traits)
+        answer, groups, fits = self._solve(problem, rows, ids, traits)
         plan = _plan(outlook, answer)
         self._best_lately.consider(plan, answer.score)
         is_blocked = obstructed.queue is not None and obstructed.queue.stays_slow > LIKELY
@@ -197,8 +204,8 @@ class RiskPolicy:
             cornering=driving.cornering + _CORNERING_SLACK,
             harsh_cornering=driving.cornering * (BRISK_CORNERING if is_brisk else 1.0)
             + _CORNERING_SLACK,
-            half_length=vehicle.half_length,
-            half_width=vehicle.half_width,
+            half_length=vehicle.half_length + outlook.margins[0],
+            half_width=vehicle.half_width + outlook.margins[1],
             rear_axle_offset=vehicle.rear_axle_offset,
             wheelbase=vehicle.wheelbase,
             max_curvature=vehicle.max_curvature,

@@ -28,6 +28,7 @@ from mmdopt_carla.settings import Settings
 _log = logging.getLogger(__name__)
 ROUTE_SPEED = 50 / 3.6  # the ego's target on a Leaderboard route [m/s]
 HARD = "hard"  # the folder of the scenarios that the study of this name drives
+_STUDY_FOLDERS = HARD, "flows", "occluded"
 
 
 class Ego(Settings):
@@ -222,17 +223,23 @@ def scenario_names() -> list[str]:
     return list(_shipped("*.yaml"))
 
 
-def hard_scenario_names() -> list[str]:
-    """Those of the `hard` study, as `hard/NAME`. They are no part of the library."""
-    return [f"{HARD}/{name}" for name in _shipped(f"{HARD}/*.yaml")]
+def hard_scenario_names(folder: str = HARD) -> list[str]:
+    """Those in a study's folder, such as `hard/NAME`. They are no part of the library."""
+    return [f"{folder}/{name}" for name in _shipped(f"{folder}/*.yaml")]
+
+
+def all_scenario_names() -> list[str]:
+    """The library, then the scenarios of each study."""
+    return scenario_names() + [name for it in _STUDY_FOLDERS for name in hard_scenario_names(it)]
 
 
 def hard_scenario_file(name_or_path: str | Path) -> Path:
     """The shipped file that `hard/NAME` stands for. Any other path, or a user's own file, stays."""
     path = Path(name_or_path)
-    if fold(str(path.parent)) != HARD or path.suffix or path.is_file():
+    folder = fold(str(path.parent))
+    if folder not in _STUDY_FOLDERS or path.suffix or path.is_file():
         return path
-    name = choose(path.as_posix(), hard_scenario_names(), "scenario")
+    name = choose(path.as_posix(), hard_scenario_names(folder), "scenario")
     return shipped_folder("scenarios") / f"{name}.yaml"
 
 

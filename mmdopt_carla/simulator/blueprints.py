@@ -16,6 +16,7 @@ class Label(IntEnum):
 
     NONE = 0
     ROAD = 1
+    BUILDING = 3
     TRAFFIC_LIGHT = 7
     TRAFFIC_SIGN = 8
     PEDESTRIAN = 12

@@ -1,4 +1,4 @@
-"""Parked vehicles that belong to a map: OpenDRIVE objects. They are solid, but not actors."""
+"""A map's parked vehicles and buildings: OpenDRIVE objects. They are solid, but not actors."""
 
 from collections.abc import Iterator
 from math import pi, radians
@@ -11,6 +11,7 @@ from mmdopt_carla.simulator.blueprints import Blueprint, Label
 from mmdopt_carla.simulator.geometry import Box, Pose, waypoint_pose
 
 _LABELS = {
+    "building": Label.BUILDING,
     "car": Label.CAR,
     "van": Label.TRUCK,
     "trailer": Label.TRUCK,

@@ -78,6 +78,8 @@ def draw_legend(pen: Pen, frame: Frame, y: float, route: bool) -> pygame.Rect:
     lines = len(entries)
     if route and frame.perceived is not None:
         entries.append(("as perceived", theme.WARNING, 14, 2))
+    if route and report is not None and report.in_view is not None:
+        entries.append(("hidden", theme.mix(theme.PANEL, theme.HIDDEN, 0.5), 14, 12))
     if report is not None:
         names = sorted({name for user in report.predictions for name in user.intents})
         entries += [(pen.shorten(name, 90, 13), theme.intent_colour(name), 14, 4) for name in names]

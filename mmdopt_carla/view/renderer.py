@@ -18,7 +18,7 @@ from mmdopt_carla.view.focus import most_relevant
 from mmdopt_carla.view.geometry import rotation
 from mmdopt_carla.view.pen import Pen
 from mmdopt_carla.view.tags import Tags
-from mmdopt_carla.view.top_down import TopDown, paint_collisions
+from mmdopt_carla.view.top_down import TopDown, paint_collisions, shade_hidden
 from mmdopt_carla.view.viewpoint import Follower, Viewpoint
 
 SIZE = (1280, 720)  # at which a layout unit is one pixel
@@ -170,6 +170,8 @@ class Renderer:
         self._shown = view, frame
         self._top_down.paint_ground(canvas, view, frame)
         if frame.report is not None:
+            if frame.report.in_view is not None:
+                shade_hidden(canvas, self._layer, view, frame.report.in_view)
             area = self._top_down.paint_futures(self._layer, view, frame.report, self._marked)
             canvas.blit(self._layer, area, area)
         self._top_down.paint_road_users(canvas, view, frame, self._marked, self.colour)

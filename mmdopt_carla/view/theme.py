@@ -23,6 +23,7 @@ EGO: Colour = (52, 224, 196)
 WARNING: Colour = (255, 190, 70)
 DANGER: Colour = (255, 88, 98)
 ROUTE: Colour = (48, 128, 126)
+HIDDEN: Colour = (128, 104, 190)
 
 CAR_BODIES: tuple[Colour, ...] = ((222, 228, 237), (184, 195, 212), (205, 200, 192))
 GLASS: Colour = (24, 33, 48)
@@ -62,6 +63,9 @@ _INTENTS = {
     "drift": (255, 132, 120),
     "stand": (206, 200, 186),
     "parked": _SLATE,
+    "steps out": (255, 226, 200),
+    "comes out": (190, 255, 232),
+    "nobody": (110, 118, 134),
 }
 INTENT_COLOURS = tuple(_INTENTS.values())
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pygame
+import shapely
 
 from mmdopt_carla.episode.frame import Backdrop, Event, Frame
 from mmdopt_carla.report import CycleReport
@@ -20,6 +21,7 @@ _SMALLEST = {Kind.PEDESTRIAN: (1.1, 1.1), Kind.CYCLIST: (1.8, 0.8)}  # or they a
 _SMALLEST_OTHER, _LARGEST = (0.4, 0.4), 40.0  # [m]
 _STEEPEST_ROAD = 0.12  # a road user higher or lower than this slope explains is on another road
 _REACH = 2.0  # of what is drawn along a path, to either side [m]
+_SHADE = 56  # of 255
 _BRAKE_LAMPS_ON = 0.05  # of the pedal's travel
 
 
@@ -75,6 +77,23 @@ class TopDown:
         braking = frame.command.brake > _BRAKE_LAMPS_ON
         look = sprites.Look(Kind.VEHICLE, length, width, colour, braking)
         _place(canvas, view, look, np.array([ego.x, ego.y]), ego.yaw)
+
+
+def shade_hidden(
+    canvas: pygame.Surface, layer: pygame.Surface, view: Viewpoint, in_view: Floats
+) -> None:
+    """Tints all that lies outside a polygon. `layer` is transparent, and is painted over."""
+    layer.fill((*theme.HIDDEN, _SHADE))
+    corners = view.to_pixels(in_view)
+    if len(corners) > 2 and np.isfinite(corners).all():
+        # pygame fills a polygon row by row, on the surface or not.
+        on_canvas = shapely.clip_by_rect(
+            shapely.Polygon(corners).buffer(0), -2, -2, *np.add(view.size, 2)
+        )
+        for part in shapely.get_parts(on_canvas):
+            if part.geom_type == "Polygon" and not part.is_empty:
+                pygame.draw.polygon(layer, (0, 0, 0, 0), list(part.exterior.coords))
+    canvas.blit(layer, (0, 0))
 
 
 def paint_collisions(canvas: pygame.Surface, view: Viewpoint, events: Sequence[Event]) -> None:

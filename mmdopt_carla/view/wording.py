@@ -6,11 +6,12 @@ import math
 from collections.abc import Mapping
 
 from mmdopt_carla.episode.frame import Frame
-from mmdopt_carla.report import WayOut
+from mmdopt_carla.report import HIDDEN_PEDESTRIAN, HIDDEN_VEHICLE, WayOut
 from mmdopt_carla.world import Kind
 
 KMH = 3.6  # in a metre a second
 _KINDS = {Kind.STATIC: "obstacle"}
+_HIDDEN = {HIDDEN_PEDESTRIAN: "hidden pedestrian", HIDDEN_VEHICLE: "hidden vehicle"}
 _LIMITS = {
     "light": "a light",
     "stop_sign": "a stop sign",
@@ -49,7 +50,7 @@ def kind_and_id(user: int, frame: Frame) -> str:
 
 def name_of(user: int, frame: Frame, names: Mapping[int, str]) -> str:
     """Its name in the scenario, if it has one."""
-    return names.get(user) or kind_and_id(user, frame)
+    return names.get(user) or _HIDDEN.get(user) or kind_and_id(user, frame)
 
 
 def way_out_in_words(way: WayOut, frame: Frame, names: Mapping[int, str]) -> str:

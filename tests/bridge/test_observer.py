@@ -7,12 +7,13 @@ import pytest
 carla = pytest.importorskip("carla")
 
 from mmdopt_carla.bridge.bodies import read_body, road_users  # noqa: E402
+from mmdopt_carla.bridge.buildings import Buildings  # noqa: E402
 from mmdopt_carla.bridge.frames import from_location, to_transform, to_vector  # noqa: E402
 from mmdopt_carla.bridge.lanes import read_lanes  # noqa: E402
 from mmdopt_carla.bridge.observer import EgoMissing, Observer  # noqa: E402
 from mmdopt_carla.bridge.scenery import Scenery  # noqa: E402
 from mmdopt_carla.road.lanes import Rule  # noqa: E402
-from mmdopt_carla.world import Kind, Lamp, Light, RoadUsers  # noqa: E402
+from mmdopt_carla.world import EgoState, Kind, Lamp, Light, RoadUsers  # noqa: E402
 from tests.bridge.test_lanes import client_map, xml_road  # noqa: E402
 from tests.stage import STEP, map_text, spawn, synchronous_world  # noqa: E402
 
@@ -88,6 +89,17 @@ def test_a_car_moved_without_physics_has_the_velocity_of_its_steps(world):
         world.tick()
         speeds.append(observer.observe().others.velocity[0, 0])
     assert speeds == pytest.approx([0, 6, 0], abs=0.01)  # a teleport is no speed
+
+
+def test_buildings_are_read_apart_from_low_ones_and_those_over_a_lane(carla_server, request):
+    if request.config.getoption("--carla"):
+        pytest.skip("CARLA builds no houses from OpenDRIVE's objects")
+    house = '<object id="{0}" type="building" s="{0}" t="{1}" length="8" width="6" height="{2}"/>'
+    houses = "".join(house.format(*it) for it in ((50, -12, 9), (70, -12, 1), (90, 0, 9)))
+    road = client_map(xml_road(1, 0, 400, extra=f"<objects>{houses}</objects>"))
+    with synchronous_world(carla_server, road.to_opendrive()) as world:
+        near = Buildings(world, read_lanes(road).lanes).near(EgoState(20, -1.75, 0, 0, 0))
+    np.testing.assert_allclose(np.hstack([near.xy, near.half_size]), [(50, -12, 4, 3)], atol=0.01)
 
 
 def test_scenery_is_seen_and_spawned_cars_are_not_doubled(carla_server, request):

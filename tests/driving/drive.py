@@ -7,6 +7,7 @@ from shapely import affinity, box
 
 from mmdopt_carla.config import load_config
 from mmdopt_carla.driver import Driver
+from mmdopt_carla.perception.sensor import Sensor
 from mmdopt_carla.road.routing import plan_route
 from mmdopt_carla.world import Kind, Observation, RoadUsers
 from tests.control.plants import MKZ, KinematicCar
@@ -78,7 +79,11 @@ def drive(
 ):  # fmt: skip
     car = plant(vehicle, speed=speed)
     car.x, car.y, car.yaw = start
-    driver = Driver(graph, vehicle, load_config(None, settings), predictor, seed)
+    config = load_config(None, settings)
+    driver, sensor = (
+        Driver(graph, vehicle, config, predictor, seed),
+        Sensor(config.perception, seed),
+    )
     driver.target_speed, driver.rules = target, rules or driver.rules
     driver.follow(
         plan_route(graph, (*start[:2], 0.0, start[2]), [(*point, 0.0) for point in (*via, goal)])
@@ -87,7 +92,7 @@ def drive(
     for time in np.arange(0.0, seconds, STEP):
         ego, others = car.state, road_users(actors, time)
         result.commands.append(
-            driver.step(Observation(time, ego, others, lights(time), lamps or {}))
+            driver.step(sensor.see(Observation(time, ego, others, lights(time), lamps or {})))
         )
         car.advance(result.commands[-1], STEP)
         after_step(ego)

@@ -108,7 +108,7 @@ def test_an_actor_that_never_comes_near_the_route_gets_a_warning(caplog, actor, 
 
 def test_every_built_in_scenario_checks_without_a_warning(caplog):
     with caplog.at_level(logging.WARNING):
-        for name in scenarios.scenario_names() + scenarios.hard_scenario_names():
+        for name in scenarios.all_scenario_names():
             check_places(scenarios.load_scenario(name), 0)
     assert caplog.messages == []
 

@@ -114,7 +114,8 @@ def test_the_command_lists_a_line_each_with_the_name_first():
     app = typer.Typer()
     app.command()(command)
     lines = CliRunner().invoke(app).stdout.splitlines()
-    assert [line.split()[0] for line in lines] == scenario_names() + hard_scenario_names()
+    studied = [name for it in ("hard", "flows", "occluded") for name in hard_scenario_names(it)]
+    assert [line.split()[0] for line in lines] == scenario_names() + studied
     assert len(scenario_names()) >= 20
 
 

@@ -98,6 +98,17 @@ def test_what_the_driver_perceived_is_outlined_where_it_is_not_the_truth(written
     assert 100 + rows.max() == pytest.approx(EGO_Y + 11 * SCALE, abs=2)
 
 
+def test_what_is_hidden_is_shaded_live_and_in_replay(tmp_path, written):
+    clear = frame(0)
+    left_half = np.array([(-900.0, 0.0), (900.0, 0.0), (900.0, 900.0), (-900.0, 900.0)])
+    live = replace(clear, report=replace(clear.report, in_view=left_half))
+    for shown in (live, RunLog(write_run(tmp_path, [live]))[0]):
+        differs = np.abs(picture(shown).astype(int) - picture(clear)).max(axis=2) > 8
+        assert not differs[100 : int(EGO_Y) - 60, :200].any()
+        assert differs[int(EGO_Y) + 20 : 480, :200].all()
+    assert "hidden" in written
+
+
 def test_a_risk_that_was_not_computed_is_not_shown_as_zero(tmp_path, written):
     report = replace(frame(0).report, collision_probability=None, collision_bound=None)
     live = replace(frame(0), report=report)

@@ -25,6 +25,7 @@ from mmdopt_carla.episode.record import Cycle, Record
 from mmdopt_carla.episode.referee import Referee
 from mmdopt_carla.episode.summary import Summary
 from mmdopt_carla.errors import InputError
+from mmdopt_carla.perception.sensor import Sensor
 from mmdopt_carla.report import CycleReport
 from mmdopt_carla.world import Observation
 
@@ -60,7 +61,8 @@ def drive_recording(
     pacer = Pacer(way, recording.replay.dt, np.mean(way.goal.speed or cruise).item())
     with interrupts.stoppable() as check_for_stop:
         writer = RunWriter(out, backdrop, scene, config.model_dump(mode="json"))
-        cycles = _cycles(recording, car, driver, pacer, check_for_stop, clock)
+        sensor = Sensor(config.perception, seed)
+        cycles = _cycles(recording, car, sensor, driver, pacer, check_for_stop, clock)
         summary = play(cycles, backdrop, record, writer, watchers)
         (out / SOLUTION).write_text(solution_xml(recording, car.history), encoding="utf-8")
     return summary
@@ -81,6 +83,7 @@ def _approach(recording: Recording, cruise: float) -> Approach:
 def _cycles(
     recording: Recording,
     car: Car,
+    sensor: Sensor,
     driver: Driver,
     pacer: Pacer,
     check_for_stop: Callable[[], None],
@@ -92,7 +95,7 @@ def _cycles(
         now = Observation(step * replay.dt, car.state, replay.others(step), replay.lights(step))
         began = clock()
         driver.target_speed = pacer.target_speed(now.time, now.ego)
-        command = driver.step(now)
+        command = driver.step(sensor.see(now))
         milliseconds = (clock() - began) * 1e3
         yield Cycle(now, command, driver.report, milliseconds)
         car.advance(command, replay.dt)

@@ -66,6 +66,7 @@ class RunLog:
             predictions = self._read_predictions(file, content["predictions_at"])
             ways_out = scene.unpack_ways_out(content.get("ways_out", []))
             seen = scene.unpack_users(content["seen"]) if "seen" in content else None
+            in_view = scene.unpack_outline(content["in_view"]) if "in_view" in content else None
         with self._open(layout.STEPS) as file:
             file.seek(self._step_offsets[index])
             step = json.loads(file.readline(_MAX_TEXT_BYTES))
@@ -74,7 +75,7 @@ class RunLog:
                 time=time,
                 observation=Observation(time, lines.read_ego(step), others, lights),
                 command=lines.read_command(step),
-                report=plan and _report(step, plan, predictions, ways_out, seen),
+                report=plan and _report(step, plan, predictions, ways_out, seen, in_view),
                 cycle_ms=lines.number(step["cycle_ms"]),
                 route_completion=lines.number(step["route_completion"]),
                 collisions=int(step["collisions"]),
@@ -238,6 +239,7 @@ def _report(
     predictions: tuple[PredictedUser, ...],
     ways_out: tuple[WayOut, ...],
     seen: RoadUsers | None,
+    in_view: Floats | None,
 ) -> CycleReport:
     return CycleReport(
         *plan,
@@ -250,5 +252,6 @@ def _report(
         limited_by=lines.read_limit(step),
         ways_out=ways_out,
         seen=seen,
+        in_view=in_view,
         manoeuvre=lines.read_manoeuvre(step),
     )

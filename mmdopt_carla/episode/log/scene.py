@@ -61,6 +61,16 @@ def unpack_users(content: dict[str, Any]) -> RoadUsers:
     )
 
 
+def pack_outline(xy: Floats) -> list[Any]:
+    """A polygon, as the steps between its corners."""
+    return pack_ints(np.diff(quantise(xy, _CLOUD_UNIT), axis=0, prepend=0))
+
+
+def unpack_outline(content: list[Any]) -> Floats:
+    """The inverse of `pack_outline`."""
+    return np.cumsum(unpack_ints(content).reshape(-1, 2), axis=0) * _CLOUD_UNIT
+
+
 def pack_plan(report: CycleReport) -> list[Any]:
     """The plan's times, positions and speeds."""
     columns = np.column_stack([report.times, report.plan_xy, report.plan_speed])

@@ -115,6 +115,8 @@ class RunWriter:
         }
         if report is not None and report.ways_out:
             content["ways_out"] = scene.pack_ways_out(report.ways_out)
+        if report is not None and report.in_view is not None:
+            content["in_view"] = scene.pack_outline(report.in_view)
         if frame.perceived is not None:
             content["seen"] = scene.pack_users(frame.perceived, observation.ego)
         if report is None or not report.predictions:

@@ -1,0 +1,36 @@
+format: 1
+name: Dense traffic and late hazards, imperfectly seen
+description: The scenarios of the hard study, with the ground truth and with an ordinary detector's noise.
+scenarios:
+  - hard/blocked_lane
+  - hard/blocked_lane_twin
+  - hard/jam
+  - hard/jam_twin
+  - hard/lane_ends
+  - hard/lane_ends_twin
+  - hard/right_turn
+  - hard/right_turn_twin
+  - hard/left_turn
+  - hard/left_turn_twin
+  - hard/oncoming_stream
+  - hard/oncoming_stream_twin
+  - hard/facing_the_road
+  - hard/facing_the_road_twin
+  - hard/cyclist_swings_out
+  - hard/cyclist_swings_out_twin
+  - hard/queue_jumper
+  - hard/queue_jumper_twin
+  - hard/late_cut_in
+  - hard/late_cut_in_twin
+  - hard/over_the_line
+  - hard/over_the_line_twin
+  - hard/red_runner
+  - hard/red_runner_twin
+  - hard/oncoming_turner
+  - hard/oncoming_turner_twin
+# The agent is tuned on seeds under 100 only.
+seeds: [1000, 1001, 1002, 1003, 1004, 1005, 1006, 1007, 1008, 1009]
+variants:
+  ground_truth: {}
+  noisy:
+    config: noisy

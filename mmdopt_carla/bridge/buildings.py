@@ -1,0 +1,74 @@
+"""The buildings and walls of a level, which block the view."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Sequence
+
+import carla
+import numpy as np
+import shapely
+
+from mmdopt_carla.bridge.bodies import ROW, road_users
+from mmdopt_carla.bridge.connection import if_supported
+from mmdopt_carla.bridge.frames import from_location, from_yaw
+from mmdopt_carla.bridge.scenery import READ_AFTER
+from mmdopt_carla.road.lanes import Lane
+from mmdopt_carla.world import EgoState, Floats, Kind, RoadUsers
+
+LABELS = ("Buildings", "Walls")
+EYE = 1.5  # above the road; what ends lower, or begins higher, hides nothing [m]
+NEAR, CHOOSE_AFTER = 130.0, 10.0  # [m]
+
+_log = logging.getLogger(__name__)
+
+
+class Buildings:
+    """Read once, and again when a large map may have loaded other tiles."""
+
+    def __init__(self, world: carla.World, lanes: Sequence[Lane]) -> None:
+        self._world, self._is_supported = world, True
+        self._lanes = shapely.STRtree([shapely.LineString(lane.xy) for lane in lanes])
+        self._boxes: Floats = np.zeros((0, ROW + 1))  # the rows of `road_users`, and a height
+        self._near = RoadUsers.nobody()
+        self._read_at = self._chosen_at = math.inf, math.inf
+
+    def near(self, ego: EgoState) -> RoadUsers:
+        """Those at the height of the ego's eye."""
+        here = ego.x, ego.y
+        if self._is_supported and math.dist(here, self._read_at) > READ_AFTER:
+            self._read_at, self._boxes = here, self._read()
+        if math.dist(here, self._chosen_at) > CHOOSE_AFTER:
+            boxes, eye = road_users(self._boxes[:, :ROW]), ego.z + EYE
+            is_near = np.hypot(*(boxes.xy - here).T) - np.hypot(*boxes.half_size.T) < NEAR
+            is_level = (boxes.z < eye) & (boxes.z + self._boxes[:, ROW] > eye)
+            self._chosen_at, self._near = here, boxes.take(is_near & is_level)
+            self._near.z[:] = ego.z
+        return self._near
+
+    def _read(self) -> Floats:
+        labels = [it for name, it in carla.CityObjectLabel.names.items() if name in LABELS]
+        listed = if_supported(lambda: [b for it in labels for b in self._world.get_level_bbs(it)])
+        if listed is None:
+            _log.warning("the server does not list its buildings, so they hide nothing")
+            self._is_supported = False
+        rows = []
+        for box in listed or ():
+            (x, y, z), yaw = from_location(box.location), from_yaw(box.rotation.yaw)
+            length, width, height = abs(box.extent.x), abs(box.extent.y), abs(box.extent.z)
+            if math.isfinite(x + y + z + yaw + length + width + height):
+                rows.append(
+                    (-1, Kind.STATIC, x, y, z - height, yaw, 0, 0, length, width, 2 * height)
+                )
+        boxes = np.array(rows, dtype=float).reshape(-1, ROW + 1)
+        # The box of an arch, or of a building round a corner, takes in road that is in plain view.
+        over_lanes = self._lanes.query(_outlines(road_users(boxes[:, :ROW])), "intersects")[0]
+        return np.delete(boxes, over_lanes, axis=0)
+
+
+def _outlines(boxes: RoadUsers) -> np.ndarray:
+    length, width = boxes.half_size.T[..., None]
+    corners = length * np.array([1, 1, -1, -1]) + 1j * width * np.array([1, -1, -1, 1])
+    corners = corners * np.exp(1j * boxes.yaw)[:, None]
+    return shapely.polygons(boxes.xy[:, None] + np.stack([corners.real, corners.imag], axis=-1))

@@ -1,0 +1,74 @@
+"""Adds to any predictor's samples what perception is unsure of."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+from scipy.stats import norm, qmc
+
+from mmdopt_carla.perception.estimator import Estimate
+from mmdopt_carla.perception.hidden import INTENTS, Hidden
+from mmdopt_carla.prediction.samples import TRAPEZOIDS, Sampler, Samples
+from mmdopt_carla.world import Floats, Ints, Observation
+
+
+class UncertainSampler:
+    """A `Sampler`. The rows after those of the watched road users are the `hidden` ones."""
+
+    def __init__(self, inner: Sampler, samples: int, seed: int) -> None:
+        self.hidden: Sequence[Hidden] = ()
+        self._inner, self._errors = inner, np.zeros((0, 3))
+        self._rng = np.random.default_rng([seed, 3])
+        # The same draws in every cycle: fresh ones would make the plan flicker.
+        evenly = qmc.LatinHypercube(3, scramble=False, seed=self._rng).random(samples)
+        self._draws = norm.ppf(evenly).T
+
+    @property
+    def intent_names(self) -> Sequence[str]:
+        """The predictor's, then those of hidden road users."""
+        return (*self._inner.intent_names, *INTENTS)
+
+    def watch(self, observation: Observation, ego_lanes: Collection[int] = ()) -> None:
+        """See `Sampler`."""
+        self._inner.watch(observation, ego_lanes)
+        errors = observation.errors if isinstance(observation, Estimate) else {}
+        rows = [errors.get(key, (0.0, 0.0, 0.0)) for key in observation.others.ids.tolist()]
+        self._errors, self.hidden = np.reshape(rows, (-1, 3)), ()
+
+    def draw(self, rows: Ints) -> Samples:
+        """See `Sampler`."""
+        return self._completed(self._inner.draw(rows[rows < len(self._errors)]), rows, self._draws)
+
+    def draw_afresh(self, rows: Ints) -> Samples | None:
+        """See `Sampler`."""
+        samples = self._inner.draw_afresh(rows[rows < len(self._errors)])
+        return samples and self._completed(samples, rows, self._rng.permuted(self._draws, axis=1))
+
+    def _completed(self, samples: Samples, rows: Ints, draws: Floats) -> Samples:
+        is_seen = np.ones(len(samples.weights), bool)
+        is_seen[: len(rows)] = rows < len(self._errors)
+        source = np.cumsum(is_seen) - 1  # the slot that the predictor has put each in
+        poses = np.array(samples.poses, np.float32)[:, :, source]
+        weights, intents = np.asarray(samples.weights)[source], np.asarray(samples.intents)[source]
+        errors = np.zeros((len(source), 3))
+        for slot, row in enumerate(rows.tolist()):
+            if is_seen[slot]:
+                errors[slot] = self._errors[row]
+            else:
+                hidden = self.hidden[row - len(self._errors)]
+                poses[:, :, slot], weights[slot] = hidden.poses, hidden.weights
+                intents[slot] = len(self._inner.intent_names) + hidden.intents
+        if errors.any():
+            _displace(poses, *(errors.T[..., None] * draws[:, None]).astype(np.float32))
+        return Samples(tuple(np.ascontiguousarray(poses)), weights, intents)
+
+
+def _displace(poses: Floats, along: Floats, across: Floats, faster: Floats) -> None:
+    """Start each sample elsewhere, and at another speed. One that comes to rest still does."""
+    x, y, _, cos, sin, speed = poses
+    change = np.maximum(faster * np.minimum(speed / np.maximum(speed[0], 1.0), 1.0), -speed)
+    along = along + np.tensordot(TRAPEZOIDS, change, 1)
+    x += along * cos - across * sin
+    y += along * sin + across * cos
+    speed += change

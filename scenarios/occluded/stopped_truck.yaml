@@ -1,0 +1,21 @@
+format: 1
+name: stopped_truck
+description: A truck has stopped in the next lane for someone who crosses in front of it.
+map: avenue
+time_limit: 25
+ego:
+  start: {road: 1, lane: -1, s: 30}
+  goal: {ahead: 130}
+  speed: 15
+  target_speed: 15
+actors:
+  - name: truck
+    kind: truck
+    start: {lane: right, ahead: [70, 80], offset: [0.1, 0.3]}
+  - name: person
+    kind: pedestrian
+    start: {of: truck, ahead: [3.6, 3.9], offset: 0.2}
+    script:
+      - when: {ego_within: [20, 22]}
+        walk_to: {of: person, offset: 12}
+        speed: [1.8, 2.2]
