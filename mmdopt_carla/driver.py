@@ -54,7 +54,7 @@ _log = logging.getLogger(__name__)
 _GRACE, _FAULT_BRAKING = 0.5, 3.0  # after a fault, follow the last plan, then brake [s], [m/s²]
 _ARRIVED, _ARRIVED_SPEED = 1.5, 0.3  # [m], [m/s]
 _MANOEUVRE_BUDGET = 0.01  # where the planner has none: a manoeuvre has no risk measure to go by
-_LONGEST_OVERRUN = 40.0  # past the goal, sooner than stop before someone who does not brake [m]
+_LONGEST_OVERRUN = 150.0  # past the goal [m]
 _FULL_BRAKE = Command(brake=1.0)
 
 
@@ -211,10 +211,19 @@ class Driver:
         stops = [self._stops.at_line(origin, seen.ego.speed, seen.lights, self.rules)]
         if self._decision and self._decision.plan.origin.course is origin.course:
             stops.append(self._stops.before_junction(origin, self._decision.jam_at))
-        if self._decision and self._decision.is_chased and to_goal < math.inf:
-            self._overrun = min(_LONGEST_OVERRUN, origin.course.line.s[-1] - origin.course.end)
-        stops.append(Stop(max(to_goal + self._overrun, 0.0), Limit("goal")))
+        stops.append(self._stop_at_goal(origin, to_goal))
         return min(stops, key=lambda stop: stop.distance)
+
+    def _stop_at_goal(self, origin: Origin, to_goal: float) -> Stop:
+        """The car drives on past its goal, sooner than stop before a driver who does not brake."""
+        if self._decision and self._decision.is_chased and to_goal < math.inf:
+            course = origin.course
+            mapped = np.append(course.lanes[course.line.index(course.end) :] >= 0, False).argmin()
+            longest = min(_LONGEST_OVERRUN, mapped * course.line.spacing)
+            stopping = origin.speed**2 / (2.0 * self._config.driving.braking)
+            self._overrun = min(max(self._overrun, stopping - to_goal), longest)
+            return Stop(max(to_goal + longest, 0.0), Limit("goal"))
+        return Stop(max(to_goal + self._overrun, 0.0), Limit("goal"))
 
     def _fall_back(self, origin: Origin, previous: Plan | None, error: Exception) -> Decision:
         """Follow the last plan a little further, then brake along it."""

@@ -31,15 +31,21 @@ class DisturbanceObserver:
         self.throttle_share = 1.0  # of what the model asks for
         self._unanswered = 0.0  # for how long the car has been too fast, and unexpectedly so [s]
 
-    def observe(self, unexplained: float, overspeed: float, dt: float) -> None:
-        """Take in a step's measured less its expected acceleration, and its speed over the plan."""
+    def observe(
+        self, unexplained: float, overspeed: float, dt: float, is_guess: bool = False
+    ) -> None:
+        """Take in a step's measured less its expected acceleration, and its speed over the plan.
+
+        A model that `is_guess` gets no time to prove right.
+        """
         surprise = clip(unexplained - self.acceleration, -MAX_SURPRISE, MAX_SURPRISE)
         excess = overspeed - TOLERATED_OVERSPEED
         if self.acceleration < 0 < excess + LEAD * surprise:
             self.fade(dt)  # a car that is getting too fast needs no extra throttle
         is_unanswered = excess > 0 and 0 < surprise < MAX_SURPRISE  # more is a jolt, and passes
         self._unanswered = self._unanswered + dt if is_unanswered else 0.0
-        is_late = self._unanswered > PATIENCE
+        # A closed throttle ends the surprise, but not the need for it.
+        is_late = is_guess or self._unanswered > PATIENCE or self.throttle_share < 1.0
         self.throttle_share = 1 - clip(is_late * (overspeed - CUT[0]) / (CUT[1] - CUT[0]), 0.0, 1.0)
         hurry = clip(1 + HURRY * (self._unanswered - PATIENCE), 1.0, MAX_HURRY)
         self.acceleration -= surprise * math.expm1(-hurry * dt / RESPONSE)

@@ -151,7 +151,7 @@ class Pedals:
             self._disturbance.interrupt()
             return
         expected = self._expected()
-        self._disturbance.observe(acceleration - expected, overspeed, dt)
+        self._disturbance.observe(acceleration - expected, overspeed, dt, not self.is_identified)
         if slowest <= MIN_LEARNING_SPEED:
             self._sampler.discard()
         elif sample := self._sampler.add(acceleration, dt):

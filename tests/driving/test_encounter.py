@@ -19,7 +19,10 @@ AT_STEPS = np.searchsorted(CLOCK[:, 0], TIMES - 1e-9)
 SEEN, AWARE = 1.0, 1.0 + encounter.LATENCY  # [s]
 HEEDLESS = Yielding(never=1.0, readiness=0.0, reaction=0.5, anticipation=0.0)
 
-_meet = jax.jit(encounter.meet)
+
+@jax.jit
+def _meet(braking, lane_ahead, track, others):
+    return encounter.meet(Ego(*CAR, 1.0, braking, lane_ahead), track, others)
 
 
 def moving(x, y, speed, yaw=0.0, z=0.0):
@@ -39,7 +42,7 @@ def meet(own, other, *, size=CAR, seen=SEEN, braking=HARDEST, yielding=HEEDLESS,
 
     poses, believed = tuple(padded(other[:, AT_STEPS])), Yielding(*map(padded, yielding))
     others = Others(poses, *map(padded, (*size, 0.0, 0.0, seen)), believed)
-    met = _meet(Ego(*CAR, 1.0, padded(braking), lane_ahead), padded(own[:, AT_STEPS]), others)
+    met = _meet(padded(braking), lane_ahead, padded(own[:, AT_STEPS]), others)
     return encounter.Encounter(*(np.asarray(part)[0, :count] for part in met))
 
 
