@@ -14,8 +14,9 @@ PYTHON ?= $(shell for python in python3 python3.12 python3.11 python3.10; do \
 demo: $(VENV)/.has-package
 	$(BIN)/mmdopt run $(ARGS)
 
+# A file's tests share servers and compiled planners, so each file stays on one worker.
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

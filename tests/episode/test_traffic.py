@@ -22,7 +22,7 @@ class Road:
         self.flow = Flow(self.graph, STEP)
 
     def place(self, road, lane, s, speed=0.0, offset=0.0):
-        x, y, z, yaw = self.lookup(road, lane, s)
+        (x, y, z, yaw), _ = self.lookup(road, lane, s)
         found = self.graph.locate([[x, y]], [z], [yaw])
         car = Car(self.graph, int(found.lane[0]), 0.0)
         car.put(int(found.lane[0]), float(found.s[0]), offset, speed)
