@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from shapely import LineString, Point
 
 from mmdopt_carla.episode.traffic.bodies import Body, touching
 from mmdopt_carla.episode.traffic.car import Car
@@ -22,10 +23,11 @@ class Road:
         self.flow = Flow(self.graph, STEP)
 
     def place(self, road, lane, s, speed=0.0, offset=0.0):
-        (x, y, z, yaw), _ = self.lookup(road, lane, s)
-        found = self.graph.locate([[x, y]], [z], [yaw])
-        car = Car(self.graph, int(found.lane[0]), 0.0)
-        car.put(int(found.lane[0]), float(found.s[0]), offset, speed)
+        index, xy = self.lookup(road, lane, s)
+        points = self.graph.lanes[index]
+        along = LineString(points.xy).project(Point(xy.real, xy.imag))
+        car = Car(self.graph, index, 0.0)
+        car.put(index, along, offset, speed)
         return car
 
     def add(self, *place, **motion):
