@@ -181,6 +181,7 @@ class Driver:
         heeded &= np.isfinite(others.z + others.yaw)
         if not self.rules.vehicles:
             heeded &= others.kinds > Kind.CYCLIST
+            seen = replace(seen, views=()) if isinstance(seen, Estimate) else seen
         if not heeded.all():
             seen = replace(seen, others=others.take(heeded))
         stop, signed = self._next_stop(seen, origin, to_goal), self.rules.speed_limits

@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
-_MEMORY = 6.0  # [s]
-# Each pair is for the speed above the plan's [m/s], and the distance beside its path [m].
-_LARGEST = np.array([0.5, 0.5])  # more is a push or a teleport
-_COVERED = np.array([0.2, 0.15])  # the root mean square that the fixed margins allow for
-_MARGIN = np.array([6.0, 2.0])  # for each unit beyond that [s], [1]
+_MEMORY = 6.0  # of the speed's mean square error [s]
+_PEAK_MEMORY = 20.0  # a car strays only while it steers, so that is remembered for longer [s]
+_TOO_FAST, _ASIDE = 0.2, 0.3  # the fixed margins allow for this much [m/s], [m]
+_MOST_TOO_FAST, _MOST_ASIDE = 0.5, 0.7  # more is a push or a teleport [m/s], [m]
+_PLAN_TIME = 6.0  # over which an error in speed adds up [s]
 _ROLLING = 5.0  # a slower car strays less [m/s]
 
 
 class EgoError:
-    """The mean squares of the controller's errors."""
+    """The controller's recent errors."""
 
     def __init__(self) -> None:
-        self._time, self._squares = math.inf, np.zeros(2)
+        self._time, self._squared_speed, self._aside = math.inf, 0.0, 0.0
 
     def margins(
         self, time: float, speed: float, too_fast: float, aside: float
@@ -26,7 +24,10 @@ class EgoError:
         """What to add to half the car's length and width [m]; nothing if it tracks well."""
         rolling = min(abs(speed) / _ROLLING, 1.0)
         elapsed, self._time = max(time - self._time, 0.0), time
-        errors = np.minimum([max(too_fast, 0.0), abs(aside)], _LARGEST)
-        self._squares += (errors**2 - self._squares) * -math.expm1(-rolling * elapsed / _MEMORY)
-        length, width = rolling * _MARGIN * np.maximum(np.sqrt(self._squares) - _COVERED, 0.0)
-        return float(length), float(width)
+        squared = min(max(too_fast, 0.0), _MOST_TOO_FAST) ** 2
+        share = -math.expm1(-rolling * elapsed / _MEMORY)
+        self._squared_speed += share * (squared - self._squared_speed)
+        faded = self._aside * math.exp(-elapsed / _PEAK_MEMORY)
+        self._aside = max(faded, rolling * min(abs(aside), _MOST_ASIDE))
+        length = _PLAN_TIME * max(math.sqrt(self._squared_speed) - _TOO_FAST, 0.0)
+        return rolling * length, rolling * max(self._aside - _ASIDE, 0.0)

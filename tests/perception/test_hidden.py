@@ -38,7 +38,11 @@ def test_it_slows_for_a_hiding_place_by_enough_to_stop():
     careful, careless = past_a_van(OCCLUDED), past_a_van([*OCCLUDED, "hidden.enabled=false"])
     assert careless.clearance == 0.0
     assert careful.clearance > 0.2
-    assert 4.0 < np.interp(58.0, careful.column("x"), careful.column("speed")) < 10.0
+    ego = next(
+        ego for ego, it in zip(careful.states, careful.reports, strict=True) if 2 in it.seen.ids
+    )
+    room = 73.2 - 0.25 - ego.x - MKZ.half_length
+    assert 0.25 * room < ego.speed**2 / (2 * 7.0) < room  # it can stop, and does not crawl
     limits = {(it.limited_by.id, it.limited_by.intent) for it in careful.reports if it.limited_by}
     assert (HIDDEN_PEDESTRIAN, "steps out") in limits
 

@@ -133,8 +133,12 @@ def test_the_samples_spread_by_the_error_of_the_track():
     assert moved.std(0) == pytest.approx((0.5, 0.2), rel=0.1)
 
 
-@pytest.mark.parametrize(("aside", "expected"), [(0.05, 0.0), (0.3, 0.3)])
-def test_the_margin_is_twice_the_tracking_error_beyond_the_usual(aside, expected):
+@pytest.mark.parametrize(
+    ("too_fast", "aside", "expected"),
+    [(0.1, 0.2, (0.0, 0.0)), (-1.0, -0.5, (0.0, 0.2)), (0.3, 0.0, (0.6, 0.0))],
+)
+def test_the_margins_are_the_tracking_error_beyond_the_usual_and_fade(too_fast, aside, expected):
     error = EgoError()
-    margins = [error.margins(0.1 * step, 10.0, -1.0, aside * (-1) ** step) for step in range(600)]
-    assert margins[-1] == pytest.approx((0.0, expected), abs=1e-3)
+    margins = [error.margins(0.1 * step, 10.0, too_fast, aside) for step in range(600)]
+    assert margins[-1] == pytest.approx(expected, abs=1e-3)
+    assert error.margins(90.0, 10.0, 0.0, 0.0) == (0.0, 0.0)
