@@ -20,7 +20,8 @@ _FIRM = 3.5  # and of one who is seen to yield [m/s²]
 _NEVER_BY_SPEED = (2.0, 9.0), (0.04, 0.15)  # [m/s], and the share of drivers who will not brake
 _NEVER_ATTENTIVE, _ADAPTING = 0.04, 0.6  # of those seen to brake this much for anything [m/s²]
 _NEVER_CROSSING = 0.7  # of those who cross or come the other way
-_NEVER_WALKING, _WALKER_STOPPING = 0.15, 5.0  # a walker who meets the car's side; [m/s²]
+# Of walkers who meet the car's side. One who hurries into the road has not looked.
+_NEVER_WALKING, _WALKER_STOPPING = ((0.5, 2.0), (0.2, 0.7)), 5.0  # [m/s]; [m/s²]
 _ASKED, _BRAKING = 0.1, 0.3  # less is noise [m/s²]
 _EVIDENCE = 8.0  # the log likelihood ratio that a second of either behaviour gives
 _SURE = 5.0  # people change their minds, so the evidence stops here
@@ -118,7 +119,7 @@ def _beliefs(
     walking = near.users.kinds == Kind.PEDESTRIAN
     prior = np.where(joining, np.interp(speed, *_NEVER_BY_SPEED), _NEVER_CROSSING)
     prior = np.where(attentive, _NEVER_ATTENTIVE, prior)
-    prior = np.where(walking, _NEVER_WALKING, prior)
+    prior = np.where(walking, np.interp(speed, *_NEVER_WALKING), prior)
     gentle = np.interp(speed, *_GENTLE_BY_SPEED)
     shown = np.clip(evidence / _SURE, 0.0, 1.0)
     return Yielding(
