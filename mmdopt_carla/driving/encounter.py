@@ -320,6 +320,9 @@ def _outcome(end: _Progress, ego: Ego, others: Others) -> Encounter:
         jnp.minimum(_crowding(nearest, ego.weights), reacting),
     )
     cost += overlaps * (1.0 - chance) * _crowding(end.nearest_unaware, ego.weights)
+    # Hurrying past a hazard shortens the exposure to it. By probability alone that would pay.
+    closing = jnp.maximum(end.own_speed - others.poses[5][0], 0.0)
+    cost += ego.weights.impact * chance * (intrusion > 0.0) * (end.aware_at < NEVER) * closing**2
     # Stopping from walking pace is no hardship.
     at_speed = jnp.minimum(others.poses[5][0] / _AT_SPEED, 1.0) ** 2
     cost += ego.weights.imposed_braking * at_speed * jnp.minimum(asked, _HARD) ** 2

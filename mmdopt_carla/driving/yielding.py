@@ -21,7 +21,7 @@ _NEVER_BY_SPEED = (2.0, 9.0), (0.04, 0.15)  # [m/s], and the share of drivers wh
 _NEVER_ATTENTIVE, _ADAPTING = 0.04, 0.6  # of those seen to brake this much for anything [m/s²]
 _NEVER_CROSSING = 0.7  # of those who cross or come the other way
 # Of walkers who meet the car's side. One who hurries into the road has not looked.
-_NEVER_WALKING, _WALKER_STOPPING = ((0.5, 2.0), (0.2, 0.7)), 5.0  # [m/s]; [m/s²]
+_NEVER_WALKING, _WALKER_STOPPING = ((0.5, 2.0), (0.15, 0.7)), 5.0  # [m/s]; [m/s²]
 _ASKED, _BRAKING = 0.1, 0.3  # less is noise [m/s²]
 _EVIDENCE = 8.0  # the log likelihood ratio that a second of either behaviour gives
 _SURE = 5.0  # people change their minds, so the evidence stops here

@@ -79,7 +79,13 @@ def jumps_in(track: Track) -> float:
 
 def steps_out(track: Track, facing: float, floor: float) -> float:
     """The probability that someone near a lane crosses it. `facing` is one if they face it."""
-    return 2.0 * floor + _STEPS_OUT * max(facing, 0.0) ** 2 * unmoved(track)
+    prior = 2.0 * floor + _STEPS_OUT * max(facing, 0.0) ** 2 * unmoved(track)
+    return updated(prior, setting_off(track, facing), floor)
+
+
+def setting_off(track: Track, facing: float) -> float:
+    """Log likelihood ratio that someone has begun to cross, at a pace that has yet to show."""
+    return min(6.0 * max(facing * track.acceleration - 0.3, 0.0), 5.0) * (facing > 0.0)
 
 
 def lane_change_evidence(offset: float, lateral_speed: float, lateral_noise: float) -> float:

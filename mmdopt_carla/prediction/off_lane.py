@@ -27,6 +27,7 @@ def walker_options(user: User, situation: Situation) -> list[Option]:
     if crossing is not None:
         heading = math.atan2(user.vy, user.vx) if speed >= STANDING_SPEED else user.yaw
         facing = math.cos(heading - crossing)
+        is_pending = speed < STANDING_SPEED or facing < 0.5
         way = Way(
             INTENT["cross"],
             beliefs.steps_out(user.track, facing, floor),
@@ -35,7 +36,7 @@ def walker_options(user: User, situation: Situation) -> list[Option]:
             top_speed=max(_RUNNING_SPEED, speed),
             spread=0.5,
             settling=2.0,
-            onset=ONSET * (speed < STANDING_SPEED or facing < 0.5),
+            onset=ONSET * is_pending * math.exp(-beliefs.setting_off(user.track, facing)),
             agility=3.0,
             pace_spread=0.6,
         )

@@ -52,6 +52,12 @@ def test_a_driver_who_takes_a_bend_fast_is_not_expected_to_brake_for_it():
     assert result.weights[0] @ travelled > 0.85 * 18 * 5.75
 
 
+def test_someone_who_sets_off_towards_the_road_may_break_into_a_run():
+    walker = Actor(lambda t: (50, -4 + 2 * max(t - 1, 0) ** 2), Kind.PEDESTRIAN, np.pi / 2)
+    assert odds(forecast(motorway(1), [walker], until=0.9), "cross") < 0.1
+    assert odds(forecast(motorway(1), [walker], until=1.2), "cross") > 0.8
+
+
 def test_futures_follow_a_bend():
     result = forecast(motorway(1, 300.0, 0.01), [steady(0.5, 0, vx=12)])
     assert np.abs(np.hypot(result.xy[..., 0], result.xy[..., 1] - 100) - 100).max() < 0.8
