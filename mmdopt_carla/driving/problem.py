@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmdopt_carla.driving import encounter
+from mmdopt_carla.driving.reactions import Ego
 
 
 class Scalars(NamedTuple):
@@ -42,8 +42,8 @@ class Scalars(NamedTuple):
     max_curvature: Any  # [1/m]
 
     @property
-    def ego(self) -> encounter.Ego:
-        return encounter.Ego(
+    def ego(self) -> Ego:
+        return Ego(
             self.half_length,
             self.half_width,
             self.room_share,

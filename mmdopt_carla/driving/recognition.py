@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from mmdopt_carla.driving.encounter import NEVER
+from mmdopt_carla.driving.reactions import NEVER
 from mmdopt_carla.prediction.samples import TIMES, Samples
 
 _VISIBLE = 0.5  # a difference in velocity that tells two futures apart [m/s]

@@ -14,6 +14,7 @@ from mmdopt_carla.driving import encounter, lateral, longitudinal
 from mmdopt_carla.driving.behaviour import EXTENSION, OFFSETS, SPEEDS
 from mmdopt_carla.driving.own_cost import DEFAULT_COSTS, Candidates, Costs
 from mmdopt_carla.driving.problem import Blockers, Oncoming, Road, Scalars
+from mmdopt_carla.driving.reactions import Others
 from mmdopt_carla.driving.running_cost import DIFFERENCES, Steps, rate, running_cost
 from mmdopt_carla.driving.terminal_cost import terminal_cost
 from mmdopt_carla.planning.folds import largest, stored, total
@@ -85,7 +86,7 @@ class RoadTask:
             track, cost.astype(speed.dtype), violation, Shape(coefficients, distance, speed)
         )
 
-    def meet(self, ego: Array, others: encounter.Others) -> Encounter:
+    def meet(self, ego: Array, others: Others) -> Encounter:
         """See `encounter.meet`."""
         return encounter.meet(self.now.ego._replace(weights=self.costs.weights), ego, others)
 

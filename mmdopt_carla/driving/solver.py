@@ -11,10 +11,10 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from mmdopt_carla.driving import behaviour, encounter, recognition, relevance
 from mmdopt_carla.driving.costs import WEIGHTS, Weights
-from mmdopt_carla.driving.encounter import Yielding
 from mmdopt_carla.driving.manoeuvres import ALWAYS, FASTER_TRIAL, STEADY, TRIALS
 from mmdopt_carla.driving.own_cost import DEFAULT_COSTS, Costs
 from mmdopt_carla.driving.problem import Blockers, Oncoming, Road, Scalars
+from mmdopt_carla.driving.reactions import Others, Yielding
 from mmdopt_carla.driving.road_task import RoadTask, Shape
 from mmdopt_carla.inputs.parts import is_part
 from mmdopt_carla.planning import reduced_set, risks
@@ -186,7 +186,7 @@ def _futures(samples: Samples, planned_on: Samples, traits: Array) -> Futures:
     rows = jnp.broadcast_to(traits[..., None], (len(traits), *samples.weights.shape))
     half_length, half_width, berth, to_steer_out, *yielding = rows
     recognised_at = recognition.recognised_at(samples, planned_on)
-    others = encounter.Others(
+    others = Others(
         samples.poses,
         half_length,
         half_width,

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmdopt_carla.control.vehicle import VehicleParameters
-from mmdopt_carla.driving.encounter import NOTICE_GAP, SIDE_MARGIN, UNSEEN_DRIFT, Yielding
+from mmdopt_carla.driving.encounter import SIDE_MARGIN
 from mmdopt_carla.driving.neighbours import Neighbours
 from mmdopt_carla.driving.outlook import Outlook
+from mmdopt_carla.driving.reactions import NOTICE_GAP, UNSEEN_DRIFT, Yielding
 from mmdopt_carla.world import Bools, EgoState, Floats, Kind
 
 _ANTICIPATION = 1.0  # a driver minds a car that will be in its path within this time [s]

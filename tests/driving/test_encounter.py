@@ -7,8 +7,8 @@ import shapely
 from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import brentq
 
-from mmdopt_carla.driving import encounter
-from mmdopt_carla.driving.encounter import NEVER, Ego, Others, Yielding
+from mmdopt_carla.driving import encounter, reactions
+from mmdopt_carla.driving.reactions import NEVER, Ego, Others, Yielding
 from mmdopt_carla.prediction.samples import STEP, TIMES
 
 CAR, WALKER = (2.4, 1.0), (0.3, 0.3)  # half sizes [m]
@@ -16,7 +16,7 @@ HARDEST = 7.0  # [m/s²]
 CASES = 512  # every call is padded to this, so that all share one compilation
 CLOCK = np.linspace(0.0, 6.0, 241)[:, None]  # [s]
 AT_STEPS = np.searchsorted(CLOCK[:, 0], TIMES - 1e-9)
-SEEN, AWARE = 1.0, 1.0 + encounter.LATENCY  # [s]
+SEEN, AWARE = 1.0, 1.0 + reactions.LATENCY  # [s]
 HEEDLESS = Yielding(never=1.0, readiness=0.0, reaction=0.5, anticipation=0.0)
 
 
@@ -66,7 +66,7 @@ def test_the_braking_to_stay_within_a_room_just_uses_it_up():
     rng = np.random.default_rng(0)
     speed, time = rng.uniform(1.0, 30.0, 200), rng.uniform(0.3, 6.0, 200)
     room = rng.uniform(0.1, 1.3, 200) * speed * time
-    braking = np.asarray(encounter.braking_to_stay_within(room, speed, time))
+    braking = np.asarray(reactions.braking_to_stay_within(room, speed, time))
     clock = np.linspace(0.0, time, 2001)
     covered = cumulative_trapezoid(np.maximum(speed - braking * clock, 0.0), clock, axis=0)[-1]
     possible, stops = braking < 40.0, braking * time > speed
@@ -76,7 +76,7 @@ def test_the_braking_to_stay_within_a_room_just_uses_it_up():
 
 
 def test_no_braking_gives_back_room_that_is_gone():
-    assert encounter.braking_to_stay_within(np.array(-0.01), np.array(0.0), np.array(3.0)) > 12.0
+    assert reactions.braking_to_stay_within(np.array(-0.01), np.array(0.0), np.array(3.0)) > 12.0
 
 
 @pytest.mark.parametrize("gap", [5.0, 12.0, 25.0])
@@ -194,7 +194,7 @@ def test_a_way_out_that_is_granted_touches_nothing(kind):
     assert not (safe[0] & touches(plan, other, size)).any()
 
     granted, gentlest = safe[-1] & ~safe[0], limits[safe.argmax(0)]
-    aware = seen + encounter.LATENCY
+    aware = seen + reactions.LATENCY
     then = planned[np.searchsorted(CLOCK[:, 0], aware - 1e-9), np.arange(CASES)]
     braked = np.where(aware > CLOCK, planned, np.maximum(then - gentlest * (CLOCK - aware), 0.0))
     assert granted.sum() > 50

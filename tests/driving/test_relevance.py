@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mmdopt_carla.driving import recognition, relevance
-from mmdopt_carla.driving.encounter import NEVER
+from mmdopt_carla.driving.reactions import NEVER
 from mmdopt_carla.planning.config import PlannerConfig
 from mmdopt_carla.planning.task import Encounter
 from mmdopt_carla.prediction.samples import STEP, TIMES, Samples
