@@ -15,6 +15,7 @@ MAX_HURRY = 20.0
 # than the believed delay allows. So over these speeds above the plan the throttle closes outright.
 CUT = (0.25, 0.6)  # [m/s]
 LEAD = 0.4  # about as long as a command takes to act [s]
+GUESS_LEAD = 0.15  # a surprise is taken to go on for this long, until the car is known [s]
 MAX_SURPRISE = 6.0  # a kerb, a jolt or locked wheels count as no more than this [m/s²]
 RESET_TIME = 0.1  # [s]
 
@@ -46,7 +47,8 @@ class DisturbanceObserver:
         self._unanswered = self._unanswered + dt if is_unanswered else 0.0
         # A closed throttle ends the surprise, but not the need for it.
         is_late = is_guess or self._unanswered > PATIENCE or self.throttle_share < 1.0
-        self.throttle_share = 1 - clip(is_late * (overspeed - CUT[0]) / (CUT[1] - CUT[0]), 0.0, 1.0)
+        coming = overspeed + is_guess * GUESS_LEAD * max(surprise, 0.0)
+        self.throttle_share = 1 - clip(is_late * (coming - CUT[0]) / (CUT[1] - CUT[0]), 0.0, 1.0)
         hurry = clip(1 + HURRY * (self._unanswered - PATIENCE), 1.0, MAX_HURRY)
         self.acceleration -= surprise * math.expm1(-hurry * dt / RESPONSE)
 

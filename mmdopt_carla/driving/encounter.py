@@ -139,9 +139,10 @@ def _outcome(end: Progress, ego: Ego, others: Others) -> Encounter:
         jnp.minimum(_crowding(nearest, ego.weights), reacting),
     )
     cost += overlaps * (1.0 - chance) * _crowding(end.nearest_unaware, ego.weights)
-    # Hurrying past a hazard shortens the exposure to it. By probability alone that would pay.
-    closing = jnp.maximum(end.own_speed - others.poses[5][0], 0.0)
-    cost += ego.weights.impact * chance * (intrusion > 0.0) * (end.aware_at < NEVER) * closing**2
+    # Hurrying past someone who may set off shortens the exposure. By probability that would pay.
+    stands = jnp.maximum(1.0 - others.poses[5][0], 0.0)
+    too_late = chance * (intrusion > 0.0) * (end.aware_at < NEVER)
+    cost += ego.weights.impact * stands * too_late * end.own_speed**2
     # Stopping from walking pace is no hardship.
     at_speed = jnp.minimum(others.poses[5][0] / _AT_SPEED, 1.0) ** 2
     cost += ego.weights.imposed_braking * at_speed * jnp.minimum(asked, _HARD) ** 2
