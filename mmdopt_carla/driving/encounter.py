@@ -96,7 +96,7 @@ def _gap_in_rooms(
     to_steer_out = others.to_steer_out * jnp.maximum(1.0 - other.speed, 0.0)
     # Room that is missing now cannot be had at once, so a plan is given time to win it back.
     share = ego.room_share * jnp.minimum(0.4 + 0.3 * time, 1.0)
-    in_front = share * (2.5 + 1.1 * closing + to_steer_out)
+    in_front = share * (2.0 + 1.15 * closing + to_steer_out)
     behind = share * (1.0 + 0.4 * other.speed)
     beside = jnp.minimum(0.2 + 0.08 * closing, 0.9)
     # A driver who has the ego in sight drops back by itself.
