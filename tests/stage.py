@@ -1,5 +1,6 @@
 """A synchronous CARLA world on one of the shipped maps, for tests of the bridge."""
 
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -20,6 +21,9 @@ def map_text(name):
 def synchronous_world(server, opendrive):
     client = carla.Client(*server)
     client.set_timeout(60.0)
+    # A load drops the client's stream, which corrupts the heap if that is still connecting.
+    client.get_world()
+    time.sleep(STEP)
     world = client.generate_opendrive_world(opendrive)
     before = world.get_settings()
     world.apply_settings(carla.WorldSettings(synchronous_mode=True, fixed_delta_seconds=STEP))

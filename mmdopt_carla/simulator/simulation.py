@@ -96,7 +96,7 @@ class Simulation:
         if self.settings.synchronous_mode or not self.state_stream.subscribers:
             return None
         period = self.settings.fixed_step or FREE_STEP
-        # A client that asked for a map drops its stream, and crashes if a tick arrives just then.
+        # A client that asked for a map drops its stream, which is unsafe while a tick arrives.
         due = max(self._stepped_at + period, self._load.due if self._load else 0.0)
         return max(0.0, due - time.monotonic())
 
