@@ -1,4 +1,4 @@
-"""Prints the timing tables of docs/results.md: `python -m benchmarks.cycle_time`."""
+"""Prints tables of the cycle time: `python -m benchmarks.cycle_time`."""
 
 import subprocess
 import sys

@@ -1,4 +1,4 @@
-"""Prints the speed loop's table in docs/controller.md: `python -m benchmarks.speed_loop`."""
+"""Prints the speed loop's worst figures: `python -m benchmarks.speed_loop`."""
 
 import argparse
 
