@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,11 @@ class Group(NamedTuple):
     ids: Ints
     samples: Samples
     traits: Floats  # (solver.TRAITS, slot)
+
+    def risks(self, now: Floats, track: Any) -> Floats:
+        """The probability that a track collides with each of them."""
+        checked = solver.check(now, track, self.samples, self.samples, self.traits)
+        return checked.hits.sum(1)[: len(self.rows)]
 
 
 def assess(

@@ -12,7 +12,7 @@ from mmdopt_carla.prediction.samples import TIMES
 from mmdopt_carla.road.course import Course
 from mmdopt_carla.world import Floats, Kind, RoadUsers
 
-_AHEAD, _LONGEST = 50.0, 60.0  # a junction that counts [m]
+_AHEAD = 50.0  # a junction that counts [m]
 _MOVING = 3.0  # [m/s]
 _TOWARDS, _SAME_WAY = 0.5, 0.8  # cosines
 _SPARE = 20.0  # to the junction's middle, beyond what traffic covers in a horizon [m]
@@ -57,14 +57,9 @@ class Crossings:
 
 def _next_crossing(origin: Origin, others: RoadUsers) -> Crossing | None:
     """The next junction, if somebody comes to it by another road."""
-    course, line = origin.course, origin.course.line
-    here = line.index(origin.s)
-    inside = np.flatnonzero(course.in_junction[here : line.index(origin.s + _AHEAD) + 1])
-    if not inside.size:
+    if (junction := origin.course.next_junction(origin.s, _AHEAD)) is None:
         return None
-    first = here + int(inside[0])
-    through = course.in_junction[first : line.index(line.s[first] + _LONGEST) + 1]
-    last = first + int(np.append(through, False).argmin()) - 1
+    line, (first, last) = origin.course.line, junction
     to_middle = line.xy[(first + last) // 2] - others.xy
     distance, speed = np.hypot(*to_middle.T), np.hypot(*others.velocity.T)
     coming = (to_middle * others.velocity).sum(1) > _TOWARDS * distance * speed

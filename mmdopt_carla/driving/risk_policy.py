@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -159,10 +158,10 @@ class RiskPolicy:
             )
             if len(groups) == 1:
                 return answer, groups, answer.clear
-            check = partial(solver.check, problem.now, answer.track)
-            hits = np.concatenate([_hits(check, group) for group in groups[1:]])
+            now, track = problem.now, answer.track
+            hits = np.concatenate([group.risks(now, track) for group in groups[1:]])
             missed = ids[rows[self._slots :]][hits > 0.0]
-            if not missed.size or hits.sum() + _hits(check, groups[0]).sum() <= allowance:
+            if not missed.size or hits.sum() + groups[0].risks(now, track).sum() <= allowance:
                 return answer, groups, answer.clear
             kept = self._overlooked if len(self._overlooked) < self._slots // 2 else set()
             self._overlooked = kept | set(missed.tolist())
@@ -222,11 +221,6 @@ class RiskPolicy:
         padded = np.zeros((len(traits), self._slots), np.float32)
         padded[:, : len(rows)] = traits[:, rows]
         return Group(rows, ids[rows], self._sampler.draw(rows), padded)
-
-
-def _hits(check: Callable[..., solver.Checked], group: Group) -> Floats:
-    """The probability of a collision with each road user of a group."""
-    return check(group.samples, group.samples, group.traits).hits.sum(1)[: len(group.rows)]
 
 
 def _plan(outlook: Outlook, answer: solver.Answer) -> Plan:

@@ -33,11 +33,8 @@ class TrackCheck:
 
     def risks(self, track: Floats, groups: Sequence[Group]) -> Floats:
         """The probability of a collision with each of the road users that were drawn."""
-        placed, risks = self._placed(track), [np.zeros(0)]
-        for group in groups:
-            checked = solver.check(self.now, placed, group.samples, group.samples, group.traits)
-            risks.append(checked.hits.sum(1)[: len(group.rows)])
-        return np.concatenate(risks)
+        placed = self._placed(track)
+        return np.concatenate([np.zeros(0), *(group.risks(self.now, placed) for group in groups)])
 
     def assess(self, track: Floats, groups: Sequence[Group]) -> Assessment:
         """As for the cycle's own plan, less what only that plan has."""

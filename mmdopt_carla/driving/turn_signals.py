@@ -12,7 +12,7 @@ from mmdopt_carla.road.junctions import TURN
 
 _LANE_CHANGE, _EDGED = 1.8, 0.4  # sideways [m]
 _NOSE = 3.0  # ahead of the rear axle [m]
-_NOTICE, _LEAST_NOTICE, _LONGEST_TURN = 3.0, 20.0, 60.0  # [s], [m], [m]
+_NOTICE, _LEAST_NOTICE = 3.0, 20.0  # [s], [m]
 _SHORTEST_SIGNAL = 1.0  # one blink [s]
 
 
@@ -45,12 +45,9 @@ def _lane_change(decision: Decision) -> int:
 
 def _turn(origin: Origin) -> int:
     """Of the junction that the car is in, or is coming to."""
-    course, line = origin.course, origin.course.line
-    here = line.index(origin.s)
-    soon = line.index(origin.s + max(_NOTICE * origin.speed, _LEAST_NOTICE))
-    if not (inside := np.flatnonzero(course.in_junction[here : soon + 1])).size:
+    course, notice = origin.course, max(_NOTICE * origin.speed, _LEAST_NOTICE)
+    if (junction := course.next_junction(origin.s, notice)) is None:
         return 0
-    enter = here + int(inside[0])
-    through = course.in_junction[enter : line.index(line.s[enter] + _LONGEST_TURN) + 1]
-    turn = line.heading[enter + int(np.append(through, False).argmin()) - 1] - line.heading[enter]
+    first, last = junction
+    turn = course.line.heading[last] - course.line.heading[first]
     return int(np.sign(turn)) * (abs(turn) > TURN)

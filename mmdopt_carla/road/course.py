@@ -4,9 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from mmdopt_carla.road.lanes import StopLine
 from mmdopt_carla.road.reference import ReferenceLine
 from mmdopt_carla.world import Bools, Floats, Ints
+
+_LONGEST_JUNCTION = 60.0  # no more of one is looked at [m]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,3 +33,13 @@ class Course:
     speed_limit: Floats  # (point,) infinite where the map gives none [m/s]
     in_junction: Bools  # (point,)
     stop_lines: tuple[StopLine, ...]  # by rising s
+
+    def next_junction(self, s: float, within: float) -> tuple[int, int] | None:
+        """The first and last point from `s` on of a junction that is reached `within` metres."""
+        line, here = self.line, self.line.index(s)
+        inside = np.flatnonzero(self.in_junction[here : line.index(s + within) + 1])
+        if not inside.size:
+            return None
+        first = here + int(inside[0])
+        through = self.in_junction[first : line.index(line.s[first] + _LONGEST_JUNCTION) + 1]
+        return first, first + int(np.append(through, False).argmin()) - 1
