@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from mmdopt_carla.driving import solver
 from mmdopt_carla.driving.trajectory import Trajectory
 from mmdopt_carla.planning.budget import weighted_upper_bound
-from mmdopt_carla.prediction.samples import Sampler, Samples
+from mmdopt_carla.prediction.samples import STEP, Sampler, Samples
 from mmdopt_carla.world import Floats, Ints
 from mmdopt_carla.world.report import Limit, PredictedUser, WayOut
 
@@ -27,6 +28,14 @@ class Assessment(NamedTuple):
     predictions: tuple[PredictedUser, ...]
     hindrance: Limit | None = None  # the road user who most stands in the way of a faster plan
     ways_out: tuple[WayOut, ...] = ()
+
+    def after(self, age: float) -> Assessment:
+        """With its times counted from a moment that is `age` seconds later, one step at most."""
+        if not age:
+            return self
+        ways_out = (replace(it, time=max(it.time - age, 0.0)) for it in self.ways_out)
+        predictions = (replace(it, xy=_moved_on(it.xy, age / STEP)) for it in self.predictions)
+        return self._replace(predictions=tuple(predictions), ways_out=tuple(ways_out))
 
 
 class Group(NamedTuple):
@@ -72,6 +81,11 @@ def assess(
     return Assessment(
         probability, max(bound, probability), tuple(predictions), hindrance, tuple(ways_out)
     )
+
+
+def _moved_on(xy: Floats, share: float) -> Floats:
+    steps = np.diff(xy, axis=1)
+    return xy + share * np.concatenate([steps, steps[:, -1:]], axis=1)
 
 
 def _hindrance(sampler: Sampler, group: Group, answer: solver.Answer) -> Limit | None:

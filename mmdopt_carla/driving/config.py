@@ -55,6 +55,8 @@ class DrivingConfig(Settings):
     """Divides the gap that the car likes ahead, and multiplies its wish for the route's lane."""
     road_user_slots: int = Field(10, ge=1, le=128)
     """Road users inside the optimiser, by threat. The plan is checked against the others too."""
+    replan_interval: float = Field(0.2, ge=0.0, le=0.25)
+    """The longest between plans while nothing changes. With 0, every cycle plans. [s]"""
     deadline: float | None = Field(None, gt=0.0)
     """A plan that takes longer in wall-clock time is dropped as stale; null never drops one. [s]"""
     cost: str | None = None

@@ -44,6 +44,7 @@ from mmdopt_carla.perception.sampler import UncertainSampler
 from mmdopt_carla.perception.sight import Sight
 from mmdopt_carla.planning import programs, runtime
 from mmdopt_carla.prediction.choice import make_sampler
+from mmdopt_carla.prediction.config import BUILT_IN
 from mmdopt_carla.prediction.constant_velocity import ConstantVelocityPredictor
 from mmdopt_carla.prediction.forecast import Predictor
 from mmdopt_carla.prediction.outside import Predict
@@ -307,7 +308,10 @@ def _make_policy(
         sampler = UncertainSampler(sampler, prediction.samples, seed)
         if config.perception.limits_sight and config.hidden.enabled:
             occlusion = Occlusion(graph, sampler, config.hidden, prediction.samples)
-    return RiskPolicy(sampler, vehicle, config.planner, config.driving, seed, occlusion)
+    driving = config.driving
+    if predictor is not None or prediction.model not in BUILT_IN:  # it may change its mind any time
+        driving = driving.model_copy(update={"replan_interval": 0.0})
+    return RiskPolicy(sampler, vehicle, config.planner, driving, seed, occlusion)
 
 
 def _make_supervisor(

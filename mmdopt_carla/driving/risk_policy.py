@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Callable
+from copy import copy
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mmdopt_carla.control.vehicle import VehicleParameters
 from mmdopt_carla.driving import behaviour, solver, unseen
-from mmdopt_carla.driving.assessment import Group, assess, in_slots
+from mmdopt_carla.driving.assessment import Assessment, Group, assess, in_slots
 from mmdopt_carla.driving.config import DrivingConfig
 from mmdopt_carla.driving.decision import Decision
 from mmdopt_carla.driving.encounter import WIDEST_MARGIN
@@ -18,6 +20,7 @@ from mmdopt_carla.driving.obstructions import LIKELY, Obstructed, Obstructions
 from mmdopt_carla.driving.own_cost import Costs
 from mmdopt_carla.driving.problem_builder import ProblemBuilder, blank_problem
 from mmdopt_carla.driving.reduced_sets import ReducedSets
+from mmdopt_carla.driving.replanning import Premises
 from mmdopt_carla.driving.road_ahead import RoadAhead
 from mmdopt_carla.driving.track_check import TrackCheck
 from mmdopt_carla.driving.trajectory import Trajectory
@@ -29,6 +32,7 @@ from mmdopt_carla.prediction.samples import TIMES, Sampler
 from mmdopt_carla.world import Floats, Ints, Observation
 
 _CREEP, _CREEP_STEPS = 0.15, 8  # a standing car does not move off for less than this [m/s]
+_EARLY = 1e-3  # a clock's rounding must not put a plan off by a cycle [s]
 # The room to leave, by the belief that a car has stalled [m].
 _TO_STEER_OUT = (0.05, 0.2), (0.5, 5.0)
 
@@ -39,6 +43,17 @@ class _Users(NamedTuple):
     rows: Ints  # the most threatening first
     ids: Ints  # by row
     traits: Floats  # (solver.TRAITS, row)
+
+
+class _Solved(NamedTuple):
+    """What came of the last cycle that planned."""
+
+    premises: Premises
+    now: Floats  # the fields of `Scalars`
+    answer: solver.Answer
+    plan: Trajectory
+    fits: bool
+    assess: Callable[[], Assessment]
 
 
 class RiskPolicy:
@@ -61,6 +76,7 @@ class RiskPolicy:
         self._obstructions = Obstructions(vehicle, driving.pass_in_oncoming_lane)
         self._problems = ProblemBuilder(vehicle, planner, driving, seed)
         self._reduced_sets = ReducedSets()
+        self._solved: _Solved | None = None
         self._overlooked: set[int] = set()  # ids that a plan hit from outside the slots
 
     def warm_up(self) -> None:
@@ -81,21 +97,36 @@ class RiskPolicy:
         near = Neighbours.of(others, road_ahead, self._vehicle.rear_axle_offset)
         obstructed = self._obstructions.update(near, road_ahead, observation.lights)
         users = self._who_matters(observation, road_ahead, near, obstructed, previous)
-        problem = self._problems.build(road_ahead, near, obstructed, observation.lamps, previous)
-        plan, answer, groups, fits = self._solve(problem, road_ahead, users)
-        self._problems.note(plan, answer)
+        premises = Premises.of(observation, road_ahead, users.rows)
+        if (solved := self._kept(premises, previous)) is None:
+            lamps = observation.lamps
+            problem = self._problems.build(road_ahead, near, obstructed, lamps, previous)
+            plan, answer, groups, fits = self._solve(problem, road_ahead, users)
+            self._problems.note(plan, answer)
+            assessed = partial(assess, copy(self._sampler), problem.now, answer, plan, groups)
+            solved = self._solved = _Solved(premises, problem.now, answer, plan, fits, cache(assessed))
 
+        _, now, answer, plan, fits, assessment = solved
         group = partial(self._group, ids=others.ids, traits=users.traits)
         return Decision(
             plan,
             fits,
-            partial(assess, self._sampler, problem.now, answer, plan, groups),
+            lambda: assessment().after(origin.time - plan.origin.time),
             is_blocked=obstructed.queue is not None and obstructed.queue.stays_slow > LIKELY,
             jam_at=origin.s + self._vehicle.rear_axle_offset + obstructed.jam_ahead,
             stays=obstructed.stays_slow,
-            check=TrackCheck(self._sampler, problem.now, answer, plan, self._slots, group),
+            check=TrackCheck(self._sampler, now, answer, plan, self._slots, group),
             is_chased=self._yield_beliefs.is_chased,
         )
+
+    def _kept(self, now: Premises, previous: Trajectory | None) -> _Solved | None:
+        """The last solution, unless it is time for a new one."""
+        last = self._solved
+        if last is None or previous is not last.plan or not (last.fits and last.answer.is_settled):
+            return None
+        age = now.road_ahead.origin.time - last.plan.origin.time
+        is_recent = 0.0 < age < self._driving.replan_interval - _EARLY
+        return last if is_recent and last.premises.hold(now, last.plan) else None
 
     def _who_matters(
         self,

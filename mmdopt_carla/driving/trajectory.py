@@ -85,6 +85,7 @@ class Trajectory:
         """Where the point `ahead` metres before the rear axle will be at `time + TIMES`."""
         motion = self.motion
         arc = np.interp(time + TIMES, motion.times, motion.distance)
+        arc += self.speed[-1] * np.maximum(time + TIMES - motion.times[-1], 0.0)
         x, y, heading = (np.interp(arc, motion.arc, v) for v in (*motion.xy.T, motion.heading))
         return np.column_stack([x + ahead * np.cos(heading), y + ahead * np.sin(heading)])
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from copy import copy
 
 import numpy as np
 from scipy.special import ndtri
@@ -25,6 +26,12 @@ class UncertainSampler:
         # The same draws in every cycle: fresh ones would make the plan flicker.
         quantiles = ndtri((np.arange(samples) + 0.5) / samples)
         self._draws = self._rng.permuted(np.tile(quantiles, (3, 1)), axis=1)
+
+    def __copy__(self) -> UncertainSampler:
+        """See `Sampler`."""
+        twin = object.__new__(UncertainSampler)
+        vars(twin).update(vars(self), _inner=copy(self._inner))
+        return twin
 
     @property
     def intent_names(self) -> Sequence[str]:

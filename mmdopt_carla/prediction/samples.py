@@ -34,7 +34,10 @@ class Samples:
 
 
 class Sampler(Protocol):
-    """A predictor as the driver uses it: it watches everyone, and draws for those who matter."""
+    """A predictor as the driver uses it: it watches everyone, and draws for those who matter.
+
+    A shallow copy can still draw for those it has drawn for, whatever the original watches next.
+    """
 
     @property
     def intent_names(self) -> Sequence[str]:
