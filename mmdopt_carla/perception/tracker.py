@@ -51,6 +51,7 @@ class _Table:
     velocity: Floats  # as reported, which is smoother than the filter's
     half_size: Floats
     acceleration: Floats  # (track, 2) [m/s²]
+    lane_turn: Floats  # the yaw rate of following its lane; `acceleration` is on top [rad/s]
     yaw_variance: Floats
     variances: Floats  # (track, 2) of a coordinate of the position, and of the velocity
     seen_at: Floats  # [s]
@@ -127,6 +128,7 @@ class Tracker:
             slowing = np.maximum(-(table.velocity * table.acceleration).sum(1), 1e-9)
             moving = np.minimum(later, squared / slowing)[:, None]  # braking ends at rest
             velocity = table.velocity + moving * table.acceleration
+            velocity = _turned(velocity, later * table.lane_turn)
             xy = table.xy + 0.5 * moving * (table.velocity + velocity)
             yaw = table.yaw + later * self._turn_rate()
             users = replace(users, xy=xy, velocity=velocity, yaw=yaw)
@@ -155,10 +157,28 @@ class Tracker:
     def _turn_rate(self) -> Floats:
         table = self._table
         (vx, vy), (ax, ay) = table.velocity.T, table.acceleration.T
-        return table.has_wheels * (vx * ay - vy * ax) / np.maximum(vx**2 + vy**2, _ROLLING**2)
+        steered = (vx * ay - vy * ax) / np.maximum(vx**2 + vy**2, _ROLLING**2)
+        return table.lane_turn + table.has_wheels * steered
+
+    def _follow_lanes(self, step: float) -> None:
+        """Holding a speed through a bend is no manoeuvre. In a junction the lane is not known."""
+        table, graph = self._table, self._graph
+        speed = np.hypot(*table.velocity.T)
+        table.lane_turn[:] = 0.0
+        rows = np.flatnonzero(table.has_wheels & (speed > _ROLLING))
+        if graph is None or not len(rows):
+            return
+        place = graph.locate(table.xy[rows], table.z[rows], table.yaw[rows])
+        for row, lane, s, _, error in zip(rows.tolist(), *place, strict=True):
+            if lane >= 0 and abs(error) < _ON_LANE and graph.lanes[lane].junction is None:
+                table.lane_turn[row] = speed[row] * graph.curvature_at(lane, s)
+        angle = step * table.lane_turn
+        table.velocity = _turned(table.velocity, angle)
+        table.mean[..., VELOCITY] = _turned(table.mean[..., VELOCITY], angle[:, None])
 
     def _predict(self, step: float) -> None:
         table = self._table
+        self._follow_lanes(step)
         before = Belief(table.mean, table.covariance, table.probability)
         # With no news, what stood is taken to stand on.
         parked = table.stands & (table.seen_at < self._time - step - 1e-6)
@@ -254,6 +274,7 @@ class Tracker:
             velocity=found.velocity.astype(float),
             half_size=found.half_size.astype(float),
             acceleration=np.zeros((count, 2)),
+            lane_turn=np.zeros(count),
             yaw_variance=np.full(count, heading**2),
             variances=belief.covariance[:, -1, [0, 2], [0, 2]],
             seen_at=np.full(count, self._time),
@@ -264,3 +285,8 @@ class Tracker:
         if self._noise.velocity:
             table.velocity = belief.mean[:, -1, VELOCITY] * ~table.stands[:, None]
         return table
+
+
+def _turned(vectors: Floats, angle: Floats) -> Floats:
+    x, y, cos, sin = vectors[..., 0], vectors[..., 1], np.cos(angle), np.sin(angle)
+    return np.stack([x * cos - y * sin, x * sin + y * cos], axis=-1)

@@ -23,6 +23,8 @@ HEIGHT_MARGIN = 2.5  # less than any bridge's clearance [m]
 CANDIDATES = 4
 MAX_CHAINS = 64  # a maze of tiny lanes must not stall a cycle
 
+_HALF_A_CAR = 2.5  # [m]
+
 
 class LanePositions(NamedTuple):
     """Where some points are on the lanes, a row each."""
@@ -83,6 +85,13 @@ class LaneGraph:
         if lane not in self._headings:
             self._headings[lane] = headings(self.lanes[lane].xy)
         return self._headings[lane]
+
+    def curvature_at(self, lane: int, s: float) -> float:
+        """The mean over a car's length [1/m]."""
+        held = self.lanes[lane]
+        first, last = max(s - _HALF_A_CAR, 0.0), min(s + _HALF_A_CAR, held.length)
+        before, after = np.interp((first, last), held.s, self.headings(lane))
+        return float(after - before) / max(last - first, 1.0)
 
     def pose_at(self, lane: int, s: float) -> Pose:
         """The centre of a lane, `s` metres from its start (held to its ends)."""
