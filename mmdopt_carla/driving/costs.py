@@ -59,6 +59,7 @@ class Weights:
     way_out_delay: float = 2.5  # the delay at a junction, if it has to be waited at after all
     impact: float = 900.0  # hitting a road user who stands now, at 9 m/s
     risk: float = 4.0  # the risk measure, as one for collisions that use up the whole budget
+    reserve: float = 6.0  # the share of the budget's reserve that a plan uses
 
 
 WEIGHTS = Weights()

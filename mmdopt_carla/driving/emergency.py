@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -15,6 +16,8 @@ from mmdopt_carla.world import Lamp
 _NOTICED_WITHIN = 75.0  # [m]
 _CLEARANCE = 0.8  # [m]
 _DELAY = 20.0  # to hold it up is four times as bad as to stand behind a stalled car
+_LETTING_BY = 2.0  # where there is no lane to move to [m/s]
+_ABREAST = 25.0  # [m]
 _FAR = 1e4  # [m]
 
 
@@ -24,7 +27,7 @@ class RescueLane(NamedTuple):
     right: float  # [m]
     left: float
     to_go: float  # from its line to the nearer of those [m]
-    has_room: bool  # a lane that runs the same way leads out of them
+    pace: float  # the fastest to drive meanwhile [m/s]
 
     @property
     def blocker(self) -> Blockers:
@@ -49,11 +52,19 @@ def rescue_lane(
     right, left = course.corridor[road_ahead.points[0]]
     on_right, on_left = offset - right > width + half_width, left - offset > width + half_width
     if on_right or on_left:
-        return RescueLane(
-            offset - width * (2 - on_right), offset + width * (2 - on_left), width, True
-        )
+        lane = offset - width * (2 - on_right), offset + width * (2 - on_left)
+        is_in_it = lane[0] < road_ahead.origin.offset < lane[1]
+        pace = _pace_beside(near, road_ahead, offset) if is_in_it else math.inf
+        return RescueLane(*lane, width, pace)
     # With one lane, it passes on the side of the oncoming traffic.
     right, left = course.passing_corridor[road_ahead.points[0]]
     if left >= -right:
-        return RescueLane(offset - 1.0, offset + 2.0 * width, 1.0, False)
-    return RescueLane(offset - 2.0 * width, offset + 1.0, 1.0, False)
+        return RescueLane(offset - 1.0, offset + 2.0 * width, 1.0, _LETTING_BY)
+    return RescueLane(offset - 2.0 * width, offset + 1.0, 1.0, _LETTING_BY)
+
+
+def _pace_beside(near: Neighbours, road_ahead: RoadAhead, offset: float) -> float:
+    """A car that makes way falls in with the next lane's traffic. To outrun it takes too long."""
+    is_beside = np.abs(np.abs(near.offset - offset) / road_ahead.lane_width - 1.0) < 0.5
+    is_beside &= near.aligned & near.on_the_road(road_ahead) & (np.abs(near.ahead) < _ABREAST)
+    return max(float(near.speed[is_beside].max()), _LETTING_BY) if is_beside.any() else math.inf

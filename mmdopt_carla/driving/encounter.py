@@ -37,6 +37,7 @@ _EASING_OFF = 1.0  # [m/s²]
 _URGENCY = 3.0  # there is time to avoid a late collision, so it counts less by e for this [s]
 _AT_SPEED, _HARD = 9.0, 3.0  # [m/s], [m/s²]
 _ROLLING = 3.0  # [m/s]
+_GIVE = 0.35  # to fall this short of a berth is as bad as a near miss [m]
 
 
 def meet(ego: Ego, track: Float[Array, "row step _ _"], others: Others) -> Encounter:
@@ -115,8 +116,10 @@ def _gap_in_rooms(
         gaps.own_room / in_front, (gaps.behind + 0.5 * _EASING_OFF * eased**2) / behind
     )
     across = beside + (1.0 - jnp.abs(gaps.cos)) * jnp.where(gaps.own_room > 0.0, in_front, behind)
+    sideways = jnp.maximum(gaps.own_path / beside, gaps.their_path / across)
+    clearance = jnp.maximum(gaps.own_path, gaps.their_path) + own.half_width - ego.half_width
     berth = others.berth * jnp.minimum(own.speed / _ROLLING, 1.0)
-    sideways = jnp.maximum((gaps.own_path - berth) / beside, (gaps.their_path - berth) / across)
+    sideways = jnp.minimum(sideways, 1.0 + (clearance - berth) / _GIVE)
     let_in = (eased > 0.0) & (gaps.their_path > 0.0)
     return jnp.maximum(lengthwise, jnp.where(let_in, 1.0, sideways))
 

@@ -16,9 +16,9 @@ _BEHIND, _AHEAD = 80.0, 130.0  # the window of the course that road users are pr
 _LANES_ASIDE = 8.0  # a plan strays no further from the line or from the car [m]
 _MOVING_OFF = np.array([14.0, 10.0, 4.0, 0.0])  # ground gained from a standstill, by kind [m]
 _MARGIN = np.array([0.0, 0.25, 0.3, 0.0])  # counts as part of the unprotected, by kind [m]
-# These are left beside a rider and a parked car, on top of the usual room. A door may open at any
-# time, and CARLA leaves one that has out of the car's box. [m]
-_WOBBLE, _DOOR = 0.7, 0.8
+# These are left beside a rider's margin and a parked car. A door may open at any time, and CARLA
+# leaves one that has out of the car's box. [m]
+_WOBBLE, _DOOR = 1.5, 1.4
 _KERBSIDE = 0.8  # a car whose centre is nearer to the edge of the lanes has parked [m]
 _TURN_AHEAD = 25.0  # a turn that the ego is at has ended within this [m]
 _SAME_WAY, _PARALLEL = 0.7, 0.9  # cosines of the angle between two headings

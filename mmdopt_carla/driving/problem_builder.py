@@ -27,7 +27,6 @@ from mmdopt_carla.world import Lamp
 _ABREAST = 30.0  # a plan may fall in with traffic that is this near [m]
 _CORNERING_SLACK = 0.3  # a path is never quite the line that the speed was set for [m/s²]
 _BOXED_IN = 15.0  # behind an obstruction [m]
-_LETTING_BY = 2.0  # for an emergency vehicle, where there is no lane to move to [m/s]
 _NO_PROPOSALS = np.zeros((behaviour.SIZE, RETIMED + PROPOSALS), np.float32)
 
 
@@ -52,9 +51,8 @@ class ProblemBuilder:
         """Call once a cycle."""
         blockers, queue, _ = obstructed
         rescue = rescue_lane(near, road_ahead, lamps, self._vehicle.half_width)
-        if rescue is not None and not rescue.has_room:
-            road_ahead = road_ahead.slowed_to(_LETTING_BY, self._driving.braking)
         if rescue is not None:
+            road_ahead = road_ahead.slowed_to(rescue.pace, self._driving.braking)
             blockers = blockers.including(rescue.blocker)
         if road_ahead.crossing is not None:
             blockers = blockers.including(road_ahead.crossing.blocker(road_ahead.origin.s))

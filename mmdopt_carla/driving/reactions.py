@@ -56,7 +56,7 @@ class Others(NamedTuple):
     poses: tuple[Any, ...]  # x, y, z, cosine, sine, speed
     half_length: Any  # [m]
     half_width: Any  # [m]
-    berth: Any  # extra room that the ego likes to leave beside it [m]
+    berth: Any  # the least that the ego likes to leave beside it, whatever the usual room [m]
     to_steer_out: Any  # and behind it, once it stands [m]
     recognised_at: Any  # when it can be told from the expected future [s]
     yielding: Yielding

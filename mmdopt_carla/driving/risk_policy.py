@@ -104,7 +104,9 @@ class RiskPolicy:
             plan, answer, groups, fits = self._solve(problem, road_ahead, users)
             self._problems.note(plan, answer)
             assessed = partial(assess, copy(self._sampler), problem.now, answer, plan, groups)
-            solved = self._solved = _Solved(premises, problem.now, answer, plan, fits, cache(assessed))
+            solved = self._solved = _Solved(
+                premises, problem.now, answer, plan, fits, cache(assessed)
+            )
 
         _, now, answer, plan, fits, assessment = solved
         group = partial(self._group, ids=others.ids, traits=users.traits)

@@ -27,7 +27,8 @@ from mmdopt_carla.planning.task import Encounter, Futures, meet_some
 from mmdopt_carla.prediction.samples import STEPS, Samples
 from mmdopt_carla.world import Floats, Ints
 
-# The rest of the budget covers the futures that fall between the samples that a plan leans on.
+# The rest of the budget covers the futures that fall between the samples that a plan leans on. It
+# is there at a price, or a plan at the limit would be dropped for a hard stop over a trifle.
 SPENDABLE = 0.7
 TRAITS = 4 + len(Yielding._fields)  # of a road user: its body, the room to leave it, its yielding
 _CANDIDATES, _ITERATIONS = 80, 3  # enough, since every cycle starts from the last one's plan
@@ -146,7 +147,8 @@ def tuning(config: PlannerConfig, weights: Weights = WEIGHTS) -> Tuning:
     is_bare = config.risk_budget is None or config.search == "published"
     severity_weight = 0.0 if is_bare else _SEVERITY_WEIGHT
     price = weights.risk / at_budget[0]
-    return Tuning(0.0, _VIOLATION_WEIGHT, _UNFIT_PENALTY, severity_weight, risk_price=price)
+    reserve = 1.0 / SPENDABLE - 1.0, weights.reserve
+    return Tuning(0.0, _VIOLATION_WEIGHT, _UNFIT_PENALTY, severity_weight, price, *reserve)
 
 
 @Program

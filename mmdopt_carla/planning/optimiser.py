@@ -182,14 +182,17 @@ class _Objective:
     ) -> tuple[_Winner, GeneratedConstraints]:
         """The best of a few candidates on all samples, and the samples that bind them."""
         met = self.task.check(rollouts.track[..., checked], self.futures)
-        verdicts = judge(met, self.futures, allowance)
-        unfit = self.tuning.unfit_penalty + self.tuning.severity_weight * verdicts.severity
-        scores = cost[checked] + jnp.where(verdicts.fits, 0.0, unfit)
+        tuning, verdicts = self.tuning, judge(met, self.futures)
+        excess, reserve = verdicts.probability - allowance, tuning.reserve * allowance
+        fits = excess <= reserve
+        dipped = tuning.reserve_price * jnp.where(excess > 0.0, excess / reserve, 0.0)
+        unfit = tuning.unfit_penalty + tuning.severity_weight * verdicts.severity
+        scores = cost[checked] + jnp.where(fits, dipped, unfit)
         place = jnp.argmin(scores)
         binding = jax.tree.map(lambda x: jnp.stack([x[0], x[place]]), met)
         for sample, chance in zip(*critical_samples(binding, self.futures, allowance), strict=True):
             constraints = constraints.including(sample, chance)
-        return _Winner(checked[place], scores[place], verdicts.fits[place]), constraints
+        return _Winner(checked[place], scores[place], fits[place]), constraints
 
     def _risk(self, residuals: Array, chance: Array | None) -> Float[Array, " batch"]:
         """Summed over the obstacles of the working set."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int
 
 from mmdopt_carla.planning.reductions import top_indices, total
 from mmdopt_carla.planning.task import Encounter, Futures
@@ -52,7 +52,7 @@ class GeneratedConstraints:
 class Verdicts:
     """How a few plans fare against all samples."""
 
-    fits: Bool[Array, " batch"]
+    probability: Float[Array, " batch"]  # of a collision, summed over obstacles
     severity: Float[Array, " batch"]  # expected residual, summed over obstacles
 
 
@@ -61,10 +61,10 @@ def hit_weights(met: Encounter, weights: Array) -> Array:
     return jnp.where(met.intrusion > 0.0, weights * _chance(met), 0.0)
 
 
-def judge(met: Encounter, futures: Futures, allowance: Float[Array, ""]) -> Verdicts:
-    """A plan fits if the samples that it hits weigh no more than `allowance` together."""
+def judge(met: Encounter, futures: Futures) -> Verdicts:
+    """The weight of the samples that each plan hits, and how badly it hits them."""
     hit = hit_weights(met, futures.weights[None])
-    return Verdicts(hit.sum((1, 2)) <= allowance, (hit * met.intrusion.clip(0.0)).sum((1, 2)))
+    return Verdicts(hit.sum((1, 2)), (hit * met.intrusion.clip(0.0)).sum((1, 2)))
 
 
 def critical_samples(

@@ -35,6 +35,10 @@ class Tuning:
     unfit_penalty: Any  # above any cost of a sound plan
     severity_weight: Any  # orders the plans that do not fit, where MMD and SAA go flat
     risk_price: Any = 0.0  # of the risk of any plan, also of one that fits
+    # The search aims at the allowance. A plan that the check finds over it by less than this share
+    # of it still fits, for that part of the price.
+    reserve: Any = 0.0
+    reserve_price: Any = 0.0
     learning_rate: Any = 0.6  # η
     temperature: Any = 0.9  # γ
     variance_floor: Any = 0.01
