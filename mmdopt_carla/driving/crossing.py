@@ -65,8 +65,8 @@ class Crossings:
         self._crossing: Crossing | None = None
         self._time = np.inf
 
-    def update(self, origin: Origin, others: RoadUsers) -> Crossing | None:
-        """Call once a cycle."""
+    def update(self, origin: Origin, others: RoadUsers, stop: float = np.inf) -> Crossing | None:
+        """Call once a cycle. `stop` is how far the rules let the car go [m]."""
         known, found = self._crossing, _next_crossing(origin, others)
         if known is None or origin.course is not self._course or origin.s > known.end + _BEYOND:
             self._course, self._crossing = origin.course, found
@@ -76,7 +76,8 @@ class Crossings:
         elif found is None:  # with nobody coming, there is no gap to keep a run-up for
             self._crossing = known._replace(meets_at=_FAR)
         elapsed, self._time = max(origin.time - self._time, 0.0), origin.time
-        if self._crossing is not None and found is not None and origin.speed < _MOVING:
+        is_waiting = found is not None and origin.speed < _MOVING and origin.s + stop > found.end
+        if self._crossing is not None and is_waiting:
             self._crossing = self._crossing._replace(waited=self._crossing.waited + elapsed)
         return self._crossing
 

@@ -207,7 +207,9 @@ class Driver:
         driving, signed = self._config.driving, self.rules.speed_limits
         self._stop = stop = self._next_stop(seen, origin, to_goal)
         takes_gaps = driving.policy == "mmdopt"
-        crossing = self._crossings.update(origin, seen.others) if takes_gaps else None
+        crossing = (
+            self._crossings.update(origin, seen.others, stop.distance) if takes_gaps else None
+        )
         curvature_rate = self.controller.steering_rate / self._vehicle.wheelbase
         road_ahead = look_ahead(
             origin, self.target_speed, signed, stop.distance, driving, crossing, curvature_rate

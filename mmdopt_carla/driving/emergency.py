@@ -35,12 +35,16 @@ class RescueLane(NamedTuple):
         return Blockers(_FAR, 0.0, self.right, self.left, _DELAY, _FAR, self.to_go)
 
 
+def with_beacons(lamps: Mapping[int, Lamp]) -> list[int]:
+    """The ids of the emergency vehicles."""
+    return [key for key, lamp in lamps.items() if lamp & Lamp.EMERGENCY]
+
+
 def rescue_lane(
     near: Neighbours, road_ahead: RoadAhead, lamps: Mapping[int, Lamp], half_width: float
 ) -> RescueLane | None:
     """Of the nearest emergency vehicle that has yet to pass, if there is one."""
-    beacons = [key for key, lamp in lamps.items() if lamp & Lamp.EMERGENCY]
-    if not beacons:
+    if not (beacons := with_beacons(lamps)):
         return None
     coming = np.isin(near.users.ids, beacons) & near.aligned & near.on_the_road(road_ahead)
     coming &= (near.ahead > -_NOTICED_WITHIN) & (near.ahead < near.half_length) & (near.speed > 1.0)

@@ -14,6 +14,7 @@ from mmdopt_carla.driving import behaviour, solver, unseen
 from mmdopt_carla.driving.assessment import Assessment, Group, assess, in_slots
 from mmdopt_carla.driving.config import DrivingConfig
 from mmdopt_carla.driving.decision import Decision
+from mmdopt_carla.driving.emergency import with_beacons
 from mmdopt_carla.driving.encounter import WIDEST_MARGIN
 from mmdopt_carla.driving.neighbours import Neighbours
 from mmdopt_carla.driving.obstructions import LIKELY, Obstructed, Obstructions
@@ -138,7 +139,8 @@ class RiskPolicy:
         obstructed: Obstructed,
         previous: Trajectory | None,
     ) -> _Users:
-        yielding, followers = self._yield_beliefs.update(observation.ego, near, road_ahead)
+        beacons = with_beacons(observation.lamps)
+        yielding, followers = self._yield_beliefs.update(observation.ego, near, road_ahead, beacons)
         expected = self._expected(observation, previous)
         rows = near.by_threat(road_ahead, followers, expected)
         to_steer_out = np.interp(obstructed.stays_slow, *_TO_STEER_OUT)

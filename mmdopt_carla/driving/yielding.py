@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,9 +61,12 @@ class YieldBeliefs:
         return any(it.in_lane and it.evidence < -0.5 * _SURE for it in self._drivers.values())
 
     def update(
-        self, ego: EgoState, near: Neighbours, road_ahead: RoadAhead
+        self, ego: EgoState, near: Neighbours, road_ahead: RoadAhead, beacons: Collection[int] = ()
     ) -> tuple[Yielding, Bools]:
-        """The beliefs, and the followers: those behind whose duty it is to keep their distance."""
+        """The beliefs, and the followers: those behind whose duty it is to keep their distance.
+
+        `beacons` are the ids of emergency vehicles, which are never asked to brake.
+        """
         users, now = near.users, road_ahead.origin.time
         elapsed, self._time = min(max(now - self._time, 0.0), _REACTION), now
         speed = np.hypot(*users.velocity.T)
@@ -94,6 +98,7 @@ class YieldBeliefs:
         # Nobody drives through the car ahead of them.
         shields = followers | (in_sight & (evidence > 0.5 * _SURE))
         beliefs = _beliefs(near, speed, joining, attentive, evidence, waited)
+        beliefs.never[[it in beacons for it in users.ids.tolist()]] = 1.0
         return beliefs, followers | near.behind(shields)
 
 

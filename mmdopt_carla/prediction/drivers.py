@@ -27,6 +27,7 @@ _BRAKES_AFTER_CHANGE = 0.3  # many change lanes for an exit, a queue or a parkin
 _ABRUPT = 1.5  # and do it more abruptly than one who keeps its lane
 _OVER_THE_LIMIT = 3.0  # for how long one who speeds up beyond the limit goes on with that [s]
 _WANDERING_SPEED = 12.0  # [m/s]
+_RETURNS = 0.4  # the share of the way back to its usual offset that a driver goes
 _LAST_MOMENT = 1.0  # before contact [s]
 _FORK_BEHIND = 25.0  # lanes that forked within this distance may still overlap [m]
 # What full process noise adds to each standard deviation; fitted with benchmarks/calibration.py.
@@ -171,7 +172,7 @@ def _follow(user: User, placed: _Placed, context: TrafficContext, reach: float) 
         along=placed.s - first,
         offset=placed.offset,
         slope=placed.slope,
-        target=placed.offset * (1.0 if cyclist else 0.6),
+        target=placed.offset - (not cyclist) * _RETURNS * (placed.offset - track.usual_offset),
         spread=wobble * config.lateral_noise + _NOISY_OFFSET * sideways,
         settling=max(0.8 * track.speed, 6.0) / (1.0 + _NOISY_HASTE * sideways),
         lead_gap=lead_gap,
@@ -213,6 +214,7 @@ def _lane_changes(user: User, following: Option, context: TrafficContext) -> lis
     lead_speed = mode.lead_speed + 3.0 * mode.speed_noise  # to close by less than that is noise
     overtaking = beliefs.lane_change_prior(user.track, mode.lead_gap, lead_speed)
     impatient = beliefs.leaves_queue(user.track.speed, mode.lead_gap, mode.lead_speed)
+    strayed = mode.offset - user.track.usual_offset
     lateral_speed = mode.speed * math.sin(math.atan(mode.slope))
     # Paths through bends are cut and overshot, which says little about a lane change.
     noise_level = config.unrest_scale * user.track.noise_level * context.lateral_share
@@ -222,7 +224,7 @@ def _lane_changes(user: User, following: Option, context: TrafficContext) -> lis
     options = []
     for name, side, neighbour in (("change left", 1, lane.left), ("change right", -1, lane.right)):
         doubt = noise if neighbour is not None else 1.4 * noise
-        evidence = beliefs.lane_change_evidence(side * mode.offset, side * lateral_speed, doubt)
+        evidence = beliefs.lane_change_evidence(side * strayed, side * lateral_speed, doubt)
         if neighbour is None and evidence < 0.5:
             continue
         urge = max(overtaking, impatient, beliefs.signalled(user.track, side))

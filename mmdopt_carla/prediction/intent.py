@@ -75,7 +75,8 @@ class IntentPredictor:
         found = self._graph.locate(others.xy, others.z, others.yaw)
         columns = (others.kinds, *others.xy.T, others.z, others.yaw, *others.velocity.T)
         values = [column.tolist() for column in (*columns, *others.half_size.T, *found)]
-        self._users = list(map(User, *values, self._tracks.update(observation, errors)))
+        tracks = self._tracks.update(observation, errors, np.where(found.lane >= 0, found.d, 0.0))
+        self._users = list(map(User, *values, tracks))
         by_lane: dict[int, list[User]] = {}
         for user in sorted(self._users, key=lambda user: user.s):
             if user.lane >= 0:

@@ -15,6 +15,8 @@ _MOVING_SPEED = 1.0  # [m/s]
 _ACCELERATION_LAG = 0.25  # one-step differences alternate by several m/s² on a real server [s]
 _NEAR, _SLOW = 30.0, 4.0  # an ego that leaves others a chance to go first [m], [m/s]
 _HOLDING, _SAME_SPEED = 0.2, 0.05  # [m/s²], [m/s]
+_HABIT = 3.0  # an offset that is held for this long is the driver's usual one [s]
+_ANOTHER_LANE = 1.5  # an offset that jumps by this much is from one [m]
 _MEMORY = 1.0  # bridges drop-outs [s]
 _MAX_ACCELERATION = 10.0  # more is a teleport, a crash or a spawn at speed [m/s²]
 
@@ -34,6 +36,8 @@ class Track:
     lamps: int = 0  # the flags of `Lamp`
     offset_error: float = 0.0  # standard deviations, if a filter gives them [m]
     speed_error: float = 0.0  # [m/s]
+    offset: float = 0.0  # from its lane's centre [m]
+    usual_offset: float = 0.0  # some drivers keep to one side [m]
 
 
 class Tracks:
@@ -43,17 +47,22 @@ class Tracks:
         self._tracks: dict[int, Track] = {}
         self._noise_level = NoiseLevel()
 
-    def update(self, observation: Observation, errors: Floats | None = None) -> list[Track]:
-        """The track of each row of `observation.others`."""
+    def update(
+        self, observation: Observation, errors: Floats | None = None, offsets: Floats | None = None
+    ) -> list[Track]:
+        """The track of each row of `observation.others`. `offsets` are from their lanes [m]."""
         now, others = observation.time, observation.others
         self._tracks = {i: t for i, t in self._tracks.items() if 0.0 <= now - t.seen <= _MEMORY}
         rows = []
         ego = observation.ego
         invites = (np.hypot(*(others.xy - (ego.x, ego.y)).T) < _NEAR) & (ego.speed < _SLOW)
-        columns = others.ids.tolist(), others.velocity.tolist(), invites.tolist()
-        for identity, velocity, is_invited in zip(*columns, strict=True):
+        columns = others.ids, others.velocity, invites, 0 * invites if offsets is None else offsets
+        for identity, velocity, is_invited, offset in zip(
+            *(x.tolist() for x in columns), strict=True
+        ):
             speed = math.hypot(*velocity)
             track = self._tracks.get(identity) or self._new_track(now, speed)
+            _settle(track, offset, now - track.seen)
             _advance(track, now, speed, is_invited)
             track.lamps = observation.lamps.get(identity, 0)
             self._tracks[identity] = track
@@ -84,6 +93,13 @@ class Tracks:
         level = self._noise_level.level(now, moving)
         for track in tracks:
             track.noise_level = level
+
+
+def _settle(track: Track, offset: float, elapsed: float) -> None:
+    if abs(offset - track.offset) > _ANOTHER_LANE:
+        track.usual_offset = 0.0
+    track.usual_offset += (offset - track.usual_offset) * elapsed / (elapsed + _HABIT)
+    track.offset = offset
 
 
 def _advance(track: Track, now: float, speed: float, is_invited: bool) -> None:
