@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from mmdopt_carla.driving.config import DrivingConfig
+from mmdopt_carla.driving.crossing import Crossings
 from mmdopt_carla.driving.decision import Decision
 from mmdopt_carla.driving.gaps import ANYWHERE, gap_to_join
 from mmdopt_carla.driving.neighbours import Neighbours
@@ -200,3 +201,18 @@ def test_a_turn_is_signalled_from_shortly_before_the_junction_and_not_after(goal
     road = Road(crossroads(), (-70.0, LANE), goal)
     origins = [road.origin(ahead=ahead, speed=5.0) for ahead in (0.0, 50.0, 63.0, 90.0)]
     assert [TurnSignals().update(0.0, deciding(it, 0.0)) for it in origins] == [0, side, side, 0]
+
+
+def test_an_emergency_vehicle_is_never_asked_to_brake():
+    view = Road().view([steady(60, WIDTH, vx=15), steady(40, WIDTH, vx=15)], speed=4.0)
+    belief, _ = YieldBeliefs(MKZ).update(*view, beacons=[2])
+    assert belief.never.tolist() == pytest.approx([0.15, 1.0])
+
+
+@pytest.mark.parametrize(("stop", "waited"), [(2.0, 0.0), (np.inf, 3.0)])
+def test_time_at_a_red_light_is_no_wait_for_a_gap(stop, waited):
+    road, crossings = Road(crossroads(), (-15.0, LANE), (60.0, LANE)), Crossings()
+    for time in cycles(3.0):
+        others = road_users([steady(WIDTH / 2, -50, vy=10)], time)
+        crossing = crossings.update(road.origin(time), others, stop)
+    assert crossing.waited == pytest.approx(waited)

@@ -52,6 +52,14 @@ def test_moves_over_for_beacons_and_for_nobody_else(beacons):
     assert (run.states[-1].y > 2.8) == beacons
 
 
+def test_makes_way_behind_a_slower_car_alongside_and_does_not_race_it():
+    actors, lamps = [steady(-45, 0, vx=13), steady(21, WIDTH, vx=8)], {1: Lamp.EMERGENCY}
+    run = drive(motorway(), (400, 0), actors, speed=8, target=14, seconds=7, lamps=lamps)
+    assert run.states[-1].y > 2.8
+    assert run.states[-1].x < 21 + 8 * 7 - 5
+    assert run.clearance > 0.5
+
+
 def test_passes_a_parked_car_out_of_its_doors_reach():
     parked = steady(60, -(MKZ.half_width + 0.75 + 1.0))
     run = drive(two_way(), (200, 0), [parked], seconds=6)

@@ -142,3 +142,14 @@ def test_the_margins_are_the_tracking_error_beyond_the_usual_and_fade(too_fast, 
     margins = [error.margins(0.1 * step, 10.0, too_fast, aside) for step in range(600)]
     assert margins[-1] == pytest.approx(expected, abs=1e-3)
     assert error.margins(90.0, 10.0, 0.0, 0.0) == (0.0, 0.0)
+
+
+@pytest.mark.parametrize("radius", [60.0, -150.0])
+def test_a_driver_who_follows_a_bend_does_not_seem_to_drift_out_of_it(radius):
+    car = Actor(lambda t: (radius * np.sin(u := (5 + 12 * t) / radius), radius * (1 - np.cos(u))))
+    cycles = list(tracked([car], 8.0, "noisy", graph=motorway(1, 150.0, 1 / radius)))[30:]
+    sideways = [
+        seen.others.velocity[0] @ [-np.sin(truth.others.yaw[0]), np.cos(truth.others.yaw[0])]
+        for truth, seen in cycles
+    ]
+    assert np.sqrt(np.mean(np.square(sideways))) < 0.15

@@ -65,3 +65,23 @@ def test_meeting_some_samples_gives_what_meeting_all_does_for_those(share):
     for found, expected in zip(some, everyone, strict=True):
         np.testing.assert_allclose(found[:, wanted], expected[:, wanted], atol=1e-5)
     assert (some.intrusion[:, ~wanted] < 0.0).all()
+
+
+@pytest.mark.parametrize(("weight", "price", "stays"), [(0.06, 1, 1), (0.06, 90, 0), (0.08, 1, 0)])
+def test_a_plan_just_over_the_allowance_is_kept_if_that_is_worth_its_price(weight, price, stays):
+    """The origin is in a disc of that weight. The other plan is clear, and costs 8."""
+    futures = Futures(jnp.array([[[0.0, 9.0]]] * 2), jnp.array([[weight, 1 - weight]]))
+    start = Start(jnp.full(2, 2.0), jnp.full(2, 0.01), jnp.array([[0.0, 2.0], [0.0, 2.0]]))
+    best = optimise(
+        NearestToOrigin(),
+        futures,
+        WorkingSet(jnp.arange(1), jnp.ones((1, 1), int), jnp.ones((1, 1))),
+        start,
+        jax.random.key(0),
+        risk=risks.mmd,
+        search=Search(10, 1, 10),
+        tuning=Tuning(0.0, 1.0, 200.0, 500.0, reserve=0.4, reserve_price=price),
+        allowance=jnp.float32(0.05),
+    )
+    assert best.clear
+    assert best.behaviour.tolist() == pytest.approx([0.0, 0.0] if stays else [2.0, 2.0], abs=0.1)

@@ -194,3 +194,10 @@ def test_the_onsets_of_a_step_into_the_road_are_even_though_early_ones_get_more_
     has_moved = result.xy[0, crosses, 8, 1] > -2.9
     assert np.average(has_moved, weights=result.weights[0, crosses]) == pytest.approx(0.5, abs=0.06)
     assert has_moved.mean() > 0.6
+
+
+def test_a_driver_who_keeps_to_one_side_is_expected_to_stay_there():
+    aside = [steady(50, 1.2, vx=10)]
+    first, later = (forecast(motorway(), aside, until) for until in (0.0, 8.0))
+    assert odds(first, "change left") > 3 * odds(later, "change left")
+    assert mean_end(later)[1] == pytest.approx(1.2, abs=0.1)
