@@ -70,7 +70,6 @@ driving:
   # Road users inside the optimiser, by threat. The plan is checked against the others too.
   road_user_slots: 10
   # The longest between plans while nothing changes. With 0, every cycle plans. [s]
-  # The longest between plans while nothing changes. With 0, every cycle plans. [s]
   replan_interval: 0.2
   # A plan that takes longer in wall-clock time is dropped as stale; null never drops one. [s]
   deadline: null

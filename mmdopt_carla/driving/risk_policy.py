@@ -33,6 +33,7 @@ from mmdopt_carla.prediction.samples import TIMES, Sampler
 from mmdopt_carla.world import Floats, Ints, Observation
 
 _CREEP, _CREEP_STEPS = 0.15, 8  # a standing car does not move off for less than this [m/s]
+_TRIFLE = 0.5  # [m/s]
 _EARLY = 1e-3  # a clock's rounding must not put a plan off by a cycle [s]
 # The room to leave, by the belief that a car has stalled [m].
 _TO_STEER_OUT = (0.05, 0.2), (0.5, 5.0)
@@ -55,6 +56,11 @@ class _Solved(NamedTuple):
     plan: Trajectory
     fits: bool
     assess: Callable[[], Assessment]
+
+    @property
+    def is_free(self) -> bool:
+        """Whether others hinder the plan so little that more searching has nothing to find."""
+        return self.fits and self.answer.is_settled and self.answer.loss < _TRIFLE
 
 
 class RiskPolicy:
@@ -125,7 +131,7 @@ class RiskPolicy:
     def _kept(self, now: Premises, previous: Trajectory | None) -> _Solved | None:
         """The last solution, unless it is time for a new one."""
         last = self._solved
-        if last is None or previous is not last.plan or not (last.fits and last.answer.is_settled):
+        if last is None or previous is not last.plan or not last.is_free:
             return None
         age = now.road_ahead.origin.time - last.plan.origin.time
         is_recent = 0.0 < age < self._driving.replan_interval - _EARLY

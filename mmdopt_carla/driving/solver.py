@@ -37,7 +37,7 @@ _SCORED_AT_ONCE, _TRIED_AT_ONCE = 16, 128  # candidates; samples against the tri
 _TOLERANCE = 1.5  # [m/s]
 USUAL_BUDGET = 0.01  # where none is set: it prices the risk, and bounds that of a manoeuvre
 _VIOLATION_WEIGHT, _UNFIT_PENALTY, _SEVERITY_WEIGHT = 400.0, 200.0, 500.0
-_ENDS = np.cumsum([0, behaviour.SIZE, DEGREE + 1, STEPS, STEPS, 3]).tolist()
+_ENDS = np.cumsum([0, behaviour.SIZE, DEGREE + 1, STEPS, STEPS, 4]).tolist()
 _PARTS = list(map(slice, _ENDS, _ENDS[1:]))  # of what a solve returns
 
 
@@ -68,6 +68,7 @@ class Answer(NamedTuple):
     clear: bool
     score: float  # [m/s]
     is_settled: bool  # other road users cost the plan so little that the search ended early
+    loss: float  # that cost [m/s]
     reduced: Reduced
     track: Any  # stays on the device, for `check`
 
@@ -106,8 +107,8 @@ def solve(
         problem, samples, traits, *reduced[:2], is_ours=is_ours, config=config, costs=costs
     )
     numbers = np.asarray(packed).astype(float)
-    chosen, *shape, (clear, score, is_settled) = (numbers[part] for part in _PARTS)
-    return Answer(chosen, Shape(*shape), bool(clear), score, bool(is_settled), reduced, track)
+    chosen, *shape, (clear, score, is_settled, loss) = (numbers[part] for part in _PARTS)
+    return Answer(chosen, Shape(*shape), bool(clear), score, bool(is_settled), loss, reduced, track)
 
 
 def check(
@@ -206,7 +207,7 @@ def _solve(
     )
     # A search in which every score was NaN has chosen nothing.
     chosen = jnp.where(jnp.isfinite(best.score), best.behaviour, jnp.nan)
-    parts = chosen, *best.motion, best.clear, best.score, best.is_settled
+    parts = chosen, *best.motion, best.clear, best.score, best.is_settled, best.loss
     return jnp.concatenate([x.ravel() for x in parts]), best.track
 
 

@@ -71,7 +71,8 @@ def optimise(
         population = population.towards(behaviours[:, elites], score[elites], tuning)
         best = _better(best, winner, behaviours, rollouts)
         is_settled = best.clear & (best.score < floor + search.tolerance)
-        return iteration + 1, population, constraints, floor, replace(best, is_settled=is_settled)
+        best = replace(best, is_settled=is_settled, loss=best.score - floor)
+        return iteration + 1, population, constraints, floor, best
 
     def goes_on(progress: _Progress) -> Array:
         return (progress[0] < search.iterations) & ~progress[-1].is_settled
@@ -212,16 +213,18 @@ def _unsolved(task: Task, start: Start) -> Solution:
     track, motion = jax.tree.map(
         lambda x: jnp.zeros(x.shape[:-1], x.dtype), (shapes.track, shapes.motion)
     )
-    return Solution(
-        start.mean, track, motion, jnp.array(jnp.inf, shapes.cost.dtype), *jnp.zeros(2, bool)
-    )
+    endless = jnp.array(jnp.inf, shapes.cost.dtype)
+    no = jnp.zeros((), bool)
+    return Solution(start.mean, track, motion, endless, no, no, endless)
 
 
 def _better(best: Solution, winner: _Winner, behaviours: Array, rollouts: Rollouts) -> Solution:
     behaviour, track, motion = jax.tree.map(
         lambda x: x[..., winner.index], (behaviours, rollouts.track, rollouts.motion)
     )
-    challenger = Solution(behaviour, track, motion, winner.score, winner.clear, best.is_settled)
+    challenger = Solution(
+        behaviour, track, motion, winner.score, winner.clear, best.is_settled, best.loss
+    )
     improves = winner.score < best.score
     return jax.tree.map(lambda new, old: jnp.where(improves, new, old), challenger, best)
 

@@ -80,3 +80,4 @@ class Solution:
     score: Float[Array, ""]
     clear: Bool[Array, ""]  # it fits the allowance, or without one it clears the working set
     is_settled: Bool[Array, ""]  # it is within the search's tolerance
+    loss: Float[Array, ""]  # by how much obstacles have made it dearer

@@ -56,7 +56,7 @@ def test_a_planner_error_stops_the_car(monkeypatch):
     monkeypatch.setattr(
         solver, "solve", lambda *a, **k: solve(*a, **k) if next(calls) < 20 else 1 / 0
     )
-    assert_safe_stop(on_a_bend(), "ZeroDivisionError")
+    assert_safe_stop(on_a_bend(settings=["driving.replan_interval=0"]), "ZeroDivisionError")
 
 
 def test_a_missed_deadline_stops_the_car():
