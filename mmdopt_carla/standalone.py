@@ -120,8 +120,7 @@ class Driver:
         except InputError as error:
             raise _no_route(ego, points) from error
         self._destination = points
-        if route := self._mission.take_route():
-            self._driver.follow(route)
+        self._follow_new_route()
 
     @collector.paused()
     def step(self, observation: Observation) -> Command:
@@ -136,8 +135,7 @@ class Driver:
             self._step = time - self._last.time
         try:
             self._mission.update(_pose(ego))
-            if route := self._mission.take_route():
-                self._driver.follow(route)
+            self._follow_new_route()
         except InputError as error:
             raise _no_route(ego, self._destination) from error
         self._last, self._driver.target_speed = observation, self._target_speed
@@ -148,6 +146,10 @@ class Driver:
             acceleration=clip(acceleration, -driving.emergency_braking, driving.acceleration),
             wheel_angle=kinematic.wheel_angle(ego, motion, self._vehicle, self._step),
         )
+
+    def _follow_new_route(self) -> None:
+        if route := self._mission.take_route():
+            self._driver.follow(route)
 
     def _begin_episode(self) -> None:
         self._driver = driver.Driver(

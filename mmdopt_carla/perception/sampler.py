@@ -44,10 +44,12 @@ class UncertainSampler:
         ego_lanes: Collection[int] = (),
         errors: Floats | None = None,
     ) -> None:
-        """See `Sampler`. The errors are taken from an `Estimate`."""
-        by_id = observation.errors if isinstance(observation, Estimate) else {}
-        rows = [by_id.get(key, (0.0, 0.0, 0.0)) for key in observation.others.ids.tolist()]
-        self._errors, self.hidden = np.reshape(rows, (-1, 3)), ()
+        """See `Sampler`. An `Estimate` brings its own errors."""
+        if errors is None:
+            by_id = observation.errors if isinstance(observation, Estimate) else {}
+            rows = [by_id.get(key, (0.0, 0.0, 0.0)) for key in observation.others.ids.tolist()]
+            errors = np.reshape(rows, (-1, 3))
+        self._errors, self.hidden = errors, ()
         self._inner.watch(observation, ego_lanes, self._errors)
 
     def may_reach(self, rows: Ints, path: Floats, half_width: float) -> Bools:
