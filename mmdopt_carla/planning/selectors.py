@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
@@ -13,7 +15,9 @@ Weights = Float[Array, " sample"]
 Subset = tuple[Int[Array, " reduced"], Float[Array, " reduced"]]
 
 _PASSES = 3  # one fills the slots, the others exchange their samples
-_FOLDED = 8  # up to this size, a product written out is faster than a matrix routine
+# Up to this size, the inverse is updated. Among more samples many may all but coincide, and the
+# rounding errors of the updates then grow without bound.
+_UPDATED = 5
 
 # Algorithm 1, with its authors' sizes.
 _CEM_ITERATIONS, _CEM_CANDIDATES, _CEM_ELITES = 20, 100, 11
@@ -25,6 +29,8 @@ def greedy(centred: Pairs, weights: Weights, size: int) -> Subset:
 
     With fitted weights MMD² is 1 / Σ(C⁻¹), so each trial is a rank-one change of that inverse.
     """
+    if size > _UPDATED:
+        return _greedy_by_cholesky(centred, weights, size)
     slots, samples = jnp.arange(size), jnp.arange(len(weights))
     diagonal = jnp.diagonal(centred) + RIDGE
 
@@ -37,9 +43,7 @@ def greedy(centred: Pairs, weights: Weights, size: int) -> Subset:
         indices = jnp.where(here, -1, indices)
 
         rows = centred[indices]
-        explained = (
-            total(inverse[:, :, None] * rows[:, None]) if size <= _FOLDED else inverse @ rows
-        )
+        explained = total(inverse[:, :, None] * rows[:, None])
         novelty = jnp.maximum(diagonal - total(explained * rows), RIDGE)
         free = (weights > 0.0) & ~largest(indices[:, None] == samples[None])
         best = jnp.argmax(jnp.where(free, (1.0 - total(explained)) ** 2 / novelty, -1.0))
@@ -50,6 +54,32 @@ def greedy(centred: Pairs, weights: Weights, size: int) -> Subset:
     empty = (jnp.full(size, -1), jnp.zeros((size, size), centred.dtype))
     indices, inverse = jax.lax.fori_loop(0, _PASSES * size, refill, empty)
     return jnp.maximum(indices, 0), normalised(jnp.maximum(inverse.sum(0), 0.0))
+
+
+def _greedy_by_cholesky(centred: Pairs, weights: Weights, size: int) -> Subset:
+    """The same choices, with the other slots factored anew for each."""
+    samples, regular = jnp.arange(len(weights)), centred + RIDGE * jnp.eye(len(weights))
+
+    def eliminate(state: tuple[Array, ...], slot: tuple[Array, Array]) -> tuple[Any, None]:
+        (factor, novelty, unexplained), (place, index) = state, slot
+        scale = (index >= 0) * jax.lax.rsqrt(novelty[index])
+        row = scale * (regular[index] - factor[:, index] @ factor)
+        unexplained -= scale * unexplained[index] * row
+        return (factor.at[place].set(row), jnp.maximum(novelty - row**2, RIDGE), unexplained), None
+
+    def refill(step: Array, indices: Array) -> Array:
+        indices = indices.at[step % size].set(-1)
+        start = jnp.zeros_like(regular[:size]), jnp.diagonal(regular), jnp.ones_like(regular[0])
+        (_, novelty, unexplained), _ = jax.lax.scan(eliminate, start, (jnp.arange(size), indices))
+        free = (weights > 0.0) & ~largest(indices[:, None] == samples[None])
+        best = jnp.argmax(jnp.where(free, unexplained**2 / novelty, -1.0))
+        return indices.at[step % size].set(jnp.where(free[best], best, -1))
+
+    indices = jax.lax.fori_loop(0, _PASSES * size, refill, jnp.full(size, -1))
+    fitted = fitted_weights(
+        centred[jnp.ix_(indices, indices)], (indices >= 0).astype(weights.dtype)
+    )
+    return jnp.maximum(indices, 0), normalised(jnp.maximum(fitted, 0.0))
 
 
 def random_subset(centred: Pairs, weights: Weights, size: int, key: PRNGKeyArray) -> Subset:

@@ -13,8 +13,8 @@ runtime.prepare()
 SAMPLES, SIZE, BANDWIDTH = 16, 3, 4.0
 
 
-def chosen(points, weights, method):
-    config = PlannerConfig(reduced_set=method, reduced_set_size=SIZE)
+def chosen(points, weights, method, size=SIZE):
+    config = PlannerConfig(reduced_set=method, reduced_set_size=size)
     run = jax.jit(lambda p, w: select(p, w, jax.random.key(0), config, BANDWIDTH))
     return jax.device_get(run(points.astype(np.float32), weights.astype(np.float32)))
 
@@ -52,3 +52,14 @@ def test_many_samples_are_thinned_by_weight():
     points = np.repeat([0.0, 50.0], 500).reshape(1, 1000, 1)
     result = chosen(points, np.repeat([0.9, 0.1], 500)[None] / 500, "greedy")
     assert result.weights[result.indices < 500].sum() == pytest.approx(0.9, abs=0.04)
+
+
+@pytest.mark.parametrize("size", [5, 10, 25])
+def test_samples_that_all_but_coincide_are_reduced_as_well_as_their_clusters_allow(size):
+    rng = np.random.default_rng(size)
+    centres, members = rng.normal(size=(40, 4, 3)), rng.choice(4, 64, p=[0.85, 0.05, 0.05, 0.05])
+    points = centres[:, members] + 10.0 ** rng.uniform(-6, -2, (40, 1, 1)) * rng.random((40, 64, 3))
+    weights = rng.dirichlet(np.ones(64), 40)
+    result = chosen(points, weights, "greedy", size)
+    errors = list(map(squared_mmd, points, weights, result.indices, result.weights))
+    assert np.max(errors) < 2e-3
