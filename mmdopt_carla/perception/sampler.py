@@ -21,7 +21,8 @@ class UncertainSampler:
 
     def __init__(self, inner: Sampler, samples: int, seed: int) -> None:
         self.hidden: Sequence[Hidden] = ()
-        self._inner, self._errors = inner, np.zeros((0, 3))
+        self._inner = inner
+        self._errors: Floats = np.zeros((0, 3))
         self._rng = np.random.default_rng([seed, 3])
         # The same draws in every cycle: fresh ones would make the plan flicker.
         quantiles = ndtri((np.arange(samples) + 0.5) / samples)
