@@ -15,6 +15,7 @@ What it cannot show:
 - It tests the predictions, and not the definition of a collision, which both sides share. Those
   whom the plan was not checked against, such as followers and later arrivals, are left out.
 - A track that ends hides what came next. `Seen` is the share of the 6 s that is known.
+- Manoeuvres at walking pace are left out.
 - Scenarios are staged hazards, played without a server around a kinematic car.
 """
 
@@ -96,9 +97,11 @@ class Witness:
             if report.fault:
                 raise SystemExit(f"no plan to judge at {observation.time:g} s: {report.fault}")
             # The report leaves out what the check needs: the plan's track and the traits.
-            _, *checked = self.driver._decision.assess.args
+            solved = self.driver._policy._solved
             stated = report.collision_probability, report.collision_bound, bool(report.clear)
-            self.plans.append((observation.time, stated, *checked))
+            if not report.manoeuvre:
+                time = solved.plan.origin.time
+                self.plans.append((time, stated, solved.now, solved.answer, solved.groups))
         return command
 
     def judge(self, name: str) -> Iterator[Judged]:

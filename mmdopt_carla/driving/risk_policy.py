@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from copy import copy
-from functools import cache, partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -47,15 +47,21 @@ class _Users(NamedTuple):
     traits: Floats  # (solver.TRAITS, row)
 
 
-class _Solved(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Solved:
     """What came of the last cycle that planned."""
 
     premises: Premises
+    sampler: Sampler  # as it was then
     now: Floats  # the fields of `Scalars`
-    answer: solver.Answer
     plan: Trajectory
+    answer: solver.Answer
+    groups: list[Group]
     fits: bool
-    assess: Callable[[], Assessment]
+
+    @cached_property
+    def assessment(self) -> Assessment:
+        return assess(self.sampler, self.now, self.answer, self.plan, self.groups)
 
     @property
     def is_free(self) -> bool:
@@ -108,19 +114,16 @@ class RiskPolicy:
         if (solved := self._kept(premises, previous)) is None:
             lamps = observation.lamps
             problem = self._problems.build(road_ahead, near, obstructed, lamps, previous)
-            plan, answer, groups, fits = self._solve(problem, road_ahead, users)
-            self._problems.note(plan, answer)
-            assessed = partial(assess, copy(self._sampler), problem.now, answer, plan, groups)
-            solved = self._solved = _Solved(
-                premises, problem.now, answer, plan, fits, cache(assessed)
-            )
+            solution = self._solve(problem, road_ahead, users)
+            solved = self._solved = _Solved(premises, copy(self._sampler), problem.now, *solution)
+            self._problems.note(solved.plan, solved.answer)
 
-        _, now, answer, plan, fits, assessment = solved
+        now, plan, answer = solved.now, solved.plan, solved.answer
         group = partial(self._group, ids=others.ids, traits=users.traits)
         return Decision(
             plan,
-            fits,
-            lambda: assessment().after(origin.time - plan.origin.time),
+            solved.fits,
+            lambda: solved.assessment.after(origin.time - plan.origin.time),
             is_blocked=obstructed.queue is not None and obstructed.queue.stays_slow > LIKELY,
             jam_at=origin.s + self._vehicle.rear_axle_offset + obstructed.jam_ahead,
             stays=obstructed.stays_slow,
