@@ -46,7 +46,8 @@ def crowd(users: int, samples: int) -> Figures:
         ego = _moved(ego, command, vehicle.wheelbase)
     if driver.report.fault or abs(ego.y - middle) > LANE_WIDTH / 2 or ego.speed < SPEED / 2:
         raise RuntimeError(f"the car did not keep up in its lane: {driver.report.fault or ego}")
-    return _cycle_figures(*np.percentile(cycles, [50, 99, 100]))
+    # The median may be that of a cycle which keeps its plan, so the mean is given too.
+    return _cycle_figures(*np.percentile(cycles, [50, 99, 100])) | {"mean, ms": np.mean(cycles)}
 
 
 def episode(scenario: str) -> Figures:
