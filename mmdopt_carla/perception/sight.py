@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import shapely
 
+from mmdopt_carla.road.geometry import rotated
 from mmdopt_carla.world import Bools, Floats, Ints, Kind, RoadUsers
 
 RAYS = 2048  # a pedestrian is wider than the space between two, up to 130 m away
@@ -73,8 +74,8 @@ def is_blocked(eyes: Floats, points: Floats, times: Floats, boxes: RoadUsers) ->
     """Whether boxes that keep their velocity lie between eyes (step, 2) and points (n, step, 2)."""
     centres = boxes.xy[:, None] + times[:, None] * boxes.velocity[:, None]
     yaw, half_size = boxes.yaw[:, None, None], boxes.half_size[:, None, None]
-    start = _turned((eyes - centres)[:, None], yaw)
-    enters, leaves = _crossing(start, _turned((points - eyes)[None], yaw), half_size)
+    start = rotated((eyes - centres)[:, None], -yaw)
+    enters, leaves = _crossing(start, rotated((points - eyes)[None], -yaw), half_size)
     return np.asarray(((enters < leaves) & (enters > 0.0) & (enters < 1.0)).any(0))
 
 
@@ -86,7 +87,7 @@ def joined(first: RoadUsers, second: RoadUsers) -> RoadUsers:
 
 def _hits(eye: Floats, boxes: RoadUsers) -> tuple[Ints, Ints, Floats]:
     """Every box with every ray that meets it, at least one, and the distance at which it does."""
-    local = _turned(eye - boxes.xy, boxes.yaw)
+    local = rotated(eye - boxes.xy, -boxes.yaw)
     corners = _CORNERS * boxes.half_size[:, None] - local[:, None]
     middle = np.arctan2(-local[:, 1], -local[:, 0])
     aside = np.arctan2(corners[..., 1], corners[..., 0]) - middle[:, None]
@@ -100,12 +101,6 @@ def _hits(eye: Floats, boxes: RoadUsers) -> tuple[Ints, Ints, Floats]:
     direction = np.stack([np.cos(angle), np.sin(angle)], axis=1)
     enters, _ = _crossing(local[box], direction, boxes.half_size[box])
     return box, ray, np.minimum(enters, np.hypot(*corners.T).max(0, initial=0.0)[box])
-
-
-def _turned(xy: Floats, yaw: Floats) -> Floats:
-    """Vectors in the axes of boxes."""
-    x, y, cos, sin = xy[..., 0], xy[..., 1], np.cos(yaw), np.sin(yaw)
-    return np.stack([x * cos + y * sin, y * cos - x * sin], axis=-1)
 
 
 def _crossing(start: Floats, direction: Floats, half_size: Floats) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ import numpy as np
 from mmdopt_carla.perception import motion_filter
 from mmdopt_carla.perception.association import associate
 from mmdopt_carla.perception.motion_filter import ACCELERATION, POSITION, STANDING, VELOCITY, Belief
-from mmdopt_carla.road.geometry import wrap
+from mmdopt_carla.road.geometry import rotated, wrap
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.world import Bools, Floats, Ints, Kind, RoadUsers
 
@@ -128,7 +128,7 @@ class Tracker:
             slowing = np.maximum(-(table.velocity * table.acceleration).sum(1), 1e-9)
             moving = np.minimum(later, squared / slowing)[:, None]  # braking ends at rest
             velocity = table.velocity + moving * table.acceleration
-            velocity = _turned(velocity, later * table.lane_turn)
+            velocity = rotated(velocity, later * table.lane_turn)
             xy = table.xy + 0.5 * moving * (table.velocity + velocity)
             yaw = table.yaw + later * self._turn_rate()
             users = replace(users, xy=xy, velocity=velocity, yaw=yaw)
@@ -173,8 +173,8 @@ class Tracker:
             if lane >= 0 and abs(error) < _ON_LANE and graph.lanes[lane].junction is None:
                 table.lane_turn[row] = speed[row] * graph.curvature_at(lane, s)
         angle = step * table.lane_turn
-        table.velocity = _turned(table.velocity, angle)
-        table.mean[..., VELOCITY] = _turned(table.mean[..., VELOCITY], angle[:, None])
+        table.velocity = rotated(table.velocity, angle)
+        table.mean[..., VELOCITY] = rotated(table.mean[..., VELOCITY], angle[:, None])
 
     def _predict(self, step: float) -> None:
         table = self._table
@@ -285,8 +285,3 @@ class Tracker:
         if self._noise.velocity:
             table.velocity = belief.mean[:, -1, VELOCITY] * ~table.stands[:, None]
         return table
-
-
-def _turned(vectors: Floats, angle: Floats) -> Floats:
-    x, y, cos, sin = vectors[..., 0], vectors[..., 1], np.cos(angle), np.sin(angle)
-    return np.stack([x * cos - y * sin, x * sin + y * cos], axis=-1)

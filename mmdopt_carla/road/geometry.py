@@ -44,6 +44,12 @@ def left_normals(heading: Floats) -> Floats:
     return np.stack([-np.sin(heading), np.cos(heading)], axis=-1)
 
 
+def rotated(xy: Floats, angle: Floats) -> Floats:
+    """Vectors (..., 2), turned to the left."""
+    x, y, cos, sin = xy[..., 0], xy[..., 1], np.cos(angle), np.sin(angle)
+    return np.stack([x * cos - y * sin, x * sin + y * cos], axis=-1)
+
+
 def name_place(x: float, y: float) -> str:
     """A position for a message, in the coordinates that users write: CARLA's."""
     return f"(x={x:.1f}, y={0.0 - y:.1f})"
