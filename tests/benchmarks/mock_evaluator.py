@@ -43,7 +43,8 @@ def main():
     if act == "meddles":
         time.sleep(3600)
         meddle()
-    if act == "hangs once" and starts.read_text().count(f"{name} ") == 1:
+    started = [line.split()[0] for line in starts.read_text().splitlines()]
+    if act == "hangs once" and started.count(name) == 1:
         hang()
     ScenarioManager()._tick_scenario()
     if act == "hangs on the way":
