@@ -192,5 +192,7 @@ def _problem(error: ErrorDetails, model: type[BaseModel], path: list[str | int])
     message = re.sub(r"(valid )?[Tt]uple", "list", message).replace(" after validation", "")
     if kind in ("too_long", "too_short"):
         return message
+    if isinstance(value, str) and (choices := _choices(_kinds_at(model, path))):
+        message += f" or one of {', '.join(choices)}"
     comma = isinstance(value, str) and re.fullmatch(r"-?\d+,\d+", value)
     return f"{message}, not {shorten(value)}" + ("; write decimals with a point" if comma else "")

@@ -44,5 +44,6 @@ class PlannerConfig(Settings):
     @classmethod
     def _is_known(cls, risk: str) -> str:
         if risk not in _RISKS and not is_part(risk):
-            raise ValueError(f"unknown value {shorten(risk)}{suggestion(risk, _RISKS)}")
+            hint = "; write your own as module:function" if "." in risk else ""
+            raise ValueError(f"unknown value {shorten(risk)}{hint or suggestion(risk, _RISKS)}")
         return risk

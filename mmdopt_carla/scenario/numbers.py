@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Annotated, Any, Protocol
 
 import numpy as np
 from pydantic import Field, PlainSerializer, ValidatorFunctionWrapHandler, WrapValidator
 
+from mmdopt_carla.inputs.names import shorten
+
 CUT_OFF = 2.5  # normal draws end here, so that a scenario has a worst case [standard deviations]
 DECIMALS = 3  # keeps a resolved scenario readable
+_NUMBER_AND_MORE = re.compile(r"-?[\d.]+ *([a-zA-Z/°²]+|(-|to) *[\d.]+)")  # 40 km/h, or 4-5
 
 
 class Uncertain(float):
@@ -77,6 +81,10 @@ def _read(value: Any, check: ValidatorFunctionWrapHandler) -> float:
             raise ValueError("a normal distribution is {mean: number, std: number from 0}")
         return Uncertain(
             check(check(mean) - CUT_OFF * std), check(check(mean) + CUT_OFF * std), std
+        )
+    if isinstance(value, str) and _NUMBER_AND_MORE.fullmatch(value.strip()):
+        raise ValueError(
+            f"expected a bare number in m, s or m/s, or a range [low, high], not {shorten(value)}"
         )
     return float(check(value))
 

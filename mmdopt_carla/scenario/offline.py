@@ -14,6 +14,7 @@ from mmdopt_carla.bridge.road_ids import RoadIds, open_map
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.names import suggestion
 from mmdopt_carla.road.graph import LaneGraph
+from mmdopt_carla.scenario.doubts import warn_of_doubts
 from mmdopt_carla.scenario.layout import Layout
 from mmdopt_carla.scenario.numbers import Uncertain
 from mmdopt_carla.scenario.paths import paths_of, route_of, strays, warn_of_strays
@@ -65,6 +66,7 @@ def lay_out(scenario: Scenario, seed: int) -> LaidOut:
     layout = Layout.of(road.graph, road.ids.find, scenario)
     route_xy, paths = route_of(layout), paths_of(scenario, layout)
     warn_of_strays(scenario.name, paths, route_xy)
+    warn_of_doubts(scenario, layout, route_xy)
     return LaidOut(scenario, seed, road, layout, route_xy, paths)
 
 

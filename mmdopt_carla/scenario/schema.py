@@ -162,7 +162,10 @@ class Scenario(Settings):
 def _check_anchors(places: Sequence[Place | None], known: set[str]) -> None:
     for place in places:
         if place and place.of is not None and place.of not in known:
-            raise ValueError(f"no road user named {place.of!r} comes before the place that uses it")
+            raise ValueError(
+                f"no road user named {place.of!r} comes before the place that uses it"
+                + suggestion(place.of, sorted(known))
+            )
 
 
 def _names(actor: Actor) -> list[str]:

@@ -15,6 +15,7 @@ from mmdopt_carla.bridge.session import Session, SpawnBlocked
 from mmdopt_carla.bridge.traffic_manager import hand_to_traffic_manager
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.scenario.actors import Actor
+from mmdopt_carla.scenario.doubts import warn_of_doubts
 from mmdopt_carla.scenario.layout import Layout
 from mmdopt_carla.scenario.paths import paths_of, route_of, warn_of_strays
 from mmdopt_carla.scenario.schema import Scenario
@@ -61,7 +62,9 @@ class Stage:
         self.ego_start = (start.xy.real, start.xy.imag, start.z, start.yaw)
         self.route_points = self._layout.route_points
         if scenario.actors:
-            warn_of_strays(scenario.name, paths_of(scenario, self._layout), route_of(self._layout))
+            route_xy = route_of(self._layout)
+            warn_of_strays(scenario.name, paths_of(scenario, self._layout), route_xy)
+            warn_of_doubts(scenario, self._layout, route_xy)
 
         self.flow = Flow(graph, scenario.step)
         self.scripts: dict[str, Script] = {}

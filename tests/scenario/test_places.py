@@ -106,6 +106,25 @@ def test_an_actor_that_never_comes_near_the_route_gets_a_warning(caplog, actor, 
     assert actor or "(x=1.8, y=92.0) stays 90 m away" in caplog.text
 
 
+CROSSES = {"walk_to": {"of": "a", "offset": 8}}
+
+
+@pytest.mark.parametrize(
+    ("ego", "actor", "doubt"),
+    [
+        ({"speed": 13}, {"kind": "pedestrian", "script": [CROSSES | {"speed": 1.5}]}, None),
+        ({}, {"kind": "pedestrian", "script": [CROSSES]}, "a has a walk_to but no speed"),
+        ({"speed": 40}, {}, "the ego's speed is 40 m/s, or 144 km/h"),
+        ({"target_speed": 50}, {}, "target_speed is 50 m/s, or 180 km/h"),
+        ({}, {"kind": "cyclist", "script": [{"speed": 20}]}, "a is 20 m/s, or 72 km/h"),
+        ({"goal": {"road": 2, "lane": -1, "s": 130}}, {}, "3.5 m from the goal, in another lane"),
+    ],
+)
+def test_what_was_probably_not_meant_gets_a_warning(caplog, ego, actor, doubt):
+    lay_out(scene({"name": "a", "start": {"ahead": 30}} | actor, ego=EGO | ego), 0)
+    assert [doubt in message for message in caplog.messages] == ([True] if doubt else [])
+
+
 def test_every_built_in_scenario_checks_without_a_warning(caplog):
     with caplog.at_level(logging.WARNING):
         for name in scenarios.all_scenario_names():
