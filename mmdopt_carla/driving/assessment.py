@@ -15,7 +15,7 @@ from mmdopt_carla.prediction.samples import STEP, Sampler, Samples
 from mmdopt_carla.world import Floats, Ints
 from mmdopt_carla.world.report import Limit, PredictedUser, WayOut
 
-_HINDERS = 0.3  # [m/s]
+_HINDERS, _RULES_OUT = 0.3, 4.0  # costs of a faster plan [m/s]
 _WORTH_SHOWING = 1e-3  # a probability
 _NEAR = 0.5  # of the room that the ego likes; a sample that misses by more hides no collision
 
@@ -26,7 +26,7 @@ class Assessment(NamedTuple):
     probability: float
     bound: float
     predictions: tuple[PredictedUser, ...]
-    hindrance: Limit | None = None  # the road user who most stands in the way of a faster plan
+    hindrance: Limit | None = None  # the road user who stands in the way of a faster plan
     ways_out: tuple[WayOut, ...] = ()
 
     def after(self, age: float) -> Assessment:
@@ -77,7 +77,7 @@ def assess(
     # A heavier sample stands for a mode with little spread, which hides no collision.
     next_weight = min(float(np.median(close)), 1.0 / hit.shape[1]) if close.size else 0.0
     bound = weighted_upper_bound(hit.ravel(), next_weight)
-    hindrance = _hindrance(sampler, groups[0], answer)
+    hindrance = _hindrance(sampler, groups[0], answer, plan)
     return Assessment(
         probability, max(bound, probability), tuple(predictions), hindrance, tuple(ways_out)
     )
@@ -88,11 +88,16 @@ def _moved_on(xy: Floats, share: float) -> Floats:
     return xy + share * np.concatenate([steps, steps[:, -1:]], axis=1)
 
 
-def _hindrance(sampler: Sampler, group: Group, answer: solver.Answer) -> Limit | None:
+def _hindrance(
+    sampler: Sampler, group: Group, answer: solver.Answer, plan: Trajectory
+) -> Limit | None:
+    """The nearest of those who each rule out a faster plan, or else whoever costs it most."""
     by_user = answer.reduced.hindrance.sum(1)[: len(group.ids)]
     if not by_user.size or by_user.max() < _HINDERS:
         return None
-    slot = int(by_user.argmax())
+    slots = np.flatnonzero(by_user >= min(by_user.max(), _RULES_OUT))
+    places = group.samples.xy()[slots, answer.reduced.hindrance[slots].argmax(1), 0]
+    slot = int(slots[np.hypot(*(places - plan.motion.xy[0]).T).argmin()])
     by_intent = np.bincount(np.asarray(group.samples.intents)[slot], answer.reduced.hindrance[slot])
     return Limit("road_user", int(group.ids[slot]), sampler.intent_names[int(by_intent.argmax())])
 
@@ -119,15 +124,15 @@ def _predictions(
     weights, intents = np.asarray(group.samples.weights), np.asarray(group.samples.intents)
     predictions = []
     for slot, identity in enumerate(group.ids.tolist()):
-        present = np.flatnonzero(np.bincount(intents[slot]))
-        labels = present.searchsorted(intents[slot])
-        totals = np.bincount(labels, weights[slot]).tolist()
+        used = weights[slot] > 0.0  # the rest pad a forecast that has fewer samples
+        present = np.flatnonzero(np.bincount(intents[slot, used]))
+        labels = present.searchsorted(intents[slot, used])
+        totals = np.bincount(labels, weights[slot, used]).tolist()
         odds = dict(zip((names[i] for i in present.tolist()), totals, strict=True))
         reduced = np.zeros(0, int), np.zeros(0)
         if answer is not None and slot < len(answer.reduced.samples):
-            reduced = (
-                answer.reduced.samples[slot].astype(int),
-                answer.reduced.weights[slot].astype(float),
-            )
-        predictions.append(PredictedUser(identity, xy[slot], weights[slot], labels, odds, *reduced))
+            chosen, shares = answer.reduced.samples[slot].astype(int), answer.reduced.weights[slot]
+            reduced = used.cumsum()[chosen[used[chosen]]] - 1, shares[used[chosen]].astype(float)
+        samples = xy[slot, used], weights[slot, used], labels
+        predictions.append(PredictedUser(identity, *samples, odds, *reduced))
     return predictions

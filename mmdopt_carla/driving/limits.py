@@ -22,7 +22,7 @@ def limited_by(
     braking: float,
     hindrance: Limit | None,
 ) -> Limit | None:
-    """`hindrance` is the road user who most hinders a faster plan; `target` the wanted speed."""
+    """`hindrance` is the road user who hinders a faster plan; `target` the wanted speed."""
     speed, driven = float(plan.speed[_SOON]), float(plan.distance[_SOON])
     squared = np.interp(
         driven, road_ahead.spacing * np.arange(POINTS), road_ahead.squared_speed_limit

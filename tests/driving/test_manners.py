@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from mmdopt_carla.prediction.constant_velocity import ConstantVelocityPredictor
 from mmdopt_carla.world import Kind, Lamp, Light
 from mmdopt_carla.world.lanes import Rule
 from tests.control.plants import MKZ
@@ -83,6 +84,12 @@ def test_names_who_holds_it_back_and_shows_its_way_out():
     assert way_out.xy[-1, 0] < 60.0
 
 
+def test_names_the_nearer_of_two_who_each_hold_it_back():
+    walker = steady(25, -2.5, vy=0.8, kind=Kind.PEDESTRIAN)
+    run = drive(motorway(1), (400, 0), [walker, steady(40, 0)], speed=8, target=13, seconds=1)
+    assert {report.limited_by.id for report in run.reports[5:]} == {1}
+
+
 @pytest.mark.parametrize(
     ("road", "goal", "reason"),
     [
@@ -116,3 +123,17 @@ def test_does_not_crawl_up_to_a_junction_for_traffic_that_will_be_gone():
     passing = steady(WIDTH / 2, -45, vy=12)
     run = drive(crossroads(), EAST, [passing], start=(-95, LANE, 0), speed=9, seconds=12)
     assert run.column("speed").min() > 7.0
+
+
+def test_reports_only_the_samples_that_the_predictor_gave():
+    run = drive(
+        motorway(1),
+        (400, 0),
+        [steady(60, 0, 5)],
+        seconds=0.2,
+        predictor=ConstantVelocityPredictor(),
+    )
+    (user,) = run.reports[0].predictions
+    np.testing.assert_allclose(user.xy[:, -1], [(90, 0)], atol=1e-3)
+    assert user.xy[user.reduced_samples].shape[1:] == user.xy.shape[1:]
+    assert user.reduced_weights.sum() == pytest.approx(1.0)
