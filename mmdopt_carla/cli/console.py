@@ -52,8 +52,8 @@ class ProgressBar:
             self._bar.stop()
 
 
-def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
-    """The main fields of a summary.json."""
+def print_summary(summary: Mapping[str, Any], folder: Path, risk: str) -> None:
+    """The main fields of a summary.json. `risk` names the config's risk measure."""
     cycle, comfort = summary["cycle_ms"], summary["comfort"]
     hits = summary["vulnerable_hits"]
     people = f", {hits} with a pedestrian or cyclist while moving" if hits else ""
@@ -86,7 +86,7 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
                 f"{comfort['longitudinal_p99_mps2']:.1f} m/s^2 along,"
                 f" {comfort['lateral_p99_mps2']:.1f} across (99th percentile)",
             ),
-            *_planner_rows(summary),
+            *_planner_rows(summary, risk),
             (
                 "cycle",
                 f"{cycle['median']:.1f} ms median, {cycle['p99']:.1f} p99, {cycle['max']:.1f} max",
@@ -96,11 +96,12 @@ def print_summary(summary: Mapping[str, Any], folder: Path) -> None:
     )
 
 
-def _planner_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def _planner_rows(summary: Mapping[str, Any], risk: str) -> Iterator[tuple[str, str]]:
     if summary["agent"]:
         yield "agent", summary["agent"]
     if (tracking := summary["tracking_error_m"])["rms"] is None:  # it shows no plan
         return
+    yield "risk measure", risk
     yield (
         "planner",
         f"of {summary['cycles']} cycles, {summary['cycles_without_clear_plan']} without a"

@@ -103,7 +103,7 @@ def command(
     server = server_address(host, port)
     part = _agent(agent, agent_args or [])
     try_parts({"": (settings, part)})
-    with _run_folder(out, scene.name) as folder, _reported(folder):
+    with _run_folder(out, scene.name) as folder, _reported(folder, settings.planner.risk):
         place = "the embedded server" if server is None else "{}:{}".format(*server)
         print(f"Setting up {scene.name} on {place}", file=sys.stderr)
         # An extension module turns Ctrl-C into an ImportError.
@@ -209,7 +209,7 @@ def _run_folder(out: Path | None, name: str) -> Iterator[Path]:
 
 
 @contextmanager
-def _reported(folder: Path) -> Iterator[None]:
+def _reported(folder: Path, risk: str) -> Iterator[None]:
     """Print the run's summary however it ends, if it got as far as having one."""
     from mmdopt_carla.cli.console import print_summary
 
@@ -217,7 +217,7 @@ def _reported(folder: Path) -> Iterator[None]:
         yield
     finally:
         if (summary := folder / "summary.json").is_file():
-            print_summary(json.loads(summary.read_bytes()), folder)
+            print_summary(json.loads(summary.read_bytes()), folder, risk)
         if isinstance(sys.exc_info()[1], KeyboardInterrupt):
             print("mmdopt: interrupted", file=sys.stderr)
 

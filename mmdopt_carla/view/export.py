@@ -18,13 +18,10 @@ from mmdopt_carla.view import video
 from mmdopt_carla.view.board import Board
 from mmdopt_carla.view.encoders import encoder_for
 from mmdopt_carla.view.files import replacing
-from mmdopt_carla.view.geometry import rotation
 from mmdopt_carla.view.pictures import to_image
 from mmdopt_carla.view.renderer import SIZE, Options
 
 _OVERSAMPLING = 4
-_CLOSEST_PASS_CANDIDATES = 400  # frames looked at, evenly spread over the run
-_LATERAL_EMPHASIS = 3.0  # a metre to the side is as reassuring as this many ahead
 
 
 def open_run(folder: Path | str) -> RunLog:
@@ -86,17 +83,10 @@ def _picture_times(board: Board, start: float, end: float, rate: int) -> Iterato
 
 
 def most_telling(log: RunLog) -> int:
-    """The first collision; else the end of a run that failed; else the closest pass."""
+    """The first collision; else the end of a run that failed; else the minimum clearance."""
     if collisions := log.frames_with_event("collision"):
         return collisions[0]
     if log.summary is None or log.summary.get("outcome") != "goal":
         return len(log) - 1
-    stride = -(-len(log) // _CLOSEST_PASS_CANDIDATES)
-    return min(range(len(log) - 1, -1, -stride), key=lambda index: _clearance(log, index))
-
-
-def _clearance(log: RunLog, index: int) -> float:
-    observation = log[index].observation
-    ego = observation.ego
-    offsets = (observation.others.xy - (ego.x, ego.y)) @ rotation(-ego.yaw)
-    return float(np.hypot(*(offsets * (1.0, _LATERAL_EMPHASIS)).T).min(initial=np.inf))
+    clearance = np.array(log.step_table()["clearance_m"], float)
+    return len(log) - 1 if np.isnan(clearance).all() else int(np.nanargmin(clearance))

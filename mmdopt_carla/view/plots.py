@@ -88,6 +88,7 @@ class Plots:
         self._start = min(float(log.times[0]) for log in logs)
         self._span = max(_SHORTEST_RUN, *(float(log.times[-1]) - self._start for log in logs))
         self._limited = [series for series in self._series if any(series.limits)]
+        self._subjects = list(dict.fromkeys(x for it in self._series for x in it.limits if x))
         self._still = pygame.Surface((0, 0))
         self._area, self._unit = pygame.Rect(0, 0, 0, 0), 1.0  # in the window [pixels]
 
@@ -187,10 +188,9 @@ class Plots:
     def _draw_band(self, pen: Pen, series: _Series, y: float) -> None:
         pen.box(_LEFT - 16, y, 8, 8, series.colour)
         pen.box(_LEFT, y, pen.width - _LEFT - _RIGHT, _BAND - 4, theme.GROUND, radius=0)
-        subjects = list(dict.fromkeys(filter(None, series.limits)))
         for start, end, words in series.intervals():
             left, right = self._x(pen, np.array([start, end])).tolist()
-            tint = theme.SPARE_COLOURS[subjects.index(words) % len(theme.SPARE_COLOURS)]
+            tint = theme.SPARE_COLOURS[self._subjects.index(words) % len(theme.SPARE_COLOURS)]
             colour = theme.mix(theme.PANEL, tint, 0.45)
             pen.box(left, y, max(right - left, 1.0), _BAND - 4, colour, radius=0)
             if right - left > 30:
