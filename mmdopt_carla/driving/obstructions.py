@@ -139,12 +139,15 @@ class Obstructions:
         same_lane = np.abs(near.offset[rows, None] - near.offset[None, rows]) < 1.8
         queueing = (same_lane & (gaps < _SAME_QUEUE)).sum(1) > 1
         pauses = np.where(queueing, _PAUSE_QUEUE, _PAUSE_ALONE)
+        # A queue may have backed up to a junction from a cause that is out of sight.
+        backs_up = _SAME_QUEUE * (queueing & (near.speed[rows] < _STANDING))
         before, self._slow_for = self._slow_for, {}
         for place, identity in enumerate(near.users.ids[rows].tolist()):
             first = origin.s + start[place]
             last = origin.s + _queue_end(start, end, same_lane[place], place) + _NEAR_JUNCTION
             line = next((line for line in course.stop_lines if first < line.s < last), None)
-            if line or course.in_junction[course.line.index(first) : course.line.index(last)].any():
+            around = slice(course.line.index(first - backs_up[place]), course.line.index(last))
+            if line or course.in_junction[around].any():
                 pauses[place] = _PAUSE_JUNCTION
             # Time spent at a red light says nothing of whether a car has stalled.
             held = line is not None and lights.get(line.signal) in (Light.RED, Light.YELLOW)

@@ -20,9 +20,9 @@ def reasons(run):
 
 
 def test_waits_short_of_a_junction_until_there_is_room_beyond_it():
-    jam = [Actor(lambda t, x=x: (x + 8 * max(t - 7, 0), LANE)) for x in (14, 21)]
-    run = drive(crossroads(), EAST, jam, start=(-35, LANE, 0), speed=8, seconds=12)
-    assert run.column("x")[: int(7 / STEP)].max() + MKZ.half_length < -10.0
+    jam = [Actor(lambda t, x=x: (x + 8 * max(t - 15, 0), LANE)) for x in (14, 21)]
+    run = drive(crossroads(), EAST, jam, start=(-35, LANE, 0), speed=8, seconds=20)
+    assert run.column("x")[: int(15 / STEP)].max() + MKZ.half_length < -10.0
     assert reasons(run)[int(6.5 / STEP)] == "junction"
     assert run.states[-1].x > 0.0
 
