@@ -6,10 +6,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 
 from mmdopt_carla.control.vehicle import VehicleParameters
 from mmdopt_carla.driving.road_ahead import RoadAhead
 from mmdopt_carla.prediction.samples import TIMES
+from mmdopt_carla.road.geometry import rotated
 from mmdopt_carla.world import Bools, EgoState, Floats, Ints, Kind, RoadUsers
 
 _BEHIND, _AHEAD = 80.0, 130.0  # the window of the course that road users are projected on [m]
@@ -24,6 +26,8 @@ _TURN_AHEAD = 25.0  # a turn that the ego is at has ended within this [m]
 _SAME_WAY, _PARALLEL = 0.7, 0.9  # cosines of the angle between two headings
 _FIRM_BRAKING = 3.0  # [m/s²]
 _IN_LINE = 1.5  # [m]
+_AT_REST, _TOUCHING = 0.1, 0.15  # [m/s], [m]
+_CORNERS = np.array([(1.0, 1.0), (-1.0, 1.0), (-1.0, -1.0), (1.0, -1.0)])
 _SOONER = 0.1  # a meeting one second sooner ranks as one this much closer, in doubts
 
 
@@ -145,6 +149,19 @@ class Neighbours:
             parallel = np.cos(users.yaw - users.yaw[leader]) > _PARALLEL
             found |= (ahead > 1.0) & (np.abs(aside) < _IN_LINE) & parallel
         return found & self.level & (users.kinds <= Kind.CYCLIST)
+
+    def against_tail(self, ego: EgoState, vehicle: VehicleParameters) -> Bools:
+        """Vehicles that have run into the ego from behind, and stand there."""
+        users, half_size = self.users, np.array([vehicle.half_length, vehicle.half_width])
+        xy = rotated(users.xy - (ego.x, ego.y), np.array(-ego.yaw))
+        found = (users.kinds == Kind.VEHICLE) & (np.hypot(*users.velocity.T) < _AT_REST)
+        found &= (xy[:, 0] < -vehicle.half_length) & self.level
+        found &= np.hypot(*xy.T) < np.hypot(*half_size) + np.hypot(*users.half_size.T) + _TOUCHING
+        for row in np.flatnonzero(found).tolist():
+            theirs = xy[row] + rotated(_CORNERS * users.half_size[row], users.yaw[row] - ego.yaw)
+            own = shapely.Polygon(_CORNERS * half_size)
+            found[row] = own.distance(shapely.Polygon(theirs)) < _TOUCHING
+        return found
 
     def _beside_each(self, road_ahead: RoadAhead, edges: Floats) -> Floats:
         point = (road_ahead.origin.s + self.ahead) / road_ahead.origin.course.line.spacing

@@ -53,6 +53,7 @@ class YieldBeliefs:
     def __init__(self, vehicle: VehicleParameters) -> None:
         self._vehicle = vehicle
         self._drivers: dict[int, _Driver] = {}
+        self._run_into_by: list[int] = []  # ids, for as long as they stay in line behind
         self._time = math.inf
 
     @property
@@ -95,6 +96,12 @@ class YieldBeliefs:
             evidence[row], waited[row] = driver.evidence, driver.asked_for
             followers[row], attentive[row] = driver.is_follower, driver.is_attentive
             self._drivers[identity] = driver
+        # Every plan would begin with a collision, and standing still would be the least severe.
+        ran_into = near.against_tail(ego, self._vehicle)
+        if self._run_into_by:
+            ran_into |= np.isin(users.ids, self._run_into_by) & behind & (lateral_gap < 0.0)
+        self._run_into_by = users.ids[ran_into].tolist()
+        followers |= ran_into
         # Nobody drives through the car ahead of them.
         shields = followers | (in_sight & (evidence > 0.5 * _SURE))
         beliefs = _beliefs(near, speed, joining, attentive, evidence, waited)

@@ -137,3 +137,11 @@ def test_reports_only_the_samples_that_the_predictor_gave():
     np.testing.assert_allclose(user.xy[:, -1], [(90, 0)], atol=1e-3)
     assert user.xy[user.reduced_samples].shape[1:] == user.xy.shape[1:]
     assert user.reduced_weights.sum() == pytest.approx(1.0)
+
+
+@pytest.mark.parametrize("aside", [1.3, -1.1])
+def test_drives_on_from_a_car_that_has_run_into_its_tail(aside):
+    behind = steady(20.0 - MKZ.half_length - 2.35, 0.0)
+    run = drive(motorway(1), (400, 0), [behind], start=(20, aside, 0), speed=0, seconds=5)
+    assert all(report.clear for report in run.reports)
+    assert run.states[-1].x > 30.0
