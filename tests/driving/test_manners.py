@@ -141,7 +141,7 @@ def test_reports_only_the_samples_that_the_predictor_gave():
 
 @pytest.mark.parametrize("aside", [1.3, -1.1])
 def test_drives_on_from_a_car_that_has_run_into_its_tail(aside):
-    behind = steady(20.0 - MKZ.half_length - 2.35, 0.0)
-    run = drive(motorway(1), (400, 0), [behind], start=(20, aside, 0), speed=0, seconds=5)
+    behind = steady(20.0 + MKZ.rear_axle_offset - MKZ.half_length - 2.35, 0.0)
+    run = drive(motorway(1), (400, 0), [behind], start=(20, aside, 0), speed=0, seconds=4)
     assert all(report.clear for report in run.reports)
     assert run.states[-1].x > 30.0
