@@ -93,7 +93,7 @@ def _hindrance(
 ) -> Limit | None:
     """The nearest of those who each rule out a faster plan, or else whoever costs it most."""
     by_user = answer.reduced.hindrance.sum(1)[: len(group.ids)]
-    if not by_user.size or by_user.max() < _HINDERS:
+    if not by_user.max(initial=0.0) >= _HINDERS:
         return None
     slots = np.flatnonzero(by_user >= min(by_user.max(), _RULES_OUT))
     places = group.samples.xy()[slots, answer.reduced.hindrance[slots].argmax(1), 0]
