@@ -153,8 +153,10 @@ class Neighbours:
     def against_tail(self, ego: EgoState, vehicle: VehicleParameters) -> Bools:
         """Vehicles that have run into the ego from behind, and stand there."""
         users, half_size = self.users, np.array([vehicle.half_length, vehicle.half_width])
-        xy = rotated(users.xy - (ego.x, ego.y), np.array(-ego.yaw))
         found = (users.kinds == Kind.VEHICLE) & (np.hypot(*users.velocity.T) < _AT_REST)
+        if not found.any():
+            return found
+        xy = rotated(users.xy - (ego.x, ego.y), np.array(-ego.yaw))
         found &= (xy[:, 0] < -vehicle.half_length) & self.level
         found &= np.hypot(*xy.T) < np.hypot(*half_size) + np.hypot(*users.half_size.T) + _TOUCHING
         for row in np.flatnonzero(found).tolist():
