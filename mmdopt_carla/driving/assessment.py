@@ -96,8 +96,10 @@ def _hindrance(
     if not by_user.max(initial=0.0) >= _HINDERS:
         return None
     slots = np.flatnonzero(by_user >= min(by_user.max(), _RULES_OUT))
-    places = group.samples.xy()[slots, answer.reduced.hindrance[slots].argmax(1), 0]
-    slot = int(slots[np.hypot(*(places - plan.motion.xy[0]).T).argmin()])
+    worst = answer.reduced.hindrance[slots].argmax(1)
+    x, y = (np.asarray(axis)[0, slots, worst] for axis in group.samples.poses[:2])
+    ego_x, ego_y = plan.motion.xy[0]
+    slot = int(slots[np.hypot(x - ego_x, y - ego_y).argmin()])
     by_intent = np.bincount(np.asarray(group.samples.intents)[slot], answer.reduced.hindrance[slot])
     return Limit("road_user", int(group.ids[slot]), sampler.intent_names[int(by_intent.argmax())])
 
@@ -120,7 +122,7 @@ def _ways_out(checked: solver.Checked, ids: Ints, plan: Trajectory) -> list[WayO
 def _predictions(
     sampler: Sampler, group: Group, answer: solver.Answer | None
 ) -> list[PredictedUser]:
-    names, xy = sampler.intent_names, group.samples.xy()
+    names, xy = sampler.intent_names, group.samples.xy(len(group.ids))
     weights, intents = np.asarray(group.samples.weights), np.asarray(group.samples.intents)
     predictions = []
     for slot, identity in enumerate(group.ids.tolist()):

@@ -22,8 +22,7 @@ _PATH_POINTS = np.append(0.0, np.cumsum(np.minimum(0.5 * 1.07 ** np.arange(80), 
 # While the car is this near its plan, the next one starts from the plan. Starting from the
 # measured state would feed every wobble back into the path, and hide the tracking error.
 _ON_PATH, _ON_HEADING, _ON_SPEED = 0.4, 0.2, 0.5  # [m], [rad], [m/s]
-_POWERS = np.arange(DEGREE, -1, -1)
-_DERIVATIVE = np.diag(_POWERS[:-1], -1)  # of a polynomial, from its coefficients
+_DERIVATIVE = np.diag(np.arange(DEGREE, 0, -1), -1)  # of a polynomial, from its coefficients
 _STEERING_SHOWS = 3.0  # in the yaw rate [m/s]
 
 
@@ -60,7 +59,7 @@ class Trajectory:
         """Driven by each of `PLAN_TIMES` [m]."""
         return np.append(0.0, np.cumsum(0.5 * STEP * (self.speed[1:] + self.speed[:-1])))
 
-    @property
+    @cached_property
     def offsets(self) -> Floats:
         """Where the plan is beside the course, at each of `PLAN_TIMES` [m]."""
         return self._path_at(self.distance)[0]
@@ -124,7 +123,8 @@ class Trajectory:
     def _path_at(self, distance: Floats) -> tuple[Floats, Floats, Floats]:
         """`lateral.evaluate` as one product, which takes NumPy a tenth of the time."""
         u = np.minimum(2.0 * distance / self.path_length - 1.0, 1.0)
-        offset, slope, bend = self._polynomials @ u ** _POWERS[:, None]
+        # A power of a negative number takes NumPy's slow path, and `vander` only multiplies.
+        offset, slope, bend = self._polynomials @ np.vander(u, DEGREE + 1).T
         return offset, slope, bend
 
     @cached_property

@@ -73,9 +73,9 @@ class UncertainSampler:
         is_seen = np.ones(len(samples.weights), bool)
         is_seen[: len(rows)] = rows < len(self._errors)
         source = np.cumsum(is_seen) - 1  # the slot that the predictor has put each in
-        poses = np.array(samples.poses, np.float32)[:, :, source]
+        poses = np.array([np.asarray(axis) for axis in samples.poses], np.float32).take(source, 2)
         weights, intents = np.asarray(samples.weights)[source], np.asarray(samples.intents)[source]
-        errors = np.zeros((len(source), 3))
+        errors = np.zeros((len(rows), 3))
         for slot, row in enumerate(rows.tolist()):
             if is_seen[slot]:
                 errors[slot] = self._errors[row]
@@ -84,8 +84,9 @@ class UncertainSampler:
                 poses[:, :, slot], weights[slot] = hidden.poses, hidden.weights
                 intents[slot] = len(self._inner.intent_names) + hidden.intents
         if errors.any():
-            _displace(poses, *(errors.T[..., None] * draws[:, None]).astype(np.float32))
-        return Samples(tuple(np.ascontiguousarray(poses)), weights, intents)
+            shifts = (errors.T[..., None] * draws[:, None]).astype(np.float32)
+            _displace(poses[:, :, : len(rows)], *shifts)
+        return Samples(tuple(poses), weights, intents)
 
 
 def _displace(poses: Floats, along: Floats, across: Floats, faster: Floats) -> None:

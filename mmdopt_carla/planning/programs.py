@@ -22,6 +22,8 @@ from mmdopt_carla.planning.program_store import Entry, find_entry
 # The inputs are checked for NaN beforehand. Other devices ignore both options, and a CPU with
 # narrower vectors the first.
 _OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_enable_fast_min_max": True}
+# The programs are hundreds of short loops, which higher levels only unroll out of the cache.
+_OPTIONS |= {"xla_backend_optimization_level": 1}
 # Steps then run in order on the calling thread, with their data still in its cache.
 _IN_ORDER = {"xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"}
 

@@ -38,6 +38,11 @@ def materialised(values: Array) -> Array:
     return values / jnp.where(jnp.isnan(values), values, 1.0)
 
 
+def filled_slots(weights: Array) -> Array:
+    """How many rows of (slot, sample) there are, up to the last one that has any weight."""
+    return jnp.where(weights.any(1), jnp.arange(1, len(weights) + 1), 0).max()
+
+
 def top_indices(values: Array, count: int) -> Array:
     """Where the `count` largest values are along the last axis, largest first."""
     # Without the barrier XLA merges later slices into it, and then runs a slow full sort.

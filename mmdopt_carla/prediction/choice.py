@@ -37,7 +37,7 @@ def make_sampler(
     elif config.model == "intent":
         return IntentPredictor(graph, config, seed, slots)
     elif config.model == "constant_velocity":
-        predict = ConstantVelocityPredictor().predict
+        return OutsideSampler(ConstantVelocityPredictor().predict, config, slots, may_stall=False)
     elif parts.is_part(config.model):
         args = copy.deepcopy(config.args)  # the config outlives this episode
         predict = _ready(KEY, config.model, parts.load(KEY, config.model), args, graph)

@@ -59,7 +59,7 @@ class IntentPredictor:
         for first in range(0, shape[0], self._slots):
             rows = np.arange(first, min(first + self._slots, shape[0]))
             samples, filled = self.draw(rows), slice(len(rows))
-            xy[rows] = samples.xy()[filled]
+            xy[rows] = samples.xy(len(rows))
             weights[rows] = np.asarray(samples.weights)[filled]
             intents[rows] = np.asarray(samples.intents)[filled]
         return Forecast(TIMES, xy, weights, intents, INTENTS)

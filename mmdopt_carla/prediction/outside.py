@@ -24,8 +24,12 @@ _FIRST_CALL_ALLOWANCE = 10.0  # times the timeout: a network loads and compiles 
 class OutsideSampler:
     """A `Sampler` over a predictor that knows nothing of slots."""
 
-    def __init__(self, predict: Predict, config: PredictionConfig, slots: int) -> None:
+    def __init__(
+        self, predict: Predict, config: PredictionConfig, slots: int, may_stall: bool = True
+    ) -> None:
+        """A predictor that `may_stall` is called on a thread, so that the driver can give up."""
         self._predict, self._config, self._slots = predict, config, slots
+        self._may_stall = may_stall
         self._call: Future[Forecast] | None = None
         self._others = RoadUsers.nobody()
         self._forecast = checked(Forecast(TIMES, np.zeros((0, 1, STEPS, 2))), 0)
@@ -42,7 +46,7 @@ class OutsideSampler:
         if self._call is not None and not self._call.done():
             raise TooLate("the predictor has still not answered an earlier call")
         timeout = self._config.timeout * (_FIRST_CALL_ALLOWANCE if self._call is None else 1.0)
-        self._call = _in_background(self._predict, observation)
+        self._call = _started(self._predict, observation, self._may_stall)
         try:
             error = self._call.exception(timeout)
         except TimedOut:
@@ -67,7 +71,7 @@ class OutsideSampler:
         """A second call would cost as much as the first, and upset a predictor's history."""
 
 
-def _in_background(predict: Predict, observation: Observation) -> Future[Forecast]:
+def _started(predict: Predict, observation: Observation, on_thread: bool) -> Future[Forecast]:
     """Unlike an executor's, a daemon thread that hangs does not keep the process from ending."""
     call: Future[Forecast] = Future()
 
@@ -77,5 +81,8 @@ def _in_background(predict: Predict, observation: Observation) -> Future[Forecas
         except BaseException as error:
             call.set_exception(error)
 
-    threading.Thread(target=run, name="predictor", daemon=True).start()
+    if on_thread:
+        threading.Thread(target=run, name="predictor", daemon=True).start()
+    else:
+        call.set_result(predict(observation))
     return call

@@ -72,12 +72,19 @@ def resample(forecast: Forecast, others: RoadUsers, rows: Ints, slots: int, coun
     z = np.broadcast_to(others.z[rows, None, None], speed.shape)
 
     columns = xy[:, :, 1:, 0], xy[:, :, 1:, 1], z, np.cos(heading), np.sin(heading), speed
-    padding = (0, slots - len(rows)), (0, count - kept.shape[1])
-    poses = np.pad(np.moveaxis(np.array(columns, np.float32), -1, 1), ((0, 0), (0, 0), *padding))
+    poses = np.array(columns, np.float32).transpose(0, 3, 1, 2)
     intents = forecast.sample_intents[rows[:, None], kept].astype(np.int32)
-    return Samples(
-        tuple(poses), np.pad(weights.astype(np.float32), padding), np.pad(intents, padding)
+    poses, weights, intents = (
+        _padded(x, slots, count) for x in (poses, weights.astype(np.float32), intents)
     )
+    return Samples(tuple(poses), weights, intents)
+
+
+def _padded(values: np.ndarray, slots: int, count: int) -> np.ndarray:
+    """With zeros on the last two axes. `np.pad` takes ten times as long."""
+    padded = np.zeros((*values.shape[:-2], slots, count), values.dtype)
+    padded[..., : values.shape[-2], : values.shape[-1]] = values
+    return padded
 
 
 def _thin(xy: Floats, weights: Floats, count: int) -> tuple[Ints, Floats]:

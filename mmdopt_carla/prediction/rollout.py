@@ -6,15 +6,16 @@ of one per cent is decided in the tails, which a few dozen equal samples would n
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, UInt32
 
 from mmdopt_carla.planning.programs import Program
-from mmdopt_carla.planning.reductions import materialised
+from mmdopt_carla.planning.reductions import filled_slots, materialised
 from mmdopt_carla.prediction.modes import Mode
 from mmdopt_carla.prediction.samples import GONE, STEP, TIMES, TRAPEZOIDS, Samples
 from mmdopt_carla.prediction.tracks import STANDING_SPEED
@@ -209,12 +210,10 @@ def _place(
     mode: Mode, points: Array, chosen: Array, along: Array, offset: Array, slope: Array
 ) -> tuple[Array, ...]:
     """From each sample's own Frenet frame to the world."""
-    slots, modes, count, _ = points.shape
-    first = (jnp.arange(slots)[:, None] * modes + chosen) * count
+    count = points.shape[2]
     point = jnp.clip(jnp.round(along / mode.stride), 0, count - 1)
-    # A gather is not vectorised, so its index is worked out beforehand.
-    rows = materialised(first + point).astype(jnp.uint32)
-    x, y, z, cos, sin, _ = jnp.moveaxis(points.reshape(-1, points.shape[-1])[rows], -1, 0)
+    rows = (chosen * count + point).astype(jnp.uint32)
+    x, y, z, cos, sin = _look_up(points, rows, filled_slots(mode.probability))
     rest, norm = along - point * mode.stride, jax.lax.rsqrt(1.0 + slope**2)
     return (
         x + rest * cos - offset * sin,
@@ -223,3 +222,20 @@ def _place(
         (cos - slope * sin) * norm,
         (sin + slope * cos) * norm,
     )
+
+
+def _look_up(
+    points: Float[Array, "slot mode point feature"],
+    rows: UInt32[Array, "step slot sample"],
+    filled: Array,
+) -> tuple[Array, ...]:
+    """A pose's five features. A gather is not vectorised: it stands alone, and skips empty slots."""
+
+    def add_slot(slot: Array, found: tuple[Array, ...]) -> tuple[Array, ...]:
+        put = partial(jax.lax.dynamic_update_index_in_dim, index=slot, axis=1)
+        return tuple(
+            put(it, materialised(points[slot, ..., feature].ravel()[rows[:, slot]]))
+            for feature, it in enumerate(found)
+        )
+
+    return jax.lax.fori_loop(0, filled, add_slot, 5 * (jnp.zeros(rows.shape, points.dtype),))

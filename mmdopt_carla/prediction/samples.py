@@ -28,9 +28,10 @@ class Samples:
     weights: Any  # (slot, sample); a row sums to one, or is zero for an empty slot
     intents: Any  # (slot, sample) positions in `Sampler.intent_names`
 
-    def xy(self) -> Floats:
-        """The positions on the host: (slot, sample, step, 2)."""
-        return np.array([np.asarray(axis) for axis in self.poses[:2]]).transpose(2, 3, 1, 0)
+    def xy(self, slots: int | None = None) -> Floats:
+        """The positions on the host, of all slots or the first few: (slot, sample, step, 2)."""
+        axes = [np.asarray(axis)[:, :slots] for axis in self.poses[:2]]
+        return np.array(axes).transpose(2, 3, 1, 0)
 
 
 class Sampler(Protocol):
