@@ -37,6 +37,7 @@ from mmdopt_carla.inputs.parts import describe, traceback_of
 from mmdopt_carla.manoeuvring.execution import Move
 from mmdopt_carla.manoeuvring.situation import Situation
 from mmdopt_carla.manoeuvring.supervisor import Supervisor
+from mmdopt_carla.perception import association
 from mmdopt_carla.perception.ego_error import EgoError
 from mmdopt_carla.perception.estimator import Estimate, Estimator, is_tracking
 from mmdopt_carla.perception.occlusion import Occlusion
@@ -116,7 +117,12 @@ class Driver:
 
     def warm_up(self) -> None:
         """Compile now, and not in the first cycle."""
-        warm_up = programs.compiling_side_by_side()(self._policy.warm_up)
+
+        @programs.compiling_side_by_side()
+        def warm_up() -> None:
+            self._policy.warm_up()
+            association.warm_up()  # while the programs load
+
         with collector.loading():
             interrupts.wait_for(warm_up, "compiling the planner")
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from mmdopt_carla.world import Floats, Ints, Kind, RoadUsers
 
@@ -11,6 +11,11 @@ _GATE = 25.0  # a squared Mahalanobis distance, in four dimensions
 _SAME_ID, _OTHER_KIND = 15.0, 10.0  # are worth this much of it
 _SLACK = 0.3, 1.5  # for a jerk that the filter has not caught up with [m], [m/s]
 _OTHER_LEVEL = 3.0  # [m]
+
+
+def warm_up() -> None:
+    """SciPy imports its optimisers on first use, which takes as long as several cycles."""
+    scipy.optimize.linear_sum_assignment(np.zeros((1, 1)))
 
 
 def associate(tracks: RoadUsers, variances: Floats, detections: RoadUsers) -> tuple[Ints, Ints]:
@@ -31,6 +36,6 @@ def associate(tracks: RoadUsers, variances: Floats, detections: RoadUsers) -> tu
     walks = (tracks.kinds == Kind.PEDESTRIAN)[:, None], detections.kinds == Kind.PEDESTRIAN
     cost += _OTHER_KIND * (walks[0] != walks[1])
     cost[np.abs(tracks.z[:, None] - detections.z) > _OTHER_LEVEL] = _GATE
-    rows, columns = linear_sum_assignment(np.minimum(cost, _GATE))
+    rows, columns = scipy.optimize.linear_sum_assignment(np.minimum(cost, _GATE))
     fits = cost[rows, columns] < _GATE
     return rows[fits], columns[fits]

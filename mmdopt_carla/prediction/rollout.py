@@ -229,7 +229,7 @@ def _look_up(
     rows: UInt32[Array, "step slot sample"],
     filled: Array,
 ) -> tuple[Array, ...]:
-    """A pose's five features. A gather is not vectorised: it stands alone, and skips empty slots."""
+    """Each point's pose. A gather is not vectorised, so it stands alone and skips empty slots."""
 
     def add_slot(slot: Array, found: tuple[Array, ...]) -> tuple[Array, ...]:
         put = partial(jax.lax.dynamic_update_index_in_dim, index=slot, axis=1)

@@ -201,3 +201,15 @@ def test_a_driver_who_keeps_to_one_side_is_expected_to_stay_there():
     first, later = (forecast(motorway(), aside, until) for until in (0.0, 8.0))
     assert odds(first, "change left") > 3 * odds(later, "change left")
     assert mean_end(later)[1] == pytest.approx(1.2, abs=0.1)
+
+
+@pytest.mark.parametrize("count", [1, 4, 10])
+def test_a_future_depends_neither_on_its_slot_nor_on_how_many_are_filled(count):
+    cars = [steady(20 + 150 * row, WIDTH * (row % 2), vx=5 + row) for row in range(10)]
+    predictor = IntentPredictor(motorway(length=2000), slots=10)
+    predictor.watch(Observation(0.0, FAR_OFF, road_users(cars, 0.0)))
+    rows = np.random.default_rng(count).permutation(10)[:count]
+    drawn = predictor.draw(rows)
+    np.testing.assert_array_equal(drawn.xy(count), predictor.draw(np.arange(10)).xy()[rows])
+    first = (np.asarray(drawn.weights)[:count] * drawn.xy(count)[:, :, 0, 0]).sum(1)
+    assert first == pytest.approx(20 + 150 * rows + 0.25 * (5 + rows), abs=0.1)
