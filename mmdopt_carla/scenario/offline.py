@@ -64,7 +64,7 @@ def lay_out(scenario: Scenario, seed: int) -> LaidOut:
         if signal not in (lights := road.ids.lights):
             raise InputError(f"the map has no traffic light {signal}{suggestion(signal, lights)}")
     layout = Layout.of(road.graph, road.ids.find, scenario)
-    route_xy, paths = route_of(layout), paths_of(scenario, layout)
+    route_xy, paths = route_of(scenario, layout), paths_of(scenario, layout)
     warn_of_strays(scenario.name, paths, route_xy)
     warn_of_doubts(scenario, layout, route_xy)
     return LaidOut(scenario, seed, road, layout, route_xy, paths)

@@ -25,14 +25,20 @@ _NAMED_IN_A_WARNING = 3
 _log = logging.getLogger(__name__)
 
 
-def route_of(layout: Layout) -> Floats:
+def route_of(scenario: Scenario, layout: Layout) -> Floats:
     """(point, 2) the way that the ego is asked to drive [m]."""
     ego = layout.ego
     try:
         start = ego.xy.real, ego.xy.imag, ego.z, ego.yaw
         return plan_route(layout.graph, start, layout.route_points).xy
     except InputError as error:
-        raise InputError(f"the ego has no route: {error}") from None
+        ends = ("from", scenario.ego.start), ("to", scenario.ego.waypoints[-1])
+        as_written = "".join(
+            f" {word} lane {place.lane} of road {place.road}"
+            for word, place in ends
+            if place is not None and place.road is not None
+        )
+        raise InputError(f"the ego has no route{as_written}: {error}") from None
 
 
 def paths_of(scenario: Scenario, layout: Layout) -> dict[str, Floats]:

@@ -62,7 +62,7 @@ class Stage:
         self.ego_start = (start.xy.real, start.xy.imag, start.z, start.yaw)
         self.route_points = self._layout.route_points
         if scenario.actors:
-            route_xy = route_of(self._layout)
+            route_xy = route_of(scenario, self._layout)
             warn_of_strays(scenario.name, paths_of(scenario, self._layout), route_xy)
             warn_of_doubts(scenario, self._layout, route_xy)
 

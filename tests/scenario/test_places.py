@@ -147,6 +147,10 @@ RARE = {"weight": 1e-6, "start": {"road": 77, "lane": -1, "s": 1}}
         (fields({"name": "a", "start": {"ahead": 9}, "one_of": [{}, RARE]}), "with some seeds"),
         (fields(lights={"9": "red"}), "no traffic light 9; choose from 1, 2, 3, 4"),
         (fields(ego=EGO | {"goal": {"x": 90, "y": 90}}), "the ego has no route"),
+        (
+            fields(ego={"start": EGO["goal"], "goal": EGO["start"]}),
+            "no route from lane 1 of road 3 to lane -1 of road 1: no lanes lead",
+        ),
     ],
 )
 def test_check_refuses_what_the_map_lacks(mmdopt, content, message):
