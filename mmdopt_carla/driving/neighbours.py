@@ -11,7 +11,7 @@ import shapely
 from mmdopt_carla.control.vehicle import VehicleParameters
 from mmdopt_carla.driving.road_ahead import RoadAhead
 from mmdopt_carla.prediction.samples import TIMES
-from mmdopt_carla.road.geometry import rotated
+from mmdopt_carla.road.geometry import CORNERS, rotated
 from mmdopt_carla.world import Bools, EgoState, Floats, Ints, Kind, RoadUsers
 
 _BEHIND, _AHEAD = 80.0, 130.0  # the window of the course that road users are projected on [m]
@@ -27,7 +27,6 @@ _SAME_WAY, _PARALLEL = 0.7, 0.9  # cosines of the angle between two headings
 _FIRM_BRAKING = 3.0  # [m/s²]
 _IN_LINE = 1.5  # [m]
 _AT_REST, _TOUCHING = 0.1, 0.15  # [m/s], [m]
-_CORNERS = np.array([(1.0, 1.0), (-1.0, 1.0), (-1.0, -1.0), (1.0, -1.0)])
 _SOONER = 0.1  # a meeting one second sooner ranks as one this much closer, in doubts
 
 
@@ -160,8 +159,8 @@ class Neighbours:
         found &= (xy[:, 0] < -vehicle.half_length) & self.level
         found &= np.hypot(*xy.T) < np.hypot(*half_size) + np.hypot(*users.half_size.T) + _TOUCHING
         for row in np.flatnonzero(found).tolist():
-            theirs = xy[row] + rotated(_CORNERS * users.half_size[row], users.yaw[row] - ego.yaw)
-            own = shapely.Polygon(_CORNERS * half_size)
+            theirs = xy[row] + rotated(CORNERS * users.half_size[row], users.yaw[row] - ego.yaw)
+            own = shapely.Polygon(CORNERS * half_size)
             found[row] = own.distance(shapely.Polygon(theirs)) < _TOUCHING
         return found
 

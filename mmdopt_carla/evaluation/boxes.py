@@ -10,10 +10,10 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from mmdopt_carla.road.geometry import CORNERS
 from mmdopt_carla.world import Floats, Ints, Observation
 
 SAME_LEVEL = 2.5  # with more height between them, one is on a bridge over the other [m]
-_CORNERS = np.array([[1.0, 1.0], [-1.0, 1.0], [-1.0, -1.0], [1.0, -1.0]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Boxes:
 
     def polygons(self, rows: Ints) -> NDArray[np.object_]:
         """Some of the boxes, for shapely."""
-        corners = (_CORNERS * self.half_size[rows, None]) @ self.axes[rows]
+        corners = (CORNERS * self.half_size[rows, None]) @ self.axes[rows]
         return np.asarray(shapely.polygons(self.xy[rows, None] + corners))
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import shapely
 
-from mmdopt_carla.road.geometry import rotated
+from mmdopt_carla.road.geometry import CORNERS, rotated
 from mmdopt_carla.world import Bools, Floats, Ints, Kind, RoadUsers
 
 RAYS = 2048  # a pedestrian is wider than the space between two, up to 130 m away
@@ -16,7 +16,6 @@ UNLIMITED = 1000.0  # the range where none is set [m]
 _OUTLINE_ERROR = 0.15  # [m]
 _ANGLE = math.tau / RAYS
 _DIRECTIONS = np.stack([f(_ANGLE * np.arange(RAYS)) for f in (np.cos, np.sin)], axis=1)
-_CORNERS = np.array([(1.0, 1.0), (1.0, -1.0), (-1.0, -1.0), (-1.0, 1.0)])
 _OTHER_LEVEL, _SLOPE = 3.0, 0.06  # further above or below is on a bridge or under one [m], [m/m]
 
 
@@ -88,7 +87,7 @@ def joined(first: RoadUsers, second: RoadUsers) -> RoadUsers:
 def _hits(eye: Floats, boxes: RoadUsers) -> tuple[Ints, Ints, Floats]:
     """Every box with every ray that meets it, at least one, and the distance at which it does."""
     local = rotated(eye - boxes.xy, -boxes.yaw)
-    corners = _CORNERS * boxes.half_size[:, None] - local[:, None]
+    corners = CORNERS * boxes.half_size[:, None] - local[:, None]
     middle = np.arctan2(-local[:, 1], -local[:, 0])
     aside = np.arctan2(corners[..., 1], corners[..., 0]) - middle[:, None]
     aside = (aside + math.pi) % math.tau - math.pi

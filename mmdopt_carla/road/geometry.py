@@ -10,6 +10,8 @@ from mmdopt_carla.world import Floats
 
 Angle = TypeVar("Angle", float, Floats)
 Pose = tuple[float, float, float, float]  # x, y, z [m] and yaw [rad]
+# Of a box, in order around it, as multiples of its half size.
+CORNERS = np.array([(1.0, 1.0), (-1.0, 1.0), (-1.0, -1.0), (1.0, -1.0)])
 
 
 def wrap(angle: Angle) -> Angle:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mmdopt_carla.road.geometry import CORNERS
 from mmdopt_carla.world import Floats
 
 
@@ -32,4 +33,4 @@ def rotation(yaw: float) -> Floats:
 
 def box_corners(xy: Floats, yaw: float, half_size: Floats) -> Floats:
     """The four corners of a box, in order around it."""
-    return xy + (np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]]) * half_size) @ rotation(yaw)
+    return xy + (CORNERS * half_size) @ rotation(yaw)
