@@ -85,6 +85,14 @@ def episodes(folder: Path) -> Cases:
         yield f"`{name}`", lambda version, name=name: version.probe("episode", name)
 
 
+def library(folder: Path) -> Cases:
+    """Release 0.1.0 has only the first of these configs."""
+    names = sorted(path.stem for path in (CHECKOUT / "scenarios").glob("*.yaml"))
+    for config in ("default", "noisy", "occluded"):
+        name = f"The library, `{config}`"
+        yield name, lambda version, config=config: version.probe("episodes", names, config)
+
+
 def starts(folder: Path) -> Cases:
     def start(version: Version, is_cold: bool) -> Figures:
         cache = {"JAX_COMPILATION_CACHE_DIR": tempfile.mkdtemp(dir=folder)} if is_cold else {}
@@ -109,7 +117,7 @@ def study(folder: Path) -> Cases:
     yield "The library study, one seed", run
 
 
-PARTS = {it.__name__: it for it in (crowds, episodes, starts, study)}
+PARTS = {it.__name__: it for it in (crowds, episodes, starts, library, study)}
 
 
 def rows(name: str, rounds: Sequence[Sequence[Figures]]) -> Iterator[str]:
@@ -125,7 +133,9 @@ def rows(name: str, rounds: Sequence[Sequence[Figures]]) -> Iterator[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all but study")
+    parser.add_argument(
+        "parts", nargs="*", help=f"of {', '.join(PARTS)}; by default the first three"
+    )
     parser.add_argument("--against", metavar="PYTHON", help="that of another environment")
     parser.add_argument("--rounds", type=int, default=5)
     options = parser.parse_args()

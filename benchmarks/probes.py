@@ -63,6 +63,21 @@ def episode(scenario: str) -> Figures:
     }
 
 
+def episodes(scenarios: list[str], config: str) -> Figures:
+    """The cycles of several episodes together."""
+    import numpy as np
+
+    from mmdopt_carla import RunLog, run_scenario
+
+    cycles = []
+    for scenario in scenarios:
+        with tempfile.TemporaryDirectory() as folder:
+            run_scenario(scenario, folder, config=config)
+            cycles += [frame.cycle_ms for frame in RunLog(folder)]
+    figures = _cycle_figures(*np.percentile(cycles, [50, 99, 100]))
+    return figures | {"over 20 ms, %": 100.0 * np.mean(np.greater(cycles, 20.0))}
+
+
 def first_command(port: int, launched: float) -> Figures:
     """From starting Python to the first planned control."""
     import carla
@@ -117,5 +132,5 @@ def _cycle_figures(median: float, p99: float, slowest: float) -> Figures:
 
 
 if __name__ == "__main__":
-    probe = {it.__name__: it for it in (crowd, episode, first_command)}[sys.argv[1]]
+    probe = {it.__name__: it for it in (crowd, episode, episodes, first_command)}[sys.argv[1]]
     print(json.dumps(probe(*json.loads(sys.argv[2]))))
