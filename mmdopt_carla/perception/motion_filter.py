@@ -25,9 +25,8 @@ _RATES = _SWITCHES - np.diag(_SWITCHES.sum(1))
 # Process noise by mode, on position [m²/s], velocity [m²/s³] and acceleration [m²/s⁵].
 _DRIVER = np.array([[1e-4, 0, 0], [1e-3, 0.01, 0], [1e-3, 0.01, 1.5], [0.05, 1.0, 150.0]])
 _WALKER = np.array([[1e-3, 0, 0], [1e-3, 0.02, 0], [1e-3, 0.1, 1.5], [0.05, 15.0, 30.0]])
-_SIDEWAYS = np.array(
-    [1.0, 0.5, 0.5, 0.1]
-)  # a driver's noise across its heading, over that along it
+# A driver's noise across its heading, over that along it.
+_SIDEWAYS = np.array([1.0, 0.5, 0.5, 0.1])
 _STEERS_FULLY = 5.0  # slower wheels give less of that [m/s]
 _ONSET = 1.0  # the acceleration with which a manoeuvre begins [m/s²]
 _BRAKING = 2.0  # nobody reverses more briskly [m/s²]
@@ -79,8 +78,7 @@ def predict(belief: Belief, step: float, yaw: Floats, has_wheels: Bools) -> Beli
     for part, noise in zip((POSITION, VELOCITY, ACCELERATION), density.T, strict=True):
         covariance[..., part, part] += step * noise.T[..., None, None] * shape
 
-    chain = [[1.0, step, 0.5 * step**2], [0.0, 1.0, step], [0.0, 0.0, np.exp(-step / _FADING)]]
-    motion = np.kron(chain, np.eye(2)) * _KEPT[:, None]
+    motion = _transition(step)
     moved = (motion @ mean[..., None])[..., 0]
     # Braking ends at rest, and does not go on into reverse.
     forwards = moved[..., 2::2] * cos[:, None, None] + moved[..., 3::2] * sin[:, None, None]
@@ -107,6 +105,13 @@ def correct(belief: Belief, measured: Floats, noise: Floats) -> Belief:
 def _switching(step: float) -> Floats:
     """The probability of each mode (column) after a step in each (row)."""
     return expm(_RATES * step)
+
+
+@lru_cache(maxsize=64)
+def _transition(step: float) -> Floats:
+    """From a state to the next, for each mode."""
+    chain = [[1.0, step, 0.5 * step**2], [0.0, 1.0, step], [0.0, 0.0, np.exp(-step / _FADING)]]
+    return np.kron(chain, np.eye(2)) * _KEPT[:, None]
 
 
 def _mixed(belief: Belief, weights: Floats) -> tuple[Floats, Floats]:
