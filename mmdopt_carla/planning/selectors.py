@@ -18,6 +18,9 @@ _PASSES = 3  # one fills the slots, the others exchange their samples
 # Up to this size, the inverse is updated. Among more samples many may all but coincide, and the
 # rounding errors of the updates then grow without bound.
 _UPDATED = 5
+# No entry of the exact inverse is over 1 / RIDGE. An exchange that ends far beyond that has been
+# ruined by rounding, and is undone before it overflows.
+_LARGEST_INVERSE = 10.0 / RIDGE
 
 # Algorithm 1, with its authors' sizes.
 _CEM_ITERATIONS, _CEM_CANDIDATES, _CEM_ELITES = 20, 100, 11
@@ -49,7 +52,9 @@ def greedy(centred: Pairs, weights: Weights, size: int) -> Subset:
         best = jnp.argmax(jnp.where(free, (1.0 - total(explained)) ** 2 / novelty, -1.0))
         change = jnp.where(here, -1.0, explained[:, best]) * free[best]
         inverse += jnp.outer(change, change) / novelty[best]
-        return jnp.where(here & free[best], best, indices), inverse
+        indices = jnp.where(here & free[best], best, indices)
+        is_sound = jnp.abs(inverse).max() < _LARGEST_INVERSE
+        return jnp.where(is_sound, indices, state[0]), jnp.where(is_sound, inverse, state[1])
 
     empty = (jnp.full(size, -1), jnp.zeros((size, size), centred.dtype))
     indices, inverse = jax.lax.fori_loop(0, _PASSES * size, refill, empty)

@@ -63,3 +63,15 @@ def test_samples_that_all_but_coincide_are_reduced_as_well_as_their_clusters_all
     result = chosen(points, weights, "greedy", size)
     errors = list(map(squared_mmd, points, weights, result.indices, result.weights))
     assert np.max(errors) < 2e-3
+
+
+def test_a_few_samples_of_very_unequal_weight_that_all_but_coincide_are_reduced_soundly():
+    """As for a hidden road user: nearly all the weight is on futures that hardly differ."""
+    rng, shape = np.random.default_rng(0), (4000, 9)
+    points = rng.random((*shape, 5)) * (rng.random((*shape, 5)) < 0.4)
+    points *= BANDWIDTH * 10.0 ** rng.uniform(-4, 0, (*shape, 1))
+    weights = rng.dirichlet(np.full(shape[1], 0.2), shape[0])
+    result = chosen(points, weights, "greedy", 5)
+    assert result.weights.sum(1) == pytest.approx(1.0, abs=1e-5)
+    errors = list(map(squared_mmd, points, weights, result.indices, result.weights))
+    assert np.mean(errors) < 2e-4 and np.max(errors) < 0.2  # a set that misses it all has about 1
