@@ -213,7 +213,7 @@ def _place(
     count = points.shape[2]
     point = jnp.clip(jnp.round(along / mode.stride), 0, count - 1)
     rows = (chosen * count + point).astype(jnp.uint32)
-    x, y, z, cos, sin = _look_up(points, rows, filled_slots(mode.probability))
+    x, y, z, cos, sin = _look_up(points, rows, filled_slots(jnp.asarray(mode.probability)))
     rest, norm = along - point * mode.stride, jax.lax.rsqrt(1.0 + slope**2)
     return (
         x + rest * cos - offset * sin,
