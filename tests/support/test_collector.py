@@ -1,7 +1,9 @@
 """The garbage collector is left as it was found, and garbage is collected in the end."""
 
 import gc
+import time
 import weakref
+from types import SimpleNamespace
 
 import pytest
 
@@ -23,6 +25,19 @@ def test_no_garbage_is_kept_for_good(block):
     assert gc.isenabled()
     gc.collect()
     assert [knot() for knot in knots] == [None, None]
+
+
+@pytest.mark.parametrize("block", [collector.loading, collector.sparing_the_old])
+def test_the_garbage_of_past_episodes_does_not_pile_up(block, monkeypatch):
+    now, knots = time.monotonic(), []
+    monkeypatch.setattr(collector, "time", SimpleNamespace(monotonic=lambda: now))
+    monkeypatch.setattr(collector, "_last_full_collection", now)
+    for _ in range(20):  # episodes of 10 s
+        agent = Knot()
+        knots.append(weakref.ref(agent))
+        with block():
+            now += 10.0
+    assert sum(knot() is not None for knot in knots) <= 4
 
 
 @pytest.mark.parametrize("block", BLOCKS)
