@@ -224,6 +224,8 @@ class Session:
             if self.world.get_snapshot().frame != frame:
                 raise SimulatorError(f"{busy}; stop it, or use another server")
             self.tick()  # a client that joins a halted world sees no actors before this
+        elif not (settings.synchronous_mode or self._private):
+            self.world.wait_for_tick(self._timeout)  # the last one lacks whoever has come since
         occupants = Occupants.of(self.world)
         for mark in occupants.marks:
             if mark.is_running_here():

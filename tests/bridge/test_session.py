@@ -106,6 +106,24 @@ def test_no_map_is_loaded_over_other_clients_actors(carla_server, bystander, str
     assert state(carla_server) == before
 
 
+def test_an_actor_spawned_since_the_last_tick_counts_too(carla_server, straight, monkeypatch):
+    client = connect(*carla_server)
+    monkeypatch.setattr("mmdopt_carla.bridge.session.connect", lambda *_: client)
+    world = client.get_world()
+    blueprint = world.get_blueprint_library().find(CAR)
+    place = world.get_map().get_spawn_points()[0]
+    world.wait_for_tick()
+    car = world.spawn_actor(blueprint, place)
+    try:
+        with (
+            pytest.raises(InputError, match="would destroy 1 actors"),
+            Session(*carla_server, straight),
+        ):
+            pass
+    finally:
+        client.apply_batch_sync([carla.command.DestroyActor(car.id)])
+
+
 def test_a_map_that_is_loaded_already_stays(carla_server, bystander, tmp_path):
     before, world = state(carla_server), bystander.get_world()
     name = world.get_map().name.rsplit("/", 1)[-1].upper()
