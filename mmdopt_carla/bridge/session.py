@@ -217,20 +217,25 @@ class Session:
     def _survey(self, settings: carla.WorldSettings) -> Occupants:
         """Who is in the world. Two clients cannot both own its clock."""
         busy = f"another client is running a simulation on {self.host}:{self.port}"
-        if settings.synchronous_mode and not self._private:
-            time.sleep(_LISTENING_TIME / 2)  # for the first snapshot, where a server sends one
-            frame = self.world.get_snapshot().frame
-            time.sleep(_LISTENING_TIME)
-            if self.world.get_snapshot().frame != frame:
-                raise SimulatorError(f"{busy}; stop it, or use another server")
-            self.tick()  # a client that joins a halted world sees no actors before this
-        elif not (settings.synchronous_mode or self._private):
-            self.world.wait_for_tick(self._timeout)  # the last one lacks whoever has come since
+        if not self._private:
+            self._catch_up(settings, busy)
         occupants = Occupants.of(self.world)
         for mark in occupants.marks:
             if mark.is_running_here():
                 raise SimulatorError(f"{busy} (process {mark.process})")
         return occupants
+
+    def _catch_up(self, settings: carla.WorldSettings, busy: str) -> None:
+        """Get a fresh snapshot, since the last one lacks whoever has come since."""
+        if not settings.synchronous_mode:
+            self.world.wait_for_tick(self._timeout)
+            return
+        time.sleep(_LISTENING_TIME / 2)  # for the first snapshot, where a server sends one
+        frame = self.world.get_snapshot().frame
+        time.sleep(_LISTENING_TIME)
+        if self.world.get_snapshot().frame != frame:
+            raise SimulatorError(f"{busy}; stop it, or use another server")
+        self.tick()  # a client that joins a halted world sees no actors before this
 
     def _map_to_load(self, occupants: Occupants) -> ServerMap | None:
         if self._wanted_map is None:
