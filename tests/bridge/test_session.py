@@ -110,7 +110,7 @@ def test_an_actor_spawned_since_the_last_tick_counts_too(carla_server, straight,
     client = connect(*carla_server)
     monkeypatch.setattr("mmdopt_carla.bridge.session.connect", lambda *_: client)
     world = client.get_world()
-    blueprint = world.get_blueprint_library().find(CAR)
+    blueprint = world.get_blueprint_library().filter("vehicle.*")[0]
     place = world.get_map().get_spawn_points()[0]
     world.wait_for_tick()
     car = world.spawn_actor(blueprint, place)
