@@ -44,12 +44,13 @@ def scenario(tmp_path):
 
 def test_a_run_loads_its_map_over_the_towns_own_props_and_arrives(scenario, tmp_path):
     with plain_server("--stall", "2.5") as address:
-        world = connect(*address).get_world()
+        client = connect(*address)  # kept, since a new one can miss the frame of its first tick
+        world = client.get_world()
         assert world.get_actors().filter("static.prop.mesh")
         world.apply_settings(carla.WorldSettings(synchronous_mode=True, fixed_delta_seconds=0.1))
         summary = run_episode(scenario, BASELINE, 0, tmp_path / "run", address, timeout=2.0)
         assert (summary.outcome, summary.collisions) == ("goal", 0)
-        world = connect(*address).get_world()
+        world = client.get_world()
         world.tick()
         assert world.get_map().name.endswith("Oval")
         assert world.get_settings().fixed_delta_seconds == pytest.approx(0.1)
