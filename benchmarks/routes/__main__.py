@@ -16,7 +16,6 @@ import argparse
 import json
 import logging
 import math
-import os
 import sys
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -53,7 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(routes: Sequence[Route], out: Path, options: argparse.Namespace) -> None:
-    runner = Runner(_setup(options), out, options.timeout, options.record)
+    runner = Runner(_setup(options), out, options.timeout, options.record, options.maps)
     servers = options.servers or [None] * options.workers
     if len(set(options.servers)) < len(options.servers):
         raise InputError("--servers names a server twice")
@@ -94,8 +93,8 @@ def _setup(options: argparse.Namespace) -> job.Setup:
         seed=options.seed,
         patience=options.patience,
     )
-    if not (options.servers or os.environ.get("MMDOPT_MAPS")):
-        raise InputError("set MMDOPT_MAPS to a folder of the towns' .xodr files, or give --servers")
+    if options.maps and not options.maps.is_dir():
+        raise InputError(f"--maps must be a folder, and {options.maps} is none")
     return setup
 
 
@@ -151,6 +150,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--scenario-runner", type=Path, help="the ScenarioRunner that goes with it")
     add("--carla-api", type=Path, help="CARLA's PythonAPI/carla")
     add("--scenarios", type=Path, help="Leaderboard 1.0's JSON file of scenarios (default: none)")
+    add("--maps", type=Path, help="a folder of towns; MAPS/ID, if it exists, is that route's own")
     add("--agent", type=Path, default=shipped_folder("agents") / "mmdopt_agent.py")
     add("--agent-config", default="")
     add("--track", default="MAP")

@@ -41,6 +41,7 @@ class Runner:
     out: Path
     timeout: float  # without a sign of life, an evaluator counts as hung [s]
     record: bool = False
+    maps: Path | None = None  # the embedded server's towns
     _stopping: threading.Event = field(default_factory=threading.Event)
 
     def run(
@@ -83,7 +84,8 @@ class Runner:
     def _run_route(self, route: Route, server: Address | None) -> Result:
         folder, began = job.folder(self.out, route.id), time.monotonic()
         for start in range(1, STARTS + 1):
-            with nullcontext(server) if server else embedded_server() as address:
+            serving = nullcontext(server) if server else embedded_server(maps=self._maps_of(route))
+            with serving as address:
                 simulator = _greet(server) if server else "embedded"
                 _clear(folder, start)
                 (folder / job.ROUTE).write_text(route.xml, encoding="utf-8")
@@ -102,6 +104,11 @@ class Runner:
             starts=start,
             simulator=simulator,
         )
+
+    def _maps_of(self, route: Route) -> Path | None:
+        """A folder named after the route holds its town, cut down so that it loads quickly."""
+        own = self.maps and self.maps / route.id
+        return own if own and own.is_dir() else self.maps
 
     def _evaluate(self, folder: Path, address: Address) -> int | None:
         """The evaluator's exit status, or None if it hung and had to be ended."""

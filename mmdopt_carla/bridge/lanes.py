@@ -5,13 +5,15 @@ from __future__ import annotations
 import hashlib
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from xml.etree import ElementTree
 
 import carla
 import numpy as np
 
+from mmdopt_carla.bridge.lane_arrays import Roads, from_arrays, to_arrays
 from mmdopt_carla.bridge.opendrive import (
     END,
     START,
@@ -20,11 +22,12 @@ from mmdopt_carla.bridge.opendrive import (
     read_joints,
     read_stretches,
 )
-from mmdopt_carla.bridge.signals import Place, with_signals
+from mmdopt_carla.bridge.signals import Place, read_signs, with_stop_lines
 from mmdopt_carla.bridge.verges import read_verges
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.opendrive import read_opendrive
 from mmdopt_carla.road.graph import LaneGraph
+from mmdopt_carla.support import collector, map_cache
 from mmdopt_carla.world import Floats
 from mmdopt_carla.world.lanes import Lane
 
@@ -38,54 +41,68 @@ Key = tuple[Stretch, int]  # with a lane's id
 
 
 @dataclass
-class _Roads:
-    """What a map's text alone gives. Reading it takes many seconds for a large town."""
+class _Known:
+    """A map that this process has read."""
 
-    graph: LaneGraph
-    places: list[Place]
+    roads: Roads
     signalled: dict[int | None, LaneGraph] = field(default_factory=dict)  # by episode
 
+    def graph(self, world: carla.World | None = None) -> LaneGraph:
+        # A world that has not ticked yet lists no actors, so its signals are not known for good.
+        episode = world.id if world is not None and len(world.get_snapshot()) else None
+        if episode not in self.signalled:
+            for past in self.signalled.keys() - {None} if episode is not None else ():
+                del self.signalled[past]
+            self.signalled[episode] = with_stop_lines(
+                self.roads.graph, self.roads.lines, None if episode is None else world
+            )
+        return self.signalled[episode]
 
-_maps: dict[bytes, _Roads] = {}
+
+_maps: dict[bytes, _Known] = {}
 
 
 def read_lanes(carla_map: carla.Map, world: carla.World | None = None) -> LaneGraph:
     """The driving lanes of a map. With a world, its lights and signs place the stop lines."""
-    # A world that has not ticked yet lists no actors, so its signals are not known for good.
-    episode = world.id if world is not None and len(world.get_snapshot()) else None
-    roads = _roads_of(carla_map)
-    if episode not in roads.signalled:
-        for past in roads.signalled.keys() - {None} if episode is not None else ():
-            del roads.signalled[past]
-        roads.signalled[episode] = with_signals(
-            roads.graph, roads.places, carla_map, None if episode is None else world
-        )
-    return roads.signalled[episode]
+    return _known(carla_map.to_opendrive(), lambda: carla_map).graph(world)
 
 
 def read_places(carla_map: carla.Map) -> list[Place]:
     """What OpenDRIVE calls each lane of `read_lanes`."""
-    return _roads_of(carla_map).places
+    return _known(carla_map.to_opendrive(), lambda: carla_map).roads.places
 
 
-def _roads_of(carla_map: carla.Map) -> _Roads:
-    text = carla_map.to_opendrive()
+def read_lanes_from_file(path: Path | str) -> LaneGraph:
+    """The driving lanes of an OpenDRIVE file."""
+    text = read_opendrive(path)
+    return _known(text, lambda: carla.Map(str(path), text)).graph()
+
+
+def _known(text: str, open_map: Callable[[], carla.Map]) -> _Known:
+    """Reading a large town takes many seconds, so it is kept in memory and on disk."""
     key = hashlib.sha256(text.encode()).digest()
     if key not in _maps:
-        try:
-            graph, places = _read(carla_map, ElementTree.fromstring(text))
-        except (ElementTree.ParseError, KeyError, ValueError) as error:
-            reason = f"an element lacks {error}" if isinstance(error, KeyError) else error
-            raise InputError(f"cannot read the map {carla_map.name}: {reason}") from error
+        with collector.loading():
+            entry = map_cache.Entry("lanes", text)
+            if stored := entry.load():
+                roads = from_arrays(stored)
+            else:
+                roads = _read_roads(open_map(), text)
+                entry.save(to_arrays(roads))
         if len(_maps) >= CACHED_MAPS:
             del _maps[next(iter(_maps))]
-        _maps[key] = _Roads(graph, places)
+        _maps[key] = _Known(roads)
     return _maps[key]
 
 
-def read_lanes_from_file(path: str) -> LaneGraph:
-    """The driving lanes of an OpenDRIVE file."""
-    return read_lanes(carla.Map(path, read_opendrive(path)))
+def _read_roads(carla_map: carla.Map, text: str) -> Roads:
+    try:
+        graph, places = _read(carla_map, ElementTree.fromstring(text))
+    except (ElementTree.ParseError, KeyError, ValueError) as error:
+        reason = f"an element lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"cannot read the map {carla_map.name}: {reason}") from error
+    graph, lines = read_signs(graph, places, carla_map)
+    return Roads(graph, places, lines)
 
 
 def _read(carla_map: carla.Map, root: ElementTree.Element) -> tuple[LaneGraph, list[Place]]:

@@ -1,4 +1,4 @@
-"""Putting the ego on the road, at rest or already at speed."""
+"""Putting a driven car on the road, at rest or already at speed."""
 
 from __future__ import annotations
 
@@ -21,7 +21,10 @@ _MOST_DROPS, _PAUSE = 10, 1.0  # and the wall-clock time between them [s]
 
 
 class Launch:
-    """Spawns the ego and holds it on its mark; `release` makes the last tick before it drives."""
+    """Spawns a car and holds it on its mark; `release` makes the last tick before it drives.
+
+    Several cars share those ticks: call one launch's methods with the others.
+    """
 
     def __init__(
         self,
@@ -29,30 +32,38 @@ class Launch:
         blueprint: str,
         start: tuple[float, float, float, float],
         speed: float = 0.0,
+        role: str = HERO,
     ) -> None:
         self._session, self._start, self._speed = session, start, speed
-        self.vehicle: carla.Vehicle = session.spawn(blueprint, *start, role=HERO)
+        self.vehicle: carla.Vehicle = session.spawn(blueprint, *start, role=role)
+        self._mark: carla.Transform
+        self._name = "the ego" if role == HERO else role
 
-    def prepare(self) -> None:
-        """Let the car settle, and bring its drivetrain up to speed."""
-        self._session.drive(self.vehicle, carla.VehicleControl(brake=1.0))
-        self._land()
-        self._mark = self.vehicle.get_transform()
-        if self._speed > 0.0:
+    def prepare(self, *others: Launch) -> None:
+        """Let the cars settle, and bring their drivetrains up to speed."""
+        launches = self, *others
+        for launch in launches:
+            self._session.drive(launch.vehicle, carla.VehicleControl(brake=1.0))
+        for launch in launches:
+            launch._land()
+            launch._mark = launch.vehicle.get_transform()
+        moving = [launch for launch in launches if launch._speed > 0.0]
+        for launch in moving:
             # A set velocity alone leaves the gearbox in neutral and the engine at idle, and the
             # car then loses a quarter of its speed.
-            gear = read_parameters(self.vehicle).gear_for(self._speed)
+            gear = read_parameters(launch.vehicle).gear_for(launch._speed)
             control = carla.VehicleControl(_CRUISING_THROTTLE, manual_gear_shift=True, gear=gear)
-            self._session.drive(self.vehicle, control)
-            for _ in range(math.ceil(_RUN_UP_TIME / self._session.step)):
-                self.release()
+            self._session.drive(launch.vehicle, control)
+        for _ in range(math.ceil(_RUN_UP_TIME / self._session.step) if moving else 0):
+            self.release(*others)
 
-    def release(self) -> None:
-        """Tick once, so that the car is on its mark at its speed."""
-        if self._speed > 0.0:
-            velocity = self._mark.get_forward_vector() * self._speed
-            before = self._mark.location - carla.Location(velocity * self._session.step)
-            self._put(carla.Transform(before, self._mark.rotation), velocity)
+    def release(self, *others: Launch) -> None:
+        """Tick once, so that each car is on its mark at its speed."""
+        for launch in (self, *others):
+            if launch._speed > 0.0:
+                velocity = launch._mark.get_forward_vector() * launch._speed
+                before = launch._mark.location - carla.Location(velocity * self._session.step)
+                launch._put(carla.Transform(before, launch._mark.rotation), velocity)
         self._session.tick()
 
     def _land(self) -> None:
@@ -66,7 +77,7 @@ class Launch:
             time.sleep(_PAUSE)
             self._put(to_transform(x, y, z + _DROP_HEIGHT, yaw), carla.Vector3D())
         raise SimulatorError(
-            f"the ego falls through the ground at x={x:.1f}, y={-y:.1f} in CARLA's frame: the"
+            f"{self._name} falls through the ground at x={x:.1f}, y={-y:.1f} in CARLA's frame: the"
             " server has no road there"
         )
 

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import getpass
-import os
 import socket
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,10 +14,9 @@ import carla
 import filelock
 
 from mmdopt_carla.bridge.connection import if_supported
-from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.opendrive import read_opendrive
+from mmdopt_carla.inputs.towns import map_stem, match_town, town_file
 
-MAPS_VARIABLE = "MMDOPT_MAPS"
 _TILE = 2000.0  # of a large map [m]
 _GENERATED_NAME = "OpenDriveMap"  # what CARLA calls every world that it builds from a file
 
@@ -32,14 +30,16 @@ class ServerMap:
 
     @classmethod
     def find(cls, wanted: Path | str, client: carla.Client, current: carla.Map) -> ServerMap:
-        """A file as it is; a town from the server if it has it, else from MMDOPT_MAPS."""
+        """A file as it is; a town from the server if it has it, else from this machine."""
         if isinstance(wanted, str):
-            town = _match(wanted, [current.name])
-            town = town or _match(wanted, if_supported(client.get_available_maps) or [])
+            town = match_town(wanted, [_short(current.name)])
+            town = town or match_town(
+                wanted, map(_short, if_supported(client.get_available_maps) or [])
+            )
             if town:
                 return cls(town)
             wanted = town_file(wanted)
-        return cls(wanted.stem, read_opendrive(wanted))
+        return cls(map_stem(wanted), read_opendrive(wanted))
 
     @classmethod
     def of(cls, current: carla.Map) -> ServerMap:
@@ -93,28 +93,6 @@ def turn_to_generate(host: str, seconds: float) -> Iterator[None]:
             name = f"mmdopt-{getpass.getuser()}-maps-{socket.gethostbyname(host)}.lock"
             turn.enter_context(filelock.FileLock(Path(tempfile.gettempdir(), name), seconds))
         yield
-
-
-def town_file(town: str, folder: Path | str | None = None) -> Path:
-    """The town's OpenDRIVE file in a folder; by default, in the one that MMDOPT_MAPS names."""
-    folder = folder or os.environ.get(MAPS_VARIABLE)
-    paths = sorted(Path(folder).glob("*")) if folder else []
-    files = {path.stem: path for path in paths if path.suffix.lower() == ".xodr"}
-    if name := _match(town, files):
-        return files[name]
-    looked = f" (there is none in {folder})" if folder else ""
-    raise InputError(
-        f"the map {town} is needed{looked}: pass --map {town}.xodr, set {MAPS_VARIABLE} to a folder"
-        " that holds it (CARLA has them in CarlaUE4/Content/Carla/Maps/OpenDrive), or use a server"
-        " that has the town with --host"
-    )
-
-
-def _match(town: str, names: Iterable[str]) -> str | None:
-    """The town among the names, in any letter case; its layered twin has the same roads."""
-    known = {_short(name).casefold(): _short(name) for name in names}
-    plain = town.casefold().removesuffix("_opt")
-    return known.get(town.casefold()) or known.get(plain) or known.get(f"{plain}_opt")
 
 
 def _short(name: str) -> str:

@@ -11,6 +11,7 @@ from mmdopt_carla.bridge.lanes import read_places
 from mmdopt_carla.bridge.signals import LANDMARK_RULES, Place
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.opendrive import read_opendrive
+from mmdopt_carla.inputs.towns import map_stem
 from mmdopt_carla.world.lanes import Rule
 
 _NEAREST_ROADS = 6  # listed for an id that the map lacks
@@ -18,7 +19,7 @@ _NEAREST_ROADS = 6  # listed for an id that the map lacks
 
 def open_map(path: Path) -> carla.Map:
     """Needs no server."""
-    return carla.Map(path.stem, read_opendrive(path))
+    return carla.Map(map_stem(path), read_opendrive(path))
 
 
 class RoadIds:

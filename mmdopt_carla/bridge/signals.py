@@ -44,7 +44,9 @@ class Place(NamedTuple):
     road_s: Floats  # at each of the lane's points [m]
 
 
-class _Line(NamedTuple):
+class SignalLine(NamedTuple):
+    """A stop line, before it is put on its lane."""
+
     spot: Spot
     rule: Rule
     signal: str
@@ -55,36 +57,40 @@ def signal_of(light: carla.TrafficLight) -> str:
     return light.get_opendrive_id() or f"actor {light.id}"
 
 
-def with_signals(
-    graph: LaneGraph, places: Sequence[Place], carla_map: carla.Map, world: carla.World | None
-) -> LaneGraph:
-    """The same lanes with stop lines, and with speed limits carried on from signs and records."""
-    lines: list[_Line] = []
+def read_signs(
+    graph: LaneGraph, places: Sequence[Place], carla_map: carla.Map
+) -> tuple[LaneGraph, list[SignalLine]]:
+    """The lanes with speed limits carried on from signs and records, and the map's stop lines."""
+    lines: list[SignalLine] = []
     speed_signs: list[tuple[Spot, float]] = []
     for landmark, spot in _landmarks(graph, places, carla_map):
         if landmark.type in LANDMARK_RULES:
             rule = LANDMARK_RULES[landmark.type]
-            lines += [_Line(it, rule, landmark.id) for it in before_junction(graph, spot, SETBACK)]
+            lines += [
+                SignalLine(it, rule, landmark.id) for it in before_junction(graph, spot, SETBACK)
+            ]
         elif landmark.type == SPEED_SIGN and landmark.value > 0:
             # CARLA's towns say mph, but the simulator shows and reports the number as km/h.
             speed_signs.append((spot, landmark.value * KMH))
+    limits = zip(graph.lanes, carry_speed_limits(graph, speed_signs), strict=True)
+    return graph.with_rules([replace(lane, speed_limit=it) for lane, it in limits]), lines
+
+
+def with_stop_lines(
+    graph: LaneGraph, lines: list[SignalLine], world: carla.World | None
+) -> LaneGraph:
+    """The same lanes with the map's stop lines, as corrected by a world's lights and signs."""
     if world is not None:
         lines = _with_actors(graph, lines, world)
-
     by_lane: dict[int, dict[tuple[Rule, int], StopLine]] = defaultdict(dict)
     for (index, s), rule, signal in lines:
         # Several signal heads, and a reference on each way through, stand for one line.
         by_lane[index].setdefault((rule, round(s)), StopLine(s, rule, signal))
-    limits = carry_speed_limits(graph, speed_signs)
-    lanes = [
-        replace(
-            lane,
-            speed_limit=limits[index],
-            stop_lines=tuple(sorted(by_lane[index].values(), key=lambda line: line.s)),
-        )
-        for index, lane in enumerate(graph.lanes)
-    ]
-    return LaneGraph(lanes, graph.left_hand_traffic)
+    lanes = list(graph.lanes)
+    for index, found in by_lane.items():
+        in_order = sorted(found.values(), key=lambda line: line.s)
+        lanes[index] = replace(lanes[index], stop_lines=tuple(in_order))
+    return graph.with_rules(lanes)
 
 
 def _landmarks(
@@ -105,7 +111,9 @@ def _landmarks(
                 yield landmark, Spot(index, float(s))
 
 
-def _with_actors(graph: LaneGraph, from_map: list[_Line], world: carla.World) -> list[_Line]:
+def _with_actors(
+    graph: LaneGraph, from_map: list[SignalLine], world: carla.World
+) -> list[SignalLine]:
     """Correct the map's stop lines by the world's trigger boxes, by which a drive is scored.
 
     CARLA's towns have signs that their maps lack, and boxes cover only some of a signal's lanes.
@@ -117,7 +125,7 @@ def _with_actors(graph: LaneGraph, from_map: list[_Line], world: carla.World) ->
     def approach(spot: Spot) -> int:
         return (junction_ahead(graph, spot) or spot).lane
 
-    by_approach: dict[tuple[int, Rule], list[_Line]] = defaultdict(list)
+    by_approach: dict[tuple[int, Rule], list[SignalLine]] = defaultdict(list)
     for line in from_map:
         by_approach[approach(line.spot), line.rule].append(line)
     for actor in actors:
@@ -128,11 +136,11 @@ def _with_actors(graph: LaneGraph, from_map: list[_Line], world: carla.World) ->
             if rule is not Rule.LIGHT:
                 moved = move_on(graph, spot, PAST_TRIGGER)
                 known[:] = [line for line in known if not _same_sign(graph, line.spot, spot)]
-                known += [_Line(it, rule, signal) for it in before_junction(graph, moved, 0.0)]
+                known += [SignalLine(it, rule, signal) for it in before_junction(graph, moved, 0.0)]
             elif lit.isdisjoint(it.signal for it in known) and (edge or signal not in mapped):
                 # A light's box is often well short of the line; its offence is at the junction.
                 spots = before_junction(graph, edge or spot, SETBACK)
-                known[:] = [_Line(it, rule, signal) for it in spots]
+                known[:] = [SignalLine(it, rule, signal) for it in spots]
     return [line for known in by_approach.values() for line in known]
 
 

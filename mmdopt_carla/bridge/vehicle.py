@@ -29,6 +29,17 @@ def read_parameters(vehicle: carla.Vehicle) -> VehicleParameters:
     return replace(DEFAULT, **{name: value for name, value in found.items() if value is not None})
 
 
+def set_tire_friction(vehicle: carla.Vehicle, friction: float) -> None:
+    """For every wheel. It shows in the car's physics control after the next tick."""
+    physics = vehicle.get_physics_control()
+    wheels = list(physics.wheels)  # the client hands out copies
+    for wheel in wheels:
+        is_renamed = not hasattr(wheel, "tire_friction")
+        setattr(wheel, "friction_force_multiplier" if is_renamed else "tire_friction", friction)
+    physics.wheels = wheels
+    vehicle.apply_physics_control(physics)
+
+
 def to_control(command: Command) -> carla.VehicleControl:
     """The command in CARLA's terms, where positive steering turns right."""
     return carla.VehicleControl(

@@ -2,7 +2,6 @@
 
 import json
 import logging
-import os
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,6 +10,7 @@ import typer
 
 from mmdopt_carla.cli.options import SeedOption
 from mmdopt_carla.errors import InputError
+from mmdopt_carla.inputs.towns import HOW_TO_GET, is_map_file, match_town, town_files
 
 if TYPE_CHECKING:
     from mmdopt_carla.scenario.schema import Scenario
@@ -35,9 +35,11 @@ def command(
 ) -> None:
     """Validate a file without running it, and print it resolved, as JSON."""
     suffix = file.suffix.lower()
-    if map_file is not None and suffix in (".xodr", ".xml"):
+    if not (suffix or file.exists()) and (town := match_town(str(file), towns := town_files())):
+        file = towns[town]
+    if map_file is not None and (is_map_file(file) or suffix == ".xml"):
         raise InputError(_MAP_WITHOUT_SCENARIO)
-    if suffix == ".xodr":
+    if is_map_file(file):
         resolved = _map(file)
     elif suffix == ".xml":
         resolved = _routes(file)
@@ -117,11 +119,10 @@ def _check_places(scenario: "Scenario", seed: int, source: str) -> None:
     if find_spec("carla") is None:
         _log.warning("%s, since CARLA's client is not installed", unchecked)
         return
-    from mmdopt_carla.bridge.maps import MAPS_VARIABLE
     from mmdopt_carla.scenario.offline import check_places
 
-    if not (scenario.map_file or os.environ.get(MAPS_VARIABLE)):  # a server may have the town
-        _log.warning("%s: pass --map %s.xodr, or set %s", unchecked, scenario.map, MAPS_VARIABLE)
+    if not (scenario.map_file or match_town(scenario.map, town_files())):  # a server may have it
+        _log.warning("%s, since %s was not found. %s", unchecked, scenario.map, HOW_TO_GET)
         return
     try:
         check_places(scenario, seed)

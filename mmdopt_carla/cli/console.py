@@ -76,6 +76,7 @@ def print_summary(summary: Mapping[str, Any], folder: Path, risk: str) -> None:
                 "collisions",
                 f"{summary['collisions']} ({summary['at_fault_collisions']} at fault{people})",
             ),
+            ("conduct", conduct_in_words(summary.get("conduct", {}))),
             (
                 "closest",
                 f"clearance {_measure(summary['min_clearance_m'], 'm')},"
@@ -94,6 +95,18 @@ def print_summary(summary: Mapping[str, Any], folder: Path, risk: str) -> None:
             ("run folder", str(folder)),
         ]
     )
+
+
+def conduct_in_words(conduct: Mapping[str, float]) -> str:
+    """What is not zero in a summary's `conduct`."""
+    found = [
+        f"{value:.1f} s in the oncoming lane"
+        if name == "oncoming_lane_s"
+        else f"{name.replace('_', ' ')} {value}"
+        for name, value in conduct.items()
+        if value
+    ]
+    return ", ".join(found) or "nothing to note"
 
 
 def _planner_rows(summary: Mapping[str, Any], risk: str) -> Iterator[tuple[str, str]]:

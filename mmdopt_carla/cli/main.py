@@ -17,6 +17,7 @@ from mmdopt_carla.support.extras import remedy
 
 COMMANDS = (
     "run",
+    "drive",
     "scenarios",
     "check",
     "preview",

@@ -8,6 +8,7 @@ import typer
 from mmdopt_carla.cli.options import SeedOption
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.names import fold, suggestion
+from mmdopt_carla.inputs.towns import find_map, is_map_file, match_town, town_files
 
 if TYPE_CHECKING:
     from mmdopt_carla.scenario.schema import Scenario
@@ -47,9 +48,8 @@ def command(
     if scenario is None and (subject is None) == (map_file is None):
         raise InputError("give a scenario or one map, such as: mmdopt preview cut_in")
 
-    from mmdopt_carla.bridge.maps import town_file
     from mmdopt_carla.scenario.offline import lay_out, read_map
-    from mmdopt_carla.scenario.schema import map_file_of, map_name
+    from mmdopt_carla.scenario.schema import map_name
     from mmdopt_carla.view import preview
 
     if scenario is not None:
@@ -57,7 +57,7 @@ def command(
         figure = preview.scenario_figure(scene, road)
     else:
         name = map_name(subject or map_file or Path())
-        figure = preview.map_figure(read_map(map_file_of(name) or town_file(name)), road)
+        figure = preview.map_figure(read_map(find_map(name)), road)
     preview.save(figure, out)
     typer.echo(out)
 
@@ -72,7 +72,7 @@ def _scenario(subject: Path, route_id: str | None) -> "Scenario | None":
         return load_route(subject, route_id)
     if route_id is not None:
         raise InputError("--route-id goes with a route file")
-    if suffix == ".xodr":
+    if is_map_file(subject):
         return None
     if suffix or len(subject.parts) > 1 or subject.is_file() or name in scenario_names():
         return load_scenario(subject)
@@ -83,9 +83,5 @@ def _scenario(subject: Path, route_id: str | None) -> "Scenario | None":
 
 
 def _is_town(name: str) -> bool:
-    from mmdopt_carla.bridge.maps import town_file
-
-    try:
-        return bool(town_file(name))
-    except InputError:
-        return fold(name).startswith("town")  # its own error says where towns are looked for
+    """The error for a town that is missing says how to get it."""
+    return fold(name).startswith("town") or bool(match_town(name, town_files()))

@@ -29,11 +29,6 @@ def command(
     """Run the embedded server alone, for any CARLA client, until Ctrl-C."""
     from mmdopt_carla.simulator.server import Server
 
-    if map_file is not None and not map_file.is_file() and map_file.name == map_file.stem:
-        from mmdopt_carla.bridge.maps import town_file
-        from mmdopt_carla.scenario.schema import map_file_of
-
-        map_file = map_file_of(map_file.name) or town_file(map_file.name, maps)
     server = Server(port, map_file, maps, release=release)
     server.announce()
     server.run()

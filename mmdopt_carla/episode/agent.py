@@ -106,6 +106,7 @@ class MMDOptAgent(agent.MMDOptAgent):
             route_xy=self._mission.way_to_goal(),
             ego_half_size=(self._parameters.half_length, self._parameters.half_width),
             risk_budget=self._config.planner.risk_budget,
+            left_hand_traffic=self._graph.left_hand_traffic,
         )
         scene = {"format": 1, "map": self._map.name, "ego": {"blueprint": self._vehicle.type_id}}
         config = self._config.model_dump(mode="json")

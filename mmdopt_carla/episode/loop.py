@@ -64,7 +64,7 @@ def _take(
     for cycle in cycles:
         with interrupts.postponed():
             frame = record.add(cycle)
-            if cycle.detour_xy is not None:
+            if cycle.new_route_xy is not None:
                 writer.replace_road(replace(backdrop, route_xy=record.referee.progress.route_xy))
             writer.write(frame)
         wishes = [watcher.show(frame) for watcher in watchers]  # all of them see the last frame

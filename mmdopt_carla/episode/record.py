@@ -32,6 +32,11 @@ class Cycle:
     contacts: Sequence[Contact] | None = None  # without a sensor, overlapping boxes count
     error: Error | None = None  # of an agent that cannot go on
     detour_xy: Floats | None = None  # a route that the driver has just taken in place of its own
+    onward_xy: Floats | None = None  # a route that a roaming driver has just been given
+
+    @property
+    def new_route_xy(self) -> Floats | None:
+        return self.detour_xy if self.onward_xy is None else self.onward_xy
 
 
 class Record:
@@ -66,8 +71,8 @@ class Record:
         if not self._cycle_ms:
             self._began, self._early_compilations = time.perf_counter(), compilations_so_far()
         referee = self.referee
-        if cycle.detour_xy is not None:
-            referee.progress = referee.progress.going_on_along(cycle.detour_xy)
+        if cycle.new_route_xy is not None:
+            referee.progress = referee.progress.going_on_along(cycle.new_route_xy)
         events = referee.judge(observation, cycle.contacts, report)
         if cycle.detour_xy is not None:
             self._new_routes += 1
@@ -88,9 +93,10 @@ class Record:
             command=command,
             report=report,
             cycle_ms=cycle.milliseconds,
-            route_completion=referee.progress.completion,
+            route_completion=referee.completion,
             collisions=referee.collisions,
             events=tuple(events),
+            new_route_xy=cycle.new_route_xy,
         )
 
     def summary(self) -> Summary:
@@ -107,7 +113,7 @@ class Record:
             cause=cause,
             collisions=referee.collisions,
             at_fault_collisions=referee.at_fault_collisions,
-            route_completion=_rounded(referee.progress.completion),
+            route_completion=_rounded(referee.completion),
             driving_score=_rounded(referee.driving_score),
             infractions=dict(referee.infractions),
             off_lane_share=_rounded(referee.off_lane_share),
@@ -133,6 +139,7 @@ class Record:
             wrong_lane_turns=referee.manners["wrong_lane_turn"],
             new_routes=self._new_routes,
             reversed_m=_rounded(referee.reversed),
+            conduct=referee.conduct,
         )
 
     def _ending(self) -> tuple[Outcome, str]:

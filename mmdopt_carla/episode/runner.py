@@ -15,23 +15,25 @@ from mmdopt_carla.bridge.connection import CALL_TIMEOUT
 from mmdopt_carla.bridge.frames import KMH, to_location
 from mmdopt_carla.bridge.lanes import read_lanes
 from mmdopt_carla.bridge.launch import Launch
-from mmdopt_carla.bridge.maps import town_file
 from mmdopt_carla.bridge.named_agent import AgentError, NamedAgent, load_agent
 from mmdopt_carla.bridge.session import Session
-from mmdopt_carla.bridge.vehicle import read_parameters, to_control
+from mmdopt_carla.bridge.vehicle import read_parameters, set_tire_friction, to_control
 from mmdopt_carla.config import Config
 from mmdopt_carla.episode.loop import Watcher, play
+from mmdopt_carla.episode.other_agents import OtherAgent
 from mmdopt_carla.episode.record import Cycle, Record
-from mmdopt_carla.errors import SimulatorError
+from mmdopt_carla.errors import InputError, SimulatorError
 from mmdopt_carla.evaluation import Referee
 from mmdopt_carla.evaluation.summary import Error, Summary
 from mmdopt_carla.inputs.parts import Part, traceback_of
+from mmdopt_carla.inputs.towns import town_file
 from mmdopt_carla.runlog import RunWriter, check_unused
 from mmdopt_carla.scenario.schema import Scenario
 from mmdopt_carla.scenario.stage import Stage
+from mmdopt_carla.scenario.tour import distance_to_roam
 from mmdopt_carla.simulator.process import embedded_server
 from mmdopt_carla.support import interrupts
-from mmdopt_carla.world import Command
+from mmdopt_carla.world import Command, EgoState, Floats
 from mmdopt_carla.world.frame import Backdrop
 
 _LONGEST_BLACKOUT = 1.0  # of the ego's own state, before the simulator counts as broken [s]
@@ -80,7 +82,13 @@ def run_episode(
         stack.enter_context(session)
         drive = _Drive(session, scenario, config, seed, camera, agent)
         backdrop = drive.backdrop
-        referee = Referee(backdrop, scenario.time_limit, scenario.end_on_collision, session.roles)
+        referee = Referee(
+            backdrop,
+            scenario.time_limit,
+            scenario.end_on_collision,
+            session.roles,
+            distance_to_roam(scenario),
+        )
         record = Record(
             referee,
             scenario.name,
@@ -114,12 +122,19 @@ class _Drive:
         self._stage = Stage(session, graph, scenario, seed)
         launch = Launch(session, scenario.ego.blueprint, self._stage.ego_start, scenario.ego.speed)
         self._ego = launch.vehicle
+        if scenario.ego.tire_friction is not None:
+            set_tire_friction(self._ego, scenario.ego.tire_friction)
+        driven = (actor for actor in scenario.actors if actor.agent)
+        self._others = [OtherAgent(session, actor, self._stage.layout) for actor in driven]
+        launches = [other.launch for other in self._others]
         self._sensor = CollisionSensor(session, self._ego)
         if camera:
             camera.attach(session, self._ego)
-        launch.prepare()
+        launch.prepare(*launches)
         self._stage.spawn()
-        launch.release()
+        launch.release(*launches)
+        for number, other in enumerate(self._others, start=1):
+            other.take_the_wheel(config, seed + number)
 
         began, target_speed = time.perf_counter(), scenario.ego.target_speed / KMH
         make: Callable[..., MMDOptAgent | NamedAgent] = (
@@ -127,7 +142,7 @@ class _Drive:
         )
         self._agent = make(self._ego, target_speed, map_inst=session.map, config=config, seed=seed)
         self.compile_seconds = time.perf_counter() - began
-        self._agent.set_global_plan([to_location(*point) for point in self._stage.route_points])
+        self._send_through(self._stage.route_points)
         if self._agent.route is None:
             raise SimulatorError(_NO_EGO_STATE)
 
@@ -139,7 +154,8 @@ class _Drive:
             route_xy=self._agent.route.xy,
             ego_half_size=(car.half_length, car.half_width),
             risk_budget=config.planner.risk_budget,
-            names=self._stage.names,
+            names=self._stage.names | {it.launch.vehicle.id: it.name for it in self._others},
+            left_hand_traffic=graph.left_hand_traffic,
         )
 
     def cycles(self, check_for_stop: Callable[[], None]) -> Iterator[Cycle]:
@@ -164,18 +180,37 @@ class _Drive:
                         control.throttle, control.brake, -control.steer, reverse=control.reverse
                     )
                     detour = agent.driver.take_detour() if agent.driver else None
+                    report = agent.report
                     yield Cycle(
                         observation,
                         command,
-                        agent.report,
+                        report,
                         milliseconds,
                         self._sensor.take(),
                         error,
                         detour.xy if detour else None,
+                        self._roam_on(observation.ego),
                     )
+                    for other in self._others:
+                        other.step()
                     self._stage.step(observation)
                 else:  # the agent found no valid state of its car, and brakes
                     blackout += session.step
                 if not session.tick().has_actor(self._ego.id):
                     raise SimulatorError("the ego is gone: the server or another client removed it")
         raise SimulatorError(_NO_EGO_STATE)
+
+    def _send_through(self, points: Floats) -> None:
+        self._agent.set_global_plan([to_location(*point) for point in points])
+
+    def _roam_on(self, ego: EgoState) -> Floats | None:
+        """Give an ego that roams its next goal when that is due. Returns its new route."""
+        tour, route = self._stage.tour, self._agent.route
+        if tour is None or route is None or (points := tour.onward(ego, route)) is None:
+            return None
+        try:
+            self._send_through(points)
+        except InputError:  # the car is off the lanes, or in a dead end; the referee judges that
+            return None
+        tour.begin_route()
+        return self._agent.route.xy if self._agent.route else None

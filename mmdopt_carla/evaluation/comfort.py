@@ -10,8 +10,8 @@ import numpy as np
 
 from mmdopt_carla.world import Command, Observation
 
-_WINDOW = 0.5  # averages out the spikes of gear shifts [s]
-_HARSH = 3.5  # [m/s²]
+WINDOW = 0.5  # averages out the spikes of gear shifts [s]
+HARSH = 3.5  # [m/s²]
 _REVERSAL_GAP = 0.005  # of full lock; about five degrees at a steering wheel
 
 
@@ -44,20 +44,20 @@ class Ride:
     def comfort(self) -> Comfort:
         """All zeros for a ride that is too short to measure."""
         time, speed, lateral_speed, yaw_rate, steer = np.array(self._rows).reshape(-1, 5).T
-        if len(time) < 2 or time[-1] - time[0] <= 2 * _WINDOW:
+        if len(time) < 2 or time[-1] - time[0] <= 2 * WINDOW:
             return Comfort()
 
         def mean_rate(values: np.ndarray) -> np.ndarray:
-            return (values - np.interp(time - _WINDOW, time, values)) / _WINDOW
+            return (values - np.interp(time - WINDOW, time, values)) / WINDOW
 
         sideways_gain = lateral_speed + np.cumsum(speed * yaw_rate * np.diff(time, prepend=time[0]))
         accelerations = np.stack([mean_rate(speed), mean_rate(sideways_gain)])
         jerks = np.stack([mean_rate(acceleration) for acceleration in accelerations])
-        accelerations = np.abs(accelerations[:, time >= time[0] + _WINDOW])
-        jerks = np.abs(jerks[:, time >= time[0] + 2 * _WINDOW])
+        accelerations = np.abs(accelerations[:, time >= time[0] + WINDOW])
+        jerks = np.abs(jerks[:, time >= time[0] + 2 * WINDOW])
         figures = (
             *np.percentile(accelerations, 99, axis=1),
-            *(accelerations > _HARSH).mean(axis=1),
+            *(accelerations > HARSH).mean(axis=1),
             *np.percentile(jerks, 99, axis=1),
             count_reversals(steer, _REVERSAL_GAP) / (time[-1] - time[0]),
         )

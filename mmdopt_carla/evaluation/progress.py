@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mmdopt_carla.world import Floats
 
@@ -32,9 +33,12 @@ class Progress:
         """On a route made of the part that has been driven, and then a new one."""
         driven = self.route_xy[self._route_s <= self.distance]
         progress = Progress(np.vstack([driven, route_xy]))
-        for x, y in driven.tolist():
-            progress.update(x, y)
+        progress._index = int(progress._s.searchsorted(self._route_s[len(driven) - 1]))
         return progress
+
+    def points_ahead(self, length: float) -> NDArray[np.complex128]:
+        """The route from the ego's place on, as x + iy, a metre apart."""
+        return self._points[self._index :][: round(length / _SPACING) + 1 : round(1 / _SPACING)]
 
     def update(self, x: float, y: float) -> None:
         """Move on to where the ego is now."""

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 from mmdopt_carla.evaluation.collisions import Collisions, unsensed_contacts
+from mmdopt_carla.evaluation.conduct.judge import Conduct, ConductJudge
 from mmdopt_carla.evaluation.manners import Manners
 from mmdopt_carla.evaluation.progress import Progress
 from mmdopt_carla.evaluation.proximity import Proximity
@@ -42,6 +43,9 @@ class Referee:
     """Sees each step once. With no `time_limit`, the route's length sets it.
 
     `roles` gives road users' names by id, for the contacts that no sensor reports.
+
+    An ego that roams is given one route after another. It arrives when it has driven `roams`
+    metres, which may be infinite, and only a `time_limit` that is given limits it.
     """
 
     def __init__(
@@ -50,11 +54,13 @@ class Referee:
         time_limit: float | None = None,
         end_on_collision: bool = True,
         roles: Mapping[int, str] | None = None,
+        roams: float | None = None,
     ) -> None:
+        self.roams = roams
         self.progress = Progress(backdrop.route_xy)
         self.proximity = Proximity(backdrop.ego_half_size)
         self.time_limit = time_limit or (
-            _SECONDS_TO_START + _SECONDS_PER_METRE * self.progress.length
+            math.inf if roams else _SECONDS_TO_START + _SECONDS_PER_METRE * self.progress.length
         )
         self.outcome: Outcome | None = None
         self.cause = ""  # of the outcome, in words
@@ -72,6 +78,7 @@ class Referee:
         self._stop_lines = StopLines(backdrop.lanes, backdrop.ego_half_size[0])
         self._collisions = Collisions(self._surface, backdrop.ego_half_size)
         self._manners = Manners(backdrop.lanes, self._surface, backdrop.ego_half_size[0])
+        self._conduct = ConductJudge(backdrop, self._surface, self._stop_lines)
         self._report: CycleReport | None = None
         self._had_way_at = 0.0  # [s]
         self._previous: EgoState | None = None
@@ -103,6 +110,7 @@ class Referee:
             *self._check_contacts(contacts),
             *self._check_manners(observation),
             *self._check_lanes(observation.ego),
+            *self._check_conduct(observation),
         ]
         self._check_end()
         ego = observation.ego
@@ -114,6 +122,18 @@ class Referee:
             self.outcome, self.cause = outcome, cause
 
     @property
+    def conduct(self) -> Conduct:
+        """The bad manners so far."""
+        return self._conduct.conduct
+
+    @property
+    def completion(self) -> float:
+        """Of the route or the distance to roam, 0 to 1. Roaming without an end lacks nothing."""
+        if self.roams is None:
+            return self.progress.completion
+        return 1.0 if math.isinf(self.roams) else min(self.odometer / self.roams, 1.0)
+
+    @property
     def off_lane_share(self) -> float:
         """Of the completed route, driven off the lanes or against their direction."""
         return self._off_lane_distance / self._checked_progress if self._checked_progress else 0.0
@@ -122,7 +142,7 @@ class Referee:
     def driving_score(self) -> float:
         """The Leaderboard's, 0 to 100. Like it, this does not ask who was at fault."""
         penalty = math.prod(PENALTIES[name] ** count for name, count in self.infractions.items())
-        return 100.0 * self.progress.completion * penalty * (1.0 - self.off_lane_share)
+        return 100.0 * self.completion * penalty * (1.0 - self.off_lane_share)
 
     def _advance(self, observation: Observation) -> None:
         ego = observation.ego
@@ -153,6 +173,7 @@ class Referee:
         self, contacts: Iterable[Contact]
     ) -> Iterable[tuple[str, Mapping[str, Any]]]:
         for contact in contacts:
+            self._conduct.collided_at = contact.time
             if details := self._collisions.judge(contact):
                 self.collisions += 1
                 if contact.other_id:
@@ -169,6 +190,12 @@ class Referee:
             self.manners[kind] += 1
             yield kind, {}
 
+    def _check_conduct(self, observation: Observation) -> Iterable[tuple[str, Mapping[str, Any]]]:
+        for kind, details in self._conduct.check(observation, self.progress):
+            if (other := details.get("other_id")) is not None:
+                details["other"] = self._roles.get(other) or f"road user {other}"
+            yield kind, details
+
     def _check_lanes(self, ego: EgoState) -> Iterable[tuple[str, Mapping[str, Any]]]:
         if self.odometer - self._checked_at < _LANE_CHECK_SPACING:
             return
@@ -183,7 +210,9 @@ class Referee:
         self._checked_at, self._checked_progress = self.odometer, self.progress.distance
 
     def _check_end(self) -> None:
-        if self.progress.arrived:
+        if self.roams is not None and self.odometer >= self.roams:
+            self.end("goal", f"the ego drove {self.roams / 1000:g} km")
+        elif self.roams is None and self.progress.arrived:
             self.end("goal", "the ego reached its goal")
         elif self.progress.deviation > _MAX_DEVIATION:
             self.end("off_road", f"the ego strayed over {_MAX_DEVIATION:g} m from its route")

@@ -7,13 +7,15 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mmdopt_carla.evaluation.boxes import SAME_LEVEL
-from mmdopt_carla.world import Light, Observation
-from mmdopt_carla.world.lanes import Lane, Rule
+from mmdopt_carla.world import Floats, Light, Observation
+from mmdopt_carla.world.lanes import Lane, Rule, StopLine
 
 STANDING = 0.1  # the Leaderboard's speed for having stopped [m/s]
 _STOPPING_ZONE = 5.0  # a stop with the bumper further from the line does not count [m]
+_BEND = 0.2  # sideways, for each metre before a line
 _SAME_CROSSING = 10.0  # one signal's lines within this distance make one infraction [m]
 
 
@@ -56,6 +58,25 @@ class StopLines:
                 self._ran_at[line.signal] = odometer
                 return ("red_light" if red else "stop_sign"), line.signal
         return None
+
+    def at(
+        self, xy: NDArray[np.complex128], z: Floats, yaw: Floats, reach: float
+    ) -> list[StopLine | None]:
+        """For each pose, a line across its lane within `reach` ahead or behind."""
+        rows = np.flatnonzero(np.abs(self._middle - xy[0]) <= np.abs(xy - xy[0]).max() + 2 * reach)
+        past = (xy[:, None] - self._middle[rows]) * self._to_lane_frame[rows]
+        found = (np.abs(past.real) < reach) & (np.abs(past.imag) < self._half_width[rows])
+        found &= np.abs(z[:, None] - self._z[rows]) < SAME_LEVEL
+        found &= np.cos(yaw[:, None] - self._heading[rows]) > 0.5
+        return [self._lines[rows[it.argmax()]] if it.any() else None for it in found]
+
+    def ahead(self, xy: complex, z: float, yaw: float, reach: float) -> list[StopLine]:
+        """The lines that face a pose within `reach`, on a road that may bend a little."""
+        past = (xy - self._middle) * self._to_lane_frame
+        found = (-reach < past.real) & (past.real < self._half_length)
+        found &= np.abs(past.imag) < self._half_width + _BEND * np.abs(past.real)
+        found &= (np.abs(z - self._z) < 2 * SAME_LEVEL) & (np.cos(yaw - self._heading) > 0.5)
+        return [self._lines[row] for row in np.flatnonzero(found)]
 
 
 def _place(lane: Lane, s: float) -> tuple[float, ...]:

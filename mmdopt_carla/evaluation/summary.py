@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from mmdopt_carla.evaluation import Outcome
 from mmdopt_carla.evaluation.comfort import Comfort
+from mmdopt_carla.evaluation.conduct.judge import Conduct
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ class Summary:
     wrong_lane_turns: int = 0
     new_routes: int = 0
     reversed_m: float = 0.0
+    conduct: Conduct = field(default_factory=Conduct)
 
     @property
     def succeeded(self) -> bool:

@@ -1,8 +1,10 @@
 """Text files in the encodings that editors really save."""
 
 import codecs
+import gzip
 import locale
 import logging
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 
@@ -20,6 +22,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SNIFFED_BYTES = 512
+_GZIP_MARK = b"\x1f\x8b"
 
 _log = logging.getLogger(__name__)
 
@@ -32,6 +35,7 @@ def read_text(
     """The file's text, with plain newlines and no byte-order mark.
 
     `declared_encoding` finds the encoding that the file names for itself, if its format can.
+    A file whose name ends in .gz is unpacked, and `max_bytes` limits what comes out.
     """
     raw = _read_bytes(path, max_bytes)
     if encoding := _marked_encoding(raw):
@@ -51,7 +55,12 @@ def _read_bytes(path: Path | str, max_bytes: int) -> bytes:
         if Path(path).is_dir():
             raise IsADirectoryError(0, "this is a folder, not a file")
         with Path(path).open("rb") as file:
-            raw = file.read(max_bytes + 1)  # a pipe has no size to ask for
+            # A browser may have unpacked a download and left its name.
+            is_packed = str(path).lower().endswith(".gz") and file.peek(2).startswith(_GZIP_MARK)
+            source = gzip.GzipFile(fileobj=file) if is_packed else file
+            raw = source.read(max_bytes + 1)  # a pipe has no size to ask for
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: the gzip file is damaged: {error}") from None
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
     except OSError as error:

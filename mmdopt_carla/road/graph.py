@@ -24,6 +24,7 @@ CANDIDATES = 4
 MAX_CHAINS = 64  # a maze of tiny lanes must not stall a cycle
 
 _HALF_A_CAR = 2.5  # [m]
+_MOST_PREPARED = 2000  # lanes
 
 
 class LanePositions(NamedTuple):
@@ -50,6 +51,34 @@ class _Segments(NamedTuple):
     half_width: Floats
 
 
+class _Index:
+    """The lanes' segments, and the trees that find those near a point."""
+
+    def __init__(self, lanes: Sequence[Lane]) -> None:
+        self.lanes = lanes
+
+    @cached_property
+    def table(self) -> Floats:
+        """The fields of `_Segments` as rows, so that some segments are picked in one call."""
+        table = np.vstack([np.column_stack([it.xy, it.z, it.s, it.width]) for it in self.lanes])
+        owner = np.repeat(np.arange(len(self.lanes)), [len(lane.xy) for lane in self.lanes])
+        first = np.flatnonzero(owner[:-1] == owner[1:])
+        x, y, z, s, width = (table[first] + table[first + 1]).T / 2
+        dx, dy, _, length, _ = (table[first + 1] - table[first]).T
+        heading = np.arctan2(dy, dx)
+        cos, sin = np.cos(heading), np.sin(heading)
+        return np.array([owner[first], x, y, z, s, cos, sin, heading, length / 2, width / 2])
+
+    @cached_property
+    def pose_tree(self) -> KDTree:
+        segments = _Segments(*self.table)
+        return KDTree(_search_keys(self.table[1:3].T, segments.z, segments.heading))
+
+    @cached_property
+    def plan_tree(self) -> KDTree:
+        return KDTree(self.table[1:3].T)
+
+
 class LaneGraph:
     """Immutable; whatever is costly is worked out on first use and kept."""
 
@@ -63,6 +92,7 @@ class LaneGraph:
             for successor in lane.successors:
                 before[successor].append(index)
         self.predecessors = tuple(map(tuple, before))
+        self._index = _Index(self.lanes)
         self._headings: dict[int, Floats] = {}
         self._outlines: dict[int, list[tuple[Floats, list[Floats]]]] = {}
         self._chains: dict[tuple[int, float], tuple[tuple[int, ...], ...]] = {}
@@ -71,12 +101,22 @@ class LaneGraph:
         )
         self._junctions = Junctions(self.lanes, self.predecessors, self.left_hand_traffic)
 
+    def with_rules(self, lanes: Sequence[Lane]) -> LaneGraph:
+        """The same lanes with other speed limits or stop lines. The two graphs share one index."""
+        graph = LaneGraph(lanes, self.left_hand_traffic)
+        graph._index = self._index
+        return graph
+
     def prepare(self) -> None:
-        """Work out now what a drive would ask for in mid-cycle."""
+        """Work out now what a drive would ask for in mid-cycle.
+
+        In a large town, a drive meets too few of the junctions for that. Each is worked out when
+        it is first met, which takes about 2 ms.
+        """
         x, y, z, yaw = self.pose_at(0, 0.0)
         self.locate([(x, y)], z, yaw)
         self.near(x, y, 0.0)
-        for lane in range(len(self.lanes)):
+        for lane in range(len(self.lanes) if len(self.lanes) <= _MOST_PREPARED else 0):
             self.headings(lane)
             self.conflicts(lane)
 
@@ -108,9 +148,9 @@ class LaneGraph:
         keys = _search_keys(points, z, yaw)
         known = np.isfinite(keys).all(axis=1)
         keys[~known] = 0.0
-        apart, found = self._pose_tree.query(keys, k=CANDIDATES)
+        apart, found = self._index.pose_tree.query(keys, k=CANDIDATES)
         # A map may have fewer segments than were asked for, hence the clipping.
-        near = _Segments(*self._table.take(found, axis=1, mode="clip"))
+        near = _Segments(*self._index.table.take(found, axis=1, mode="clip"))
         along, d = _offsets(keys[:, :1], keys[:, 1:2], near)
         beyond = np.maximum(np.abs(along) - near.half_length, 0.0)
         outside = np.maximum(np.abs(d) - near.half_width, 0.0)
@@ -127,11 +167,11 @@ class LaneGraph:
 
         Heights are not compared. A lane that passes twice is listed twice.
         """
-        found = np.array(self._plan_tree.query_ball_point((x, y), radius + 1.0), dtype=int)
+        found = np.array(self._index.plan_tree.query_ball_point((x, y), radius + 1.0), dtype=int)
         if not len(found):
             return []
         found.sort()
-        segments = _Segments(*self._table[:, found])
+        segments = _Segments(*self._index.table[:, found])
         along, d = _offsets(x, y, segments)
         held = np.clip(along, -segments.half_length, segments.half_length)
         distance, lane = np.hypot(along - held, d), segments.lane
@@ -144,7 +184,7 @@ class LaneGraph:
 
     def distance_to_lanes(self, xy: Floats) -> Floats:
         """From each of some points to the nearest centre line, to within half a metre."""
-        return self._plan_tree.query(xy)[0]
+        return self._index.plan_tree.query(xy)[0]
 
     def chains_from(self, lane: int, length: float) -> tuple[tuple[int, ...], ...]:
         """Every way on, each starting with `lane`, until `length` metres past that lane's end."""
@@ -196,27 +236,6 @@ class LaneGraph:
             if lane.oncoming is not None
         ]
         return sum(votes) > 0
-
-    @cached_property
-    def _table(self) -> Floats:
-        """The fields of `_Segments` as rows, so that some segments are picked in one call."""
-        table = np.vstack([np.column_stack([it.xy, it.z, it.s, it.width]) for it in self.lanes])
-        owner = np.repeat(np.arange(len(self.lanes)), [len(lane.xy) for lane in self.lanes])
-        first = np.flatnonzero(owner[:-1] == owner[1:])
-        x, y, z, s, width = (table[first] + table[first + 1]).T / 2
-        dx, dy, _, length, _ = (table[first + 1] - table[first]).T
-        heading = np.arctan2(dy, dx)
-        cos, sin = np.cos(heading), np.sin(heading)
-        return np.array([owner[first], x, y, z, s, cos, sin, heading, length / 2, width / 2])
-
-    @cached_property
-    def _pose_tree(self) -> KDTree:
-        segments = _Segments(*self._table)
-        return KDTree(_search_keys(self._table[1:3].T, segments.z, segments.heading))
-
-    @cached_property
-    def _plan_tree(self) -> KDTree:
-        return KDTree(self._table[1:3].T)
 
 
 def _offsets(x: Floats | float, y: Floats | float, segments: _Segments) -> tuple[Floats, Floats]:

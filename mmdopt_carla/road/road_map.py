@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs import arrays
+from mmdopt_carla.inputs.towns import find_map
 from mmdopt_carla.road.centre_lines import LaneBuilder, by_name
 from mmdopt_carla.road.geometry import arc_length, interpolate
 from mmdopt_carla.road.graph import LaneGraph, LanePositions
@@ -81,14 +82,17 @@ class RoadMap:
 
     @classmethod
     def from_opendrive(cls, path: str | os.PathLike[str]) -> RoadMap:
-        """In the file's own frame. CARLA's client reads it; no server is needed."""
+        """From an .xodr or .xodr.gz file, or the name of a town or a shipped map.
+
+        The lanes are in the file's own frame. CARLA's client reads it; no server is needed.
+        """
         try:
             from mmdopt_carla.bridge.lanes import read_lanes_from_file
         except ModuleNotFoundError as error:
             if not (advice := remedy(error.name)):
                 raise
             raise ModuleNotFoundError(f"from_opendrive needs {advice}", name=error.name) from None
-        return cls(read_lanes_from_file(os.fspath(path)))
+        return cls(read_lanes_from_file(find_map(os.fspath(path))))
 
     @property
     def lanes(self) -> tuple[Lane, ...]:

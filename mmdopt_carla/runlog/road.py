@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from itertools import product
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,26 +14,40 @@ from mmdopt_carla.runlog.records import (
     unpack_ints,
     unpack_paths,
 )
-from mmdopt_carla.world import Floats
+from mmdopt_carla.world import Floats, Ints
 from mmdopt_carla.world.lanes import Lane, Rule, StopLine
 
 _UNIT = 0.001  # [m] and [m/s]
 _CELL = 50.0  # [m]
+_COLUMN = 2**31  # more cells than any map has from south to north
 _CELLS_IN_SIGHT = 3  # so every lane within 150 m of the route is kept
 
 
-def lanes_near(lanes: Sequence[Lane], route_xy: Floats) -> tuple[Lane, ...]:
-    """The lanes within sight of a route, renumbered among themselves."""
-    around = list(product(range(-_CELLS_IN_SIGHT, _CELLS_IN_SIGHT + 1), repeat=2))
-    in_sight = {(x + dx, y + dy) for x, y in set(_cells(route_xy)) for dx, dy in around}
-    kept = [old for old, lane in enumerate(lanes) if not in_sight.isdisjoint(_cells(lane.xy))]
-    numbers: dict[int | None, int] = {old: new for new, old in enumerate(kept)}
-    return tuple(_renumbered(lanes[old], numbers) for old in kept)
+class RoadPacker:
+    """Packs the lanes within sight of a route. A route that grows costs only its new lanes."""
 
+    def __init__(self, lanes: Sequence[Lane]) -> None:
+        self._lanes = lanes
+        self._cells = _cells(np.concatenate([np.zeros((0, 2)), *(lane.xy for lane in lanes)]))
+        self._owners = np.repeat(np.arange(len(lanes)), [len(lane.xy) for lane in lanes])
+        self._shapes: dict[int, dict[str, Any]] = {}
+        self.signals: set[str] = set()  # of all the lanes that have been packed
 
-def pack_road(lanes: Sequence[Lane], route_xy: Floats) -> dict[str, Any]:
-    """The content of the road's record."""
-    return {"route": pack_paths(route_xy, _UNIT), "lanes": [_pack_lane(lane) for lane in lanes]}
+    def pack(self, route_xy: Floats) -> dict[str, Any]:
+        """The content of the road's record. The lanes are renumbered among themselves."""
+        steps = np.arange(-_CELLS_IN_SIGHT, _CELLS_IN_SIGHT + 1)
+        around = (steps[:, None] * _COLUMN + steps).ravel()
+        in_sight = np.unique(np.unique(_cells(route_xy))[:, None] + around)
+        kept = np.unique(self._owners[np.isin(self._cells, in_sight)]).tolist()
+        numbers: dict[int | None, int] = {old: new for new, old in enumerate(kept)}
+        lanes = [self._shape(old) | _pack_links(self._lanes[old], numbers) for old in kept]
+        return {"route": pack_paths(route_xy, _UNIT), "lanes": lanes}
+
+    def _shape(self, index: int) -> dict[str, Any]:
+        if index not in self._shapes:
+            self._shapes[index] = _pack_shape(self._lanes[index])
+            self.signals |= {line.signal for line in self._lanes[index].stop_lines}
+        return self._shapes[index]
 
 
 def unpack_road(content: dict[str, Any]) -> tuple[tuple[Lane, ...], Floats]:
@@ -43,29 +55,25 @@ def unpack_road(content: dict[str, Any]) -> tuple[tuple[Lane, ...], Floats]:
     return tuple(map(_unpack_lane, content["lanes"])), unpack_paths(content["route"], _UNIT)
 
 
-def _cells(xy: Floats) -> Iterable[tuple[int, int]]:
-    return map(tuple, quantise(xy, _CELL).tolist())
+def _cells(xy: Floats) -> Ints:
+    """One number for the cell that each point is in."""
+    return quantise(xy, _CELL).astype(np.int64) @ (_COLUMN, 1)
 
 
-def _renumbered(lane: Lane, numbers: dict[int | None, int]) -> Lane:
-    return replace(
-        lane,
-        successors=tuple(numbers[old] for old in lane.successors if old in numbers),
-        left=numbers.get(lane.left),
-        right=numbers.get(lane.right),
-        oncoming=numbers.get(lane.oncoming),
-        junction=None if lane.junction is None else int(lane.junction),
-    )
+def _pack_links(lane: Lane, numbers: dict[int | None, int]) -> dict[str, Any]:
+    beside = [numbers.get(old) for old in (lane.left, lane.right, lane.oncoming)]
+    return {
+        "successors": [numbers[old] for old in lane.successors if old in numbers],
+        "links": [*beside, None if lane.junction is None else int(lane.junction)],
+    }
 
 
-def _pack_lane(lane: Lane) -> dict[str, Any]:
+def _pack_shape(lane: Lane) -> dict[str, Any]:
     # An infinite speed limit is stored as zero.
     profile = np.column_stack([lane.xy, lane.z, lane.width, lane.speed_limit])
     return {
         "profile": pack_paths(profile, _UNIT),
         "may_cross": pack_ints(np.stack([lane.may_cross_left, lane.may_cross_right])),
-        "successors": lane.successors,
-        "links": [lane.left, lane.right, lane.oncoming, lane.junction],
         "stop_lines": [[float(line.s), int(line.rule), line.signal] for line in lane.stop_lines],
     }
 

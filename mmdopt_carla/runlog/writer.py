@@ -43,7 +43,7 @@ class RunWriter:
     ) -> None:
         self.folder = Path(folder)
         self._names, self._meter = backdrop.names, Meter(backdrop.ego_half_size)
-        self._signals: set[str] = set()
+        self._packer = road.RoadPacker(backdrop.lanes)
         self._step = 0
         self._latest_predictions: int | None = None  # the step that holds them
         self._predictions_time = 0.0  # [s]
@@ -89,9 +89,7 @@ class RunWriter:
         self._replace(layout.SUMMARY, _json({"format": layout.FORMAT, **summary}))
 
     def _road(self, backdrop: Backdrop) -> bytes:
-        lanes = road.lanes_near(backdrop.lanes, backdrop.route_xy)
-        self._signals |= {line.signal for lane in lanes for line in lane.stop_lines}
-        return records.encode(road.pack_road(lanes, backdrop.route_xy))
+        return records.encode(self._packer.pack(backdrop.route_xy))
 
     def _replace(self, name: str, content: bytes) -> None:
         draft = self.folder / f"{name}.part"
@@ -110,7 +108,7 @@ class RunWriter:
         lights = observation.lights
         content: dict[str, Any] = {
             "users": scene.pack_users(observation.others, observation.ego),
-            "lights": {key: int(lights[key]) for key in lights if key in self._signals},
+            "lights": {key: int(lights[key]) for key in lights if key in self._packer.signals},
             "plan": report and scene.pack_plan(report),
         }
         if report is not None and report.ways_out:

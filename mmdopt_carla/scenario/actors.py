@@ -98,6 +98,9 @@ class Step(Settings):
     """How long `change_lane` or `offset` takes [s]."""
     walk_to: Place | None = None
     """Where a pedestrian heads, in a straight line. `{of: own_name, offset: 8}` crosses a road."""
+    reverse: bool | None = None
+    """True has a vehicle stop and then back along its lane at `speed`, without looking. False has
+    it stop and drive on."""
     keeps_distance: bool | None = None
     """Switches the road user's habit of this name."""
     gives_way: bool | None = None
@@ -128,8 +131,17 @@ class Repeat(Settings):
     """Added to `start.ahead` from one to the next [m]."""
 
 
+class Agent(Settings):
+    """The task of a vehicle that this project's agent drives, with the run's config."""
+
+    goal: Place
+    """Where it drives to, and then stays."""
+    target_speed: Speed = 10.0
+    """The speed to keep where the road and the traffic allow [m/s]."""
+
+
 class Actor(Settings):
-    """A scripted road user."""
+    """A road user that follows a script, or has an agent of its own."""
 
     name: Name
     """For `of`, the viewer and the log."""
@@ -157,6 +169,8 @@ class Actor(Settings):
     """The seed picks one, by weight."""
     repeat: Repeat | None = None
     """Makes a row of such road users."""
+    agent: Agent | None = None
+    """Has this project's agent drive it, in place of a script and the habits above."""
 
     @property
     def is_prop(self) -> bool:
@@ -171,16 +185,23 @@ class Actor(Settings):
     def places(self) -> list[Place]:
         """Every place that it names, whichever intent is drawn."""
         starts = [self.start, *(intent.start for intent in self.one_of)]
-        return [place for place in starts + [step.walk_to for step in self.steps] if place]
+        goals = [self.agent and self.agent.goal, *(step.walk_to for step in self.steps)]
+        return [place for place in starts + goals if place]
 
     @model_validator(mode="after")
     def _suits_its_kind(self) -> Actor:
         if self.is_prop and (self.steps or self.speed):
             raise ValueError(f"a {self.kind} has neither a speed nor a script")
+        if self.agent and self.kind not in ("car", "van", "truck"):
+            raise ValueError(f"an agent drives a car, a van or a truck, not a {self.kind}")
+        if self.agent and (self.steps or self.turns or any(it.turns for it in self.one_of)):
+            raise ValueError("a vehicle with an agent has neither a script nor turns")
         for step in self.steps:
-            drives = step.change_lane, step.offset, step.when.gap_ahead
+            drives = step.change_lane, step.offset, step.reverse, step.when.gap_ahead
             if self.kind == "pedestrian" and any(part is not None for part in drives):
-                raise ValueError("change_lane, offset and gap_ahead are not for pedestrians")
+                raise ValueError(
+                    "change_lane, offset, reverse and gap_ahead are not for pedestrians"
+                )
             if self.kind != "pedestrian" and (step.walk_to or step.when.arrived):
                 raise ValueError("walk_to and arrived are for pedestrians only")
         return self

@@ -36,6 +36,8 @@ def _of_ego(scenario: Scenario, layout: Layout, route_xy: Floats) -> Iterator[st
         yield _too_fast("the ego's speed", ego.speed)
     if ego.target_speed > _FASTEST_VEHICLE:
         yield _too_fast("the ego's target_speed", ego.target_speed)
+    if not ego.waypoints:
+        return
     goal = ego.waypoints[-1]
     moved = float(np.hypot(*(route_xy[-1] - layout.route_points[-1, :2])))
     if goal.road is not None and moved > abs(goal.offset) + _ANOTHER_LANE:

@@ -15,7 +15,7 @@ from mmdopt_carla.errors import InputError
 from mmdopt_carla.road.geometry import wrap
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.scenario.actors import Place
-from mmdopt_carla.scenario.schema import Scenario
+from mmdopt_carla.scenario.schema import DoesNotFit, Scenario
 from mmdopt_carla.scenario.traffic.track import NARROWEST, nearest_s
 from mmdopt_carla.world import Floats
 
@@ -60,7 +60,9 @@ class Layout:
         self.graph, self._lookup, self.mirrored = graph, lookup, mirrored
         self.spots: dict[str, Spot] = {}
         self._stop_lines_met = 0
-        self.ego = self._named("the ego", start) if isinstance(start, Place) else self._spot(*start)
+        self.ego = (
+            self._named("the ego", start) if isinstance(start, Place) else self.spot_at(*start)
+        )
         for actor in scenario.actors:
             spot = self.spots[actor.name] = self._named(actor.name, actor.start)
             side = next((step.change_lane for step in actor.script if step.change_lane), None)
@@ -88,7 +90,7 @@ class Layout:
                         return layout
                     fallback = fallback or layout
         if fallback is None:
-            raise InputError(
+            raise DoesNotFit(
                 f"{scenario.name} fits nowhere on this map: no road has the lanes and the length"
             )
         return fallback
@@ -111,7 +113,7 @@ class Layout:
             return anchor
         lane, s = self._travel(lane, s, -place.ahead if place.lane == "oncoming" else place.ahead)
         sign = -1 if self.mirrored else 1
-        return self._spot(lane, s, sign * place.offset, sign * math.radians(place.turned))
+        return self.spot_at(lane, s, sign * place.offset, sign * math.radians(place.turned))
 
     def beside(self, index: int, side: str) -> int | None:
         lane = self.graph.lanes[index]
@@ -143,7 +145,7 @@ class Layout:
         nearby = {lane for lane, _, _ in self.graph.near(xy.real, xy.imag, nearest + _OTHER_ROADS)}
         matches = []
         for lane in sorted(nearby):
-            centre = self._spot(lane, nearest_s(lanes[lane], xy), check=False)
+            centre = self.spot_at(lane, nearest_s(lanes[lane], xy), check=False)
             level = 0.0 if z is None else max(abs(centre.z - z) - _ROUGH_HEIGHT, 0.0)
             matches.append((abs(xy - centre.xy) + level, centre))
         best = min(distance for distance, _ in matches)
@@ -165,14 +167,15 @@ class Layout:
 
     def _on_lane(self, lane: int, xy: complex, yaw: float | None) -> Spot:
         """Keeps the point as given, on the lane or off it."""
-        centre = self._spot(lane, nearest_s(self.graph.lanes[lane], xy), check=False)
+        centre = self.spot_at(lane, nearest_s(self.graph.lanes[lane], xy), check=False)
         yaw = centre.yaw if yaw is None else yaw
         offset = ((xy - centre.xy) * cmath.rect(1, -centre.yaw)).imag
         return replace(centre, xy=xy, yaw=yaw, offset=offset, turned=yaw - centre.yaw)
 
-    def _spot(
+    def spot_at(
         self, lane: int, s: float, offset: float = 0.0, turned: float = 0.0, check: bool = True
     ) -> Spot:
+        """A place on a lane. With `check`, the lane must be wide enough there for a car."""
         if (
             check
             and np.interp(s, self.graph.lanes[lane].s, self.graph.lanes[lane].width) < NARROWEST

@@ -9,16 +9,17 @@ from functools import lru_cache
 from pathlib import Path
 
 from mmdopt_carla.bridge.lanes import read_lanes
-from mmdopt_carla.bridge.maps import town_file
 from mmdopt_carla.bridge.road_ids import RoadIds, open_map
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.names import suggestion
+from mmdopt_carla.inputs.towns import map_stem, town_file
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.scenario.doubts import warn_of_doubts
 from mmdopt_carla.scenario.layout import Layout
 from mmdopt_carla.scenario.numbers import Uncertain
 from mmdopt_carla.scenario.paths import paths_of, route_of, strays, warn_of_strays
 from mmdopt_carla.scenario.schema import Scenario
+from mmdopt_carla.scenario.tour import lay_out_tour
 from mmdopt_carla.world import Floats
 
 _log = logging.getLogger(__name__)
@@ -54,7 +55,7 @@ class LaidOut:
 def read_map(path: Path) -> NamedMap:
     """An OpenDRIVE file, which is checked first."""
     carla_map = open_map(path)
-    return NamedMap(path.stem, read_lanes(carla_map), RoadIds(carla_map))
+    return NamedMap(map_stem(path), read_lanes(carla_map), RoadIds(carla_map))
 
 
 def lay_out(scenario: Scenario, seed: int) -> LaidOut:
@@ -63,7 +64,7 @@ def lay_out(scenario: Scenario, seed: int) -> LaidOut:
     for signal in scenario.lights:
         if signal not in (lights := road.ids.lights):
             raise InputError(f"the map has no traffic light {signal}{suggestion(signal, lights)}")
-    layout = Layout.of(road.graph, road.ids.find, scenario)
+    layout, _ = lay_out_tour(road.graph, road.ids.find, scenario, seed)
     route_xy, paths = route_of(scenario, layout), paths_of(scenario, layout)
     warn_of_strays(scenario.name, paths, route_xy)
     warn_of_doubts(scenario, layout, route_xy)
@@ -77,7 +78,7 @@ def check_places(scenario: Scenario, seed: int) -> None:
         for share in (0.5, 0.0, 1.0):
             try:
                 drawn = scenario.drawn(_FixedDraws(share, variant, intent))
-                Layout.of(road.graph, road.ids.find, drawn)
+                lay_out_tour(road.graph, road.ids.find, drawn, seed)
             except InputError as error:
                 if share == 0.5:
                     raise InputError(f"with some seeds, {error}") from None

@@ -32,7 +32,7 @@ def route_of(scenario: Scenario, layout: Layout) -> Floats:
         start = ego.xy.real, ego.xy.imag, ego.z, ego.yaw
         return plan_route(layout.graph, start, layout.route_points).xy
     except InputError as error:
-        ends = ("from", scenario.ego.start), ("to", scenario.ego.waypoints[-1])
+        ends = ("from", scenario.ego.start), *(("to", it) for it in scenario.ego.waypoints[-1:])
         as_written = "".join(
             f" {word} lane {place.lane} of road {place.road}"
             for word, place in ends
@@ -69,6 +69,12 @@ def warn_of_strays(title: str, paths: Mapping[str, Floats], route_xy: Floats) ->
 
 def _path(actor: Actor, layout: Layout) -> Floats:
     body, spot = make_body(actor, layout), layout.spots[actor.name]
+    if actor.agent:
+        start, goal = (spot.xy.real, spot.xy.imag, spot.z, spot.yaw), layout.find(actor.agent.goal)
+        try:
+            return plan_route(layout.graph, start, [(goal.xy.real, goal.xy.imag, goal.z)]).xy
+        except InputError as error:
+            raise InputError(f"{actor.name} has no route: {error}") from None
     moves = actor.speed or any(step.speed for step in actor.script)
     points = [body.xy]
     if moves and isinstance(body, Car):

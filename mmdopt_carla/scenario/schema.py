@@ -13,6 +13,7 @@ from pydantic import Field, model_validator
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.names import choose, fold, suggestion
 from mmdopt_carla.inputs.settings import Settings
+from mmdopt_carla.inputs.towns import is_map_file, map_stem, shipped_maps
 from mmdopt_carla.inputs.yaml import find_yaml, load_model
 from mmdopt_carla.scenario.actors import MAX_ACTORS, Actor, Intent, Name, Place
 from mmdopt_carla.scenario.numbers import (
@@ -31,13 +32,24 @@ HARD = "hard"  # the folder of the scenarios that the study of this name drives
 _STUDY_FOLDERS = HARD, "flows", "occluded"
 
 
+class DoesNotFit(InputError):
+    """A scenario cannot be put on a map."""
+
+
+class Roam(Settings):
+    """A drive by random goals, which the seed draws one after another."""
+
+    km: Annotated[float, Field(gt=0, le=1e6)] | None = None
+    """How far to drive. Left out, it goes on until its time limit, or until it is stopped."""
+
+
 class Ego(Settings):
     """The driven car and its task."""
 
     blueprint: Name = "vehicle.lincoln.mkz_2017"
     """The CARLA blueprint of the car."""
     start: Place | None = None
-    """Left out, the first place on the map where the whole scene fits."""
+    """Left out, the first place on the map where the whole scene fits, or any for `roam`."""
     speed: Speed = 0.0
     """At the start [m/s]."""
     target_speed: Speed = 10.0
@@ -46,6 +58,10 @@ class Ego(Settings):
     """Where to drive to."""
     route: tuple[Place, ...] = ()
     """Places to pass in order, ending at the goal; in place of `goal`."""
+    roam: Roam | None = None
+    """In place of `goal`. The map must have roads that lead back to themselves."""
+    tire_friction: Annotated[float, Field(gt=0, le=100)] | None = None
+    """CARLA's figure for every wheel. Its cars have 3.5, and 0.3 is like packed snow."""
 
     @property
     def waypoints(self) -> tuple[Place, ...]:
@@ -53,8 +69,8 @@ class Ego(Settings):
 
     @model_validator(mode="after")
     def _has_a_task(self) -> Ego:
-        if (self.goal is None) == (not self.route):
-            raise ValueError("give the ego either a goal or a route")
+        if sum(map(bool, (self.goal, self.route, self.roam))) != 1:
+            raise ValueError("give the ego either a goal or a route, or let it roam")
         if self.start is not None and self.start.is_relative:
             raise ValueError("the ego's start needs road, lane and s, or x and y")
         return self
@@ -92,9 +108,9 @@ class Scenario(Settings):
     description: str = ""
     """What happens, in a sentence."""
     map: Name
-    """A shipped map, a CARLA town, or an .xodr file relative to the scenario's own."""
+    """A shipped map, a CARLA town, or an .xodr(.gz) file relative to the scenario's own."""
     time_limit: Annotated[float, Field(gt=0, le=1e6)] | None = None
-    """Left out, the Leaderboard's allowance for the route's length [s]."""
+    """Left out, the Leaderboard's allowance for the route's length, and none for `roam` [s]."""
     end_on_collision: bool = True
     """Whether any collision ends the episode."""
     step: Annotated[float, Field(ge=0.005, le=0.1)] = 0.05
@@ -115,16 +131,21 @@ class Scenario(Settings):
         """None for a town that the server has to provide."""
         return map_file_of(self.map)
 
+    @property
+    def map_title(self) -> str:
+        """The map's name, without any folder."""
+        return _title(self.map)
+
     def on_map(self, path: Path) -> Scenario:
         """The same scene on another file, shipped map or town. A start chosen for a shipped map
         is found anew."""
         ego = self.ego
         actors = [*self.actors, *(actor for variant in self.one_of for actor in variant.actors)]
         places = [*ego.waypoints, *(place for actor in actors for place in actor.places)]
-        leaves_home = self.map.lower() in set(shipped_map_names()) - {path.stem.lower()}
+        leaves_home = self.map.lower() in set(shipped_map_names()) - {map_stem(path).lower()}
         if leaves_home:
             if self.lights or not all(place.is_relative for place in places):
-                raise InputError(
+                raise DoesNotFit(
                     f"{self.name} names roads of the map {self.map}, so it cannot move"
                 )
             ego = ego.model_copy(update={"start": None})
@@ -216,23 +237,27 @@ def _shipped(pattern: str) -> dict[str, Path]:
 
 def map_name(path_or_name: Path) -> str:
     """What a user gave for a map, as a scenario's `map`: a whole path, or a bare name."""
-    if path_or_name.suffix.lower() == ".xodr":
+    if is_map_file(path_or_name):
         return str(path_or_name.resolve())
     if path_or_name.suffix or len(path_or_name.parts) != 1:
-        raise InputError(f"{path_or_name}: a map file's name ends in .xodr")
+        raise InputError(f"{path_or_name}: a map file's name ends in .xodr or .xodr.gz")
     return path_or_name.name
+
+
+def _title(name: str) -> str:
+    return map_stem(Path(name)) if is_map_file(name) else name
 
 
 def map_file_of(name: str) -> Path | None:
     """The file that a scenario's `map` stands for; None for a town."""
-    if name.lower().endswith(".xodr"):
+    if is_map_file(name):
         return Path(name)
-    return _shipped("maps/*.xodr").get(name.lower())
+    return shipped_maps().get(name.lower())
 
 
 def shipped_map_names() -> list[str]:
     """In alphabetical order."""
-    return list(_shipped("maps/*.xodr"))
+    return list(shipped_maps())
 
 
 def scenario_names() -> list[str]:
@@ -264,7 +289,7 @@ def load_scenario(name_or_path: str | Path) -> Scenario:
     """A built-in scenario by name, or a YAML file."""
     path = find_yaml(hard_scenario_file(name_or_path), "scenario", shipped_folder("scenarios"))
     scenario = load_model(path, Scenario)
-    if scenario.map.lower().endswith(".xodr"):
+    if is_map_file(scenario.map):
         map_file = (path.parent / Path(scenario.map).expanduser()).resolve()
         if not map_file.is_file():
             raise InputError(f"{path}: map: there is no file {map_file}")
@@ -293,3 +318,19 @@ def route_scenario(
         ego=Ego(start=start, route=places, target_speed=ROUTE_SPEED),
         traffic=Traffic(vehicles=vehicles),
     )
+
+
+def roaming_scenario(
+    town: Path, km: float | None, target_speed: float, vehicles: int, pedestrians: int
+) -> Scenario:
+    """A drive by random goals on a town, a shipped map or a file. `target_speed` is in m/s."""
+    name = map_name(town)
+    scenario = Scenario(
+        name=_title(name)[:200],
+        description="A drive by random goals.",
+        map="any",
+        end_on_collision=False,
+        ego=Ego(roam=Roam(km=km), target_speed=target_speed),
+        traffic=Traffic(vehicles=vehicles, pedestrians=pedestrians),
+    )
+    return scenario.model_copy(update={"map": name})  # a whole path may be longer than a name

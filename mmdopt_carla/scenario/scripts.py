@@ -91,6 +91,8 @@ class Script:
     def _steer(self, car: Car, step: Step) -> None:
         if step.speed is not None:
             car.rate = step.rate
+        if step.reverse is not None:
+            car.wants_to_reverse = step.reverse
         if step.gives_way is not None:
             car.gives_way = step.gives_way
         offset = (step.offset or 0.0) * (-1 if self._layout.mirrored else 1)

@@ -16,11 +16,17 @@ from mmdopt_carla.bridge.traffic_manager import hand_to_traffic_manager
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.scenario.actors import Actor
 from mmdopt_carla.scenario.doubts import warn_of_doubts
-from mmdopt_carla.scenario.layout import Layout
 from mmdopt_carla.scenario.paths import paths_of, route_of, warn_of_strays
 from mmdopt_carla.scenario.schema import Scenario
 from mmdopt_carla.scenario.scripts import Script, make_body
-from mmdopt_carla.scenario.traffic.background import NEIGHBOURHOOD, Background, has_run_out
+from mmdopt_carla.scenario.tour import lay_out_tour
+from mmdopt_carla.scenario.traffic.background import (
+    LEFT_BEHIND,
+    NEIGHBOURHOOD,
+    OUT_OF_SIGHT,
+    Background,
+    has_run_out,
+)
 from mmdopt_carla.scenario.traffic.bodies import Body
 from mmdopt_carla.scenario.traffic.car import Car
 from mmdopt_carla.scenario.traffic.flow import Flow
@@ -53,18 +59,18 @@ _log = logging.getLogger(__name__)
 
 
 class Stage:
-    """`scenario` has been resolved; the seed here draws the background traffic."""
+    """`scenario` has been resolved; the seed here draws the background traffic, and any tour."""
 
     def __init__(self, session: Session, graph: LaneGraph, scenario: Scenario, seed: int) -> None:
         self._session, self._graph, self._scenario, self._seed = session, graph, scenario, seed
-        self._layout = Layout.of(graph, RoadIds(session.map).find, scenario)
-        start = self._layout.ego
+        self.layout, self.tour = lay_out_tour(graph, RoadIds(session.map).find, scenario, seed)
+        start = self.layout.ego
         self.ego_start = (start.xy.real, start.xy.imag, start.z, start.yaw)
-        self.route_points = self._layout.route_points
+        self.route_points = self.layout.route_points
         if scenario.actors:
-            route_xy = route_of(scenario, self._layout)
-            warn_of_strays(scenario.name, paths_of(scenario, self._layout), route_xy)
-            warn_of_doubts(scenario, self._layout, route_xy)
+            route_xy = route_of(scenario, self.layout)
+            warn_of_strays(scenario.name, paths_of(scenario, self.layout), route_xy)
+            warn_of_doubts(scenario, self.layout, route_xy)
 
         self.flow = Flow(graph, scenario.step)
         self.scripts: dict[str, Script] = {}
@@ -75,15 +81,16 @@ class Stage:
         self._ticks = 0
 
     def spawn(self) -> None:
-        """Everyone but the ego. They are in motion after the next tick."""
-        start, traffic = self._layout.ego, self._scenario.traffic
+        """Everyone but the ego and the other agents. They are in motion after the next tick."""
+        start, traffic = self.layout.ego, self._scenario.traffic
         ego = Body(start.xy, start.z, start.yaw, 0j, *EGO_HALF_SIZE)
         ego.velocity = self._scenario.ego.speed * ego.heading
         restart_lights(self._session)
         if self._scenario.lights:
             hold_lights(self._session, self._scenario.lights)
         for actor in self._scenario.actors:
-            self._cast(actor)
+            if actor.agent is None:
+                self._cast(actor)
         cars = self._background_cars(traffic.vehicles, ego)
         if traffic.driver == "traffic_manager" and cars:
             actors = [self._puppets.release(car) for car in cars]
@@ -105,16 +112,18 @@ class Stage:
             script.play(self._ticks * self._scenario.step, ego)
         if self._ticks % HOUSEKEEPING == 0:
             self._clear_dead_ends(ego)
+            if self.tour:
+                self._bring_a_stroller_along(ego)
         self.flow.step(ego, observation.lights, self._strangers(observation.others))
         self._puppets.move()
 
     def _cast(self, actor: Actor) -> None:
-        body = make_body(actor, self._layout)
+        body = make_body(actor, self.layout)
         actor_id = self._puppets.add(body, actor.blueprint or BLUEPRINTS[actor.kind], actor.name)
         self.names[actor_id] = actor.name
         self.flow.add(body)
         if isinstance(body, Car | Walker):
-            self.scripts[actor.name] = Script(actor, body, self._layout)
+            self.scripts[actor.name] = Script(actor, body, self.layout)
 
     def _background_cars(self, count: int, ego: Body) -> list[Car]:
         cars: list[Car] = []
@@ -137,14 +146,28 @@ class Stage:
             if len(self.flow.walkers) == wanted:
                 return
             lane = streets[self._rng.choice(len(streets), p=lengths / lengths.sum())]
-            points = lane.s.searchsorted(np.arange(STROLL_SPACING, lane.length, STROLL_SPACING))
-            sides = (sidewalk_beside(self._session.map, lane, points, side) for side in (-1, 1))
-            if sidewalks := [side for side in sides if side]:
-                walker = Stroller(sidewalks, lane.z[points].tolist(), self._rng)
+            if street := self._sidewalks_of(lane):
+                walker = Stroller(*street, self._rng)
                 if self._try_to_add(walker, BLUEPRINTS["pedestrian"]):
                     self.flow.walkers.append(walker)
         if missing := wanted - len(self.flow.walkers):
             _log.warning("the map has no sidewalk for %d of %d pedestrians", missing, count)
+
+    def _sidewalks_of(self, lane: Lane) -> tuple[list[list[complex]], list[float]] | None:
+        """Points along those that are unbroken, and the road's height at each."""
+        points = lane.s.searchsorted(np.arange(STROLL_SPACING, lane.length, STROLL_SPACING))
+        sides = (sidewalk_beside(self._session.map, lane, points, side) for side in (-1, 1))
+        sidewalks = [side for side in sides if side]
+        return (sidewalks, lane.z[points].tolist()) if sidewalks else None
+
+    def _bring_a_stroller_along(self, ego: Body) -> None:
+        """Try to move one who is left far behind to a street near the ego, but out of its sight."""
+        strollers = (it for it in self.flow.walkers if isinstance(it, Stroller))
+        if walker := next((it for it in strollers if abs(it.xy - ego.xy) > LEFT_BEHIND), None):
+            lane = self._graph.lanes[self._background.lane_near(ego)]
+            is_unseen = abs(lane.xy @ (1, 1j) - ego.xy).min() > OUT_OF_SIGHT
+            if is_unseen and lane.length > SHORTEST_STREET and (street := self._sidewalks_of(lane)):
+                walker.put(*street)
 
     def _streets_by_the_route(self) -> list[Lane]:
         """Pedestrians keep to one street, so it must be one that the ego comes near."""

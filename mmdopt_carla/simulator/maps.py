@@ -1,4 +1,4 @@
-"""Where maps come from: a folder of towns, a client's upload, or the default road."""
+"""Where maps come from: the towns on this machine, a client's upload, or the default road."""
 
 from functools import lru_cache
 from math import pi
@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.opendrive import check_opendrive, read_opendrive
+from mmdopt_carla.inputs.towns import HOW_TO_GET, map_stem, town_files
 from mmdopt_carla.simulator.town import UPLOADED, Town
 
 DEFAULT = "Oval"
@@ -22,11 +23,11 @@ def _town(name: str, opendrive: str) -> Town:
 
 class MapLibrary:
     def __init__(self, folder: Path | None, map_file: Path | None) -> None:
-        self._files = {path.stem: path for path in sorted(folder.rglob("*.xodr"))} if folder else {}
+        self._files = town_files(folder)
         if map_file:
-            self._files[map_file.stem] = map_file
+            self._files[map_stem(map_file)] = map_file
         self._texts = {DEFAULT: _oval()}
-        self.first = map_file.stem if map_file else DEFAULT
+        self.first = map_stem(map_file) if map_file else DEFAULT
 
     def names(self) -> list[str]:
         return sorted({*self._files, *self._texts} - {UPLOADED})
@@ -43,8 +44,8 @@ class MapLibrary:
         if name in self._texts:
             return _town(name, self._texts[name])
         raise InputError(
-            f"map '{name}' not found: the embedded server has {', '.join(self.names())}; "
-            f"put {name}.xodr in the folder given by --maps or MMDOPT_MAPS"
+            f"map '{name}' not found: the embedded server has {', '.join(self.names())}. "
+            + HOW_TO_GET
         )
 
 

@@ -15,16 +15,24 @@ START_TIMEOUT = 120.0  # [s] a large town on a busy machine
 
 @contextmanager
 def embedded_server(
-    map_file: Path | str | None = None, synchronous: bool = False
+    map_file: Path | str | None = None,
+    synchronous: bool = False,
+    *,
+    maps: Path | str | None = None,
 ) -> Iterator[tuple[str, int]]:
     """Yield the host and port of a fresh server, which ends with the block or this process.
 
+    `map_file` is its first world: an OpenDRIVE file, a town or a shipped map.
+
     A `synchronous` one takes no step before the first tick, so that no wall-clock time enters
-    its clock or its traffic lights.
+    its clock or its traffic lights. `maps` is the folder in which `load_world` looks for a town
+    first, in place of MMDOPT_MAPS.
     """
     command = [*python_command("mmdopt_carla.simulator"), "--port=0", "--child"]
     if map_file is not None:
         command.append(f"--map={map_file}")
+    if maps is not None:
+        command.append(f"--maps={maps}")
     if synchronous:
         command.append("--synchronous")
     with subprocess.Popen(

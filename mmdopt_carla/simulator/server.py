@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 import msgpack
 
 from mmdopt_carla.errors import InputError
+from mmdopt_carla.inputs.towns import MAPS_VARIABLE, find_map
 from mmdopt_carla.simulator.calls import answer
 from mmdopt_carla.simulator.maps import MapLibrary
 from mmdopt_carla.simulator.releases import find_release
@@ -72,7 +73,8 @@ class Server:
     ) -> None:
         """Port 0 takes any free one. `maps` and `release` default to the environment's."""
         behaviour = find_release(release)
-        library = MapLibrary(_maps_folder(maps), map_file)
+        maps = _maps_folder(maps)
+        library = MapLibrary(maps, map_file and find_map(map_file, maps))
         self._selector = selectors.DefaultSelector()
         self.port = self._listen(port, lambda sock: Caller(sock, self._selector, self._simulation))
         self._streams = Streams(self._listen_for_subscribers(port))
@@ -119,8 +121,8 @@ class Server:
 
 
 def _maps_folder(folder: Path | None) -> Path | None:
-    if folder is None and os.environ.get("MMDOPT_MAPS"):
-        folder = Path(os.environ["MMDOPT_MAPS"])
+    if folder is None and os.environ.get(MAPS_VARIABLE):
+        folder = Path(os.environ[MAPS_VARIABLE])
     if folder and not folder.is_dir():
         raise InputError(f"the maps folder {folder} does not exist")
     return folder

@@ -61,10 +61,22 @@ COMFORT = tuple(
 CLEARANCE = Measure(
     "clearance_m", "Min. clearance", "m", _figure("min_clearance_m"), +1, decimals=2
 )
+CONDUCT_MEASURES = tuple(
+    Measure(key, title, unit, _figure("conduct", key), -1, decimals=2, needs_whole_drive=True)
+    for key, title, unit in (
+        ("hard_brakings", "Hard brakings", ""),
+        ("needless_stops", "Needless stops", ""),
+        ("failures_to_give_way", "Failures to give way", ""),
+        ("imposed_brakings", "Imposed brakings", ""),
+        ("solid_lines_crossed", "Solid lines", ""),
+        ("wrong_side_passes", "Wrong-side passes", ""),
+        ("oncoming_lane_s", "Oncoming lane", "s"),
+    )
+)
 
 OUTCOME_MEASURES = (SUCCESS, COLLISION, AT_FAULT, VULNERABLE, COMPLETION, SCORE, SPEED)
 RIDE_MEASURES = (CLEARANCE, *COMFORT, CYCLE, CYCLE_P99)
-MEASURES = (*OUTCOME_MEASURES, *RIDE_MEASURES)
+MEASURES = (*OUTCOME_MEASURES, *RIDE_MEASURES, *CONDUCT_MEASURES)
 
 
 @dataclass(frozen=True)

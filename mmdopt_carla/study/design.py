@@ -16,6 +16,7 @@ from mmdopt_carla.inputs.document import Document, KeyPath
 from mmdopt_carla.inputs.names import fold, shorten
 from mmdopt_carla.inputs.parts import Part, search_in
 from mmdopt_carla.inputs.paths import beside
+from mmdopt_carla.inputs.towns import town_file
 from mmdopt_carla.inputs.validation import validate
 from mmdopt_carla.inputs.yaml import read_yaml
 from mmdopt_carla.scenario.routes import load_route, read_routes
@@ -157,7 +158,10 @@ def _scenarios(
     for index, entry in enumerate(study.scenarios):
         with _blamed_on(document, where := ("scenarios", index)):
             varied = Varied(scenario=entry) if isinstance(entry, str) else entry
-            yield from ((where, scenario) for scenario in _varied_scenarios(varied, folder))
+            for scenario in _varied_scenarios(varied, folder):
+                if scenario.ego.roam and not (scenario.ego.roam.km or scenario.time_limit):
+                    raise InputError(f"{scenario.name} has no end: set ego.roam.km or time_limit")
+                yield where, scenario
     for index, routes in enumerate(study.routes):
         with _blamed_on(document, where := ("routes", index)):
             yield from ((where, scenario) for scenario in _route_scenarios(routes, folder))
@@ -186,8 +190,6 @@ def _with_map_file(scenario: Scenario) -> Scenario:
     """An embedded server has no towns of its own, and another node has none of our files."""
     if scenario.map_file:
         return scenario
-    from mmdopt_carla.bridge.maps import town_file
-
     return scenario.on_map(town_file(scenario.map))
 
 

@@ -105,6 +105,7 @@ def _area(x: float, y: float, width: float, height: float) -> pygame.Rect:
 
 def _describe(event: Event) -> str:
     if event.kind != "collision":
-        return event.kind.replace("_", " ")
+        other = event.details.get("other")
+        return event.kind.replace("_", " ") + (f": {other}" if other else "")
     blame = "at fault" if event.details.get("at_fault") else "not at fault"
     return f"collision with {event.details.get('other', 'something')}, {blame}"

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
 from mmdopt_carla.errors import InputError
@@ -42,6 +42,8 @@ _ARROW = np.array([(1.0, 0.0), (-0.7, 0.7), (-0.7, -0.7)])
 _S_STEPS = (10, 20, 50, 100, 200, 500, 1000, 5000)  # [m]
 _S_SPACING = 150  # the least between two marks [pixels]
 _SHARES = (0.5, 0.35, 0.65, 0.2, 0.8, 0.08, 0.92)  # of the way along a lane, tried in turn
+_OVERVIEW = 1.0  # at a smaller scale, only long roads have room for a label [pixels/m]
+_LONG_ROAD = 90  # [pixels]
 _HERE = np.zeros(2)
 
 
@@ -50,7 +52,7 @@ def map_figure(road_map: NamedMap, road: int | None = None) -> Figure:
     sheet = Sheet(road_map.name, _points_of(road_map, road), _MARGIN)
     _draw_lanes(sheet, road_map)
     _label_map(sheet, road_map, {}, in_junctions=road is not None)
-    sheet.explain(_key(in_junctions=road is not None))
+    sheet.explain(_key(sheet, in_junctions=road is not None))
     return sheet.figure
 
 
@@ -64,7 +66,7 @@ def scenario_figure(scene: LaidOut, road: int | None = None) -> Figure:
     _draw_scene(sheet, scene)
     _label_map(sheet, scene.map, scene.scenario.lights, in_junctions=road is not None)
     ways = [("the ego's route", theme.EGO), ("dashed: an actor's way", theme.TEXT)]
-    sheet.explain(ways + _key(in_junctions=road is not None))
+    sheet.explain(ways + _key(sheet, in_junctions=road is not None))
     return sheet.figure
 
 
@@ -74,7 +76,10 @@ def save(figure: Figure, path: Path) -> None:
         figure.savefig(draft)
 
 
-def _key(in_junctions: bool) -> list[tuple[str, theme.Colour]]:
+def _key(sheet: Sheet, in_junctions: bool) -> list[tuple[str, theme.Colour]]:
+    if sheet.scale < _OVERVIEW:
+        signs = [(rule.name.lower(), colour) for rule, (_, colour) in _SIGNS.items()]
+        return [("road id", _ROAD), *signs, ("--road ID shows every id near a road", theme.MUTED)]
     entries = [("road id", _ROAD), ("lane id, before its arrow", theme.MUTED), ("s [m]", _S)]
     return entries + [("road id in a junction", _JUNCTION_ROAD)] * in_junctions
 
@@ -148,9 +153,14 @@ def _label_map(
         if sheet.shows(lanes[index].xy).any() and (in_junctions or lanes[index].junction is None):
             roads[place.road_id].append(index)
     streets = {road: each for road, each in roads.items() if lanes[each[0]].junction is None}
+    is_overview = sheet.scale < _OVERVIEW
     for road, members in streets.items():
-        sheet.label(f"road {road}", _beside_road(sheet, road_map, members), _ROAD, 9)
+        length = max(float(road_map.ids.lanes[index].road_s.max()) for index in members)
+        if not is_overview or length * sheet.scale >= _LONG_ROAD:
+            sheet.label(f"road {road}", _beside_road(sheet, road_map, members), _ROAD, 9)
     _draw_stop_lines(sheet, road_map, held)
+    if is_overview:
+        return
     for members in streets.values():
         for index in members:
             _label_lane(sheet, road_map, index)
@@ -221,6 +231,7 @@ def _mark_s(sheet: Sheet, road_map: NamedMap, members: list[int]) -> None:
 def _draw_stop_lines(sheet: Sheet, road_map: NamedMap, held: Mapping[str, str]) -> None:
     """A light that the scenario holds is drawn in that colour."""
     graph, named = road_map.graph, set()
+    bars, colours = [], []
     kerb = 1.0 if graph.left_hand_traffic else -1.0
     # Lanes by the kerb first, so that a signal's label stands beside the road.
     for lane in sorted(graph.lanes, key=lambda it: (it.left if kerb > 0 else it.right) is not None):
@@ -232,8 +243,11 @@ def _draw_stop_lines(sheet: Sheet, road_map: NamedMap, held: Mapping[str, str]) 
             (xy,) = points_at(lane.xy, lane.s, at)
             (outward,) = kerb * points_at(left_normals(lane.xy), lane.s, at)
             ends = xy + np.outer([1, -1], outward) * lane.width.max() / 2
-            sheet.axes.plot(*ends.T, color=paint(colour), linewidth=2.0)
-            if line.signal not in named and sheet.shows(xy):
+            bars.append(ends)
+            colours.append(paint(colour))
+            if line.signal not in named and sheet.shows(xy) and sheet.scale >= _OVERVIEW:
                 named.add(line.signal)
                 places = [(ends[0], 8.0 * outward), *_around(xy)]
                 sheet.label(words.format(line.signal), places, colour, 8)
+    lines = LineCollection(bars, colors=colours, linewidths=2.0, capstyle="projecting")
+    sheet.axes.add_collection(lines, autolim=False)

@@ -10,7 +10,6 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.ticker import FuncFormatter
-from matplotlib.transforms import Bbox
 
 from mmdopt_carla.view import theme
 from mmdopt_carla.view.fonts import legible
@@ -57,7 +56,7 @@ class Sheet:
         axes.set_axisbelow(True)
         axes.spines[:].set_color(paint(theme.GRID))
         axes.set_title(**_lettered(title, 14, 100, "label"), loc="left", color=paint(theme.TEXT))
-        self._taken: list[Bbox] = []
+        self._taken = np.zeros((0, 2, 2))  # the low and the high corner of each box [pixels]
 
     def shows(self, xy: Floats) -> Any:
         """Which points, (..., 2), are in the picture."""
@@ -66,7 +65,7 @@ class Sheet:
     def reserve(self, outline_xy: Floats) -> None:
         """Keeps labels off something."""
         pixels = self.axes.transData.transform(outline_xy)
-        self._taken.append(Bbox([pixels.min(axis=0), pixels.max(axis=0)]))
+        self._take(pixels.min(axis=0), pixels.max(axis=0))
 
     def label(
         self,
@@ -96,11 +95,12 @@ class Sheet:
         for xy, way in places:
             # The way ends at the label's edge.
             centre = self.axes.transData.transform(xy) + way + half * np.sign(way.round())
-            box = Bbox([centre - half, centre + half])
-            inside = self.axes.bbox.contains(*box.p0) and self.axes.bbox.contains(*box.p1)
-            if inside and self.shows(xy) and not box.count_overlaps(self._taken):
+            low, high = centre - half, centre + half
+            inside = self.axes.bbox.contains(*low) and self.axes.bbox.contains(*high)
+            overlaps = ((low < self._taken[:, 1]) & (self._taken[:, 0] < high)).all(axis=1)
+            if inside and self.shows(xy) and not overlaps.any():
                 text.set_position(self.axes.transData.inverted().transform(centre).tolist())
-                self._taken.append(box)
+                self._take(low, high)
                 if way.any():
                     line = np.array([xy, xy + way / self.scale])
                     self.axes.plot(*line.T, color=paint(colour), linewidth=0.5, zorder=4)
@@ -115,6 +115,9 @@ class Sheet:
             across, down = self.figure.bbox.size
             text = self.figure.text(x / across, 18 / down, words, color=paint(colour), size=9)
             x += text.get_window_extent(self._renderer).width + 22
+
+    def _take(self, low: Floats, high: Floats) -> None:
+        self._taken = np.concatenate([self._taken, [(low, high)]])
 
 
 def _lettered(words: str, size: float, longest: int, key: str) -> dict[str, Any]:

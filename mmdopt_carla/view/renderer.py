@@ -54,6 +54,12 @@ class Renderer:
         self._canvas = self._layer = pygame.Surface((0, 0))
         self._unit = 1.0
 
+    def note(self, frame: Frame) -> None:
+        """Call with every frame of a live run, drawn or not, since any may bring a new route."""
+        if frame.new_route_xy is not None:
+            self._top_down.show_route(frame.new_route_xy)
+            self._follower.follow(frame.new_route_xy)
+
     def draw(
         self,
         target: pygame.Surface,

@@ -56,7 +56,11 @@ class RoadPainter:
         self._stop_lines = [(lane, line) for lane in lanes for line in lane.stop_lines]
         self._stop_bars = [across(lane, line) for lane, line in self._stop_lines]
         self._stop_circles = _circles(self._stop_bars)
-        self._route_dots = _evenly_spaced(backdrop.route_xy)
+        self.show_route(backdrop.route_xy)
+
+    def show_route(self, route_xy: Floats) -> None:
+        """In place of the last one."""
+        self._route_dots = _evenly_spaced(route_xy)
 
     def paint(
         self, canvas: pygame.Surface, view: Viewpoint, ego_z: float, lights: Mapping[str, Light]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pygame
@@ -31,6 +32,11 @@ class TopDown:
     def __init__(self, backdrop: Backdrop) -> None:
         self._backdrop = backdrop
         self._road = RoadPainter(backdrop)
+
+    def show_route(self, route_xy: Floats) -> None:
+        """In place of the last one."""
+        self._backdrop = replace(self._backdrop, route_xy=route_xy)
+        self._road.show_route(route_xy)
 
     def paint_ground(self, canvas: pygame.Surface, view: Viewpoint, frame: Frame) -> None:
         """The road, the route and the goal."""

@@ -49,6 +49,7 @@ class VideoRecorder:
     def show(self, frame: Frame) -> bool:
         """Always True: a recorder never quits."""
         self._history.add(frame.events)
+        self._renderer.note(frame)
         due = frame.time if self._due is None else max(self._due, frame.time - LONGEST_STILL)
         count = int((frame.time + CLOCK_TOLERANCE - due) * self._format.rate + 1.0)
         self._due, self._unrecorded = due + count / self._format.rate, frame

@@ -67,12 +67,16 @@ class Follower:
     """Keeps the road ahead running to the right, and looks further at higher speed."""
 
     def __init__(self, route_xy: Floats) -> None:
-        self._route = route_xy
-        self._s = arc_length(route_xy)
-        self._strides = np.diff(route_xy, axis=0)
+        self.follow(route_xy)
         self._time = -math.inf
         self._heading = 0.0
         self._span = _SPAN_AT_REST
+
+    def follow(self, route_xy: Floats) -> None:
+        """In place of the last route."""
+        self._route = route_xy
+        self._s = arc_length(route_xy)
+        self._strides = np.diff(route_xy, axis=0)
 
     def look(
         self,

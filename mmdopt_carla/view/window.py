@@ -61,6 +61,7 @@ class Window:
         if screen is None:
             return False
         self._history.add(frame.events)
+        self._renderer.note(frame)
         self._read_keys(screen)
         hurried = self._full_speed or self._pace.lead(frame.time) < -_LATE
         if self._paused or not hurried or time.monotonic() - self._drawn_at > _LONGEST_UNDRAWN:

@@ -22,6 +22,7 @@ class Backdrop:
     ego_half_size: tuple[float, float]  # [m]
     risk_budget: float | None
     names: Mapping[int, str] = field(default_factory=dict)  # of the scenario's actors, by id
+    left_hand_traffic: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Frame:
     route_completion: float  # 0 to 1
     collisions: int  # so far
     events: tuple[Event, ...] = ()  # of this cycle
+    new_route_xy: Floats | None = None  # in a live run, a route that replaces the last one
 
     @property
     def perceived(self) -> RoadUsers | None:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.scenario.traffic.bodies import HEADROOM, Body
@@ -30,17 +31,25 @@ def has_run_out(car: Car, ego: Body) -> bool:
     return at_the_end and abs(car.xy - ego.xy) > OUT_OF_SIGHT
 
 
+def open_places(
+    graph: LaneGraph, lanes: Iterable[int]
+) -> tuple[list[tuple[int, float]], NDArray[np.complex128]]:
+    """Where on some lanes a car may stand: each place's lane and s, and its point x + iy."""
+    places: list[tuple[int, float]] = []
+    points: list[complex] = []
+    for index in lanes:
+        lane = graph.lanes[index]
+        if lane.junction is None and lane.width.min() >= NARROWEST:
+            along = np.arange(FROM_LANE_ENDS, lane.length - FROM_LANE_ENDS, SPACING)
+            places += [(index, s) for s in along.tolist()]
+            points += np.interp(along, lane.s, lane.xy @ (1, 1j)).tolist()
+    return places, np.array(points, dtype=complex)
+
+
 class Background:
     def __init__(self, graph: LaneGraph, rng: np.random.Generator) -> None:
         self._graph, self._rng = graph, rng
-        self._places: list[tuple[int, float]] = []
-        points: list[complex] = []
-        for index, lane in enumerate(graph.lanes):
-            if lane.junction is None and lane.width.min() >= NARROWEST:
-                along = np.arange(FROM_LANE_ENDS, lane.length - FROM_LANE_ENDS, SPACING)
-                self._places += [(index, s) for s in along.tolist()]
-                points += np.interp(along, lane.s, lane.xy @ (1, 1j)).tolist()
-        self._xy = np.array(points, dtype=complex)
+        self._places, self._xy = open_places(graph, range(len(graph.lanes)))
         self._centre: complex | None = None
         self._near = np.arange(0)
 
@@ -66,6 +75,14 @@ class Background:
             car.put(*place)
             self._set_off(car, [ego, *others])
 
+    def lane_near(self, ego: Body) -> int:
+        """Any in the ego's neighbourhood, or any at all if that has none."""
+        return self._places[self._rng.choice(self._choices(ego))][0]
+
+    def _choices(self, ego: Body) -> Ints:
+        near = self._around(ego)
+        return near if len(near) else np.arange(len(self._places))
+
     def _around(self, ego: Body) -> Ints:
         """The places in the ego's neighbourhood."""
         if ego.xy != self._centre:
@@ -78,8 +95,7 @@ class Background:
     def _free_place(
         self, ego: Body, from_ego: float, others: Sequence[Body]
     ) -> tuple[int, float] | None:
-        near = self._around(ego)
-        choices = near if len(near) else np.arange(len(self._places))
+        choices = self._choices(ego)
         for choice in choices[self._rng.integers(len(choices), size=TRIES)] if self._places else ():
             x, y, z, _ = self._graph.pose_at(*self._places[choice])
             xy = complex(x, y)

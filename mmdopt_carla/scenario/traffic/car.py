@@ -28,6 +28,7 @@ class Car(Body):
         self.rate = 2.0  # of free changes of speed [m/s²]
         self.headway = 1.2  # [s]
         self.keeps_distance = self.gives_way = self.changes_lanes = True
+        self.wants_to_reverse = self.reverses = False  # `speed` is never negative
         self.travelled = 0.0  # [m]
         self.put(lane, s)
 
@@ -67,7 +68,7 @@ class Car(Body):
         if distance == 0.0:
             self.velocity, self.yaw_rate = 0j, 0.0
             return
-        self.s += distance
+        self.s += -distance if self.reverses else distance
         self.travelled += distance
         if self._shift_progress < 1.0:
             self._shift_progress = self._progress_after(distance)
@@ -122,9 +123,11 @@ class Car(Body):
 
     def _trail(self, step: float) -> None:
         """Turn as a kinematic bicycle does, so that real tyres need not slide."""
-        slip = (cmath.phase(self.velocity) - self.yaw + math.pi) % math.tau - math.pi
+        way = -self.velocity if self.reverses else self.velocity
+        slip = (cmath.phase(way) - self.yaw + math.pi) % math.tau - math.pi
         axles = abs(self.velocity) * step / (REAR_AXLE * self.half_length)
         turn = -slip * math.expm1(-axles)
         self.yaw += turn
         self.yaw_rate = turn / step
         self.wheel_angle = math.atan2(2 * turn, axles)  # the wheelbase is twice the rear axle's arm
+        self.wheel_angle *= -1 if self.reverses else 1

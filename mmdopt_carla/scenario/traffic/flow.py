@@ -75,6 +75,12 @@ class Flow:
         sightings = crowd.along(car.track, car.s - behind, car.s + sight, car)
         ahead = obstacles(car, sightings)
         car.gap_ahead = ahead[0].gap if ahead else math.inf
+        if car.speed == 0.0:
+            car.reverses = car.wants_to_reverse
+        if car.reverses or car.wants_to_reverse:
+            changes_gear = car.reverses != car.wants_to_reverse
+            car.acceleration, car.held = -car.rate if changes_gear else cruising(car), True
+            return
         if car.wanted_speed == 0.0 and car.speed == 0.0:
             car.acceleration, car.held = 0.0, True  # parked
             return

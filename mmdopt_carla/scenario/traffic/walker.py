@@ -80,11 +80,17 @@ class Stroller(Walker):
     def __init__(
         self, sidewalks: Sequence[Sequence[complex]], z: Sequence[float], rng: np.random.Generator
     ) -> None:
-        self._sidewalks, self._heights, self._rng = sidewalks, z, rng
+        super().__init__(0j, 0.0, 0.0, 0.0)
+        self._rng = rng
+        self.put(sidewalks, z)
+
+    def put(self, sidewalks: Sequence[Sequence[complex]], z: Sequence[float]) -> None:
+        """Appear somewhere along a street."""
+        self._sidewalks, self._heights, rng = sidewalks, z, self._rng
         self._side, self._point = int(rng.integers(len(sidewalks))), int(rng.integers(len(z)))
         self._onward = int(rng.choice([-1, 1]))
-        start = sidewalks[self._side][self._point]
-        super().__init__(start, z[self._point], 0.0, rng.uniform(1.0, 1.6))
+        self.xy = self.target = sidewalks[self._side][self._point]
+        self.z, self.wanted_speed = z[self._point], rng.uniform(1.0, 1.6)
 
     def decide(self, crowd: Crowd) -> None:
         if abs(self.target - self.xy) < 1.0:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from mmdopt_carla.study.comparison import MEASURES, Row
+from mmdopt_carla.study.comparison import CONDUCT_MEASURES, MEASURES, Measure, Row
 from mmdopt_carla.study.results import Result
 from mmdopt_carla.study.statistics import Estimate
 
@@ -14,6 +14,8 @@ ALL_SCENARIOS = "(all)"
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _CYCLE_COUNTS = ("cycles", "cycles_with_fault", "cycles_without_clear_plan")
+# Conduct comes last in a table, so that earlier releases' columns keep their places.
+_FIRST_MEASURES = tuple(it for it in MEASURES if it not in CONDUCT_MEASURES)
 Cells = dict[str, str | float | None]
 
 
@@ -29,28 +31,36 @@ def _row_cells(row: Row) -> Cells:
         "episodes": row.episodes,
         "unfinished": row.unfinished,
     }
-    for estimates, suffix in ((row.estimates, ""), (row.differences, "_diff")):
-        for measure in MEASURES:
-            name = measure.column + suffix
-            estimate = estimates.get(measure.column, Estimate())
-            cells.update(zip((name, f"{name}_low", f"{name}_high"), estimate, strict=True))
     return cells | {
+        **_estimate_cells(row, _FIRST_MEASURES),
         "errors": row.errors,
         "fallbacks": row.fallbacks,
         "whole_pairs": row.whole_pairs,
+        **_estimate_cells(row, CONDUCT_MEASURES),
     }
+
+
+def _estimate_cells(row: Row, measures: Sequence[Measure]) -> Cells:
+    cells: Cells = {}
+    for estimates, suffix in ((row.estimates, ""), (row.differences, "_diff")):
+        for measure in measures:
+            name = measure.column + suffix
+            estimate = estimates.get(measure.column, Estimate())
+            cells.update(zip((name, f"{name}_low", f"{name}_high"), estimate, strict=True))
+    return cells
 
 
 def _episode_cells(result: Result) -> Cells:
     return {
         **result.key._asdict(),
         "outcome": result.outcome,
-        **{measure.column: measure.read(result) for measure in MEASURES},
+        **{measure.column: measure.read(result) for measure in _FIRST_MEASURES},
         "simulator": result.summary["simulator"] if result.summary else None,
         "faults": len(result.failures),
         "folder": str(result.key.folder),
         **{count: result.figure(count) for count in _CYCLE_COUNTS},
         "error": None if result.finished else result.failures[-1].message,
+        **{measure.column: measure.read(result) for measure in CONDUCT_MEASURES},
     }
 
 

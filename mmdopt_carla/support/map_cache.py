@@ -1,0 +1,88 @@
+"""Keeps on disk what takes seconds to work out from a large map.
+
+An entry holds plain arrays and no code. It is filed under the map's text and under everything
+else that it depends on, so it is never out of date. One that is damaged or lost is made again.
+"""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import os
+import tempfile
+import zipfile
+from collections.abc import Mapping
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+from platformdirs import user_cache_path
+
+SMALLEST_MAP = 500_000  # a shorter text is read about as quickly as its entry [characters]
+CAPACITY = 500 * 2**20  # CARLA's twelve towns take under half of it [bytes]
+_PACKAGE = Path(__file__).parents[1]
+_READERS = "bridge", "inputs", "road", "world"  # the packages whose code shapes an entry
+
+
+class Entry:
+    """One kind of result for one map. Small maps are neither looked up nor stored."""
+
+    def __init__(self, kind: str, opendrive: str) -> None:
+        self._path: Path | None = None
+        if len(opendrive) >= SMALLEST_MAP:
+            digest = hashlib.sha256(_versions())
+            digest.update(opendrive.encode(errors="replace"))
+            folder = user_cache_path("mmdopt-carla", appauthor=False) / "maps"
+            self._path = folder / f"{kind}-{digest.hexdigest()}.npz"
+
+    def load(self) -> dict[str, np.ndarray] | None:
+        """None if nothing sound is stored. The archive's checksums show any damage."""
+        if self._path is None:
+            return None
+        try:
+            with self._path.open("rb") as file, np.lib.npyio.NpzFile(file) as archive:
+                arrays = dict(archive)
+        except (OSError, ValueError, EOFError, NotImplementedError, zipfile.BadZipFile):
+            return None
+        with suppress(OSError):  # a read-only cache is still of use
+            os.utime(self._path)
+        return arrays
+
+    def save(self, arrays: Mapping[str, np.ndarray]) -> None:
+        """The entry appears whole or not at all. A full or read-only disk only costs time."""
+        if self._path is None:
+            return
+        folder = self._path.parent
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+            handle, draft = tempfile.mkstemp(dir=folder, suffix=".part")
+            try:
+                with os.fdopen(handle, "wb") as file:
+                    np.savez(file, **arrays)  # type: ignore[arg-type]
+                Path(draft).replace(self._path)
+            finally:
+                Path(draft).unlink(missing_ok=True)
+            _trim(folder)
+
+
+def _trim(folder: Path) -> None:
+    """Remove the entries that were used longest ago, until the rest fit."""
+    files = [(path.stat(), path) for path in folder.iterdir()]
+    total = 0
+    for status, path in sorted(files, key=lambda it: -it[0].st_mtime_ns):
+        total += status.st_size
+        if total > CAPACITY:
+            path.unlink(missing_ok=True)
+
+
+@functools.cache
+def _versions() -> bytes:
+    """Of our code, and of CARLA's client, whose releases read some maps differently."""
+    digest = hashlib.sha256()
+    for package in _READERS:
+        for source in sorted((_PACKAGE / package).rglob("*.py")):
+            digest.update(source.read_bytes())
+    with suppress(metadata.PackageNotFoundError):
+        digest.update(metadata.version("carla").encode())
+    return digest.digest()
