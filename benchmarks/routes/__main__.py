@@ -6,8 +6,9 @@
 Run it in the tools' environment (docs/carla-tools.md). The same command resumes it.
 
 To repeat a route, delete OUT/routes/ID. Another agent, config, seed or tool is refused. A route
-whose log shows an exception or a skipped scenario counts under Errors. `--patience` can only lower
-a score. The status is 0 once every route has a result, 2 for bad input, and 3 if some have none.
+whose log shows an exception counts under Errors. One whose scenario the evaluator skipped is never
+a success, and has no part in the mean score. `--patience` can only lower a score. The status is 0
+once every route has a result, 2 for bad input, and 3 if some have none.
 """
 
 from __future__ import annotations

@@ -21,6 +21,7 @@ _TROUBLE = re.compile(
     r"|Stopping unless this clears.*",
     re.MULTILINE,
 )
+_SKIPPED = re.compile(r"(?:Skipping|Ignoring) scenario")
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _MAX_ERRORS, _MAX_ERROR_LENGTH = 5, 200
 
@@ -43,16 +44,21 @@ class Result:
     errors: list[str] = field(default_factory=list)
 
     @property
+    def skipped(self) -> bool:
+        """Whether the evaluator dropped a scenario, so that its score is that of an empty road."""
+        return any(map(_SKIPPED.match, self.errors))
+
+    @property
     def success(self) -> bool:
-        """As Bench2Drive has it: completed, with no infraction but low speed."""
-        return self.status in ("Completed", "Perfect") and not self.infractions
+        """As Bench2Drive has it: completed, with no infraction but low speed. Never if skipped."""
+        return self.status in ("Completed", "Perfect") and not (self.infractions or self.skipped)
 
 
 def read_result(route: Route, folder: Path) -> Result:
     """From what an evaluator has left in a folder, however it ended."""
     log = _COLOUR.sub("", (folder / job.LOG).read_text(encoding="utf-8", errors="replace"))
     lines = dict.fromkeys(line.strip()[:_MAX_ERROR_LENGTH] for line in _TROUBLE.findall(log))
-    errors = list(lines)[:_MAX_ERRORS]
+    errors = sorted(lines, key=lambda line: not _SKIPPED.match(line))[:_MAX_ERRORS]
     return Result(route.id, route.town, route.type, errors=errors, **_verdict(folder))
 
 

@@ -22,7 +22,7 @@ _ANOTHER_LANE = 2.5  # this much beside the route's lane is one [m]
 class Corridor(NamedTuple):
     """The lanes that are open, and how much the route's own is preferred among them."""
 
-    edges: Floats  # (point, 2) at the course's points
+    edges: Floats  # (point, 2) at the points of the road ahead
     lane_cost: float  # of being one lane off the route's [m/s]
     is_ending: bool = False  # the other lanes end soon, or the route does
     lanes_left: float = np.inf  # how far the lane that the car is in goes on [m]
@@ -32,21 +32,24 @@ def choose_corridor(
     road_ahead: RoadAhead, queue: Queue | None, may_pass: bool, makes_way: bool
 ) -> Corridor:
     """Its edges leave room to lean over the centre line, as a driver does for a parked car."""
-    course = road_ahead.origin.course
+    course, points = road_ahead.origin.course, road_ahead.points
+    own = course.corridor[points]
     if makes_way:
-        return Corridor(course.corridor, WEIGHTS.other_lane)
+        return Corridor(own, WEIGHTS.other_lane)
     lanes = _lanes(road_ahead, queue, may_pass)
-    leaning = course.passing_corridor.clip(course.corridor - _LEAN, course.corridor + _LEAN)
-    may_lean = may_pass & (lanes.edges == course.corridor) & ~course.in_junction[:, None]
+    leaning = course.passing_corridor[points].clip(own - _LEAN, own + _LEAN)
+    may_lean = may_pass & (lanes.edges == own) & ~course.in_junction[points, None]
     return lanes._replace(edges=np.where(may_lean, leaning, lanes.edges))
 
 
 def _lanes(road_ahead: RoadAhead, queue: Queue | None, may_pass: bool) -> Corridor:
     """Open the oncoming lane when blocked; close the others when the car is due in its own."""
     origin, course = road_ahead.origin, road_ahead.origin.course
+    points = road_ahead.points
+    own, lane = course.corridor[points], course.lane_edges[points]
     needed = 45.0 + 3.0 * origin.speed  # for an overtake [m]
     lanes_left = _lanes_left(road_ahead, needed)
-    right, left = course.corridor[road_ahead.points[0]]
+    right, left = own[0]
     is_out = not right + 0.3 < origin.offset < left - 0.3
     if queue is not None:
         has_lane = _has_another_lane(road_ahead, queue)
@@ -54,24 +57,24 @@ def _lanes(road_ahead: RoadAhead, queue: Queue | None, may_pass: bool) -> Corrid
         can_pass = _can_pass(queue, road_ahead, road_left)
         blocked = queue.stays_slow > LIKELY and can_pass
         if may_pass and (is_out or (blocked and not has_lane)):
-            return Corridor(course.passing_corridor, WEIGHTS.other_lane)
+            return Corridor(course.passing_corridor[points], WEIGHTS.other_lane)
         if blocked:
-            return Corridor(course.corridor, WEIGHTS.other_lane)
+            return Corridor(own, WEIGHTS.other_lane)
         if _has_to_join(queue, road_ahead, lanes_left, has_lane):
-            back = course.line.s[:, None] > origin.s + queue.start - _TO_JOIN
-            return Corridor(np.where(back, course.lane_edges, course.corridor), _DEAREST)
+            back = course.line.s[points, None] > origin.s + queue.start - _TO_JOIN
+            return Corridor(np.where(back, lane, own), _DEAREST)
         if not can_pass and queue.start < needed and lanes_left > needed:
-            return Corridor(course.corridor, _DEAREST)
+            return Corridor(own, _DEAREST)
     slack = lanes_left / needed
     settled = abs(origin.offset) < 0.8 and abs(origin.slope) * origin.speed < 0.5
     if settled and slack < 1.0:
-        return Corridor(course.lane_edges, WEIGHTS.other_lane)
+        return Corridor(lane, WEIGHTS.other_lane)
     # Rising as the room runs out, it keeps a plan from putting its lane change off for ever.
     cost = min(max(WEIGHTS.ending_lane / slack**2, WEIGHTS.other_lane), _DEAREST)
     queueing = queue is not None and queue.speed < 1.0
     cost = max(cost, WEIGHTS.ending_lane) if queueing else cost
     is_beside = abs(origin.offset) > 0.5 * road_ahead.lane_width
-    return Corridor(course.corridor, cost, slack < _ENDING, lanes_left if is_beside else np.inf)
+    return Corridor(own, cost, slack < _ENDING, lanes_left if is_beside else np.inf)
 
 
 def _has_to_join(queue: Queue, road_ahead: RoadAhead, lanes_left: float, has_lane: bool) -> bool:

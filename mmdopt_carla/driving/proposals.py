@@ -90,7 +90,7 @@ def _speeds(
 
 def _lanes(road_ahead: RoadAhead, edges: Floats, rng: np.random.Generator) -> Floats:
     """Offsets in the car's lane, and more often in those beside it [m]."""
-    right, left = edges[road_ahead.points[:: len(road_ahead.points) // 4]].T
+    right, left = edges[:: len(edges) // 4].T
     beside = road_ahead.lane_centre + road_ahead.lane_width * np.array([-1.0, 1.0])
     beside = beside[(beside > right.min()) & (beside < left.max())]
     lanes = rng.choice(np.append(np.repeat(beside, 3), road_ahead.lane_centre), PROPOSALS)

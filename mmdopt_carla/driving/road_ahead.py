@@ -59,12 +59,12 @@ class RoadAhead:
         return replace(self, squared_speed_limit=squared)
 
     def road(self, edges: Floats, half_width: float) -> Floats:
-        """The columns of a `Road`, for a corridor given at the course's points."""
+        """The columns of a `Road`, for a corridor given at these points."""
         course, points = self.origin.course, self.points
         line, lane_edges = course.line, course.lane_edges[points]
         heading, own = line.heading[points], course.corridor[points]
-        right, wanted_right = self._room(-edges[points, 0] - half_width, -1.0)
-        left, wanted_left = self._room(edges[points, 1] - half_width, 1.0)
+        right, wanted_right = self._room(-edges[:, 0] - half_width, -1.0)
+        left, wanted_left = self._room(edges[:, 1] - half_width, 1.0)
         road = Road(
             line.xy[points, 0],
             line.xy[points, 1],
@@ -76,8 +76,8 @@ class RoadAhead:
             left,
             -wanted_right,
             wanted_left,
-            np.where(edges[points, 0] < own[:, 0], own[:, 0] + half_width, -_OPEN),
-            np.where(edges[points, 1] > own[:, 1], own[:, 1] - half_width, _OPEN),
+            np.where(edges[:, 0] < own[:, 0], own[:, 0] + half_width, -_OPEN),
+            np.where(edges[:, 1] > own[:, 1], own[:, 1] - half_width, _OPEN),
             np.maximum(lane_edges[:, 1] - lane_edges[:, 0], _LEAST_LANE_WIDTH),
             self.squared_speed_limit,
         )

@@ -53,8 +53,9 @@ class Stops:
         self._at_rest_since = min(self._at_rest_since, now) if abs(speed) < _AT_REST else math.inf
         yellow = (signal for signal, light in lights.items() if light == Light.YELLOW)
         self._yellow_since = {signal: self._yellow_since.get(signal, now) for signal in yellow}
-        gaps = ((line, line.s - origin.s - self._front) for line in origin.course.stop_lines)
-        ahead = [(line, gap) for line, gap in gaps if _TAIL - self._length < gap < _IN_SIGHT]
+        nose = origin.s + self._front
+        lines = origin.course.stop_lines_within(nose + _TAIL - self._length, nose + _IN_SIGHT)
+        ahead = [(line, line.s - origin.s - self._front) for line in lines]
         if not any(line.signal == self._served and gap < 2 * _AT_SIGN for line, gap in ahead):
             self._served = None
         for line, gap in ahead:

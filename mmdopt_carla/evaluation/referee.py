@@ -74,7 +74,7 @@ class Referee:
         self._end_on_collision = end_on_collision
         self._half_size = backdrop.ego_half_size
         self._roles = {} if roles is None else roles
-        self._surface = Surface(backdrop.lanes)
+        self._surface = Surface.of(tuple(backdrop.lanes))
         self._stop_lines = StopLines(backdrop.lanes, backdrop.ego_half_size[0])
         self._collisions = Collisions(self._surface, backdrop.ego_half_size)
         self._manners = Manners(backdrop.lanes, self._surface, backdrop.ego_half_size[0])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ _SEARCH_RADIUS = 8.0  # [m]
 _EDGE_ALLOWANCE = 0.5  # the Leaderboard's, for the gutter beside a lane [m]
 _WRONG_WAY = math.radians(120)  # the Leaderboard's
 _ALONG_LANE = math.radians(45)
+_KEPT_MAPS = 6
 _LEVELS = 8  # so many of the nearest pieces are searched for one at the right height
 _LEAST_LEEWAY = 0.5  # to either side, even in a lane hardly wider than the car [m]
 
@@ -59,6 +61,12 @@ class Surface:
         self._squared_length = np.maximum((self._span**2).sum(axis=1), 1e-12)
         self._radius = _SEARCH_RADIUS + math.sqrt(self._squared_length.max()) / 2
         self._middles = KDTree(self._start + self._span / 2)
+
+    @staticmethod
+    @lru_cache(maxsize=_KEPT_MAPS)
+    def of(lanes: tuple[Lane, ...]) -> Surface:
+        """Episodes on one map share it, since that of a large town takes a second to make."""
+        return Surface(lanes)
 
     def footing(self, ego: EgoState, half_width: float) -> Footing:
         """Judge one pose."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +34,11 @@ class Course:
     speed_limit: Floats  # (point,) infinite where the map gives none [m/s]
     in_junction: Bools  # (point,)
     stop_lines: tuple[StopLine, ...]  # by rising s
+
+    def stop_lines_within(self, first: float, last: float) -> tuple[StopLine, ...]:
+        """Found by bisection, since a long leg has hundreds."""
+        low, high = (bisect(self.stop_lines, s, key=lambda line: line.s) for s in (first, last))
+        return self.stop_lines[low:high]
 
     def next_junction(self, s: float, within: float) -> tuple[int, int] | None:
         """The first and last point from `s` on of a junction that is reached `within` metres."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from mmdopt_carla.errors import InputError
@@ -14,12 +15,14 @@ from mmdopt_carla.road.geometry import Pose, wrap
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.road.routing import Route, plan_route
 from mmdopt_carla.road.sides import across_the_road
+from mmdopt_carla.road.splicing import OVERLAP, rejoining_place, spliced
 from mmdopt_carla.road.wide_turns import take_turns_wide
 from mmdopt_carla.world import Floats
 
 STRAY = 2.0  # a car's centre this far outside the passing corridor has left the route [m]
 WRONG_LEVEL = 4.0  # [m]
 ALIGNED = math.radians(40)  # a new route starts only from a lane that the car points along
+REJOIN_AFTER = 600.0  # far enough to go round a block or two [m]
 RETRY_DISTANCE = 5.0  # driven between attempts to find a new route [m]
 
 
@@ -51,7 +54,7 @@ class Navigator:
         self._place: _Place
         self._before_turning: _Place | None = None
         self.reroutes = 0
-        self._follow(route, {})
+        self._follow(self._fitted(route), {})
         self._announced = self.route
 
     @property
@@ -131,19 +134,37 @@ class Navigator:
         self._place, self._before_turning = self._before_turning or self._place, None
 
     def _plan(self, pose: Pose, closed: dict[int, float]) -> bool:
-        old, offset, overrun = self._place, self.route.offset, self.route.overrun
+        old = self._place
         for start in (pose, *self._turned_round(pose)):
-            # A missed point may be out of reach for good, while the destination is not.
-            for points in (self.points_ahead(), self.route.points[-1:]):
-                try:
-                    route = plan_route(self._graph, start, points, offset, overrun, closed)
-                except InputError:
-                    continue
+            if route := self._rejoining(start, closed) or self._planned_anew(start, closed):
                 self._follow(route, closed)
                 self._before_turning = None if start is pose else old
                 self.reroutes += 1
                 return True
         return False
+
+    def _rejoining(self, start: Pose, closed: dict[int, float]) -> Route | None:
+        """A long route is planned again only up to a place on it, which keeps the cycle short."""
+        old, covered = self.route, self._covered()
+        at = rejoining_place(old, covered + REJOIN_AFTER)
+        if at is None or old.length - at < REJOIN_AFTER:
+            return None
+        passed = old.points[(covered < old.points_s) & (old.points_s < at)]
+        points = [*passed, old.point_at(at), old.point_at(at + OVERLAP)]
+        try:
+            detour = plan_route(self._graph, start, points, old.offset, 0.0, closed)
+        except InputError:
+            return None
+        return spliced(self._fitted(detour), old, at)
+
+    def _planned_anew(self, start: Pose, closed: dict[int, float]) -> Route | None:
+        old = self.route
+        # A missed point may be out of reach for good, while the destination is not.
+        for points in (self.points_ahead(), old.points[-1:]):
+            with suppress(InputError):
+                route = plan_route(self._graph, start, points, old.offset, old.overrun, closed)
+                return self._fitted(route)
+        return None
 
     def _turned_round(self, pose: Pose) -> Iterator[Pose]:
         """The place beside the car in the nearest opposite lane, if it may go there."""
@@ -155,11 +176,13 @@ class Navigator:
                     yield graph.pose_at(*spot)
                     return
 
+    def _fitted(self, route: Route) -> Route:
+        if (body := self._body) is None:
+            return route
+        legs = (widen_at_junctions(self._graph, leg) for leg in route.legs)
+        return replace(route, legs=tuple(take_turns_wide(self._graph, leg, body) for leg in legs))
+
     def _follow(self, route: Route, closed: dict[int, float]) -> None:
-        if self._body is not None:
-            legs = (widen_at_junctions(self._graph, leg) for leg in route.legs)
-            wide = (take_turns_wide(self._graph, leg, self._body) for leg in legs)
-            route = replace(route, legs=tuple(wide))
         self._place = _Place(route, closed, route.legs[0].start, route.legs[0].start)
 
     def _covered(self) -> float:

@@ -43,6 +43,10 @@ class Route:
         """[m]"""
         return float(self.s[-1])
 
+    def point_at(self, s: float) -> Floats:
+        """(3,) of the outline [m]."""
+        return np.array([np.interp(s, self.s, column) for column in (*self.xy.T, self.z)])
+
     def progress(self, x: float, y: float, z: float, so_far: float = 0.0) -> tuple[float, float]:
         """The distance covered, and the car's distance from the route there.
 

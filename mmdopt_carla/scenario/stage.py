@@ -31,7 +31,7 @@ from mmdopt_carla.scenario.traffic.bodies import Body
 from mmdopt_carla.scenario.traffic.car import Car
 from mmdopt_carla.scenario.traffic.flow import Flow
 from mmdopt_carla.scenario.traffic.walker import Stroller, Walker
-from mmdopt_carla.world import Observation, RoadUsers
+from mmdopt_carla.world import EgoState, Observation, RoadUsers
 from mmdopt_carla.world.lanes import Lane
 
 BLUEPRINTS = {
@@ -56,6 +56,14 @@ SHORTEST_STREET = 20.0  # [m]
 HOUSEKEEPING = 10  # cars are checked for having run out of road every so many ticks
 
 _log = logging.getLogger(__name__)
+
+
+def ego_body(state: EgoState) -> Body:
+    """The ego as the other road users see it."""
+    ego = Body(complex(state.x, state.y), state.z, state.yaw, 0j, *EGO_HALF_SIZE)
+    ego.velocity = state.speed * ego.heading
+    ego.drift = ego.velocity * FORESIGHT
+    return ego
 
 
 class Stage:
@@ -103,10 +111,7 @@ class Stage:
 
     def step(self, observation: Observation) -> None:
         """Call before each tick, with the true state of the world."""
-        state = observation.ego
-        ego = Body(complex(state.x, state.y), state.z, state.yaw, 0j, *EGO_HALF_SIZE)
-        ego.velocity = state.speed * ego.heading
-        ego.drift = ego.velocity * FORESIGHT
+        ego = ego_body(observation.ego)
         self._ticks += 1
         for script in self.scripts.values():
             script.play(self._ticks * self._scenario.step, ego)

@@ -10,7 +10,7 @@ from mmdopt_carla.road.navigator import Navigator
 from mmdopt_carla.road.routing import plan_route
 from mmdopt_carla.road.sides import LEFT, RIGHT
 from mmdopt_carla.world.lanes import Rule
-from tests.roads import arc, crossroads, lane, motorway, two_way
+from tests.roads import arc, crossroads, lane, motorway, segment, two_way
 
 START = (10.0, 0.0, 0.0, 0.0)
 
@@ -142,3 +142,29 @@ def test_a_turn_that_is_missed_into_a_dead_end_is_made_good_by_turning_round():
     navigator.update(18.0, 1.75, 0.0, np.pi)
     assert navigator.take_detour().xy[-1] == pytest.approx((1.75, 50.0), abs=0.1)
     assert navigator.take_detour() is None
+
+
+def test_a_long_route_is_rejoined_and_keeps_its_far_legs():
+    """A ladder: the route's lane, and a longer bypass that leaves it and comes back."""
+    bypass = np.vstack([segment((100, 0), (200, -40))[:-1], segment((200, -40), (300, 0))])
+    lanes = [
+        lane(segment((0, 0), (100, 0)), successors=(1, 2)),
+        lane(segment((100, 0), (300, 0)), successors=(3,)),
+        lane(bypass, successors=(3,)),
+        lane(segment((300, 0), (5000, 0))),
+    ]
+    graph = LaneGraph(lanes)
+    guide = navigator(graph, START, (2000, 0, 0), (4000, 0, 0))
+    line = guide.route.legs[-1].line
+    for pose in poses(graph, 0, 2)[10:]:
+        guide.update(*pose)
+    assert guide.reroutes == 1
+    assert guide.route.legs[-1].line is line
+    assert guide.route.points.tolist() == [[2000, 0, 0], [4000, 0, 0]]
+    assert np.hypot(*np.diff(guide.route.xy, axis=0).T).max() < 2.0
+    for x in range(300, 4000, 5):
+        course, s, d = guide.update(x, 0.0, 0.0, 0.0)
+        assert (*course.line.to_world(s), d) == pytest.approx((x, 0, 0), abs=0.5)
+        assert guide.remaining == pytest.approx(4000 - x, abs=1.0)
+        assert len(guide.points_ahead()) == (2 if x < 1999 else 1) or abs(x - 2000) < 5
+    assert (course.is_last, guide.reroutes) == (True, 1)

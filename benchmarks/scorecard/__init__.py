@@ -1,0 +1,1 @@
+"""One page that says how well a version of the agent drives."""

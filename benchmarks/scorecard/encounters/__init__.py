@@ -1,0 +1,1 @@
+"""Situations that nobody chose: drawn from a seed, and placed at random on real towns."""
