@@ -69,8 +69,8 @@ def test_failed_routes_count_and_a_second_run_does_only_the_rest(bench, capsys, 
     assert sorted(name for name, _, _ in bench.starts()) == ["1", "2", "3"]
     table = [line.replace(" ", "") for line in capsys.readouterr().out.splitlines()]
     assert "Simulator:embedded" in table
-    assert "|Turn|80.0|100.0|1/2|0|collisions_vehicle1|" in table
-    assert "|All|53.3|66.7|1/3|1|collisions_vehicle1|" in table
+    assert "|Turn|80.0|100.0|1/2|0|0|collisions_vehicle1|" in table
+    assert "|All|53.3|66.7|1/3|0|1|collisions_vehicle1|" in table
     crashed = bench.rows()["3"]
     assert (crashed["type"], crashed["status"]) == ("'=Merge", "No result")
     assert "RuntimeError: out of luck" in crashed["errors"]

@@ -19,9 +19,9 @@ from mmdopt_carla.bridge.connection import check_versions, connect  # noqa: E402
 from mmdopt_carla.bridge.frames import from_transform, to_location  # noqa: E402
 from mmdopt_carla.bridge.launch import Launch  # noqa: E402
 from mmdopt_carla.bridge.lights import hold_lights, restart_lights  # noqa: E402
-from mmdopt_carla.bridge.maps import town_file  # noqa: E402
 from mmdopt_carla.bridge.session import Session, SpawnBlocked  # noqa: E402
 from mmdopt_carla.errors import InputError, SimulatorError  # noqa: E402
+from mmdopt_carla.inputs.towns import town_file  # noqa: E402
 from mmdopt_carla.support import interrupts  # noqa: E402
 from mmdopt_carla.world import Kind  # noqa: E402
 from tests.stage import map_text, synchronous_world  # noqa: E402
@@ -276,7 +276,7 @@ def test_blueprints_fall_back_to_those_of_another_release():
 def test_a_town_comes_from_the_maps_folder_or_the_user_learns_what_to_do(straight, monkeypatch):
     monkeypatch.setenv("MMDOPT_MAPS", str(straight.parent))
     assert town_file("straight_Opt") == straight
-    with pytest.raises(InputError, match=r"--map Town04\.xodr, set MMDOPT_MAPS"):
+    with pytest.raises(InputError, match=r"Town04 was not found in .*MMDOPT_MAPS"):
         town_file("Town04")
 
 

@@ -16,7 +16,7 @@ from mmdopt_carla.world.lanes import Rule
 _RELEASED = 1.5  # one braking is over when the deceleration has fallen to this [m/s²]
 _FORESIGHT = (0.0, 1.0, 2.0)  # drivers brake for where the ego will be after these times [s]
 _ATTENTION, _LEAST_ATTENTION = 4.0, 10.0  # how far ahead a driver brakes for someone [s], [m]
-_SPREAD = 0.08  # a driver's way widens with distance, since the road may bend
+_MARGIN = 0.3  # that a driver wants to either side [m]
 _REACTION = (0.0, 0.5, 1.0, 1.5, 2.0)  # a follower brakes up to so long after its leader [s]
 _SAME_PATH = 1.5  # between two centres [m]
 
@@ -84,7 +84,8 @@ def _gap_to(ego: Track, other: Track) -> float | None:
     place = (ego.now.xy - other.now.xy) / other.now.heading
     for time in _FORESIGHT:
         then = place + seen * ego.now.speed * time
-        is_in_line = abs(then.imag) < other.half_width + half_across + _SPREAD * then.real
+        aside = then.imag - other.curvature * then.real**2 / 2
+        is_in_line = abs(aside) < other.half_width + half_across + _MARGIN
         if is_in_line and 0.0 < place.real < reach:
             return place.real
     return None
@@ -93,6 +94,7 @@ def _gap_to(ego: Track, other: Track) -> float | None:
 def _is_anyone_nearer(other: Track, key: int, gap: float, observation: Observation) -> bool:
     users = observation.others
     places = (users.xy @ (1, 1j) - other.now.xy) / other.now.heading
-    in_line = abs(places.imag) < other.half_width + users.half_size[:, 1]
+    aside = places.imag - other.curvature * places.real**2 / 2
+    in_line = abs(aside) < other.half_width + users.half_size[:, 1]
     in_line &= (users.ids != key) & (abs(users.z - other.z) < SAME_LEVEL)
     return bool((in_line & (places.real > 0.0) & (places.real < gap)).any())

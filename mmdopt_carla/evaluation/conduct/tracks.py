@@ -69,6 +69,13 @@ class Track:
     def now(self) -> Sample:
         return self.samples[-1]
 
+    @property
+    def curvature(self) -> float:
+        """Of its path over the last second, positive to the left [1/m]."""
+        before = self.at(self.now.time - 1.0)
+        turn = math.remainder(self.now.yaw - before.yaw, math.tau)
+        return turn / max(self.now.odometer - before.odometer, 1.0)
+
     def at(self, time: float) -> Sample:
         """The last sample up to a time, or the first of all."""
         return next((it for it in reversed(self.samples) if it.time <= time), self.samples[0])
