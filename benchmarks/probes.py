@@ -80,11 +80,9 @@ def episodes(scenarios: list[str], config: str) -> Figures:
 
 def first_command(port: int, launched: float) -> Figures:
     """From starting Python to the first planned control."""
-    import carla
-
     from mmdopt_carla import MMDOptAgent
 
-    world = carla.Client("127.0.0.1", port).get_world()
+    world = _world(port)
     car = world.get_blueprint_library().find("vehicle.lincoln.mkz_2017")
     ego = world.spawn_actor(car, world.get_map().get_spawn_points()[0])
     world.wait_for_tick()
@@ -94,6 +92,56 @@ def first_command(port: int, launched: float) -> Figures:
     if agent.report is None or agent.report.fault:
         raise RuntimeError("the first command was not planned")
     return {"s": seconds}
+
+
+def first_command_in_town(port: int) -> Figures:
+    """From importing the agent to its first planned control, with the client's reading of the map.
+
+    The car is put on the road by another client, since the first one would keep the map.
+    """
+    other = _world(port)
+    car = other.get_blueprint_library().find("vehicle.lincoln.mkz_2017")
+    spawned = other.spawn_actor(car, other.get_map().get_spawn_points()[0])
+    world = _world(port)
+    world.wait_for_tick()
+    began = time.perf_counter()
+    from mmdopt_carla import MMDOptAgent
+
+    agent = MMDOptAgent(world.get_actor(spawned.id))
+    agent.run_step()
+    seconds = time.perf_counter() - began
+    spawned.destroy()
+    if agent.report is None or agent.report.fault:
+        raise RuntimeError("the first command was not planned")
+    return {"s": seconds}
+
+
+def map_reading(port: int) -> Figures:
+    """What CARLA's client needs to fetch and parse the server's map."""
+    world = _world(port)
+    began = time.perf_counter()
+    world.get_map()
+    return {"s": time.perf_counter() - began}
+
+
+def road_map(town: str) -> Figures:
+    """With the process's peak memory."""
+    import resource
+
+    from mmdopt_carla import RoadMap
+
+    began = time.perf_counter()
+    RoadMap.from_opendrive(town)
+    seconds = time.perf_counter() - began
+    return {"s": seconds, "MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}
+
+
+def _world(port: int) -> Any:
+    import carla
+
+    client = carla.Client("127.0.0.1", port)
+    client.set_timeout(120.0)
+    return client.get_world()
 
 
 def _moved(ego: Any, command: Any, wheelbase: float) -> Any:
@@ -132,5 +180,6 @@ def _cycle_figures(median: float, p99: float, slowest: float) -> Figures:
 
 
 if __name__ == "__main__":
-    probe = {it.__name__: it for it in (crowd, episode, episodes, first_command)}[sys.argv[1]]
+    probes = crowd, episode, episodes, first_command, first_command_in_town, map_reading, road_map
+    probe = {it.__name__: it for it in probes}[sys.argv[1]]
     print(json.dumps(probe(*json.loads(sys.argv[2]))))

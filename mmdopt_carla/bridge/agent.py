@@ -6,6 +6,7 @@ import math
 import os
 import time
 from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -67,7 +68,6 @@ class MMDOptAgent:
         self._vehicle, self._world = vehicle, vehicle.get_world()
         self._map = map_inst if isinstance(map_inst, carla.Map) else self._world.get_map()
         self._graph = read_lanes(self._map, self._world)
-        self._graph.prepare()
         self._observer = Observer(vehicle)
         self._sensor, self._buildings = Sensor(config.perception, seed), None
         if config.perception.occlusion:
@@ -84,7 +84,10 @@ class MMDOptAgent:
         for switch in SWITCHES:
             if switch in options:
                 getattr(self, switch)(options[switch])
-        self.driver.warm_up()
+        with ThreadPoolExecutor(1) as pool:  # in a large town, each takes about half a second
+            preparing = pool.submit(self._graph.prepare)
+            self.driver.warm_up()
+            preparing.result()
 
     @property
     def report(self) -> CycleReport | None:

@@ -34,6 +34,7 @@ def to_arrays(roads: Roads) -> dict[str, np.ndarray]:
     edges = [(verge.right, verge.left) for lane in lanes for verge in lane.verges]
     arrays["verges"] = np.hstack([np.zeros((2, 0)), *edges])
     arrays["ends"] = np.cumsum([0, *(len(lane.xy) for lane in lanes)])
+    arrays["segments"] = roads.graph.segments
     rest = {
         "left_hand_traffic": roads.graph.left_hand_traffic,
         "lanes": [
@@ -66,4 +67,4 @@ def from_arrays(arrays: Mapping[str, np.ndarray]) -> Roads:
         road_id, lane_id = lane["ids"]
         places.append(Place(road_id, lane_id, arrays["road_s"][start:end]))
     lines = [SignalLine(Spot(*spot), Rule(rule), signal) for spot, rule, signal in rest["lines"]]
-    return Roads(LaneGraph(lanes, rest["left_hand_traffic"]), places, lines)
+    return Roads(LaneGraph(lanes, rest["left_hand_traffic"], arrays["segments"]), places, lines)

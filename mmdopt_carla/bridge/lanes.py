@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -19,15 +18,18 @@ from mmdopt_carla.bridge.opendrive import (
     START,
     LaneEnd,
     Stretch,
+    parse_roads,
     read_joints,
     read_stretches,
 )
-from mmdopt_carla.bridge.signals import Place, read_signs, with_stop_lines
+from mmdopt_carla.bridge.sampling import sample_lane
+from mmdopt_carla.bridge.signals import Place, corrected_by_actors, read_signs, with_stop_lines
 from mmdopt_carla.bridge.verges import read_verges
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.opendrive import read_opendrive
 from mmdopt_carla.road.graph import LaneGraph
-from mmdopt_carla.support import collector, map_cache
+from mmdopt_carla.support import collector
+from mmdopt_carla.support.map_cache import Entry, MapKey
 from mmdopt_carla.world import Floats
 from mmdopt_carla.world.lanes import Lane
 
@@ -35,6 +37,7 @@ STEP = 1.0  # between samples, along the road [m]
 INSET = 2e-3  # keeps a sample within its section although the client rounds s to float32 [m]
 MIN_LENGTH = 0.05  # shorter stretches have no direction to speak of, and are linked across [m]
 MAX_GAP = 3.0  # between linked lanes; one that closes to nothing ends half a lane aside [m]
+LARGE_MAP = 100_000.0  # of lanes; beyond it, their points are mostly interpolated [m]
 CACHED_MAPS = 4
 
 Key = tuple[Stretch, int]  # with a lane's id
@@ -44,6 +47,7 @@ Key = tuple[Stretch, int]  # with a lane's id
 class _Known:
     """A map that this process has read."""
 
+    key: MapKey
     roads: Roads
     signalled: dict[int | None, LaneGraph] = field(default_factory=dict)  # by episode
 
@@ -53,13 +57,15 @@ class _Known:
         if episode not in self.signalled:
             for past in self.signalled.keys() - {None} if episode is not None else ():
                 del self.signalled[past]
-            self.signalled[episode] = with_stop_lines(
-                self.roads.graph, self.roads.lines, None if episode is None else world
-            )
+            graph, _, lines = self.roads
+            with collector.loading():
+                if world is not None and episode is not None:
+                    lines = corrected_by_actors(graph, lines, world, self.key)
+                self.signalled[episode] = with_stop_lines(graph, lines)
         return self.signalled[episode]
 
 
-_maps: dict[bytes, _Known] = {}
+_maps: dict[MapKey, _Known] = {}
 
 
 def read_lanes(carla_map: carla.Map, world: carla.World | None = None) -> LaneGraph:
@@ -80,10 +86,10 @@ def read_lanes_from_file(path: Path | str) -> LaneGraph:
 
 def _known(text: str, open_map: Callable[[], carla.Map]) -> _Known:
     """Reading a large town takes many seconds, so it is kept in memory and on disk."""
-    key = hashlib.sha256(text.encode()).digest()
+    key = MapKey.of(text)
     if key not in _maps:
         with collector.loading():
-            entry = map_cache.Entry("lanes", text)
+            entry = Entry("lanes", key)
             if stored := entry.load():
                 roads = from_arrays(stored)
             else:
@@ -91,13 +97,13 @@ def _known(text: str, open_map: Callable[[], carla.Map]) -> _Known:
                 entry.save(to_arrays(roads))
         if len(_maps) >= CACHED_MAPS:
             del _maps[next(iter(_maps))]
-        _maps[key] = _Known(roads)
+        _maps[key] = _Known(key, roads)
     return _maps[key]
 
 
 def _read_roads(carla_map: carla.Map, text: str) -> Roads:
     try:
-        graph, places = _read(carla_map, ElementTree.fromstring(text))
+        graph, places = _read(carla_map, parse_roads(text))
     except (ElementTree.ParseError, KeyError, ValueError) as error:
         reason = f"an element lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"cannot read the map {carla_map.name}: {reason}") from error
@@ -114,7 +120,8 @@ def _read(carla_map: carla.Map, root: ElementTree.Element) -> tuple[LaneGraph, l
         for lane_id in stretch.lane_ids
         if stretch.end - stretch.start >= MIN_LENGTH
     ]
-    sampled = {key: pair for key in keys if (pair := _sample(carla_map, *key))}
+    sparse = sum(stretch.end - stretch.start for stretch, _ in keys) > LARGE_MAP
+    sampled = {key: pair for key in keys if (pair := _sample(carla_map, *key, sparse))}
     number = {key: index for index, key in enumerate(sampled)}
     onward = _links(read_joints(root, roads))
     lanes = []
@@ -138,19 +145,19 @@ def _runs_with_s(stretch: Stretch, lane_id: int) -> bool:
     return (lane_id > 0) == _keeps_left(stretch)
 
 
-def _sample(carla_map: carla.Map, stretch: Stretch, lane_id: int) -> tuple[Lane, Place] | None:
+def _sample(
+    carla_map: carla.Map, stretch: Stretch, lane_id: int, sparse: bool
+) -> tuple[Lane, Place] | None:
     """One lane, without its links; None if it has no length."""
     road_id, forward = stretch.road_id, _runs_with_s(stretch, lane_id)
     count = math.ceil((stretch.end - stretch.start) / STEP) + 1
-    rows = []
-    for s in np.linspace(stretch.start + INSET, stretch.end - INSET, count).tolist():
-        if waypoint := carla_map.get_waypoint_xodr(road_id, lane_id, s):
-            location = waypoint.transform.location
-            rows.append((location.x, -location.y, location.z, waypoint.lane_width, s))
-    table = np.array(rows if forward else rows[::-1]).reshape(-1, 5)
+    s = np.linspace(stretch.start + INSET, stretch.end - INSET, count)
+    table = sample_lane(carla_map, road_id, lane_id, s, sparse)[:: 1 if forward else -1]
     if not np.isfinite(table).all():
         raise ValueError(f"the geometry of road {road_id} is not finite")
-    table = table[np.hypot(*np.diff(table[:, :2], axis=0, prepend=np.inf).T) > INSET]
+    is_new = np.ones(len(table), dtype=bool)
+    is_new[1:] = np.hypot(*(table[1:, :2] - table[:-1, :2]).T) > INSET
+    table = table[is_new]
     if len(table) < 2:
         return None
     road_s, leftwards = table[:, 4], 1 if forward else -1
@@ -169,6 +176,8 @@ def _sample(carla_map: carla.Map, stretch: Stretch, lane_id: int) -> tuple[Lane,
 
 def _in_force(records: Sequence[tuple[float, float]], s: Floats, default: float) -> np.ndarray:
     """At each s, the value of the last record that starts before it."""
+    if not records or (len(records) == 1 and records[0][0] <= min(s[0], s[-1])):
+        return np.full(len(s), records[0][1] if records else default)
     values = np.array([default, *(value for _, value in records)])
     return values[np.searchsorted([start for start, _ in records], s, side="right")]
 

@@ -9,12 +9,18 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
-from xml.etree.ElementTree import Element
+from functools import lru_cache
+from xml.etree.ElementTree import Element, ParseError, fromstring
 
 DRIVABLE = {"driving", "entry", "exit", "onramp", "offramp", "connectingramp", "sliplane"}
 SPEED_UNITS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704}
 START, END = "start", "end"
+_UNREAD = re.compile(
+    r"<(userData|planView|elevationProfile|lateralProfile|objects|signals)>"
+    r"[^<]*(?:<(?!/\1>)[^<]*)*</\1>"
+)
 
 
 @dataclass(eq=False)
@@ -70,6 +76,14 @@ class Stretch:
 
 
 LaneEnd = tuple[Stretch, int, str]  # with a lane's id, and START or END of the stretch
+
+
+def parse_roads(text: str) -> Element:
+    """The file without the elements that only the client reads, which are most of a large town."""
+    if "<!--" not in text:  # a comment may hold anything
+        with suppress(ParseError):  # as when one such element lies inside another of its name
+            return fromstring(_UNREAD.sub("", text))
+    return fromstring(text)
 
 
 def read_stretches(root: Element) -> dict[int, list[Stretch]]:
@@ -142,6 +156,7 @@ def _may_cross(mark: Element, towards: int, owner: int) -> bool:
     return kind in ("broken", "broken broken", "botts dots")
 
 
+@lru_cache(maxsize=256)  # most are the few ids of lanes
 def _id(text: str | None) -> int:
     """A reference as the client reads it: its leading digits, or 0."""
     digits = re.match(r"\s*[+-]?[0-9]{1,10}", text or "")

@@ -20,6 +20,7 @@ from mmdopt_carla.road.signs import (
     junction_ahead,
     move_on,
 )
+from mmdopt_carla.support.map_cache import Entry, MapKey
 from mmdopt_carla.world import Floats
 from mmdopt_carla.world.lanes import Rule, StopLine
 
@@ -52,6 +53,18 @@ class SignalLine(NamedTuple):
     signal: str
 
 
+class _Box(NamedTuple):
+    """A trigger box, in metres and radians."""
+
+    x: float
+    y: float
+    z: float
+    yaw: float
+    half_length: float
+    half_width: float
+    half_height: float
+
+
 def signal_of(light: carla.TrafficLight) -> str:
     """The key of a light in `StopLine.signal` and `Observation.lights`."""
     return light.get_opendrive_id() or f"actor {light.id}"
@@ -76,12 +89,8 @@ def read_signs(
     return graph.with_rules([replace(lane, speed_limit=it) for lane, it in limits]), lines
 
 
-def with_stop_lines(
-    graph: LaneGraph, lines: list[SignalLine], world: carla.World | None
-) -> LaneGraph:
-    """The same lanes with the map's stop lines, as corrected by a world's lights and signs."""
-    if world is not None:
-        lines = _with_actors(graph, lines, world)
+def with_stop_lines(graph: LaneGraph, lines: list[SignalLine]) -> LaneGraph:
+    """The same lanes with stop lines on them."""
     by_lane: dict[int, dict[tuple[Rule, int], StopLine]] = defaultdict(dict)
     for (index, s), rule, signal in lines:
         # Several signal heads, and a reference on each way through, stand for one line.
@@ -111,8 +120,8 @@ def _landmarks(
                 yield landmark, Spot(index, float(s))
 
 
-def _with_actors(
-    graph: LaneGraph, from_map: list[SignalLine], world: carla.World
+def corrected_by_actors(
+    graph: LaneGraph, from_map: list[SignalLine], world: carla.World, key: MapKey
 ) -> list[SignalLine]:
     """Correct the map's stop lines by the world's trigger boxes, by which a drive is scored.
 
@@ -128,10 +137,10 @@ def _with_actors(
     by_approach: dict[tuple[int, Rule], list[SignalLine]] = defaultdict(list)
     for line in from_map:
         by_approach[approach(line.spot), line.rule].append(line)
-    for actor in actors:
+    for actor, spots in zip(actors, _all_triggered(graph, actors, key), strict=True):
         rule = ACTOR_RULES[actor.type_id]
         signal = signal_of(actor) if rule is Rule.LIGHT else f"actor {actor.id}"
-        for spot in _triggered(graph, actor):
+        for spot in spots:
             edge, known = junction_ahead(graph, spot), by_approach[approach(spot), rule]
             if rule is not Rule.LIGHT:
                 moved = move_on(graph, spot, PAST_TRIGGER)
@@ -149,22 +158,45 @@ def _same_sign(graph: LaneGraph, one: Spot, other: Spot) -> bool:
     return bool(both_at_junction) or abs(one.s - other.s) < 10 * SETBACK
 
 
-def _triggered(graph: LaneGraph, actor: carla.TrafficSign) -> list[Spot]:
-    """Where the lanes that a light or sign governs pass the middle of its trigger box."""
+def _all_triggered(
+    graph: LaneGraph, actors: Sequence[carla.TrafficSign], key: MapKey
+) -> list[list[Spot]]:
+    """For each light or sign. A large town has thousands, so they are kept on disk."""
+    boxes = [_trigger_box(actor) for actor in actors]
+    distinct = sorted(set(boxes))  # a server lists its actors in any order
+    entry = Entry("triggers", key, np.array(distinct).tobytes())
+    if stored := entry.load():
+        rows = stored["spots"].tolist()
+    else:
+        rows = [(row, *it) for row, box in enumerate(distinct) for it in _triggered(graph, box)]
+        entry.save({"spots": np.array(rows)})
+    spots = defaultdict(list)
+    for row, lane, s in rows:
+        spots[distinct[int(row)]].append(Spot(int(lane), s))
+    return [spots[box] for box in boxes]
+
+
+def _trigger_box(actor: carla.TrafficSign) -> _Box:
     transform, box = actor.get_transform(), actor.trigger_volume
-    x, y, z = from_location(transform.transform(box.location))
+    middle = from_location(transform.transform(box.location))
     yaw = from_yaw(transform.rotation.yaw + box.rotation.yaw)
-    cos, sin, extent = math.cos(yaw), math.sin(yaw), box.extent
-    if not math.isfinite(x + y + extent.x + extent.y):
+    return _Box(*middle, yaw, box.extent.x, box.extent.y, box.extent.z)
+
+
+def _triggered(graph: LaneGraph, box: _Box) -> list[Spot]:
+    """Where the lanes that a light or sign governs pass the middle of its trigger box."""
+    x, y, z, yaw, half_length, half_width, half_height = box
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    if not math.isfinite(x + y + half_length + half_width):
         return []
     covered = []
-    for index, s, distance in graph.near(x, y, max(extent.x, extent.y) + 2.0):
+    for index, s, distance in graph.near(x, y, max(half_length, half_width) + 2.0):
         lane = graph.lanes[index]
         lane_x, lane_y, lane_z, heading = graph.pose_at(index, s)
         dx, dy = lane_x - x, lane_y - y
-        inside = abs(dx * cos + dy * sin) < extent.x and abs(dy * cos - dx * sin) < extent.y
+        inside = abs(dx * cos + dy * sin) < half_length and abs(dy * cos - dx * sin) < half_width
         abreast = abs(dx * math.cos(heading) + dy * math.sin(heading)) < 0.25
-        level = abs(lane_z - z) < HEIGHT_MARGIN + extent.z
+        level = abs(lane_z - z) < HEIGHT_MARGIN + half_height
         if level and abreast and (inside or distance < lane.width.max() / 2):
             covered.append((Spot(index, s), heading))
     # A box may overlap the lanes that leave the junction, or reach into it.

@@ -44,8 +44,11 @@ def _width(lane: Element, s: Floats) -> Floats:
     width = np.zeros_like(s)
     for record in lane.findall("width"):
         start, *cubic = (_number(record.get(name)) for name in ("sOffset", *"dcba"))
-        with np.errstate(all="ignore"):
-            width = np.where(s >= start, np.polyval(cubic, s - start), width)
+        if any(cubic[:-1]):
+            with np.errstate(all="ignore"):
+                width = np.where(s >= start, np.polyval(cubic, s - start), width)
+        else:  # most are constant, and the polynomial is slow
+            width[s >= start] = cubic[-1]
     return np.where((width > 0.0) & (width < WIDEST), width, 0.0)
 
 

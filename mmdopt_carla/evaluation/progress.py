@@ -24,7 +24,7 @@ class Progress:
         self.length = float(s[-1])  # [m]
         self.route_xy, self._route_s = route_xy, s
         self._s = np.linspace(0.0, self.length, math.ceil(self.length / _SPACING) + 1)
-        self._points = np.interp(self._s, s, points)
+        self._points = np.interp(self._s, s, points).astype(complex, copy=False)
         self._index = 0
         self.deviation = 0.0  # of the ego from the route [m]
         self.arrived = False

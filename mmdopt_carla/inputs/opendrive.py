@@ -52,7 +52,7 @@ def _warn_once(text: str, source: str) -> None:
 def _flaws(text: str, source: str) -> list[str]:
     if not importlib.util.find_spec("carla"):
         return check_structure(parse_xml(text, source))
-    passed = map_cache.Entry("check", text)
+    passed = map_cache.Entry("check", map_cache.MapKey.of(text))
     if stored := passed.load():
         return [source + flaw for flaw in stored["flaws"].tolist()]
     # Side by side, since each of the two takes several seconds for a large town.

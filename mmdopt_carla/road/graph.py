@@ -54,17 +54,23 @@ class _Segments(NamedTuple):
 class _Index:
     """The lanes' segments, and the trees that find those near a point."""
 
-    def __init__(self, lanes: Sequence[Lane]) -> None:
+    def __init__(self, lanes: Sequence[Lane], table: Floats | None) -> None:
         self.lanes = lanes
+        if table is not None:
+            self.table = table
 
     @cached_property
     def table(self) -> Floats:
         """The fields of `_Segments` as rows, so that some segments are picked in one call."""
-        table = np.vstack([np.column_stack([it.xy, it.z, it.s, it.width]) for it in self.lanes])
+        xy, *others = (
+            np.concatenate([getattr(lane, name) for lane in self.lanes])
+            for name in ("xy", "z", "s", "width")
+        )
         owner = np.repeat(np.arange(len(self.lanes)), [len(lane.xy) for lane in self.lanes])
         first = np.flatnonzero(owner[:-1] == owner[1:])
-        x, y, z, s, width = (table[first] + table[first + 1]).T / 2
-        dx, dy, _, length, _ = (table[first + 1] - table[first]).T
+        ends = [(column[first], column[first + 1]) for column in (*xy.T, *others)]
+        x, y, z, s, width = ((start + end) / 2 for start, end in ends)
+        dx, dy, _, length, _ = (end - start for start, end in ends)
         heading = np.arctan2(dy, dx)
         cos, sin = np.cos(heading), np.sin(heading)
         return np.array([owner[first], x, y, z, s, cos, sin, heading, length / 2, width / 2])
@@ -82,8 +88,16 @@ class _Index:
 class LaneGraph:
     """Immutable; whatever is costly is worked out on first use and kept."""
 
-    def __init__(self, lanes: Sequence[Lane], left_hand_traffic: bool | None = None) -> None:
-        """Without `left_hand_traffic`, it is read from the side that oncoming lanes are on."""
+    def __init__(
+        self,
+        lanes: Sequence[Lane],
+        left_hand_traffic: bool | None = None,
+        segments: Floats | None = None,
+    ) -> None:
+        """Without `left_hand_traffic`, it is read from the side that oncoming lanes are on.
+
+        `segments` are those of an earlier graph of the same lanes, and save working them out.
+        """
         if not lanes:
             raise InputError("the map has no driving lanes")
         self.lanes = tuple(lanes)
@@ -92,7 +106,7 @@ class LaneGraph:
             for successor in lane.successors:
                 before[successor].append(index)
         self.predecessors = tuple(map(tuple, before))
-        self._index = _Index(self.lanes)
+        self._index = _Index(self.lanes, segments)
         self._headings: dict[int, Floats] = {}
         self._outlines: dict[int, list[tuple[Floats, list[Floats]]]] = {}
         self._chains: dict[tuple[int, float], tuple[tuple[int, ...], ...]] = {}
@@ -100,6 +114,11 @@ class LaneGraph:
             self._oncoming_is_on_the_right() if left_hand_traffic is None else left_hand_traffic
         )
         self._junctions = Junctions(self.lanes, self.predecessors, self.left_hand_traffic)
+
+    @property
+    def segments(self) -> Floats:
+        """The table of the lanes' straight pieces."""
+        return self._index.table
 
     def with_rules(self, lanes: Sequence[Lane]) -> LaneGraph:
         """The same lanes with other speed limits or stop lines. The two graphs share one index."""
@@ -217,17 +236,20 @@ class LaneGraph:
 
     def natural_successor(self, lane: int) -> int | None:
         """The way on that a driver with nowhere to go takes: the straightest."""
-        return min(self.lanes[lane].successors, key=self._junctions.bend, default=None)
+        return self._straightest(self.lanes[lane].successors)
 
     def natural_predecessor(self, lane: int) -> int | None:
         """The straightest way into a lane."""
-        return min(self.predecessors[lane], key=self._junctions.bend, default=None)
+        return self._straightest(self.predecessors[lane])
 
     def is_on_the_left(self, lane: int, other: int) -> bool:
         """Which side of a lane an adjacent one is on."""
         x, y, _, yaw = self.pose_at(lane, self.lanes[lane].length / 2)
         other_x, other_y, _, _ = self.pose_at(other, self.lanes[other].length / 2)
         return bool((other_y - y) * np.cos(yaw) > (other_x - x) * np.sin(yaw))
+
+    def _straightest(self, lanes: tuple[int, ...]) -> int | None:
+        return lanes[0] if len(lanes) == 1 else min(lanes, key=self._junctions.bend, default=None)
 
     def _oncoming_is_on_the_right(self) -> bool:
         votes = [

@@ -15,26 +15,39 @@ from collections.abc import Mapping
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from platformdirs import user_cache_path
 
 SMALLEST_MAP = 500_000  # a shorter text is read about as quickly as its entry [characters]
-CAPACITY = 500 * 2**20  # CARLA's twelve towns take under half of it [bytes]
+CAPACITY = 2**30  # CARLA's twelve towns take under half of it [bytes]
 _PACKAGE = Path(__file__).parents[1]
 _READERS = "bridge", "inputs", "road", "world"  # the packages whose code shapes an entry
+
+
+class MapKey(NamedTuple):
+    """Stands for a map's text."""
+
+    digest: bytes
+    is_large: bool
+
+    @classmethod
+    def of(cls, opendrive: str) -> MapKey:
+        digest = hashlib.sha256(opendrive.encode(errors="replace")).digest()
+        return cls(digest, len(opendrive) >= SMALLEST_MAP)
 
 
 class Entry:
     """One kind of result for one map. Small maps are neither looked up nor stored."""
 
-    def __init__(self, kind: str, opendrive: str) -> None:
+    def __init__(self, kind: str, key: MapKey, more: bytes = b"") -> None:
+        """`more` is whatever else the result depends on."""
         self._path: Path | None = None
-        if len(opendrive) >= SMALLEST_MAP:
-            digest = hashlib.sha256(_versions())
-            digest.update(opendrive.encode(errors="replace"))
+        if key.is_large:
+            digest = hashlib.sha256(_versions() + key.digest + more).hexdigest()
             folder = user_cache_path("mmdopt-carla", appauthor=False) / "maps"
-            self._path = folder / f"{kind}-{digest.hexdigest()}.npz"
+            self._path = folder / f"{kind}-{digest}.npz"
 
     def load(self) -> dict[str, np.ndarray] | None:
         """None if nothing sound is stored. The archive's checksums show any damage."""

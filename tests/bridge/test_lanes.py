@@ -8,9 +8,11 @@ import pytest
 carla = pytest.importorskip("carla")
 
 from mmdopt_carla.bridge import frames  # noqa: E402
+from mmdopt_carla.bridge import lanes as bridge_lanes  # noqa: E402
 from mmdopt_carla.bridge.lanes import read_lanes  # noqa: E402
 from mmdopt_carla.bridge.plans import RoadOption, points_of, to_plan  # noqa: E402
 from mmdopt_carla.errors import InputError  # noqa: E402
+from mmdopt_carla.inputs.towns import shipped_maps  # noqa: E402
 from mmdopt_carla.road.navigator import Navigator  # noqa: E402
 from mmdopt_carla.road.routing import plan_route  # noqa: E402
 from mmdopt_carla.world.lanes import Rule  # noqa: E402
@@ -152,3 +154,16 @@ def test_routes_on_outside_maps_stay_on_the_clients_lanes(shared, name):
             waypoint = carla_map.get_waypoint(frames.to_location(x, y, z))
             assert math.dist(frames.from_location(waypoint.transform.location)[:2], (x, y)) < 2.1
         assert (guide.reroutes, guide.remaining) == (0, pytest.approx(0, abs=0.1))
+
+
+@pytest.mark.parametrize("name", ["highway", "country_road", "roundabout", "town_grid"])
+def test_the_interpolated_lanes_of_a_large_map_are_within_5_mm_of_the_client_s(name, monkeypatch):
+    def read():
+        bridge_lanes._maps.clear()
+        lanes = bridge_lanes.read_lanes_from_file(shipped_maps()[name]).lanes
+        bridge_lanes._maps.clear()
+        return np.vstack([np.column_stack([it.xy, it.z, it.width]) for it in lanes])
+
+    asked = read()
+    monkeypatch.setattr(bridge_lanes, "LARGE_MAP", 0.0)
+    assert 0.0 < np.abs(read() - asked).max() < 0.005

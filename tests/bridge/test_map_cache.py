@@ -8,7 +8,9 @@ import pytest
 
 carla = pytest.importorskip("carla")
 
-from mmdopt_carla.bridge import lanes  # noqa: E402
+from mmdopt_carla import embedded_server  # noqa: E402
+from mmdopt_carla.bridge import lanes, signals  # noqa: E402
+from mmdopt_carla.bridge.session import Session  # noqa: E402
 from mmdopt_carla.errors import InputError  # noqa: E402
 from mmdopt_carla.inputs import opendrive  # noqa: E402
 from mmdopt_carla.inputs.towns import shipped_maps  # noqa: E402
@@ -68,9 +70,22 @@ def test_a_stored_flaw_is_told_again_under_the_file_s_present_name(cache, tmp_pa
     assert "'hdg' is missing" in first and second == first.replace("one.xodr", "two.xodr")
 
 
+def test_stored_trigger_boxes_give_the_same_stop_lines(cache, monkeypatch):
+    def stop_lines():
+        lanes._maps.clear()
+        return [lane.stop_lines for lane in lanes.read_lanes(session.map, session.world).lanes]
+
+    with embedded_server("town_grid") as server, Session(*server) as session:
+        session.tick()
+        first = stop_lines()
+        monkeypatch.setattr(signals, "_triggered", None)
+        assert stop_lines() == first
+    assert any(line.signal.startswith("actor") for lines in first for line in lines)
+
+
 def test_the_entries_used_longest_ago_make_room(cache, monkeypatch):
     monkeypatch.setattr(map_cache, "CAPACITY", 25_000)
-    entries = [map_cache.Entry("lanes", text) for text in "abc"]
+    entries = [map_cache.Entry("lanes", map_cache.MapKey.of(text)) for text in "abc"]
     for age, entry in enumerate(entries[:2]):
         entry.save({"x": np.zeros(1250)})
         os.utime(entry._path, (age, age))
