@@ -24,6 +24,7 @@ nav:
       - viewer.md
       - writing-scenarios.md
       - studies.md
+      - scorecard.md
       - own-parts.md
       - perception.md
       - agent.md

@@ -1,4 +1,4 @@
-# Copy this beside a Leaderboard route file, and set MMDOPT_MAPS to the towns' .xodr files.
+# Copy this beside a Leaderboard route file. docs/running.md says where to get the towns.
 format: 1
 name: Leaderboard routes
 description: Every route of the file, among background traffic.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from mmdopt_carla.episode.record import Cycle, Record
 from mmdopt_carla.errors import InputError, SimulatorError
@@ -13,6 +13,7 @@ from mmdopt_carla.evaluation import Outcome
 from mmdopt_carla.evaluation.summary import Summary
 from mmdopt_carla.runlog import RunWriter
 from mmdopt_carla.support import collector, interrupts
+from mmdopt_carla.world import Floats
 from mmdopt_carla.world.frame import Backdrop, Frame
 
 
@@ -27,6 +28,14 @@ class Watcher(Protocol):
 
     def close(self) -> None:
         """However the episode ended."""
+
+
+@runtime_checkable
+class RouteWatcher(Protocol):
+    """A watcher that draws the route."""
+
+    def show_route(self, route_xy: Floats) -> None:
+        """Before the first frame in which the ego follows a new one."""
 
 
 def play(
@@ -66,6 +75,8 @@ def _take(
             frame = record.add(cycle)
             if cycle.new_route_xy is not None:
                 writer.replace_road(replace(backdrop, route_xy=record.referee.progress.route_xy))
+                for drawing in (it for it in watchers if isinstance(it, RouteWatcher)):
+                    drawing.show_route(cycle.new_route_xy)
             writer.write(frame)
         wishes = [watcher.show(frame) for watcher in watchers]  # all of them see the last frame
         if not all(wishes):

@@ -96,7 +96,6 @@ class Record:
             route_completion=referee.completion,
             collisions=referee.collisions,
             events=tuple(events),
-            new_route_xy=cycle.new_route_xy,
         )
 
     def summary(self) -> Summary:

@@ -58,6 +58,10 @@ HOUSEKEEPING = 10  # cars are checked for having run out of road every so many t
 _log = logging.getLogger(__name__)
 
 
+def _is_street(lane: Lane) -> bool:
+    return lane.junction is None and lane.length > SHORTEST_STREET
+
+
 def ego_body(state: EgoState) -> Body:
     """The ego as the other road users see it."""
     ego = Body(complex(state.x, state.y), state.z, state.yaw, 0j, *EGO_HALF_SIZE)
@@ -144,10 +148,17 @@ class Stage:
         return cars
 
     def _add_strollers(self, count: int) -> None:
-        streets = self._streets_by_the_route() if count else []
-        lengths = np.array([lane.length for lane in streets])
         wanted = len(self.flow.walkers) + count
-        for _ in range(5 * count if streets else 0):
+        self._add_strollers_on(self._streets_by_the_route() if count else [], wanted, 5 * count)
+        if self.tour:  # it may begin on a motorway, and come to streets with sidewalks later
+            self._add_strollers_on(list(filter(_is_street, self._graph.lanes)), wanted, 50 * count)
+        if missing := wanted - len(self.flow.walkers):
+            _log.warning("the map has no sidewalk for %d of %d pedestrians", missing, count)
+
+    def _add_strollers_on(self, streets: list[Lane], wanted: int, tries: int) -> None:
+        """Until there are so many pedestrians in all."""
+        lengths = np.array([lane.length for lane in streets])
+        for _ in range(tries if streets else 0):
             if len(self.flow.walkers) == wanted:
                 return
             lane = streets[self._rng.choice(len(streets), p=lengths / lengths.sum())]
@@ -155,8 +166,6 @@ class Stage:
                 walker = Stroller(*street, self._rng)
                 if self._try_to_add(walker, BLUEPRINTS["pedestrian"]):
                     self.flow.walkers.append(walker)
-        if missing := wanted - len(self.flow.walkers):
-            _log.warning("the map has no sidewalk for %d of %d pedestrians", missing, count)
 
     def _sidewalks_of(self, lane: Lane) -> tuple[list[list[complex]], list[float]] | None:
         """Points along those that are unbroken, and the road's height at each."""
@@ -171,7 +180,7 @@ class Stage:
         if walker := next((it for it in strollers if abs(it.xy - ego.xy) > LEFT_BEHIND), None):
             lane = self._graph.lanes[self._background.lane_near(ego)]
             is_unseen = abs(lane.xy @ (1, 1j) - ego.xy).min() > OUT_OF_SIGHT
-            if is_unseen and lane.length > SHORTEST_STREET and (street := self._sidewalks_of(lane)):
+            if is_unseen and _is_street(lane) and (street := self._sidewalks_of(lane)):
                 walker.put(*street)
 
     def _streets_by_the_route(self) -> list[Lane]:
@@ -180,9 +189,7 @@ class Stage:
         return [
             lane
             for lane in self._graph.lanes
-            if lane.junction is None
-            and lane.length > SHORTEST_STREET
-            and route.distance(shapely.LineString(lane.xy)) < NEIGHBOURHOOD
+            if _is_street(lane) and route.distance(shapely.LineString(lane.xy)) < NEIGHBOURHOOD
         ]
 
     def _try_to_add(self, body: Body, blueprint: str) -> bool:

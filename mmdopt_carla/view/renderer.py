@@ -17,6 +17,7 @@ from mmdopt_carla.view.pen import Pen
 from mmdopt_carla.view.tags import Tags
 from mmdopt_carla.view.top_down import TopDown, paint_collisions, shade_hidden
 from mmdopt_carla.view.viewpoint import Follower, Viewpoint
+from mmdopt_carla.world import Floats
 from mmdopt_carla.world.frame import Backdrop, Event, Frame
 from mmdopt_carla.world.image import CameraImage
 from mmdopt_carla.world.report import PredictedUser
@@ -54,11 +55,10 @@ class Renderer:
         self._canvas = self._layer = pygame.Surface((0, 0))
         self._unit = 1.0
 
-    def note(self, frame: Frame) -> None:
-        """Call with every frame of a live run, drawn or not, since any may bring a new route."""
-        if frame.new_route_xy is not None:
-            self._top_down.show_route(frame.new_route_xy)
-            self._follower.follow(frame.new_route_xy)
+    def show_route(self, route_xy: Floats) -> None:
+        """In place of the last one."""
+        self._top_down.show_route(route_xy)
+        self._follower.follow(route_xy)
 
     def draw(
         self,

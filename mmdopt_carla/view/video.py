@@ -10,6 +10,7 @@ from mmdopt_carla.view.files import writing
 from mmdopt_carla.view.history import History
 from mmdopt_carla.view.pictures import take_picture
 from mmdopt_carla.view.renderer import Renderer
+from mmdopt_carla.world import Floats
 from mmdopt_carla.world.frame import Backdrop, Frame
 from mmdopt_carla.world.image import CameraImage
 
@@ -46,10 +47,13 @@ class VideoRecorder:
         with writing(self._path):
             self._encoder = self._format(self._path, self._size)
 
+    def show_route(self, route_xy: Floats) -> None:
+        """In place of the last one."""
+        self._renderer.show_route(route_xy)
+
     def show(self, frame: Frame) -> bool:
         """Always True: a recorder never quits."""
         self._history.add(frame.events)
-        self._renderer.note(frame)
         due = frame.time if self._due is None else max(self._due, frame.time - LONGEST_STILL)
         count = int((frame.time + CLOCK_TOLERANCE - due) * self._format.rate + 1.0)
         self._due, self._unrecorded = due + count / self._format.rate, frame

@@ -20,6 +20,7 @@ from mmdopt_carla.view.screen import (
     draw_keys,
     has_display,
 )
+from mmdopt_carla.world import Floats
 from mmdopt_carla.world.frame import Backdrop, Frame
 from mmdopt_carla.world.image import CameraImage
 
@@ -55,13 +56,16 @@ class Window:
         footer.text("Starting...", MARGIN, footer.height / 2, 14, theme.MUTED)
         self._screen.present()
 
+    def show_route(self, route_xy: Floats) -> None:
+        """In place of the last one."""
+        self._renderer.show_route(route_xy)
+
     def show(self, frame: Frame) -> bool:
         """False once the user has quit."""
         screen = self._screen
         if screen is None:
             return False
         self._history.add(frame.events)
-        self._renderer.note(frame)
         self._read_keys(screen)
         hurried = self._full_speed or self._pace.lead(frame.time) < -_LATE
         if self._paused or not hurried or time.monotonic() - self._drawn_at > _LONGEST_UNDRAWN:

@@ -48,7 +48,6 @@ class Frame:
     route_completion: float  # 0 to 1
     collisions: int  # so far
     events: tuple[Event, ...] = ()  # of this cycle
-    new_route_xy: Floats | None = None  # in a live run, a route that replaces the last one
 
     @property
     def perceived(self) -> RoadUsers | None:
