@@ -38,7 +38,9 @@ def command(
     import jax
 
     from mmdopt_carla.cli.console import print_rows
+    from mmdopt_carla.planning import runtime
 
+    runtime.prepare()  # before JAX starts, or a CUDA build takes most of the graphics memory
     print("Installation")
     print_rows(
         [

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -50,23 +51,35 @@ class Costs:
 
     weights: Weights = WEIGHTS
     term: str | None = None  # `module:function`
+    origin: tuple[float, float] = (0.0, 0.0)  # of the driver's frame, in the map's [m]
+    edition: str | None = None  # of the term; see `one_for_each_plan`
+    risk_edition: str | None = None
 
     @classmethod
-    def of(cls, config: DrivingConfig) -> Costs:
+    def of(
+        cls,
+        config: DrivingConfig,
+        risk_edition: str | None = None,
+        origin: Iterable[float] = (0.0, 0.0),
+    ) -> Costs:
         """Refuses a term of the wrong shape."""
-        if config.cost is not None:
-            one_for_each_plan(KEY, config.cost, 2, plans=_standing_and_driving())
         scaled = {
             name: factor * getattr(WEIGHTS, name)
             for key, factor in config.weights
             for name in _SCALED[key]
         }
-        return cls(replace(WEIGHTS, **scaled), config.cost)
+        costs = cls(replace(WEIGHTS, **scaled), risk_edition=risk_edition)
+        if config.cost is None:
+            return costs
+        _, edition = one_for_each_plan(KEY, config.cost, 2, plans=_standing_and_driving())
+        x, y = map(float, origin)
+        return replace(costs, term=config.cost, origin=(x, y), edition=edition)
 
     def own_cost(self, plans: Candidates) -> Float[Array, " batch"]:
         """Only with a `term`."""
         assert self.term is not None
-        return parts.load(KEY, self.term)(plans)
+        x, y = self.origin
+        return parts.load(KEY, self.term)(plans._replace(x=plans.x + x, y=plans.y + y))
 
 
 DEFAULT_COSTS = Costs()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -80,11 +81,11 @@ class RiskPolicy:
         driving: DrivingConfig,
         seed: int,
         occlusion: Occlusion | None = None,
+        origin: Iterable[float] = (0.0, 0.0),
     ) -> None:
         self._sampler, self._vehicle, self._occlusion = sampler, vehicle, occlusion
         self._planner, self._driving, self._slots = planner, driving, driving.road_user_slots
-        check_risk(planner.risk)
-        self._costs = Costs.of(driving)
+        self._costs = Costs.of(driving, check_risk(planner.risk), origin)
         self._yield_beliefs = YieldBeliefs(vehicle)
         self._obstructions = Obstructions(vehicle, driving.pass_in_oncoming_lane)
         self._problems = ProblemBuilder(vehicle, planner, driving, seed)

@@ -87,9 +87,7 @@ def reduce(
     problem: CycleProblem, samples: Samples, traits: Floats, config: PlannerConfig, costs: Costs
 ) -> Reduced:
     """The reduced sets of the first slots. `traits` is (TRAITS, slot)."""
-    leaves = _reduce(
-        problem, samples, traits, is_ours=costs.term is None, config=config, costs=costs
-    )
+    leaves = _reduce(problem, samples, traits, edition=costs.edition, config=config, costs=costs)
     return Reduced(*map(np.asarray, leaves))
 
 
@@ -102,9 +100,9 @@ def solve(
     costs: Costs,
 ) -> Answer:
     """The best plan."""
-    is_ours = costs.term is None and not is_part(config.risk)
+    edition = costs.edition or costs.risk_edition
     packed, track = _solve(
-        problem, samples, traits, *reduced[:2], is_ours=is_ours, config=config, costs=costs
+        problem, samples, traits, *reduced[:2], edition=edition, config=config, costs=costs
     )
     numbers = np.asarray(packed).astype(float)
     chosen, *shape, (clear, score, is_settled, loss) = (numbers[part] for part in _PARTS)

@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.arrays import number_within
-from mmdopt_carla.inputs.parts import is_part
 from mmdopt_carla.planning import reduced_set, runtime
 from mmdopt_carla.planning.config import PlannerConfig
 from mmdopt_carla.planning.open_loop import costs, ellipses, estimate, grid, seeds
@@ -77,13 +76,14 @@ class Planner:
         for 16, and so on. An empty place costs as much time as a full one.
         """
         runtime.prepare()
+        runtime.refuse_a_fork()
         if max_obstacles is not None:
             max_obstacles = int(number_within("max_obstacles", max_obstacles, 1, MAX_OBSTACLES))
         self._padding = Padding(max_obstacles)
         config = config or PlannerConfig()
         if not isinstance(config, PlannerConfig):
             raise InputError("Planner takes a PlannerConfig, such as load_config().planner")
-        check_risk(config.risk)
+        self._edition = check_risk(config.risk)
         self._budget = config.risk_budget or 0.0
         # Every budget shares one compiled program.
         self._config = config.model_copy(update={"risk_budget": config.risk_budget and 0.5})
@@ -100,6 +100,7 @@ class Planner:
         `sampler(count)` returns an array of shape (obstacle, count, step, 2).
         """
         began = time.perf_counter()
+        runtime.refuse_a_fork()
         origin = np.array([problem.s_init[0], problem.d_init[0]])
         samples, weights = _relative(problem.samples, origin), problem.sample_weights
         if self._config.search == "scenario":
@@ -146,7 +147,7 @@ class Planner:
             _previous_behaviour(problem, warm_start),
             self._keys,
             *_grids(_time_key(problem), self._config.search, self._config.rollout),
-            is_ours=not is_part(self._config.risk),
+            edition=self._edition,
             config=self._config,
         )
         return Solved.unpack(result, len(samples), padded.shape)

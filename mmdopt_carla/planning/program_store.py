@@ -1,4 +1,4 @@
-"""Compiled programs on disk, beside JAX's own cache and trusted like it: both hold machine code.
+"""Compiled programs on disk, beside JAX's own cache. Only what nobody else can write is loaded.
 
 A program is filed under its lowered code. A small link leads there from the sources and settings
 that gave this code, so a start traces nothing, and an edit compiles only what it has changed.
@@ -22,15 +22,19 @@ import numpy as np
 from jax.experimental import serialize_executable
 from jax.stages import Compiled
 
+from mmdopt_carla.planning import runtime
+from mmdopt_carla.support.cache_files import is_ours_alone, mark_as_used, trim, written_whole
+
 LOADED = "/mmdopt_carla/program_loaded"  # an event of `jax.monitoring`
+CAPACITY = 2**29  # each config takes a few megabytes [bytes]
 _PACKAGE = Path(__file__).parents[1]
 
 
 class Entry:
     """The place of one program, with a flat list of arrays in and out."""
 
-    def __init__(self, link: Path) -> None:
-        self._path = link
+    def __init__(self, link: Path, device: Any) -> None:
+        self._path, self._device = link, device
         self._link = json.loads(_read(link) or b"{}")
 
     def outputs(self) -> list[jax.ShapeDtypeStruct]:
@@ -40,14 +44,16 @@ class Entry:
     def link_to(self, code: str, outputs: Sequence[Any]) -> None:
         """Other sources may have left a program for the same code."""
         self._link = {
-            "program": f"program-{_digest(code, _target())}",
+            "program": f"program-{_digest(code, _target(self._device))}",
             "outputs": [(output.shape, output.dtype.name) for output in outputs],
         }
         _write(self._path, json.dumps(self._link).encode())
 
     def load(self) -> Compiled | None:
         """None if the link or its program is missing or damaged."""
-        return _load(self._path.with_name(self._link["program"])) if self._link else None
+        if not self._link:
+            return None
+        return _load(self._path.with_name(self._link["program"]), self._device)
 
     def save(self, compiled: Compiled) -> None:
         """A program that cannot be stored only costs a compilation at each start."""
@@ -57,25 +63,36 @@ class Entry:
             _write(self._path.with_name(self._link["program"]), content)
 
 
-def find_entry(name: str, signature: object) -> Entry | None:
-    """Under a name made of all that a trace depends on. None if JAX keeps no cache."""
-    folder = jax.config.jax_compilation_cache_dir  # type: ignore[attr-defined]
-    if not folder or not jax.config.jax_enable_compilation_cache:  # type: ignore[attr-defined]
-        return None
-    if "://" in folder:  # in a cloud, where only JAX can write
-        return None
-    settings = sorted(jax.config.values.items())
-    key = _digest(name, signature, settings, np.__version__, _source_digest(), _target())
-    return Entry(Path(folder) / f"link-{key}")
+def find_entry(folder: Path, name: str, signature: object, device: Any) -> Entry:
+    """Under a name made of all that a trace depends on."""
+    settings = sorted(item for item in jax.config.values.items() if "cache" not in item[0])
+    key = _digest(name, signature, settings, np.__version__, _source_digest(), _target(device))
+    return Entry(folder / f"link-{key}", device)
 
 
-def _load(path: Path) -> Compiled | None:
+def tidy(folder: Path, name: str) -> None:
+    """Remove JAX's own copy of a program, whose name is never used again, and bound the rest.
+
+    In a folder that the user chose, other programs' files are left alone.
+    """
+    patterns = ["*"] if runtime.is_own_cache(folder) else ["link-*", "program-*"]
+    with contextlib.suppress(OSError):  # a read-only disk, or another process at the same work
+        for path in folder.glob(f"jit_{name}-*"):
+            path.unlink()
+        trim([path for pattern in patterns for path in folder.glob(pattern)], CAPACITY)
+
+
+def default_device() -> Any:
+    """This thread's, which a user may have set to a device or to a platform's name."""
+    return next(iter(jax.device_put(np.float32(0.0)).devices()))
+
+
+def _load(path: Path, device: Any) -> Compiled | None:
     if (stored := _read(path)) is None:
         return None
     inputs, outputs, executable = stored.split(b" ", 2)
     if b"lapack" in executable:
         _load_lapack()
-    device = _device()
     try:
         compiled = serialize_executable.deserialize_and_load(
             executable,
@@ -84,7 +101,7 @@ def _load(path: Path) -> Compiled | None:
             device.client,
             [device],
         )
-    except jax.errors.JaxRuntimeError:
+    except Exception:  # whatever keeps it from loading, it can be compiled again
         return None
     jax.monitoring.record_event(LOADED)
     return compiled
@@ -96,16 +113,10 @@ def _load_lapack() -> None:
     jax.jit(jax.lax.linalg.cholesky).lower(np.eye(2, dtype=np.float32))
 
 
-def _target() -> tuple[object, ...]:
+def _target(device: Any) -> tuple[object, ...]:
     """What the machine code is for. Several kinds of computer may share one home folder."""
-    device = _device()
     versions = jax.__version__, jaxlib.version.__version__, device.client.platform_version
     return *versions, device.id, device.device_kind, _processor(), os.environ.get("XLA_FLAGS")
-
-
-def _device() -> Any:
-    """JAX's default, which a user may have set to a device or to a platform's name."""
-    return next(iter(jax.device_put(np.float32(0.0)).devices()))
 
 
 @functools.cache
@@ -132,14 +143,15 @@ def _digest(*parts: object) -> str:
 
 def _read(path: Path) -> bytes | None:
     try:
-        stored = path.read_bytes()
+        with path.open("rb") as file:
+            stored = file.read() if is_ours_alone(os.fstat(file.fileno())) else b""
     except OSError:
         return None
+    mark_as_used(path)
     checksum, content = stored[:32], stored[32:]
     return content if hashlib.sha256(content).digest() == checksum else None
 
 
 def _write(path: Path, content: bytes) -> None:
-    with contextlib.suppress(OSError):  # a full or read-only disk
-        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-        path.write_bytes(hashlib.sha256(content).digest() + content)
+    with contextlib.suppress(OSError), written_whole(path) as file:  # a full or read-only disk
+        file.write(hashlib.sha256(content).digest() + content)

@@ -17,7 +17,8 @@ import jax
 import numpy as np
 from jax.stages import Compiled, Lowered
 
-from mmdopt_carla.planning.program_store import Entry, find_entry
+from mmdopt_carla.planning import program_store, runtime
+from mmdopt_carla.planning.program_store import Entry
 
 # The inputs are checked for NaN beforehand. Other devices ignore both options, and a CPU with
 # narrower vectors the first.
@@ -58,29 +59,49 @@ class Program:
         self._function = function
         self._compiled: dict[Any, Compiled] = {}
 
-    def __call__(self, *arguments: Any, is_ours: bool = True, **static: Any) -> list[jax.Array]:
-        """The leaves of the function's result. A user's code may change, so it is always traced."""
+    def __call__(self, *arguments: Any, edition: object = None, **static: Any) -> list[jax.Array]:
+        """The leaves of the function's result.
+
+        `edition` stands for a user's code in the program, which may change under its name. Such a
+        program is traced in every process.
+        """
         leaves, tree = jax.tree.flatten(arguments)
         signature = tree, *((leaf.shape, leaf.dtype) for leaf in leaves), *static.items()
-        if (compiled := self._compiled.get(signature)) is not None:
-            return compiled(*leaves)
+        with runtime.single_precision():
+            if (compiled := self._compiled.get((signature, edition))) is not None:
+                return compiled(*leaves)
 
         def flat(*leaves: jax.Array) -> list[jax.Array]:
             return jax.tree.leaves(self._function(*jax.tree.unflatten(tree, leaves), **static))
 
-        entry = find_entry(self._function.__qualname__, signature) if is_ours else None
-        if entry is not None:  # what JAX takes from its own cache cannot be stored again
+        # The device is taken here, since another thread has another default.
+        device, folder, entry = program_store.default_device(), runtime.cache_folder(), None
+        if folder is not None:  # JAX must neither load it unchecked, nor keep a second copy
             flat.__name__ = f"once_{uuid.uuid4().hex}"
-        lower = functools.cache(lambda: jax.jit(flat).lower(*leaves))
+            if runtime.is_trusted(folder):
+                name = self._function.__qualname__
+                entry = program_store.find_entry(folder, name, (signature, edition), device)
+        stored = entry if edition is None else None
+
+        @functools.cache
+        def lower() -> Lowered:
+            # At its default precision, a GPU would round positions to centimetres.
+            with jax.default_matmul_precision("highest"):
+                return jax.jit(flat).lower(*leaves)
 
         def run() -> list[jax.Array]:
-            compiled = (entry and entry.load()) or _compile(lower(), flat.__name__, entry)
-            self._compiled[signature] = compiled
-            return compiled(*leaves)
+            with runtime.single_precision(), jax.default_device(device):
+                if not (compiled := stored and stored.load()):
+                    compiled = _compile(lower(), flat.__name__, entry)
+                    if folder is not None:
+                        program_store.tidy(folder, flat.__name__)
+                self._compiled[signature, edition] = compiled
+                return compiled(*leaves)
 
         if _background.pool is None:
             return run()
-        outputs = (entry and entry.outputs()) or lower().out_info
+        with runtime.single_precision(), jax.default_device(device):
+            outputs = (stored and stored.outputs()) or lower().out_info
         _background.jobs.append(_background.pool.submit(run))
         return [jax.device_put(np.zeros(it.shape, it.dtype)) for it in outputs]
 

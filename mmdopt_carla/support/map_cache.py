@@ -8,8 +8,6 @@ from __future__ import annotations
 
 import functools
 import hashlib
-import os
-import tempfile
 import zipfile
 from collections.abc import Mapping
 from contextlib import suppress
@@ -19,6 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 from platformdirs import user_cache_path
+
+from mmdopt_carla.support.cache_files import mark_as_used, trim, written_whole
 
 SMALLEST_MAP = 500_000  # a shorter text is read about as quickly as its entry [characters]
 CAPACITY = 2**30  # CARLA's twelve towns take under half of it [bytes]
@@ -58,35 +58,17 @@ class Entry:
                 arrays = dict(archive)
         except (OSError, ValueError, EOFError, NotImplementedError, zipfile.BadZipFile):
             return None
-        with suppress(OSError):  # a read-only cache is still of use
-            os.utime(self._path)
+        mark_as_used(self._path)
         return arrays
 
     def save(self, arrays: Mapping[str, np.ndarray]) -> None:
         """The entry appears whole or not at all. A full or read-only disk only costs time."""
         if self._path is None:
             return
-        folder = self._path.parent
         with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-            handle, draft = tempfile.mkstemp(dir=folder, suffix=".part")
-            try:
-                with os.fdopen(handle, "wb") as file:
-                    np.savez(file, **arrays)  # type: ignore[arg-type]
-                Path(draft).replace(self._path)
-            finally:
-                Path(draft).unlink(missing_ok=True)
-            _trim(folder)
-
-
-def _trim(folder: Path) -> None:
-    """Remove the entries that were used longest ago, until the rest fit."""
-    files = [(path.stat(), path) for path in folder.iterdir()]
-    total = 0
-    for status, path in sorted(files, key=lambda it: -it[0].st_mtime_ns):
-        total += status.st_size
-        if total > CAPACITY:
-            path.unlink(missing_ok=True)
+            with written_whole(self._path) as file:
+                np.savez(file, **arrays)  # type: ignore[arg-type]
+            trim(self._path.parent.iterdir(), CAPACITY)
 
 
 @functools.cache

@@ -100,3 +100,48 @@ def test_a_new_process_runs_a_stored_program_that_calls_lapack(tmp_path):
     )
     assert warm == "[[2.0, 0.0], [1.0, 3.0]]\n"
     assert cold == f"traced\n{warm}"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="modes are POSIX's")
+@pytest.mark.parametrize("pattern", ["", "link-*", "program-*"])
+def test_what_others_can_write_to_is_not_loaded(cache, monkeypatch, pattern):
+    traced = []
+    power_and_sum(traced)(PAIR, exponent=2)
+    (next(cache.glob(pattern)) if pattern else cache).chmod(0o777)
+    loaded = []
+    monkeypatch.setattr(jax.monitoring, "record_event", lambda event, **_: loaded.append(event))
+    np.testing.assert_array_equal(power_and_sum(traced)(PAIR, exponent=2)[0], [1, 4, 9])
+    assert traced == [2, 2]
+    assert (program_store.LOADED in loaded) == (pattern == "link-*")  # the program is still sound
+
+
+def test_the_cache_is_bounded_and_leaves_other_files_alone(cache, monkeypatch):
+    (cache / "the user's").write_bytes(bytes(10**6))
+    traced = []
+    power_and_sum(traced)(PAIR, exponent=2)
+    one = sum(path.stat().st_size for path in cache.glob("*-*"))
+    monkeypatch.setattr(program_store, "CAPACITY", int(2.5 * one))
+    for exponent in (3, 4, 5, 5):
+        power_and_sum(traced)(PAIR, exponent=exponent)
+    assert traced == [2, 3, 4, 5]
+    assert len(list(cache.glob("program-*"))) == 2
+    assert (cache / "the user's").exists()
+
+
+def test_a_cache_is_read_on_a_read_only_disk_and_holds_no_litter(tmp_path):
+    script = (
+        "import numpy; from mmdopt_carla.planning import programs, runtime; runtime.prepare();"
+        "print(programs.Program(lambda x: print('traced') or 2 * x)(numpy.float32(2))[0])"
+    )
+    read_only = "import os, tempfile; tempfile.TemporaryFile = lambda dir: os.mkdir(dir);"
+    environment = os.environ | {
+        "XDG_CACHE_HOME": str(tmp_path),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
+    environment.pop("JAX_COMPILATION_CACHE_DIR", None)
+    outputs = [
+        subprocess.check_output([sys.executable, "-c", it], env=environment, text=True)
+        for it in (script, read_only + script)
+    ]
+    assert outputs == ["traced\n4.0\n", "4.0\n"]
+    assert not list(tmp_path.rglob("jit_once*"))

@@ -62,7 +62,6 @@ class Solved:
 
 
 @Program
-@jax.default_matmul_precision("highest")  # a GPU would otherwise round positions to centimetres
 def solve(
     packed_scene: Float[Array, "15"],
     samples: Float[Array, "obstacle sample step 2"],
