@@ -5,6 +5,10 @@ class InputError(ValueError):
     """A file, argument or setting is wrong; the message says which, and why."""
 
 
+class Unplaceable(InputError):
+    """A scenario puts someone where there is no room or no road."""
+
+
 class SimulatorError(RuntimeError):
     """The simulator cannot be reached, or was lost."""
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import os
+from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -17,13 +19,21 @@ from mmdopt_carla.control.vehicle import VehicleParameters
 from mmdopt_carla.driving import driver
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs import arrays
+from mmdopt_carla.perception.gate import Gate, is_finite, with_plain_numbers
 from mmdopt_carla.perception.sensor import Sensor
 from mmdopt_carla.road.geometry import Pose
+from mmdopt_carla.road.local_frame import (
+    moved_observation,
+    moved_report,
+    moved_route,
+    near_the_origin,
+)
 from mmdopt_carla.road.matching import MAX_OFFSET
 from mmdopt_carla.road.mission import NO_POINTS, Mission
 from mmdopt_carla.road.road_map import RoadMap
+from mmdopt_carla.road.routing import Route, plan_route
 from mmdopt_carla.support import collector
-from mmdopt_carla.world import Command, EgoState, Observation, RoadUsers
+from mmdopt_carla.world import Command, EgoState, Floats, Observation
 from mmdopt_carla.world.report import CycleReport
 
 if TYPE_CHECKING:
@@ -31,7 +41,8 @@ if TYPE_CHECKING:
     from mmdopt_carla.prediction.outside import Predict
 
 _FIRST_STEP = 0.1  # assumed until two observations tell the simulator's own [s]
-_OLDEST = 10.0  # of detections [s]
+_STEPS_REMEMBERED, _LONGEST_STEP = 4, 1.0  # a longer one was a jump of the clock [s]
+_LOST = 100.0  # from the lanes; a car at speed can overshoot a dead end by less [m]
 _TOP_SPEED = 70.0  # [m/s]
 
 
@@ -78,9 +89,10 @@ class Driver:
             raise InputError(f"Driver needs a RoadMap, not {type(road).__name__}")
         if not isinstance(config, Config):
             config = load_config(None if config is None else os.fspath(config))
-        self._graph, self._vehicle, self._config = road.graph, _parameters(vehicle), config
-        self._predictor, self._seed = predictor, seed
-        self._destination = NO_POINTS
+        self._graph, self._vehicle = near_the_origin(road.graph), _parameters(vehicle)
+        self._config, self._predictor, self._seed = config, predictor, arrays.seed_of(seed)
+        self._points, self._stops = NO_POINTS, False
+        self._first_route: Route | None = None
         self._last: Observation | None = None
         self.target_speed = target_speed
         self._graph.prepare()
@@ -99,7 +111,18 @@ class Driver:
     @property
     def report(self) -> CycleReport | None:
         """What the last cycle predicted, planned and measured."""
-        return self._driver.report
+        report = self._driver.report
+        return report and moved_report(report, self._graph.origin)
+
+    @property
+    def route(self) -> Route | None:
+        """The way that the car means to take: `xy` is its outline, and `length` is in metres.
+
+        Until the first step shows where the car is, it starts at the first point of `set_route`,
+        and is None without such a route.
+        """
+        route = self._driver.route or self._first_route
+        return route and moved_route(route, self._graph.origin)
 
     def done(self) -> bool:
         """Whether the car stands at its destination, or at a dead end."""
@@ -110,42 +133,75 @@ class Driver:
         point = arrays.finite("the destination", destination)
         if point.shape not in ((2,), (3,)):
             raise InputError(f"the destination is (x, y) or (x, y, z), got the shape {point.shape}")
-        x, y, *height = point.tolist()
-        if not (near := self._graph.near(x, y, MAX_OFFSET)):
-            raise InputError(f"the destination ({x:g}, {y:g}) is over {MAX_OFFSET:g} m from a lane")
-        points = np.array([[x, y, *(height or [self._graph.pose_at(*near[0][:2])[2]])]])
-        ego = self._last.ego if self._last else None
-        try:
-            self._mission.go_through(_pose(ego) if ego else None, points, stops=True)
-        except InputError as error:
-            raise _no_route(ego, points) from error
-        self._destination = points
-        self._follow_new_route()
+        self._go_through(self._on_the_map(point[None], "the destination"), stops=True)
+
+    def set_route(self, points: ArrayLike, stop: bool = True) -> None:
+        """Drive through points (x, y) or (x, y, z) in order, which may be near or far apart.
+
+        Without `stop`, the car follows the road after the last one. A route that is refused
+        changes nothing.
+        """
+        points = arrays.finite("the route", points)
+        if points.ndim != 2 or points.shape[1] not in (2, 3) or not len(points):
+            raise InputError(f"the route must have the shape (points, 2 or 3), got {points.shape}")
+        self._go_through(self._on_the_map(points, "the route's point"), bool(stop))
 
     @collector.paused()
     def step(self, observation: Observation) -> Command:
         """The command to hold until the next call. A clock that goes back starts a new episode."""
-        observation = _checked(observation)
-        time, ego, driving = observation.time, observation.ego, self._config.driving
-        if not math.isfinite(time + ego.x + ego.y + ego.z + ego.yaw + ego.speed):
-            return Command(brake=1.0, acceleration=-driving.emergency_braking, wheel_angle=0.0)
-        if self._last and time < self._last.time:
+        observation = moved_observation(with_plain_numbers(observation), -self._graph.origin)
+        if self._last and observation.time < self._last.time:
             self._begin_episode()
+        observation, driving = self._gate.admit(observation), self._config.driving
+        if not is_finite(observation):
+            return Command(brake=1.0, acceleration=-driving.emergency_braking, wheel_angle=0.0)
+        time, ego = observation.time, observation.ego
+        self._follow_the_road(ego)
+        step = self._expected_step(time)
+        self._last, self._driver.target_speed = observation, self._target_speed
+        command, motion = self._driver.step(self._sensor.see(observation)), self._driver.motion
+        acceleration = kinematic.acceleration(time, ego, motion, step)
+        return replace(
+            command,
+            acceleration=clip(acceleration, -driving.emergency_braking, driving.acceleration),
+            wheel_angle=kinematic.wheel_angle(ego, motion, self._vehicle, step),
+        )
+
+    def _expected_step(self, time: float) -> float:
+        """The longest of the last few, since a command that is held for longer overshoots [s]."""
         if self._last and time > self._last.time:
-            self._step = time - self._last.time
+            self._steps.append(time - self._last.time)
+        earlier = (min(step, _LONGEST_STEP) for step in self._steps)
+        return max(self._steps[-1], *earlier) if self._steps else _FIRST_STEP
+
+    def _follow_the_road(self, ego: EgoState) -> None:
         try:
             self._mission.update(_pose(ego))
             self._follow_new_route()
         except InputError as error:
-            raise _no_route(ego, self._destination) from error
-        self._last, self._driver.target_speed = observation, self._target_speed
-        command, motion = self._driver.step(self._sensor.see(observation)), self._driver.motion
-        acceleration = kinematic.acceleration(time, ego, motion, self._step)
-        return replace(
-            command,
-            acceleration=clip(acceleration, -driving.emergency_braking, driving.acceleration),
-            wheel_angle=kinematic.wheel_angle(ego, motion, self._vehicle, self._step),
-        )
+            raise self._no_route(_pose(ego), self._points) from error
+        if (distance := self._graph.distance_to_lanes(np.array([(ego.x, ego.y)]))[0]) > _LOST:
+            x, y = self._graph.origin + np.array([ego.x, ego.y])
+            raise InputError(f"the ego at ({x:.1f}, {y:.1f}) is {distance:.0f} m from any lane")
+
+    def _on_the_map(self, points: Floats, what: str) -> Floats:
+        """(point, 3) in the driver's frame. A height that is left out is the nearest lane's."""
+        xy = points[:, :2] - self._graph.origin
+        for x, y in points[self._graph.distance_to_lanes(xy) > MAX_OFFSET, :2].tolist():
+            raise InputError(f"{what} ({x:g}, {y:g}) is over {MAX_OFFSET:g} m from a lane")
+        z = points[:, 2] if points.shape[1] == 3 else self._graph.heights_near(xy)[:, 0]
+        return np.column_stack([xy, z])
+
+    def _go_through(self, points: Floats, stops: bool) -> None:
+        pose = _pose(self._last.ego) if self._last else None
+        start = pose or _start_of(points)
+        try:
+            first = plan_route(self._graph, start, points) if start and not pose else None
+            self._mission.go_through(pose, points, stops)
+        except InputError as error:
+            raise self._no_route(start, points) from error
+        self._points, self._stops, self._first_route = points, stops, first
+        self._follow_new_route()
 
     def _follow_new_route(self) -> None:
         if route := self._mission.take_route():
@@ -155,11 +211,30 @@ class Driver:
         self._driver = driver.Driver(
             self._graph, self._vehicle, self._config, self._predictor, self._seed
         )
-        self._sensor = Sensor(self._config.perception, self._seed)
+        self._gate, self._sensor = Gate(self._graph), Sensor(self._config.perception, self._seed)
         self._mission = Mission(self._graph)
-        self._mission.go_through(None, self._destination, stops=bool(len(self._destination)))
+        self._mission.go_through(None, self._points, self._stops)
         self._last = None
-        self._step = _FIRST_STEP
+        self._steps: deque[float] = deque(maxlen=_STEPS_REMEMBERED)
+
+    def _no_route(self, start: Pose | None, points: Floats) -> InputError:
+        """The router's own message names places in CARLA's frame."""
+
+        def place(point: Sequence[float] | Floats) -> str:
+            x, y = self._graph.origin + np.array(point[:2])
+            return f"({x:.1f}, {y:.1f})"
+
+        source = f" from {place(start)}, heading {start[3]:.2f} rad," if start else ""
+        way = "through the route's points " * (len(points) > 1)
+        goal = f"{way}to {place(points[-1])}" if len(points) else "onwards"
+        return InputError(f"no lane leads{source} {goal}")
+
+
+def _start_of(points: Floats) -> Pose | None:
+    """The first point, facing the next that is elsewhere."""
+    (x, y, z), *later = points.tolist()
+    ahead = next((it for it in later if math.dist((x, y), it[:2]) > 1.0), None)
+    return None if ahead is None else (x, y, z, math.atan2(ahead[1] - y, ahead[0] - x))
 
 
 def _pose(ego: EgoState) -> Pose:
@@ -179,25 +254,3 @@ def _parameters(vehicle: Vehicle | None) -> VehicleParameters:
         rear_axle_offset=vehicle.wheelbase / 2 if behind is None else behind,
         can_reverse=bool(vehicle.can_reverse),
     )
-
-
-def _checked(observation: Observation) -> Observation:
-    """With Python's own floats, since a simulator's float32 is too coarse for a clock or a map."""
-    if not isinstance(observation, Observation) or not isinstance(observation.ego, EgoState):
-        raise InputError("step needs an Observation(time, EgoState(...), RoadUsers)")
-    state = {name: value for name, value in vars(observation.ego).items() if name != "gear"}
-    numbers = arrays.reals("the time and the ego", [observation.time, *state.values()])
-    time, *values = numbers.tolist()
-    ego = replace(observation.ego, **dict(zip(state, values, strict=True)))
-    age = arrays.number_within("the observation's age [s]", observation.age, 0.0, _OLDEST)
-    others, buildings = RoadUsers.checked(observation.others), observation.buildings
-    if buildings is not None:
-        buildings = RoadUsers.checked(buildings, "buildings").finite()
-    return replace(observation, time=time, ego=ego, others=others, age=age, buildings=buildings)
-
-
-def _no_route(ego: EgoState | None, points: ArrayLike) -> InputError:
-    """The router's own message names places in CARLA's frame."""
-    start = f" from ({ego.x:.1f}, {ego.y:.1f}), heading {ego.yaw:.2f} rad," if ego else ""
-    goals = [f"to ({x:.1f}, {y:.1f})" for x, y, _ in np.asarray(points)]
-    return InputError(f"no lane leads{start} {goals[0] if goals else 'onwards'}")

@@ -18,6 +18,7 @@ from mmdopt_carla.control.vehicle import VehicleParameters
 from mmdopt_carla.driving.crossing import Crossings
 from mmdopt_carla.driving.decision import Decision, Policy
 from mmdopt_carla.driving.follow_lane import FollowLanePolicy
+from mmdopt_carla.driving.keys import check_closed_loop_keys
 from mmdopt_carla.driving.limits import limited_by
 from mmdopt_carla.driving.risk_policy import RiskPolicy
 from mmdopt_carla.driving.road_ahead import RoadAhead, look_ahead
@@ -33,7 +34,7 @@ from mmdopt_carla.driving.trajectory import (
 )
 from mmdopt_carla.driving.turn_signals import TurnSignals
 from mmdopt_carla.errors import TooLate
-from mmdopt_carla.inputs.parts import describe, traceback_of
+from mmdopt_carla.inputs.parts import describe, is_part, traceback_of
 from mmdopt_carla.manoeuvring.execution import Move
 from mmdopt_carla.manoeuvring.situation import Situation
 from mmdopt_carla.manoeuvring.supervisor import Supervisor
@@ -80,6 +81,7 @@ class Driver:
         predictor: Predictor | Predict | None = None,
         seed: int = 0,
     ) -> None:
+        check_closed_loop_keys(config, has_own_predictor=predictor is not None)
         self.target_speed = 30 / 3.6  # [m/s]
         self.rules = Rules()
         self.controller = Controller(vehicle, config.control)
@@ -111,6 +113,11 @@ class Driver:
         if self._supervisor:
             self._supervisor.reset()
 
+    @property
+    def route(self) -> Route | None:
+        """The one that is being followed, after any detour."""
+        return self._navigator.route if self._navigator else None
+
     def take_detour(self) -> Route | None:
         """Once: the new way to a bare destination, after a missed turn or a closed road."""
         return self._navigator.take_detour() if self._navigator else None
@@ -129,6 +136,8 @@ class Driver:
     def step(self, observation: Observation) -> Command:
         """The command for now. With no route, or no sound state, it is the brake."""
         ego = observation.ego
+        if isinstance(self._policy, RiskPolicy):
+            runtime.refuse_a_fork()
         if self._navigator is None or not math.isfinite(observation.time + _sum_of(ego)):
             return _FULL_BRAKE
         self._time, self._report = observation.time, None
@@ -235,7 +244,9 @@ class Driver:
         plan, took = decision.plan, time.perf_counter() - began
         parts = plan.coefficients, plan.speed, () if plan.behaviour is None else plan.behaviour
         if not np.isfinite(np.concatenate(parts)).all():
-            raise _PlannerError("the plan is not finite")
+            own = {"driving.cost": driving.cost or "", "planner.risk": self._config.planner.risk}
+            hints = (f"; {key}={it} may give NaN" for key, it in own.items() if is_part(it))
+            raise _PlannerError("the plan is not finite" + "".join(hints))
         if driving.deadline is not None and took > driving.deadline:
             raise TooLate(f"planning missed its deadline of {driving.deadline:g} s")
         return decision
@@ -306,6 +317,7 @@ def _make_policy(
     if config.driving.policy == "follow_lane":
         return FollowLanePolicy(vehicle, config.driving)
     runtime.prepare()
+    runtime.refuse_a_fork()
     is_filtered = is_tracking(config.perception, config.tracking)
     unfiltered = 0.0 if is_filtered else config.perception.position_noise
     noise = math.hypot(config.prediction.position_noise, unfiltered)
@@ -319,7 +331,7 @@ def _make_policy(
     driving = config.driving
     if predictor is not None or prediction.model not in BUILT_IN:  # it may change its mind any time
         driving = driving.model_copy(update={"replan_interval": 0.0})
-    return RiskPolicy(sampler, vehicle, config.planner, driving, seed, occlusion)
+    return RiskPolicy(sampler, vehicle, config.planner, driving, seed, occlusion, graph.origin)
 
 
 def _make_supervisor(

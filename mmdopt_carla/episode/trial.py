@@ -13,6 +13,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from mmdopt_carla.config import Config
+from mmdopt_carla.driving.keys import refuse_open_loop_keys
 from mmdopt_carla.errors import InputError, TooLate
 from mmdopt_carla.inputs.parts import Part, is_part
 from mmdopt_carla.prediction.config import BUILT_IN
@@ -23,6 +24,11 @@ _REFUSAL = "mmdopt refuses a part: "  # tells our line from whatever the user's 
 
 def try_parts(agents: Mapping[str, tuple[Config, Part | None]]) -> None:
     """Raises InputError for the first that is wrong. Each key begins its message."""
+    for label, (config, _) in agents.items():
+        try:
+            refuse_open_loop_keys(config)
+        except InputError as error:
+            raise InputError(f"{label}{error}") from None
     trials = [
         (label, config.model_dump(mode="json"), agent)
         for label, (config, agent) in agents.items()
@@ -51,6 +57,9 @@ def _changes_the_cost(config: Config) -> bool:
 
 def try_here(config: Config, agent: Part | None) -> None:
     """The child's work."""
+    from mmdopt_carla.planning import runtime
+
+    runtime.prepare()  # before a user's module starts JAX
     if agent:
         from mmdopt_carla.bridge.named_agent import load_agent
 

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from numbers import Integral
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mmdopt_carla.errors import InputError
+from mmdopt_carla.inputs.names import shorten
 
 LARGEST_VALUE = 1e9  # the planner works in float32, on squared distances
 _MAX_NUMBERS = 50_000_000  # in one array
@@ -50,6 +53,13 @@ def number_within(name: str, value: ArrayLike, least: float, most: float) -> flo
     if not least <= number <= most:
         raise InputError(f"{name} must be from {least:g} to {most:g}, not {number:g}")
     return number
+
+
+def seed_of(value: object) -> int:
+    """A whole number from 0."""
+    if not isinstance(value, Integral) or not 0 <= int(value) < 2**64:
+        raise InputError(f"seed must be a whole number from 0, not {shorten(value)}")
+    return int(value)
 
 
 def rows(name: str, value: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.float64]:

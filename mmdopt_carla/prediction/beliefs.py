@@ -23,6 +23,7 @@ _USUAL_WAIT = 8.0  # at the kerb [s]
 _SLOWS_FOR = 2.0  # [s]
 _TAKES_THE_CHANCE = 1.0  # [s]
 _QUEUE_SPEED, _QUEUE_GAP, _STEERING_ROOM = 3.0, 20.0, 5.0  # [m/s], [m], [m]
+_AT_A_CROSSWALK = math.log(10.0)  # how much that raises the odds of stepping out; an assumption
 
 
 def updated(prior: float, log_evidence: float, floor: float) -> float:
@@ -79,12 +80,13 @@ def jumps_in(track: Track) -> float:
     return min(_JUMPS_IN + _JUMPS_IN_BY_SPEED * track.speed, 0.5) * unmoved(track)
 
 
-def steps_out(track: Track, facing: float, floor: float) -> float:
+def steps_out(track: Track, facing: float, floor: float, at_a_crosswalk: bool = False) -> float:
     """The probability that someone near a lane crosses it. `facing` is one if they face it."""
     prior = 2.0 * floor + _STEPS_OUT * max(facing, 0.0) ** 2 * unmoved(track) * _still_waiting(
         track
     )
-    return updated(prior, setting_off(track, facing), floor)
+    evidence = setting_off(track, facing) + _AT_A_CROSSWALK * at_a_crosswalk
+    return updated(prior, evidence, floor)
 
 
 def _still_waiting(track: Track) -> float:

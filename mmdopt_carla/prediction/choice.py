@@ -5,20 +5,26 @@ from __future__ import annotations
 import copy
 import inspect
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs import parts
 from mmdopt_carla.inputs.names import suggestion
 from mmdopt_carla.prediction.config import BUILT_IN, PredictionConfig
 from mmdopt_carla.prediction.constant_velocity import ConstantVelocityPredictor
-from mmdopt_carla.prediction.forecast import Predictor
+from mmdopt_carla.prediction.forecast import Forecast, Predictor
 from mmdopt_carla.prediction.intent import IntentPredictor
 from mmdopt_carla.prediction.outside import OutsideSampler, Predict
 from mmdopt_carla.prediction.samples import Sampler
 from mmdopt_carla.road.graph import LaneGraph
+from mmdopt_carla.road.local_frame import moved_observation
 from mmdopt_carla.road.road_map import RoadMap
+from mmdopt_carla.world import Floats, Observation
 
 KEY = "prediction.model"
 
@@ -51,7 +57,7 @@ def _ready(key: str, name: str, chosen: Any, args: Mapping[str, Any], graph: Lan
     """A class is made with `args`, and a function called with them. Either may ask for `road`."""
 
     def with_road(function: Any, args: Mapping[str, Any]) -> Mapping[str, Any]:
-        return {"road": RoadMap(graph), **args} if parts.takes(function, "road") else args
+        return {"road": RoadMap(graph.unmoved), **args} if parts.takes(function, "road") else args
 
     if inspect.isclass(chosen):
         args = with_road(chosen, args)
@@ -66,4 +72,12 @@ def _ready(key: str, name: str, chosen: Any, args: Mapping[str, Any], graph: Lan
     parts.check_call(
         key, name if predict is chosen else f"{name}.predict", predict, "observation", **args
     )
-    return partial(predict, **args)
+    predict = partial(predict, **args)
+    return partial(_in_the_maps_frame, predict, graph.origin) if graph.origin.any() else predict
+
+
+def _in_the_maps_frame(predict: Predict, origin: Floats, observation: Observation) -> Forecast:
+    forecast = predict(moved_observation(observation, origin))
+    with suppress(TypeError, ValueError, AttributeError):  # its check says what is wrong with it
+        return replace(forecast, xy=np.asarray(forecast.xy, float) - origin)
+    return forecast

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from mmdopt_carla.prediction import beliefs
 from mmdopt_carla.prediction.drivers import TrafficContext
 from mmdopt_carla.prediction.modes import INTENT, ONSET, Mode, Option, User
@@ -12,6 +14,7 @@ from mmdopt_carla.prediction.tracks import STANDING_SPEED
 
 _RUNNING_SPEED = 3.0  # [m/s]
 _KERB_REACH = 6.0  # from a lane's centre; further off, nobody is about to enter it [m]
+_CROSSWALK_REACH = 3.0  # from its centre line [m]
 
 
 def standing_still(user: User, name: str, probability: float = 1.0) -> Option:
@@ -30,7 +33,7 @@ def walker_options(user: User, context: TrafficContext) -> list[Option]:
         is_pending = speed < STANDING_SPEED or facing < 0.5
         mode = Mode(
             INTENT["cross"],
-            beliefs.steps_out(user.track, facing, floor),
+            beliefs.steps_out(user.track, facing, floor, _is_at_a_crosswalk(user, context)),
             speed * max(facing, 0.0),
             speeds_up=1.0,
             top_speed=max(_RUNNING_SPEED, speed),
@@ -135,6 +138,14 @@ def _nearest_lane(user: User, context: TrafficContext) -> Pose | None:
         if abs(pose[2] - user.z) < 2.5:
             return pose
     return None
+
+
+def _is_at_a_crosswalk(user: User, context: TrafficContext) -> bool:
+    if not len(crosswalks := context.graph.crosswalks):
+        return False
+    along, apart = crosswalks[:, 1] - crosswalks[:, 0], (user.x, user.y) - crosswalks[:, 0]
+    share = np.clip((along * apart).sum(axis=1) / (along * along).sum(axis=1), 0.0, 1.0)
+    return bool(np.hypot(*(apart - share[:, None] * along).T).min() < _CROSSWALK_REACH)
 
 
 def _direction_across(user: User, context: TrafficContext) -> float | None:

@@ -23,6 +23,9 @@ HEIGHT_MARGIN = 2.5  # less than any bridge's clearance [m]
 CANDIDATES = 4
 MAX_CHAINS = 64  # a maze of tiny lanes must not stall a cycle
 
+NO_CROSSWALKS: Floats = np.zeros((0, 2, 2))
+
+_LEVELS = 16  # so many of the nearest segments take in every road at a crossing
 _HALF_A_CAR = 2.5  # [m]
 _MOST_PREPARED = 2000  # lanes
 
@@ -93,14 +96,17 @@ class LaneGraph:
         lanes: Sequence[Lane],
         left_hand_traffic: bool | None = None,
         segments: Floats | None = None,
+        crosswalks: Floats = NO_CROSSWALKS,
     ) -> None:
         """Without `left_hand_traffic`, it is read from the side that oncoming lanes are on.
 
         `segments` are those of an earlier graph of the same lanes, and save working them out.
+        `crosswalks` is (crosswalk, 2, 2), the two ends of each one's centre line.
         """
         if not lanes:
             raise InputError("the map has no driving lanes")
-        self.lanes = tuple(lanes)
+        self.lanes, self.crosswalks = tuple(lanes), crosswalks
+        self.origin, self.unmoved = np.zeros(2), self  # see road/local_frame.py
         before: list[list[int]] = [[] for _ in lanes]
         for index, lane in enumerate(lanes):
             for successor in lane.successors:
@@ -122,7 +128,7 @@ class LaneGraph:
 
     def with_rules(self, lanes: Sequence[Lane]) -> LaneGraph:
         """The same lanes with other speed limits or stop lines. The two graphs share one index."""
-        graph = LaneGraph(lanes, self.left_hand_traffic)
+        graph = LaneGraph(lanes, self.left_hand_traffic, crosswalks=self.crosswalks)
         graph._index = self._index
         return graph
 
@@ -204,6 +210,11 @@ class LaneGraph:
     def distance_to_lanes(self, xy: Floats) -> Floats:
         """From each of some points to the nearest centre line, to within half a metre."""
         return self._index.plan_tree.query(xy)[0]
+
+    def heights_near(self, xy: Floats) -> Floats:
+        """(point, some) the heights of the nearest lanes, of whichever level [m]."""
+        _, found = self._index.plan_tree.query(xy, k=_LEVELS)
+        return _Segments(*self._index.table).z.take(found, mode="clip")
 
     def chains_from(self, lane: int, length: float) -> tuple[tuple[int, ...], ...]:
         """Every way on, each starting with `lane`, until `length` metres past that lane's end."""

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs import arrays
 from mmdopt_carla.inputs.towns import find_map
-from mmdopt_carla.road.centre_lines import LaneBuilder, by_name
+from mmdopt_carla.road.centre_lines import LaneBuilder, by_name, crosswalk_ends
 from mmdopt_carla.road.geometry import arc_length, interpolate
 from mmdopt_carla.road.graph import LaneGraph, LanePositions
 from mmdopt_carla.support.extras import remedy
@@ -54,22 +54,26 @@ class RoadMap:
         oncoming: Mapping[Any, Hashable] | None = None,
         junctions: Iterable[Iterable[Hashable]] = (),
         speed_limits: float | Mapping[Any, float] | Sequence[float] | None = None,
-        lights: Mapping[Any, str] | None = None,
+        lights: Mapping[Any, str | Mapping[Any, str]] | None = None,
+        signs: Mapping[Any, str] | None = None,
+        crosswalks: Iterable[ArrayLike] = (),
     ) -> RoadMap:
         """Each centre line is points (x, y) or (x, y, z), in the direction of travel.
 
         The other arguments name lanes by their keys, or by their positions in a list.
 
         - `widths`, `speed_limits`: a number for each lane, or one for all.
-        - `successors`: the lanes that start where a lane ends, as in `{"right": ["on"]}`.
+        - `successors`: the lanes that start where a lane ends, as in `{"right": ["on"]}`. A lane
+          that only links others may have no length.
         - `left`, `oncoming`: the lane beside it for its whole length, across a broken line. The
           link back is implied.
-        - `lights`: a key of `Observation.lights`. The stop line is at the lane's end.
+        - `lights`: a key of `Observation.lights`. The stop line is at the lane's end. With a
+          light for each turn, give the keys by successor, as in `{"in": {"left": "arrow"}}`.
+        - `signs`: `"stop"` or `"yield"`, at the lane's end.
+        - `crosswalks`: for each, its two ends or its corners.
         - `junctions`: a list that holds, for each junction, the lanes through it.
         """
-        builder = LaneBuilder(centre_lines, widths, speed_limits)
-        for name, onward in by_name("successors", successors).items():
-            builder.add_successors(name, onward)
+        builder = LaneBuilder(centre_lines, widths, speed_limits, successors)
         for name, other in by_name("left", left).items():
             builder.add_neighbours(name, other)
         for name, other in by_name("oncoming", oncoming).items():
@@ -78,7 +82,9 @@ class RoadMap:
             builder.add_junction(number, names)
         for name, signal in by_name("lights", lights).items():
             builder.add_light(name, signal)
-        return cls(LaneGraph(builder.lanes))
+        for name, sign in by_name("signs", signs).items():
+            builder.add_sign(name, sign)
+        return cls(LaneGraph(builder.lanes, crosswalks=crosswalk_ends(crosswalks)))
 
     @classmethod
     def from_opendrive(cls, path: str | os.PathLike[str]) -> RoadMap:

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.road.course import Course
@@ -42,6 +42,10 @@ class Route:
     def length(self) -> float:
         """[m]"""
         return float(self.s[-1])
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Floats:
+        """The outline as points (x, y, z), so that a route can be given where points are wanted."""
+        return np.asarray(np.column_stack([self.xy, self.z]), dtype)
 
     def point_at(self, s: float) -> Floats:
         """(3,) of the outline [m]."""

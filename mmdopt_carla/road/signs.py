@@ -74,8 +74,9 @@ class _InForce(NamedTuple):
 def carry_speed_limits(graph: LaneGraph, signs: Iterable[tuple[Spot, float]]) -> list[Floats]:
     """Each lane's limits, given its own records and the signs.
 
-    A sign holds until the next; a new record can lower it, but not raise it. Where lanes join,
-    the straightest hands its limit on, so that a slip road does not slow the motorway.
+    A sign holds until the next, and an infinite one ends it. A new record can lower it, but not
+    raise it. Where lanes join, the straightest hands its limit on, so that a slip road does not
+    slow the motorway.
     """
     signs_on = defaultdict(list)
     for spot, limit in signs:
@@ -105,7 +106,7 @@ def _along(
     limits = np.full(len(lane.s), limit)
     for s, is_sign, value in sorted(changes + [(s, True, value) for s, value in signs]):
         if is_sign:
-            limit = value
+            limit = record if value == math.inf else value
         elif value not in (record, math.inf):
             limit, record = value if limit == record else min(limit, value), value
         limits[lane.s >= s] = limit

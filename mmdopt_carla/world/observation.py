@@ -86,7 +86,10 @@ class RoadUsers:
         """From lists, where one value may stand for all. Left out, `yaw` follows the velocity.
 
         `kinds` are values of `Kind`. Give `ids` unless each road user keeps its row, since the
-        predictor tracks them by id. Give `z` where the road is not at height 0.
+        predictor tracks them by id. Give `z` where roads cross on bridges.
+
+        A velocity, yaw, size or height that is not known may be NaN. A driver then works it out
+        from the earlier positions, the lane, the kind or its own height.
         """
         xy = np.atleast_1d(arrays.reals("xy", xy))
         single, pair = (len(xy),), (len(xy), 2)
@@ -98,16 +101,15 @@ class RoadUsers:
             arrays.rows("half_size", half_size, pair),
             arrays.rows("kinds", kinds, single),
         )
-        ids = arrays.rows("ids", np.arange(len(xy)) + 1 if ids is None else ids, single)
-        if not (np.isfinite(ids).all() and len(np.unique(ids.round())) == len(ids)):
-            raise InputError("ids must be whole numbers, a different one for each road user")
+        ids = _ids(np.arange(len(xy)) + 1 if ids is None else ids, len(xy))
         if not np.isin(kinds, list(Kind)).all():
             raise InputError("kinds must be values of Kind")
         if (half_size < 0.0).any():
             raise InputError("half_size must not be negative")
         z, yaw = arrays.rows("z", z, single), arrays.rows("yaw", yaw, single)
-        ids, kinds = ids.round().astype(np.int64), kinds.astype(np.int64)
-        return cls(ids, kinds, xy.reshape(pair).copy(), z, yaw, velocity, half_size)
+        return cls(
+            ids, kinds.astype(np.int64), xy.reshape(pair).copy(), z, yaw, velocity, half_size
+        )
 
     @classmethod
     def checked(cls, users: object, name: str = "others") -> RoadUsers:
@@ -115,6 +117,18 @@ class RoadUsers:
         if not isinstance(users, RoadUsers):
             raise InputError(f"{name} must be RoadUsers, not {type(users).__name__}")
         return cls.of(**vars(users))
+
+
+def _ids(given: ArrayLike, count: int) -> Ints:
+    """Whole numbers are not passed through float64, which would merge large ones."""
+    numbers = arrays.rows("ids", given, (count,))
+    if (np.abs(numbers) < 2.0**63).all():
+        exact = np.asarray(given)
+        whole = exact if exact.dtype.kind in "iu" and count else numbers.round()
+        ids = np.broadcast_to(whole, count).astype(np.int64)
+        if len(np.unique(ids)) == count:
+            return ids
+    raise InputError("ids must be whole numbers of 64 bits, a different one for each road user")
 
 
 @dataclass(frozen=True)
