@@ -29,7 +29,7 @@ from mmdopt_carla.runlog import check_unused
 from mmdopt_carla.support import interrupts
 
 PATIENCE = 300.0  # for ScenarioRunner to load its town and spawn the ego [s]
-TICK_PATIENCE = 30.0  # [s]
+TICK_PATIENCE = 120.0  # a large map answers nothing while it loads a tile [s]
 LATE = 0.25  # a longer wait for a control is reported [s]
 DISTANCE = 2000.0  # driven straight on when there is no destination [m]
 SPACING = 2.0  # [m]
@@ -48,7 +48,8 @@ def main() -> None:
 
     if options.record:
         check_unused(options.record)
-    config, client = load_config(options.config), connect(options.host, options.port)
+    config = load_config(options.config)
+    client = connect(options.host, options.port, TICK_PATIENCE)
     # The scenario's clock starts with the ego, so compile first. Any map and car will do for that.
     Driver(read_lanes(client.get_world().get_map()), VehicleParameters(), config).warm_up()
     ego = wait_for_ego(client, options.role)

@@ -46,6 +46,7 @@ class MmdoptAgent(AutonomousAgent):
     """MMDOptAgent at the wheel of the tool's ego."""
 
     _agent: MMDOptAgent | None = None
+    _error: Exception | None = None
     _plan: Sequence[carla.Location] = ()
     _metrics_file: Path | None = None
 
@@ -71,17 +72,19 @@ class MmdoptAgent(AutonomousAgent):
 
         Leaderboard 1.0 also calls it earlier, when there is neither a world nor a plan.
         """
-        if self._agent is None and self._plan:
-            ego = CarlaDataProvider.get_hero_actor()
-            record = _new_run_folder(self._save_name or "route")
-            self._agent = MMDOptAgent(ego, TARGET_SPEED, config=self._config, record=record)
-            # A route is complete only once the car has passed its end.
-            self._agent.set_global_plan(self._plan, stop_waypoint_creation=False)
+        if self._agent is None and self._error is None and self._plan:
+            try:
+                self._take_the_wheel()
+            except Exception as error:
+                # Raised here, an evaluator would blame the simulator and skip all later routes.
+                self._error = error
         # The evaluator marks the results of an agent without any sensor as invalid.
         speedometer = {"type": "sensor.speedometer", "id": "speed", "reading_frequency": 20}
         return [speedometer] if IN_LEADERBOARD else []
 
     def run_step(self, input_data: Any, timestamp: float) -> carla.VehicleControl:
+        if self._error:
+            raise self._error
         assert self._agent is not None, "the tool has not called sensors() since it set the plan"
         if self._metrics_file:
             self._metrics.append(self.get_metric_info())
@@ -92,6 +95,13 @@ class MmdoptAgent(AutonomousAgent):
             self._agent.close()
         if self._metrics_file:  # for Bench2Drive's efficiency and smoothness figures
             self._metrics_file.write_text(json.dumps(dict(enumerate(self._metrics))))
+
+    def _take_the_wheel(self) -> None:
+        ego = CarlaDataProvider.get_hero_actor()
+        record = _new_run_folder(self._save_name or "route")
+        self._agent = MMDOptAgent(ego, TARGET_SPEED, config=self._config, record=record)
+        # A route is complete only once the car has passed its end.
+        self._agent.set_global_plan(self._plan, stop_waypoint_creation=False)
 
 
 def _new_run_folder(name: str) -> Path | None:

@@ -2,26 +2,33 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import os
 import time
 from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import carla
 import numpy as np
 
 from mmdopt_carla.bridge.buildings import Buildings
+from mmdopt_carla.bridge.errands import PENDING, Errands
 from mmdopt_carla.bridge.frames import KMH, from_transform, to_location, to_vector
 from mmdopt_carla.bridge.lanes import read_lanes
 from mmdopt_carla.bridge.observer import EgoMissing, Observer
 from mmdopt_carla.bridge.plans import Plan, point_of, points_of, to_plan
 from mmdopt_carla.bridge.vehicle import read_parameters, show_turn_signal, to_control
 from mmdopt_carla.config import Config, load_config
+from mmdopt_carla.control.launch import HILL_BRAKE
 from mmdopt_carla.driving.driver import Driver
 from mmdopt_carla.errors import InputError
+from mmdopt_carla.inputs.arrays import seed_of
+from mmdopt_carla.perception.gate import Gate
 from mmdopt_carla.perception.sensor import Sensor
 from mmdopt_carla.road.geometry import Pose
 from mmdopt_carla.road.mission import Mission
@@ -39,6 +46,8 @@ WAKING_SPEED = 0.3  # rouses a car that CARLA 0.10's physics has put to sleep [m
 SAME_PLACE = 10.0  # a start location this close to the car means the car [m]
 SIDES = {"left": LEFT, "right": RIGHT}
 SWITCHES = ("follow_speed_limits", "ignore_traffic_lights", "ignore_stop_signs", "ignore_vehicles")
+
+_log = logging.getLogger(__name__)
 
 
 class MMDOptAgent:
@@ -62,20 +71,23 @@ class MMDOptAgent:
         """Compiles the planner, which takes some seconds. `grp_inst` is accepted and not used."""
         if not isinstance(vehicle, carla.Vehicle):
             raise InputError(f"MMDOptAgent needs a carla.Vehicle, not {type(vehicle).__name__}")
-        options = opt_dict or {}
+        options, seed = opt_dict or {}, seed_of(seed)
         if not isinstance(config, Config):
             config = load_config(None if config is None else os.fspath(config))
         self._vehicle, self._world = vehicle, vehicle.get_world()
         self._map = map_inst if isinstance(map_inst, carla.Map) else self._world.get_map()
         self._graph = read_lanes(self._map, self._world)
-        self._observer = Observer(vehicle)
+        self._errands, self._signal_shown = Errands(self._world), 0
+        self._is_signalling = False  # a change of the turn signal is on its way
+        self._observer, self._gate = Observer(vehicle, self._errands), Gate(self._graph)
         self._sensor, self._buildings = Sensor(config.perception, seed), None
         if config.perception.occlusion:
-            self._buildings = Buildings(self._world, self._graph.lanes)
+            self._buildings = Buildings(self._world, self._graph.lanes, self._errands)
         self._mission = Mission(self._graph)
         self._max_brake = _number("max_brake", options.get("max_brake", 0.5), 0.0)
         self._spacing = _number("sampling_resolution", options.get("sampling_resolution", 2.0), 0.1)
         self.observation: Observation | None = None
+        self._was_dormant = False
         self._command = Command(brake=1.0)
         self._config, self._parameters = config, read_parameters(vehicle)
         self.driver = Driver(self._graph, self._parameters, config, predictor, seed)
@@ -88,6 +100,9 @@ class MMDOptAgent:
             preparing = pool.submit(self._graph.prepare)
             self.driver.warm_up()
             preparing.result()
+        if self._errands.runs_freely:  # the first cycle cannot wait for what is around the car
+            with self._errands.at_once(), suppress(EgoMissing):
+                self._observer.observe()
 
     @property
     def report(self) -> CycleReport | None:
@@ -122,21 +137,35 @@ class MMDOptAgent:
         self.observation, ego = observation, observation.ego
         self._mission.update((ego.x, ego.y, ego.z, ego.yaw))
         self._hand_over_route()
-        seen = observation
-        if detected is not None:  # the lamps go by the simulator's ids, which need not be theirs
-            seen = replace(observation, others=detected, lamps={}, age=age)
+        self._warn_if_dormant()
+        seen = self._gate.admit_from_server(observation, detected, age)
         if self._buildings:
             seen = replace(seen, buildings=self._buildings.near(ego))
         command = self.driver.step(self._sensor.see(seen))
-        if command.turn_signal != self._command.turn_signal:
-            show_turn_signal(self._vehicle, command.turn_signal)
+        if command.turn_signal != self._signal_shown or self._is_signalling:
+            show = partial(show_turn_signal, self._vehicle, command.turn_signal)
+            shown = self._errands.fetch("turn signal", show)
+            self._is_signalling = shown is PENDING
+            self._signal_shown = self._signal_shown if shown is PENDING else shown
         self._command = command
-        if command.wake:
+        if command.wake and self._may_be_asleep():
             speed = -WAKING_SPEED if command.reverse else WAKING_SPEED
             nudge = speed * math.cos(ego.yaw), speed * math.sin(ego.yaw)
             self._vehicle.set_target_velocity(to_vector(*nudge))
         self._after_step(observation, command, time.perf_counter() - began)
+        self._errands.start_one(observation.time)
         return to_control(command)
+
+    def _may_be_asleep(self) -> bool:
+        """Only CARLA 0.10 lets a car sleep. One that the caller's own brake holds is left alone."""
+        applied = self._vehicle.get_control()
+        is_held = applied.hand_brake or applied.brake > HILL_BRAKE + 0.01  # the wire has float32
+        return self._parameters.squared_inputs and applied.throttle > 0.0 and not is_held
+
+    def _warn_if_dormant(self) -> None:
+        if not self._was_dormant and self._vehicle.is_dormant:
+            self._was_dormant = True
+            _log.warning("the car is dormant; on a large map, spawn it with the role_name 'hero'")
 
     def done(self) -> bool:
         """Whether the car stands at its destination or a dead end, or has done a `lane_change`."""

@@ -68,9 +68,17 @@ def _scale(prop: carla.Actor) -> float:
 def read_body(actor: carla.Actor, props: PropSizes | None = None) -> Body | None:
     """None for what a car cannot hit. Asks the server."""
     kind = _kind(actor)
-    if kind is None:
-        return None
-    (ahead, left, up), (length, width, height), is_measured = read_box(actor, props)
+    return None if kind is None else _body(actor, kind, read_box(actor, props))
+
+
+def guess_body(actor: carla.Actor) -> Body | None:
+    """The usual size of its kind, without a call to the server."""
+    kind = _kind(actor)
+    return None if kind is None else _body(actor, kind, Box((0.0,) * 3, (0.0,) * 3, False))
+
+
+def _body(actor: carla.Actor, kind: Kind, box: Box) -> Body | None:
+    (ahead, left, up), (length, width, height), is_measured = box
     if not (0 < length + width + height < 3 * MAX_HALF_SIZE and math.isfinite(ahead + left + up)):
         # The Leaderboard parks cars as bare meshes.
         is_car = kind is Kind.VEHICLE or "vehicles" in actor.attributes.get("mesh_path", "").lower()

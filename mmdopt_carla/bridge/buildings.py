@@ -11,8 +11,9 @@ import numpy as np
 import shapely
 
 from mmdopt_carla.bridge.bodies import ROW, road_users
-from mmdopt_carla.bridge.connection import if_supported
+from mmdopt_carla.bridge.errands import PENDING, Errands
 from mmdopt_carla.bridge.frames import from_location, from_yaw
+from mmdopt_carla.bridge.level import LevelBoxes
 from mmdopt_carla.bridge.scenery import READ_AFTER
 from mmdopt_carla.world import EgoState, Floats, Kind, RoadUsers
 from mmdopt_carla.world.lanes import Lane
@@ -27,8 +28,10 @@ _log = logging.getLogger(__name__)
 class Buildings:
     """Read once, and again when a large map may have loaded other tiles."""
 
-    def __init__(self, world: carla.World, lanes: Sequence[Lane]) -> None:
-        self._world, self._is_supported = world, True
+    def __init__(
+        self, world: carla.World, lanes: Sequence[Lane], errands: Errands | None = None
+    ) -> None:
+        self._level, self._is_supported = LevelBoxes(world, LABELS, errands or Errands()), True
         self._lanes = shapely.STRtree([shapely.LineString(lane.xy) for lane in lanes])
         self._boxes: Floats = np.zeros((0, ROW + 1))  # the rows of `road_users`, and a height
         self._near = RoadUsers.nobody()
@@ -37,8 +40,10 @@ class Buildings:
     def near(self, ego: EgoState) -> RoadUsers:
         """Those at the height of the ego's eye."""
         here = ego.x, ego.y
-        if self._is_supported and math.dist(here, self._read_at) > READ_AFTER:
-            self._read_at, self._boxes = here, self._read()
+        is_due = self._is_supported and math.dist(here, self._read_at) > READ_AFTER
+        if is_due and (listed := self._level.fetch()) is not PENDING:
+            self._read_at, self._boxes = here, self._read(listed)
+            self._chosen_at = math.inf, math.inf
         if math.dist(here, self._chosen_at) > CHOOSE_AFTER:
             boxes, eye = road_users(self._boxes[:, :ROW]), ego.z + EYE
             is_near = np.hypot(*(boxes.xy - here).T) - np.hypot(*boxes.half_size.T) < NEAR
@@ -47,9 +52,7 @@ class Buildings:
             self._near.z[:] = ego.z
         return self._near
 
-    def _read(self) -> Floats:
-        labels = [it for name, it in carla.CityObjectLabel.names.items() if name in LABELS]
-        listed = if_supported(lambda: [b for it in labels for b in self._world.get_level_bbs(it)])
+    def _read(self, listed: list[carla.BoundingBox] | None) -> Floats:
         if listed is None:
             _log.warning("the server does not list its buildings, so they hide nothing")
             self._is_supported = False

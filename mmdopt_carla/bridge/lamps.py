@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import carla
 
 from mmdopt_carla.bridge.connection import if_supported
+from mmdopt_carla.bridge.errands import PENDING, Errands
 from mmdopt_carla.world import Lamp
 
 _INTERVAL = 0.19  # between two reads, since each is a call to the server [s]
@@ -21,18 +22,23 @@ _LAMPS = {
 class Lamps:
     """Reads them a few times a second."""
 
-    def __init__(self, world: carla.World) -> None:
+    def __init__(self, world: carla.World, errands: Errands) -> None:
+        self._errands = errands
         self._world, self._read_at = world, -math.inf
         self._lamps: dict[int, Lamp] = {}
         self._has_beacons: dict[int, bool] = {}
 
     def at(self, time: float) -> Mapping[int, Lamp]:
         """By id, of those who show any."""
-        if not 0.0 <= time - self._read_at < _INTERVAL:
-            states = if_supported(self._world.get_vehicles_light_states) or {}
-            shown = {key: self._shown(key, int(state)) for key, state in states.items()}
-            self._lamps, self._read_at = {key: it for key, it in shown.items() if it}, time
+        is_due = not 0.0 <= time - self._read_at < _INTERVAL
+        if is_due and (lamps := self._errands.fetch("lamps", self._read)) is not PENDING:
+            self._lamps, self._read_at = lamps, time
         return self._lamps
+
+    def _read(self) -> dict[int, Lamp]:
+        states = if_supported(self._world.get_vehicles_light_states) or {}
+        shown = {key: self._shown(key, int(state)) for key, state in states.items()}
+        return {key: lamp for key, lamp in shown.items() if lamp}
 
     def _shown(self, key: int, state: int) -> Lamp:
         lamp = Lamp(sum(lamp for lamp, mask in _LAMPS.items() if state & mask))

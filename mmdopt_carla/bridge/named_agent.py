@@ -67,6 +67,7 @@ class NamedAgent:
         kind = load_agent(part, config)
         self._name, self._map, self._world = part.name, map_inst, vehicle.get_world()
         self._observer = Observer(vehicle)
+        self._vehicle = vehicle
         self._observation: Observation | None = None
         self.route: Route | None = None
         offered = _offered(
@@ -117,6 +118,8 @@ class NamedAgent:
             if is_timeout(error) or is_refusal(error):
                 raise
             raise AgentError(f"the agent raised {parts.describe(error)}") from error
+        if not self._vehicle.is_alive:
+            raise AgentError("the agent has destroyed its vehicle")
         if not isinstance(control, carla.VehicleControl):
             kind = type(control).__name__
             raise AgentError(f"the agent's run_step returned {kind}, not a carla.VehicleControl")

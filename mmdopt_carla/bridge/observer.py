@@ -8,8 +8,9 @@ from functools import partial
 import carla
 import numpy as np
 
-from mmdopt_carla.bridge.bodies import ROW, Body, read_body, road_users
+from mmdopt_carla.bridge.bodies import ROW, Body, guess_body, read_body, road_users
 from mmdopt_carla.bridge.connection import if_supported
+from mmdopt_carla.bridge.errands import PENDING, Errands
 from mmdopt_carla.bridge.frames import from_location
 from mmdopt_carla.bridge.lamps import Lamps
 from mmdopt_carla.bridge.props import PropSizes
@@ -39,14 +40,15 @@ class EgoMissing(SimulatorError):
 class Observer:
     """Asks the server about an actor when it first appears, and once more if it was dormant."""
 
-    def __init__(self, vehicle: carla.Vehicle) -> None:
+    def __init__(self, vehicle: carla.Vehicle, errands: Errands | None = None) -> None:
+        self._errands = errands = errands or Errands()
         self._vehicle, self._id, self._world = vehicle, vehicle.id, vehicle.get_world()
         self._known: set[int] = set()
         self._transient: set[int] = set()  # all but lights and signs
         self._bodies: dict[int, Body] = {}
         self._guessed: dict[int, carla.Actor] = {}  # those whose size is not known yet
         self._lights: dict[int, tuple[str, carla.TrafficLight, tuple[float, float]]] = {}
-        self._scenery, self._lamps = Scenery(self._world), Lamps(self._world)
+        self._scenery, self._lamps = Scenery(self._world, errands), Lamps(self._world, errands)
         self._near_lights: list[tuple[str, carla.TrafficLight]] = []
         self._near_scenery, self._chosen_at = self._scenery.rows, NOWHERE
         self._places: dict[int, tuple[float, float]] = {}  # in the last observation
@@ -86,6 +88,7 @@ class Observer:
         for gone in self._known - ids:
             self._bodies.pop(gone, None)
             self._guessed.pop(gone, None)
+            self._errands.cancel(("box", gone))
             self._lights.pop(gone, None)
         self._transient &= ids
         if new := sorted(ids - self._known):
@@ -96,11 +99,16 @@ class Observer:
                 if isinstance(actor, carla.TrafficLight):
                     x, y, _ = from_location(actors[actor.id].get_transform().location)
                     self._lights[actor.id] = signal_of(actor), actor, (x, y)
-                elif body := if_supported(partial(read_body, actor, props)):  # it may be gone
+                elif body := self._first_body(actor, props):
                     self._bodies[actor.id] = body
                     if not body.is_measured:
                         self._guessed[actor.id] = actor
         self._known = ids
+
+    def _first_body(self, actor: carla.Actor, props: PropSizes) -> Body | None:
+        if self._errands.runs_freely and actor.id != self._id:  # it is measured once it is near
+            return guess_body(actor)
+        return if_supported(partial(read_body, actor, props))  # it may be gone
 
     def _measure_again(self, actors: dict[int, carla.ActorSnapshot], ego: EgoState) -> None:
         """Read the box of each actor of a guessed size that has woken and come near."""
@@ -109,9 +117,11 @@ class Observer:
             place = from_location(actors[key].get_transform().location)
             is_near = math.dist(place, (ego.x, ego.y, ego.z)) < RANGE + HEIGHT_RANGE
             if is_near and key != self._id and not actor.is_dormant:
-                del self._guessed[key], self._bodies[key]
-                if body := if_supported(partial(read_body, actor, props)):
-                    self._bodies[key] = body
+                read = partial(if_supported, partial(read_body, actor, props))
+                if (body := self._errands.fetch(("box", key), read)) is not PENDING:
+                    del self._guessed[key], self._bodies[key]
+                    if body:
+                        self._bodies[key] = body
 
     def _ego(self, state: carla.ActorSnapshot | None) -> EgoState:
         if state is None or self._id not in self._bodies:
@@ -161,11 +171,12 @@ class Observer:
             if not math.hypot(x - ego.x, y - ego.y) < reach:  # written so that NaN is out of range
                 continue
             z, yaw = location.z + underside, -math.radians(transform.rotation.yaw)
-            if not (abs(z - ego.z) < height and math.isfinite(yaw)):
+            if abs(z - ego.z) >= height:
                 continue
             places[key], is_prop = (x, y), kind is Kind.STATIC
             vx, vy = (0.0, 0.0) if is_prop else self._velocity(state, key, x, y, elapsed)
-            cos, sin = math.cos(yaw), math.sin(yaw)
+            # A yaw or a height that is not a number is filled in by the gate.
+            cos, sin = (math.cos(yaw), math.sin(yaw)) if math.isfinite(yaw) else (0.0, 0.0)
             x, y = x + ahead * cos - left * sin, y + ahead * sin + left * cos
             rows += key, kind, x, y, z, yaw, vx, vy, half_length, half_width
         return np.fromiter(rows, float, len(rows)).reshape(-1, ROW), places

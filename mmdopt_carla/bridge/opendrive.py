@@ -12,10 +12,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import zip_longest
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
+from mmdopt_carla.world.signal_types import SPEED_UNITS
+
 DRIVABLE = {"driving", "entry", "exit", "onramp", "offramp", "connectingramp", "sliplane"}
-SPEED_UNITS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704}
+DRIVABLE |= {"mwyentry", "mwyexit"}  # as older files call them
 START, END = "start", "end"
 _UNREAD = re.compile(
     r"<(userData|planView|elevationProfile|lateralProfile|objects|signals)>"
@@ -51,15 +54,20 @@ class Stretch:
         return [_id(link.get("id")) for link in links]
 
     def speed_records(self, lane_id: int) -> list[tuple[float, float]]:
-        """(s, limit [m/s]) by rising s. A lane's own records go before its road's."""
+        """(s, limit [m/s]) by rising s. In their section, a lane's own go before its road's."""
         of_road = [
             (_s(kind, "s"), _speed(kind.find("speed"))) for kind in self.road.findall("type")
         ]
-        records = sorted(of_road)
-        for s, lanes in self.sections:
+        records = of_road = sorted(of_road)
+        ends = [s for s, _ in self.sections[1:]]
+        for (s, lanes), end in zip_longest(self.sections, ends):
             own = [(s + _s(it, "sOffset"), _speed(it)) for it in lanes[lane_id].findall("speed")]
-            if own:
-                records = [record for record in records if record[0] < own[0][0]] + own
+            if not own:
+                continue
+            records = [record for record in records if record[0] < own[0][0]] + own
+            if end is not None:
+                in_force = [(end, limit) for start, limit in of_road if start <= end][-1:]
+                records += (in_force or [(end, math.inf)]) + [it for it in of_road if it[0] > end]
         return records
 
     def crossing_records(self, lane_id: int, towards: int) -> list[tuple[float, bool]]:
@@ -147,6 +155,9 @@ def _may_cross(mark: Element, towards: int, owner: int) -> bool:
     kind, change = mark.get("type", "none").lower(), mark.get("laneChange", "").lower()
     if change in ("increase", "decrease"):
         return (change == "increase") == (towards > 0)
+    # On the centre line, "none" only says that no lane of the same direction lies beyond it.
+    if change == "both" or (change == "none" and owner != 0):
+        return change == "both"
     if kind in ("solid broken", "broken solid"):
         # Named from the inside out, and the centre line from left to right.
         meets_first_half = towards > 0 if owner > 0 else towards < 0

@@ -8,11 +8,11 @@ from pathlib import Path
 import carla
 
 from mmdopt_carla.bridge.lanes import read_places
-from mmdopt_carla.bridge.signals import LANDMARK_RULES, Place
+from mmdopt_carla.bridge.signals import Place
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.opendrive import read_opendrive
 from mmdopt_carla.inputs.towns import map_stem
-from mmdopt_carla.world.lanes import Rule
+from mmdopt_carla.world.signal_types import LIGHT_TYPES
 
 _NEAREST_ROADS = 6  # listed for an id that the map lacks
 
@@ -36,7 +36,7 @@ class RoadIds:
     def lights(self) -> list[str]:
         """The ids of the traffic lights."""
         marks = self._map.get_all_landmarks()
-        return sorted({mark.id for mark in marks if LANDMARK_RULES.get(mark.type) is Rule.LIGHT})
+        return sorted({mark.id for mark in marks if mark.type in LIGHT_TYPES})
 
     def find(self, road: int, lane: int, s: float) -> tuple[int, complex]:
         """The lane's position in the graph, and the point on its centre as x + iy."""

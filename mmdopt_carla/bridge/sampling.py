@@ -50,7 +50,7 @@ def sample_lane(
 
 def _between(knots: Floats) -> tuple[np.ndarray, Floats]:
     """The rows that lie between smooth knots, and their values."""
-    is_smooth = (np.abs(np.diff(knots, 4, axis=0)) < _SMOOTH).all(axis=1)
+    is_smooth = np.abs(np.diff(knots, 4, axis=0)).max(axis=1) < _SMOOTH
     # Each gap is judged by the two fourth differences that span its four knots.
     is_smooth = np.append(is_smooth[0], is_smooth) & np.append(is_smooth, is_smooth[-1])
     gaps = np.flatnonzero(is_smooth) + 1

@@ -10,8 +10,9 @@ import carla
 import numpy as np
 
 from mmdopt_carla.bridge.bodies import MAX_HALF_SIZE, MIN_HALF_SIZE, ROW, road_users
-from mmdopt_carla.bridge.connection import if_supported
+from mmdopt_carla.bridge.errands import PENDING, Errands
 from mmdopt_carla.bridge.frames import from_location, from_yaw
+from mmdopt_carla.bridge.level import LevelBoxes
 from mmdopt_carla.world import Bools, Floats, Kind, RoadUsers
 
 LABELS = ("Car", "Truck", "Bus", "Motorcycle", "Bicycle", "Vehicles")  # by version
@@ -30,9 +31,12 @@ class Scenery:
     or elsewhere. So the level is read on two ticks, and only what is there on both is kept.
     """
 
-    def __init__(self, world: carla.World) -> None:
+    def __init__(self, world: carla.World, errands: Errands | None = None) -> None:
+        errands = errands or Errands()
         self.rows: Floats = np.zeros((0, ROW))  # as `road_users` takes them
-        self._world, self._is_supported = world, True
+        self._level, self._errands = LevelBoxes(world, LABELS, errands), errands
+        self._found: Floats = self.rows  # on the last reading
+        self._is_supported = True
         self._ids: dict[tuple[int, ...], int] = {}  # by place
         self._read_at, self._is_confirmed = (math.inf, math.inf), True
 
@@ -41,18 +45,25 @@ class Scenery:
         is_new = math.dist((x, y), self._read_at) > READ_AFTER
         if not self._is_supported or (self._is_confirmed and not is_new):
             return False
-        rows = self._read(x, y)
+        if (boxes := self._level.fetch()) is PENDING:
+            return False
+        if boxes is None:
+            _log.warning("the server does not list its scenery, so only actors are seen")
+            self._is_supported = False
+        rows = self._read(boxes or [], x, y)
         if is_new:
             self._read_at = x, y
         else:
-            rows = rows[np.isin(rows[:, 0], self.rows[:, 0])]
+            rows = rows[np.isin(rows[:, 0], self._found[:, 0])]
         rows = rows[~_within(road_users(rows), spawned()).any(axis=1)]
-        self.rows, self._is_confirmed = _whole_vehicles(rows), not is_new
+        self._found, self._is_confirmed = _whole_vehicles(rows), not is_new
+        if self._is_confirmed or not self._errands.are_put_off:  # a slow reading lags further
+            self.rows = self._found
         return True
 
-    def _read(self, x: float, y: float) -> Floats:
+    def _read(self, boxes: list[carla.BoundingBox], x: float, y: float) -> Floats:
         rows = {}
-        for box in self._boxes():
+        for box in boxes:
             (box_x, box_y, z), extent = from_location(box.location), box.extent
             half_size = np.maximum((abs(extent.x), abs(extent.y)), MIN_HALF_SIZE[Kind.STATIC])
             pose = box_x, box_y, z - abs(extent.z), from_yaw(box.rotation.yaw)
@@ -62,14 +73,6 @@ class Scenery:
                 key = self._ids.setdefault(place, -1 - len(self._ids))
                 rows[key] = key, Kind.STATIC, *pose, 0.0, 0.0, *half_size
         return np.array(list(rows.values()), dtype=float).reshape(-1, ROW)
-
-    def _boxes(self) -> list[carla.BoundingBox]:
-        labels = [it for name, it in carla.CityObjectLabel.names.items() if name in LABELS]
-        boxes = if_supported(lambda: [b for it in labels for b in self._world.get_level_bbs(it)])
-        if boxes is None:
-            _log.warning("the server does not list its scenery, so only actors are seen")
-            self._is_supported = False
-        return boxes or []
 
 
 def _whole_vehicles(rows: Floats) -> Floats:

@@ -26,7 +26,7 @@ from mmdopt_carla.bridge.connection import (
 from mmdopt_carla.bridge.frames import to_transform
 from mmdopt_carla.bridge.maps import ServerMap, is_generated, is_large, turn_to_generate
 from mmdopt_carla.bridge.ownership import Mark, Occupants
-from mmdopt_carla.errors import InputError, SimulatorError
+from mmdopt_carla.errors import InputError, SimulatorError, Unplaceable
 from mmdopt_carla.support import interrupts
 
 HERO = "hero"  # CARLA's large maps load the tiles around the actor with this role
@@ -42,7 +42,7 @@ _LONGEST_SUBSTEP = 0.01  # CARLA's default; its tyres are unstable beyond [s]
 _log = logging.getLogger(__name__)
 
 
-class SpawnBlocked(InputError):
+class SpawnBlocked(Unplaceable):
     """Something stands where an actor should appear."""
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -11,7 +12,8 @@ from typing import NamedTuple
 import carla
 import numpy as np
 
-from mmdopt_carla.bridge.frames import KMH, from_location, from_yaw
+from mmdopt_carla.bridge.frames import from_location, from_yaw
+from mmdopt_carla.inputs.names import shorten
 from mmdopt_carla.road.graph import HEIGHT_MARGIN, LaneGraph
 from mmdopt_carla.road.signs import (
     Spot,
@@ -21,20 +23,21 @@ from mmdopt_carla.road.signs import (
     move_on,
 )
 from mmdopt_carla.support.map_cache import Entry, MapKey
-from mmdopt_carla.world import Floats
+from mmdopt_carla.world import Floats, signal_types
 from mmdopt_carla.world.lanes import Rule, StopLine
 
-LANDMARK_RULES = {"1000001": Rule.LIGHT, "206": Rule.STOP, "205": Rule.YIELD}
 ACTOR_RULES = {
     "traffic.traffic_light": Rule.LIGHT,
     "traffic.stop": Rule.STOP,
     "traffic.yield": Rule.YIELD,
 }
-SPEED_SIGN = "274"
 SETBACK = 1.0  # of a stop line from its signal, or from the junction's edge [m]
 # The Leaderboard counts a stop made with the car's centre up to 4 m before the middle of the
 # sign's trigger box. A bumper this far past that middle leaves room to stop short.
 PAST_TRIGGER = 1.5  # [m]
+_TYPES_NAMED = 8  # in a warning
+
+_log = logging.getLogger(__name__)
 
 
 class Place(NamedTuple):
@@ -76,15 +79,23 @@ def read_signs(
     """The lanes with speed limits carried on from signs and records, and the map's stop lines."""
     lines: list[SignalLine] = []
     speed_signs: list[tuple[Spot, float]] = []
+    unknown: set[str] = set()
     for landmark, spot in _landmarks(graph, places, carla_map):
-        if landmark.type in LANDMARK_RULES:
-            rule = LANDMARK_RULES[landmark.type]
+        kind = landmark.type
+        if (rule := signal_types.RULES.get(kind)) is not None:
             lines += [
                 SignalLine(it, rule, landmark.id) for it in before_junction(graph, spot, SETBACK)
             ]
-        elif landmark.type == SPEED_SIGN and landmark.value > 0:
-            # CARLA's towns say mph, but the simulator shows and reports the number as km/h.
-            speed_signs.append((spot, landmark.value * KMH))
+        elif limit := signal_types.speed_limit(
+            kind, landmark.sub_type, landmark.value, landmark.unit
+        ):
+            speed_signs.append((spot, limit))
+        elif not signal_types.has_no_rule(kind):
+            unknown.add(kind)
+    if unknown:
+        named = ", ".join(map(shorten, sorted(unknown)[:_TYPES_NAMED]))
+        more = ", ..." * (len(unknown) > _TYPES_NAMED)
+        _log.warning("the map's signals of these types are not understood: %s%s", named, more)
     limits = zip(graph.lanes, carry_speed_limits(graph, speed_signs), strict=True)
     return graph.with_rules([replace(lane, speed_limit=it) for lane, it in limits]), lines
 

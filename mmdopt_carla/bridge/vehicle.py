@@ -181,11 +181,13 @@ def _items(owner: Any, name: str) -> list[Any]:
         return []
 
 
-def show_turn_signal(vehicle: carla.Vehicle, side: int) -> None:
-    """1 is left and -1 right. The other lights stay as they are: a runner may have set them."""
+def show_turn_signal(vehicle: carla.Vehicle, side: int) -> int:
+    """Returns `side`: 1 is left and -1 right. The other lights stay as a runner has set them."""
     left, right = (
         int(carla.VehicleLightState.LeftBlinker),
         int(carla.VehicleLightState.RightBlinker),
     )
-    others = int(vehicle.get_light_state()) & ~(left | right)
-    vehicle.set_light_state(carla.VehicleLightState(others | {1: left, -1: right, 0: 0}[side]))
+    if (state := if_supported(vehicle.get_light_state)) is not None:  # the car may be gone
+        lights = int(state) & ~(left | right) | {1: left, -1: right, 0: 0}[side]
+        vehicle.set_light_state(carla.VehicleLightState(lights))
+    return side

@@ -25,10 +25,17 @@ def command(
             help="Behave as CARLA 0.9.15, 0.9.16, ue4-dev or 0.10.0; by default, as the client's.",
         ),
     ] = None,
+    once_a_frame: Annotated[
+        bool,
+        typer.Option(
+            "--once-a-frame",
+            help="In asynchronous mode, answer calls only at frames, as CARLA does.",
+        ),
+    ] = False,
 ) -> None:
     """Run the embedded server alone, for any CARLA client, until Ctrl-C."""
     from mmdopt_carla.simulator.server import Server
 
-    server = Server(port, map_file, maps, release=release)
+    server = Server(port, map_file, maps, release=release, once_a_frame=once_a_frame)
     server.announce()
     server.run()

@@ -24,13 +24,16 @@ def main() -> int:
     parser.add_argument("--map", type=Path, help="OpenDRIVE file of the first world")
     parser.add_argument("--maps", type=Path, help="folder of .xodr towns (default: MMDOPT_MAPS)")
     parser.add_argument("--synchronous", action="store_true", help="start in synchronous mode")
+    parser.add_argument("--once-a-frame", action="store_true", help="answer calls only at frames")
     parser.add_argument("--child", action="store_true", help="exit when standard input closes")
     options = parser.parse_args()
     logging.basicConfig(format="embedded server: %(message)s")
     if options.child:
         threading.Thread(target=_exit_when_stdin_closes, daemon=True).start()
     try:
-        server = Server(options.port, options.map, options.maps, options.synchronous)
+        server = Server(
+            options.port, options.map, options.maps, options.synchronous, None, options.once_a_frame
+        )
         server.announce()
         if options.child:
             # CARLA's library prints there too, and would block on a pipe that nobody reads.

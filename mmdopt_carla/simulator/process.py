@@ -19,6 +19,7 @@ def embedded_server(
     synchronous: bool = False,
     *,
     maps: Path | str | None = None,
+    once_a_frame: bool = False,
 ) -> Iterator[tuple[str, int]]:
     """Yield the host and port of a fresh server, which ends with the block or this process.
 
@@ -26,7 +27,8 @@ def embedded_server(
 
     A `synchronous` one takes no step before the first tick, so that no wall-clock time enters
     its clock or its traffic lights. `maps` is the folder in which `load_world` looks for a town
-    first, in place of MMDOPT_MAPS.
+    first, in place of MMDOPT_MAPS. With `once_a_frame`, a world that runs freely answers calls
+    only at its frames, as CARLA does.
     """
     command = [*python_command("mmdopt_carla.simulator"), "--port=0", "--child"]
     if map_file is not None:
@@ -35,6 +37,8 @@ def embedded_server(
         command.append(f"--maps={maps}")
     if synchronous:
         command.append("--synchronous")
+    if once_a_frame:
+        command.append("--once-a-frame")
     with subprocess.Popen(
         command,
         stdin=subprocess.PIPE,

@@ -5,6 +5,7 @@ import os
 import selectors
 import socket
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -31,10 +32,14 @@ class Caller(Connection):
     """A client on the RPC port, which speaks msgpack-rpc."""
 
     def __init__(
-        self, sock: socket.socket, selector: selectors.BaseSelector, simulation: Simulation
+        self,
+        sock: socket.socket,
+        selector: selectors.BaseSelector,
+        simulation: Simulation,
+        schedule: Callable[[Callable[[], None]], None],
     ) -> None:
         super().__init__(sock, selector)
-        self._simulation = simulation
+        self._simulation, self._schedule = simulation, schedule
         self._packer = msgpack.Packer()
         self._unpacker = msgpack.Unpacker(
             read_size=1 << 16,
@@ -57,6 +62,9 @@ class Caller(Connection):
         kind, number, name, ((silent,), *arguments) = request
         if kind != REQUEST or not isinstance(name, str):
             raise ValueError("not a request")
+        self._schedule(partial(self._reply, number, name, arguments, silent))
+
+    def _reply(self, number: Any, name: str, arguments: list[Any], silent: Any) -> None:
         error, result = answer(self._simulation, name, arguments, silent)
         # A silent call is answered too: until then the client keeps a record of it.
         self.send(self._packer.pack((REPLY, number, error, result)))
@@ -70,13 +78,21 @@ class Server:
         maps: Path | None = None,
         synchronous: bool = False,
         release: str | None = None,
+        once_a_frame: bool = False,
     ) -> None:
-        """Port 0 takes any free one. `maps` and `release` default to the environment's."""
+        """Port 0 takes any free one. `maps` and `release` default to the environment's.
+
+        With `once_a_frame`, a world that runs freely answers calls only at frames, as CARLA does.
+        """
+        self._once_a_frame = once_a_frame
+        self._replies: list[Callable[[], None]] = []
         behaviour = find_release(release)
         maps = _maps_folder(maps)
         library = MapLibrary(maps, map_file and find_map(map_file, maps))
         self._selector = selectors.DefaultSelector()
-        self.port = self._listen(port, lambda sock: Caller(sock, self._selector, self._simulation))
+        self.port = self._listen(
+            port, lambda sock: Caller(sock, self._selector, self._simulation, self._schedule)
+        )
         self._streams = Streams(self._listen_for_subscribers(port))
         self._simulation = Simulation(library, self._streams, synchronous, behaviour)
 
@@ -87,10 +103,21 @@ class Server:
         simulation = self._simulation
         while True:
             wait = simulation.seconds_to_next_step()
+            if not wait:
+                while self._replies:
+                    self._replies.pop(0)()
+                wait = simulation.seconds_to_next_step()  # a call may have halted the world
             if wait == 0.0:
                 simulation.step()
             for key, events in self._selector.select(LONGEST_SLEEP if wait is None else wait):
                 key.data(events)
+
+    def _schedule(self, reply: Callable[[], None]) -> None:
+        runs_freely = self._once_a_frame and self._simulation.seconds_to_next_step() is not None
+        if runs_freely or self._replies:
+            self._replies.append(reply)
+        else:
+            reply()
 
     def _listen_for_subscribers(self, rpc_port: int) -> int:
         """CARLA's convention is the next port up, but clients are told, so any will do."""

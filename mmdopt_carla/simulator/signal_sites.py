@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element
 import carla
 
 from mmdopt_carla.simulator.geometry import Box, Pose, waypoint_pose
+from mmdopt_carla.world.signal_types import LIGHT_TYPES
 
 LIGHT, STOP, YIELD, SPEED = "1000001", "206", "205", "274"  # OpenDRIVE signal types
 ZONE_HALF_LENGTH = 1.5  # [m]
@@ -39,7 +40,8 @@ class Site(NamedTuple):
 def find_sites(carla_map: carla.Map) -> list[Site]:
     references = defaultdict(list)
     for landmark in carla_map.get_all_landmarks():
-        if landmark.type in (LIGHT, STOP, YIELD) or (landmark.type == SPEED and landmark.value > 0):
+        kind = _kind(landmark)
+        if kind in (LIGHT, STOP, YIELD) or (kind == SPEED and landmark.value > 0):
             references[landmark.id].append(landmark)
     # The library lists them in hash order; sorting makes actor ids repeatable.
     return [_site(carla_map, references[name]) for name in sorted(references)]
@@ -69,6 +71,10 @@ def find_phases(root: Element, lights: list[str]) -> list[list[list[str]]]:
     return [phases for group in groups if (phases := [phase for phase in group if phase])]
 
 
+def _kind(landmark: carla.Landmark) -> str:
+    return LIGHT if landmark.type in LIGHT_TYPES else landmark.type
+
+
 def _site(carla_map: carla.Map, references: list[carla.Landmark]) -> Site:
     references.sort(key=lambda landmark: (landmark.road_id, landmark.s))
     first = references[0]
@@ -76,14 +82,14 @@ def _site(carla_map: carla.Map, references: list[carla.Landmark]) -> Site:
     zones = tuple(dict.fromkeys(found))
     at = first.transform.location
     if not zones:
-        return Site(first.id, first.type, first.value, Pose(at.x, at.y, at.z), Box(), ())
+        return Site(first.id, _kind(first), first.value, Pose(at.x, at.y, at.z), Box(), ())
     # A signal may face several ways; one box can only stand for one of them.
     approach = max(
         ([z for z in zones if cos(z.pose.yaw - one.pose.yaw) > SAME_WAY] for one in zones), key=len
     )
     lane = approach[0].pose
     post = Pose(at.x, at.y, lane.z, yaw=lane.yaw + pi / 2)
-    return Site(first.id, first.type, first.value, post, _enclose(post, approach), zones)
+    return Site(first.id, _kind(first), first.value, post, _enclose(post, approach), zones)
 
 
 def _zones(carla_map: carla.Map, landmark: carla.Landmark) -> Iterator[Zone]:

@@ -8,6 +8,7 @@ carla = pytest.importorskip("carla")
 
 from mmdopt_carla import MMDOptAgent, load_config  # noqa: E402
 from mmdopt_carla.bridge.frames import from_location, to_location  # noqa: E402
+from mmdopt_carla.bridge.vehicle import show_turn_signal  # noqa: E402
 from mmdopt_carla.errors import InputError  # noqa: E402
 from mmdopt_carla.world import RoadUsers  # noqa: E402
 from tests.bridge.test_lanes import client_map, xml_road  # noqa: E402
@@ -112,3 +113,27 @@ def test_it_drives_in_a_world_that_does_not_wait_for_it(car):
     x, y, _ = from_location(car.get_location())
     assert agent.done()
     assert (abs(x - 35) < 4, abs(y + 1.75) < 0.3) == (True, True)
+
+
+def test_a_car_that_the_caller_holds_is_not_moved(car):
+    agent = MMDOptAgent(car, config=BASELINE)
+    world, speeds = car.get_world(), []
+    for _ in range(100):
+        car.apply_control(agent.add_emergency_stop(agent.run_step()))
+        world.tick()
+        speeds.append(math.hypot(car.get_velocity().x, car.get_velocity().y))
+    assert max(speeds) < 0.01
+
+
+def test_a_detection_with_an_unknown_velocity_is_kept(car):
+    agent = MMDOptAgent(car, config=BASELINE)
+    car.get_world().tick()
+    agent.run_step(others=RoadUsers.of([(90, -5)], (math.nan, math.nan), z=math.nan))
+    assert len(agent.driver._seen) == 1
+
+
+def test_a_turn_signal_for_a_car_that_is_gone_is_no_error(car):
+    other = spawn(car.get_world(), (200.0, -5.25, 0.0, 0.0))
+    car.get_world().tick()
+    assert car.get_world().get_actor(other.id).destroy()
+    assert show_turn_signal(other, 1) == 1

@@ -163,3 +163,15 @@ def test_a_second_client_drives_the_hero_until_it_is_removed(
         driver.join(0.1)
     assert not driver.is_alive()
     assert RunLog(tmp_path / "run").summary["distance_m"] > 9
+
+
+def test_an_error_in_setting_up_a_route_is_raised_as_the_agents_own(scene, monkeypatch):
+    _, hero, plan, config = scene
+    entry = load_entry(monkeypatch, "leaderboard", NewBase, [hero])
+    agent = entry["MmdoptAgent"]("127.0.0.1", 2000, False)
+    agent.set_global_plan(None, [(carla.Transform(carla.Location(9000, 9000)), None), *plan])
+    agent.setup(config)
+    assert agent.sensors()
+    with pytest.raises(InputError):
+        agent.run_step({}, 0.0)
+    agent.destroy()
