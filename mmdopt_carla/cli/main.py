@@ -3,7 +3,6 @@
 import importlib
 import io
 import logging
-import signal
 import sys
 from collections.abc import Sequence
 from typing import Annotated, NoReturn
@@ -65,8 +64,7 @@ def _run(arguments: Sequence[str] | None) -> None:
 
 
 def _prepare_process() -> None:
-    # A job scheduler's SIGTERM gets the same clean-up as Ctrl-C.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupts.treat_like_ctrl_c()
     logging.basicConfig(format="mmdopt: %(message)s")
     interrupts.progress.setLevel(logging.INFO)
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -20,7 +20,7 @@ from mmdopt_carla.cli.server import (
     server_address,
 )
 from mmdopt_carla.cli.statuses import FAILED
-from mmdopt_carla.errors import InputError
+from mmdopt_carla.errors import InputError, Unplaceable
 from mmdopt_carla.support import interrupts
 
 if TYPE_CHECKING:
@@ -68,9 +68,13 @@ def command(
 
     def drive(number: int, drawn: Scenario) -> Summary:
         folder = _run_folder(out, number)
-        summary = summaries[number] = run_episode(
-            drawn, settings, seed, folder, server, keep_map=keep_map, timeout=timeout
-        )
+        try:
+            summary = summaries[number] = run_episode(
+                drawn, settings, seed, folder, server, keep_map=keep_map, timeout=timeout
+            )
+        except Unplaceable as error:
+            print(f"a draw is skipped: {error}", file=sys.stderr)
+            raise
         if summary.outcome == "interrupted":
             raise KeyboardInterrupt
         if not summary.succeeded:

@@ -165,6 +165,7 @@ class _Drive:
         with session.watched():
             while blackout < _LONGEST_BLACKOUT:
                 check_for_stop()
+                _ = agent.observation  # while the car is sure to be there
                 began, error = time.perf_counter(), None
                 try:
                     control = agent.run_step()
@@ -172,7 +173,8 @@ class _Drive:
                     error = Error(str(failure), traceback_of(failure.__cause__ or failure))
                     control = to_control(Command(brake=1.0))
                 milliseconds = (time.perf_counter() - began) * 1e3
-                session.drive(self._ego, control)
+                if error is None or self._ego.is_alive:
+                    session.drive(self._ego, control)
 
                 if agent.observation is not None and agent.observation is not observation:
                     observation, blackout = agent.observation, 0.0

@@ -11,7 +11,7 @@ from itertools import islice
 
 import numpy as np
 
-from mmdopt_carla.errors import InputError
+from mmdopt_carla.errors import InputError, Unplaceable
 from mmdopt_carla.road.geometry import wrap
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.scenario.actors import Place
@@ -125,7 +125,7 @@ class Layout:
         try:
             return self.find(place)
         except InputError as error:
-            raise InputError(f"cannot place {name}: {error}") from None
+            raise Unplaceable(f"cannot place {name}: {error}") from None
 
     def _anchor(self, place: Place) -> Spot:
         if place.of is not None:

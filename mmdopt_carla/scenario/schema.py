@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, TypeVar
 import numpy as np
 from pydantic import Field, model_validator
 
-from mmdopt_carla.errors import InputError
+from mmdopt_carla.errors import InputError, Unplaceable
 from mmdopt_carla.inputs.names import choose, fold, suggestion
 from mmdopt_carla.inputs.settings import Settings
 from mmdopt_carla.inputs.towns import is_map_file, map_stem, shipped_maps
@@ -32,7 +32,7 @@ HARD = "hard"  # the folder of the scenarios that the study of this name drives
 _STUDY_FOLDERS = HARD, "flows", "occluded"
 
 
-class DoesNotFit(InputError):
+class DoesNotFit(Unplaceable):
     """A scenario cannot be put on a map."""
 
 

@@ -47,6 +47,7 @@ class Design:
     configs: Mapping[str, Config]
     servers: tuple[Server, ...]
     agents: Mapping[str, Part] = field(default_factory=dict)  # of the variants that name one
+    folder: Path = Path()  # of the study's file
 
     @property
     def map_files(self) -> list[Path]:
@@ -65,12 +66,14 @@ class Design:
     def try_parts(self, file: Path) -> None:
         """Check the user's modules, which may lie beside the study's file. This runs their code."""
         search_in(file.parent)
-        try_parts(
-            {
-                f"{file}: variant {name!r}: ": (config, self.agents.get(name))
-                for name, config in self.configs.items()
-            }
-        )
+        try_parts(self.parts(f"{file}: "))
+
+    def parts(self, label: str = "") -> dict[str, tuple[Config, Part | None]]:
+        """What `try_parts` takes."""
+        return {
+            f"{label}variant {name!r}: ": (config, self.agents.get(name))
+            for name, config in self.configs.items()
+        }
 
     def settings(self) -> dict[str, dict[str, Any]]:
         """What each variant changes of the defaults, by dotted key."""
@@ -121,7 +124,7 @@ def load_design(path: Path, servers: tuple[str, ...] = ()) -> Design:
     count = len(scenarios) * len(configs) * len(study.seed_list)
     if count > MAX_EPISODES:
         raise document.error(["seeds"], f"{count:,} episodes pass the limit of {MAX_EPISODES:,}")
-    return Design(study, scenarios, configs, addresses, agents)
+    return Design(study, scenarios, configs, addresses, agents, path.parent.absolute())
 
 
 def _parse_servers(addresses: tuple[str, ...]) -> tuple[Server, ...]:

@@ -16,7 +16,7 @@ from typing import Protocol
 
 import numpy as np
 
-from mmdopt_carla.errors import InputError
+from mmdopt_carla.errors import InputError, Unplaceable
 from mmdopt_carla.scenario.numbers import Uncertain
 from mmdopt_carla.scenario.schema import Scenario
 
@@ -24,6 +24,7 @@ UNIFORM_DRAWS = 10
 ELITES = 4  # the draws that the distribution is fitted to
 UNIFORM_VARIANCE = 1 / 12
 REDRAWS = 200  # so many repeats in a row mean that the scenario has no new draw left
+MISPLACED = 20  # so many draws in a row that cannot be placed mean that none can
 
 
 class Result(Protocol):
@@ -54,23 +55,38 @@ class Trial:
 def search(
     scenario: Scenario, drive: Callable[[int, Scenario], Result], episodes: int, seed: int
 ) -> Iterator[Trial]:
-    """Each trial as it ends. `drive` gets its number and scenario. No draw is driven twice."""
+    """Each trial as it ends. `drive` gets its number and scenario. No draw is driven twice.
+
+    A draw that cannot be placed is passed over, and another takes its number.
+    """
     rng = np.random.default_rng(seed)
     trials: list[Trial] = []
-    for number in range(1, episodes + 1):
+    tried: list[Scenario] = []
+    misplaced: list[Unplaceable] = []
+    while (number := len(trials) + 1) <= episodes:
         # Of equal margins the latest come first, so that the search moves on over a plateau.
         ranked = sorted(trials, key=lambda trial: (trial.margin, -trial.number))
         elites = ranked[:ELITES] if number > UNIFORM_DRAWS else []
         for _ in range(REDRAWS):
             proposal = _Proposal(elites, rng)
             drawn = scenario.drawn(proposal)
-            if all(drawn != trial.scenario for trial in trials):
+            if drawn not in tried:
                 break
         else:
+            if not trials:
+                raise misplaced[-1]
             return
         if not proposal.positions and not proposal.choices:
             raise InputError(f"{scenario.name} has no range, distribution or one_of to search")
-        margin = _margin(drive(number, drawn))
+        tried.append(drawn)
+        try:
+            margin = _margin(drive(number, drawn))
+        except Unplaceable as error:
+            misplaced.append(error)
+            if len(misplaced) < MISPLACED:
+                continue
+            raise Unplaceable(f"{MISPLACED} draws in a row cannot be placed: {error}") from None
+        misplaced.clear()
         trials.append(Trial(number, drawn, margin, proposal.positions, proposal.choices))
         yield trials[-1]
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import importlib.util
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -12,9 +13,12 @@ from mmdopt_carla.study.coordinator import Coordinator, Worker
 from mmdopt_carla.study.design import Design
 from mmdopt_carla.study.drive import drive
 from mmdopt_carla.study.identity import identity
+from mmdopt_carla.study.own_parts import OwnParts
 from mmdopt_carla.study.results import Result
 from mmdopt_carla.study.store import open_store
 from mmdopt_carla.study.worker import LocalWorker, usable_cores
+
+_log = logging.getLogger(__name__)
 
 
 def run_study(
@@ -66,5 +70,7 @@ def _hire(
     else:
         from mmdopt_carla.study.cluster import RayWorker, join_cluster
 
-        with join_cluster(ray_address) as cluster:
+        with join_cluster(ray_address, OwnParts.of(design)) as cluster:
+            if not (cluster.cpus or count or design.servers):
+                _log.warning("the cluster has no CPU yet; with --workers, it is asked for several")
             yield crew(functools.partial(RayWorker, cluster=cluster), cluster.cpus)

@@ -111,7 +111,7 @@ def usable_cores() -> list[int]:
 
 def _serve(pipe: Connection, drive: Drive) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the study decides what Ctrl-C means
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupts.treat_like_ctrl_c()
     logging.disable(logging.WARNING)  # repeated for each episode, they would bury the progress bar
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     with ExitStack() as claims, suppress(EOFError, OSError, KeyboardInterrupt):

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM stop a run, but never halfway through a spawn, a record or the clean-up."""
+"""Signals stop a run, but never halfway through a spawn, a record or the clean-up."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from typing import NoReturn
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_ALSO = "SIGHUP", "SIGBREAK"  # a terminal that is closed, and Ctrl-Break on Windows
 _POLL, _FIRST_NOTE, _NOTE_EVERY = 0.1, 3.0, 5.0  # [s]
 
 progress = logging.getLogger("mmdopt_carla.progress")
@@ -38,9 +38,21 @@ class _Stop(threading.local):
 _stop = _Stop()
 
 
+def _ending() -> list[int]:
+    """The signals that would end the process without its clean-up. `nohup` is respected."""
+    others = (getattr(signal, name) for name in _ALSO if hasattr(signal, name))
+    return [signal.SIGTERM, *(it for it in others if signal.getsignal(it) != signal.SIG_IGN)]
+
+
+def treat_like_ctrl_c() -> None:
+    """From now on, a job scheduler's stop or a closed terminal is a KeyboardInterrupt too."""
+    for number in _ending():
+        signal.signal(number, signal.default_int_handler)
+
+
 @contextmanager
 def stoppable() -> Iterator[Callable[[], None]]:
-    """Make either signal a KeyboardInterrupt, and yield a function that repeats a lost one.
+    """Make each such signal a KeyboardInterrupt, and yield a function that repeats a lost one.
 
     Python discards an exception that is raised inside a finaliser or a garbage-collector callback,
     and JAX has such a callback.
@@ -48,7 +60,7 @@ def stoppable() -> Iterator[Callable[[], None]]:
     if _stop.armed or threading.current_thread() is not threading.main_thread():
         yield _stop.check
         return
-    previous = {number: signal.signal(number, _stop.request) for number in _SIGNALS}
+    previous = {it: signal.signal(it, _stop.request) for it in (signal.SIGINT, *_ending())}
     try:
         _stop.armed = True
         yield _stop.check

@@ -177,3 +177,17 @@ def test_a_file_of_another_kind_is_told_where_it_belongs(capsys, name, text, adv
     Path(name).write_text(text)
     status, errors = mmdopt(capsys, "run", name)
     assert status == 2 and advice in errors
+
+
+def test_an_agent_that_destroys_its_car_ends_the_run_as_an_error():
+    Path("wrecker.py").write_text(
+        "import carla, mine\n"
+        "class Agent(mine.Agent):\n"
+        "    def __init__(self, vehicle): self.vehicle = vehicle\n"
+        "    def run_step(self): return self.vehicle.destroy() and carla.VehicleControl()\n"
+    )
+    summary = run_scenario(scene(), "run", agent="wrecker:Agent")
+    assert (summary["outcome"], summary["cause"]) == (
+        "error",
+        "the agent has destroyed its vehicle",
+    )

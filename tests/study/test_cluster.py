@@ -1,13 +1,19 @@
 """A study on two Ray nodes of this machine, one of which is killed."""
 
 import os
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import psutil
 import pytest
 
+from mmdopt_carla.errors import SimulatorError
+from mmdopt_carla.simulator.process import embedded_server
 from mmdopt_carla.study import sweep
 from mmdopt_carla.study.design import load_design
+from mmdopt_carla.study.own_parts import OwnParts
 from tests.study import fakes
 
 pytestmark = pytest.mark.isolated
@@ -68,3 +74,56 @@ def test_real_episodes_on_ray_equal_local_ones(cluster, tmp_path):
         assert theirs.failures == ours.failures == ()
         for name in ("outcome", "sim_seconds", "distance_m", "min_clearance_m", "comfort"):
             assert theirs.summary[name] == ours.summary[name]
+
+
+def with_own_agent(folder, source):
+    (folder / "beside.py").write_text(source)
+    variants = "variants: {own: {agent: 'beside:Agent'}}\nserver_timeout: 1"
+    (folder / "study.yaml").write_text(f"scenarios: cut_in\nseeds: 1\n{variants}")
+    return load_design(folder / "study.yaml")
+
+
+def test_a_module_beside_the_study_travels_and_one_that_fails_is_no_result(
+    cluster, tmp_path, monkeypatch
+):
+    (tmp_path / "here").mkdir()
+    monkeypatch.setattr(sweep, "drive", fakes.drive)
+    design = with_own_agent(tmp_path / "here", "from mmdopt_carla import MMDOptAgent as Agent")
+    packed = OwnParts.of(design)
+    (tmp_path / "here" / "beside.py").unlink()  # as on a node that shares no disk
+    with monkeypatch.context() as patch:
+        patch.setattr(OwnParts, "of", lambda _: packed)
+        (result,) = sweep.run_study(design, tmp_path / "good", ray_address=cluster.address)
+    assert result.finished and not result.failures
+
+    design = with_own_agent(tmp_path / "here", "import no_such_library")
+    with pytest.raises(SimulatorError, match=r"on its node.*no_such_library"):
+        sweep.run_study(design, tmp_path / "bad", ray_address=cluster.address)
+    assert not list((tmp_path / "bad").glob("episodes/*/*/*"))
+
+
+def test_a_study_that_is_stopped_gives_the_server_back(cluster, tmp_path):
+    carla = pytest.importorskip("carla")
+    (tmp_path / "study.yaml").write_text("scenarios: cut_in\nseeds: 50")
+    with embedded_server("highway") as (host, port):
+        arguments = [
+            "study",
+            "study.yaml",
+            "--out=out",
+            f"--server={host}:{port}",
+            f"--ray={cluster.address}",
+        ]
+        client = carla.Client(host, port)
+        with subprocess.Popen(
+            [sys.executable, "-m", "mmdopt_carla", *arguments], cwd=tmp_path
+        ) as study:
+            while study.poll() is None and not any(tmp_path.glob("out/episodes/*/*/*")):
+                time.sleep(0.1)
+            while study.poll() is None and not client.get_world().get_actors().filter("vehicle.*"):
+                time.sleep(0.05)
+            study.terminate()
+        assert study.returncode == 130
+        world = client.get_world()
+        assert not world.get_settings().synchronous_mode
+        world.wait_for_tick()
+        assert not world.get_actors().filter("vehicle.*")

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from mmdopt_carla.cli.main import main
-from mmdopt_carla.errors import InputError
+from mmdopt_carla.errors import InputError, Unplaceable
 from mmdopt_carla.scenario.schema import Scenario, load_scenario
 from mmdopt_carla.study.search import search
 
@@ -112,3 +112,14 @@ def test_the_printed_command_repeats_a_failure(tmp_path, capsys):
     steps = min(len(found), len(again))
     assert steps > 5 and found[:steps] == again[:steps]
     assert "collision with cone" in capsys.readouterr().err
+
+
+def test_a_draw_that_cannot_be_placed_is_replaced_and_a_scenario_of_such_is_refused():
+    def drive(number, drawn, nearest=40):
+        if drawn.actors[0].start.ahead < nearest:
+            raise Unplaceable("no room")
+        return in_the_corner(number, drawn)
+
+    assert [trial.number for trial in search(CORNER, drive, 8, 0)] == list(range(1, 9))
+    with pytest.raises(InputError, match="in a row cannot be placed: no room"):
+        list(search(CORNER, lambda *draw: drive(*draw, nearest=99), 8, 0))

@@ -23,3 +23,16 @@ def test_an_interrupt_does_not_wait_for_a_compilation():
 def test_a_compilation_that_fails_raises_in_the_caller():
     with pytest.raises(ZeroDivisionError), interrupts.stoppable():
         interrupts.wait_for(lambda: 1 / 0, "compiling")
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGHUP"), reason="this system has no such signal")
+def test_a_closed_terminal_is_an_interrupt_unless_under_nohup():
+    before = signal.signal(signal.SIGHUP, lambda *_: None)
+    try:
+        with pytest.raises(KeyboardInterrupt), interrupts.stoppable():
+            signal.raise_signal(signal.SIGHUP)
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+        with interrupts.stoppable():
+            assert signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    finally:
+        signal.signal(signal.SIGHUP, before)
