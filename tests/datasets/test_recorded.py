@@ -9,6 +9,7 @@ from tests.datasets.scenarios import scenario
 
 solutions = pytest.importorskip("commonroad.common.solution")
 CommonRoadFileReader = pytest.importorskip("commonroad.common.file_reader").CommonRoadFileReader
+read_recording = pytest.importorskip("mmdopt_carla.datasets.recorded.reader").read_recording
 
 
 def drive(mmdopt, folder, *options, **files):
@@ -69,3 +70,37 @@ def test_the_ngsim_recordings_are_driven_without_fault(mmdopt, shared, tmp_path)
     _, out, _ = mmdopt("recorded", *files, "--out", tmp_path, "--headless")
     goals, at_fault = re.search(r"(\d+) of 12 goals met; (\d+) collisions at fault", out).groups()
     assert int(goals) >= 9 and int(at_fault) == 0, out
+
+
+def test_a_goal_that_is_only_a_time_is_driven_to_its_end_and_a_second_problem_noted(
+    mmdopt, tmp_path, caplog
+):
+    text = re.sub("<goalState>.*?</position>", "<goalState>", scenario()).replace(
+        ">40</intervalStart", ">0</intervalStart"
+    )
+    problem = re.search("<planningProblem.*</planningProblem>", text)[0]
+    text = text.replace(problem, problem + problem.replace('id="99"', 'id="100"'))
+    assert "(4.5 s)" in drive(mmdopt, tmp_path, timed=text)[1]
+    assert "only the first planning problem" in caplog.text
+
+
+def test_circles_have_their_whole_radius(tmp_path):
+    text = re.sub(
+        "<shape>.*?</shape>", "<shape><circle><radius>0.6</radius></circle></shape>", scenario()
+    )
+    goal = "<circle><radius>4</radius><center><x>78</x><y>0</y></center></circle>"
+    (tmp_path / "round.xml").write_text(re.sub("<rectangle>.*</rectangle>", goal, text), "utf-8")
+    recording = read_recording(tmp_path / "round.xml")
+    assert recording.replay.others(0).half_size[0] == pytest.approx((0.6, 0.6))
+    assert recording.goals[0].region.bounds == pytest.approx((74, -4, 82, 4))
+
+
+def test_a_bus_lane_is_no_lane_and_a_half_solid_line_is_not_crossed(tmp_path):
+    def lanes(old, new):
+        (tmp_path / "road.xml").write_text(scenario().replace(old, new), "utf-8")
+        return read_recording(tmp_path / "road.xml").graph.lanes
+
+    second = '<adjacentRight ref="1" drivingDir="same"/>'
+    assert len(lanes(second, f"{second}<laneletType>busLane</laneletType>")) == 1
+    marked = lanes("</leftBound>", "<lineMarking>solid_dashed</lineMarking></leftBound>")
+    assert not marked[0].may_cross_left.any()

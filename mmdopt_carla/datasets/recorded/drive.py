@@ -7,6 +7,7 @@ at the first step at which all of a goal's conditions hold, or as a timeout once
 from __future__ import annotations
 
 import itertools
+import logging
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -36,6 +37,8 @@ from mmdopt_carla.world.report import CycleReport
 SIMULATOR = "recorded traffic"
 SOLUTION = "solution.xml"
 _LEAST_CRUISE = 30 / 3.6  # for an ego that starts slower, where the goal leaves a choice [m/s]
+
+_log = logging.getLogger(__name__)
 
 
 def drive_recording(
@@ -69,6 +72,10 @@ def drive_recording(
         cycles = _cycles(recording, car, sensor, driver, pacer, check_for_stop, clock)
         summary = play(cycles, backdrop, record, writer, watchers)
         (out / SOLUTION).write_text(solution_xml(recording, car.history), encoding="utf-8")
+    if summary.collisions:
+        _log.warning("%s: CommonRoad's checker rejects a solution with any collision", name)
+    if recording.problems > 1:
+        _log.warning("%s: only the first planning problem is solved; the checker wants all", name)
     return summary
 
 

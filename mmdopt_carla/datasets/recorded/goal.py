@@ -22,7 +22,9 @@ class Goal:
     yaw: Span | None = None  # anticlockwise from the first to the second [rad]
 
     def is_met(self, step: int, ego: EgoState) -> bool:
-        """Whether it is met now."""
+        """Whether it is met now. A mere span of time asks for a drive to its end."""
+        if self.region is None and self.speed is None and self.yaw is None:
+            return step == self.steps[1]
         return self.steps[0] <= step <= self.steps[1] and not self.misses(ego)
 
     def misses(self, ego: EgoState) -> list[str]:

@@ -20,7 +20,10 @@ SIGNAL_JOINER = "+"  # between the ids of the lights that make one signal
 _SPACING = 1.0  # [m]
 _OVERLAP_INSET = 0.5  # lanelets that overlap by less than twice this were only drawn loosely [m]
 _NOT_FOR_CARS = {"SIDEWALK", "CROSSWALK", "BICYCLE_LANE", "BORDER", "RESTRICTED_AREA"}
+_NOT_FOR_CARS |= {"RESTRICTED", "BUS_LANE", "BUS_STOP", "SHOULDER", "PARKING"}
 _WALLS = {"SOLID", "BROAD_SOLID", "SOLID_SOLID", "CURB"}
+# The format does not say which half of such a line lies on which side, so neither side crosses it.
+_WALLS |= {"SOLID_DASHED", "DASHED_SOLID"}
 _SIGN_RULES = {"STOP": Rule.STOP, "STOP_4_WAY": Rule.STOP, "YIELD": Rule.YIELD}
 
 

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 from commonroad.common.file_reader import CommonRoadFileReader
 from commonroad.common.util import Interval
 from commonroad.prediction.prediction import SetBasedPrediction
@@ -52,6 +53,7 @@ class Recording:
     first_step: int
     start: EgoState
     goals: tuple[Goal, ...]  # any one will do
+    problems: int = 1  # in the file; the first is driven
 
     @property
     def last_step(self) -> int:
@@ -107,6 +109,7 @@ def _convert(path: Path, scenario: Scenario, problems: Sequence[Any]) -> Recordi
         problem_id=problem.planning_problem_id,
         graph=graph,
         replay=Replay(tracks, _signals(scenario, graph), scenario.dt),
+        problems=len(problems),
         first_step=int(problem.initial_state.time_step),
         start=_start(problem.initial_state),
         goals=tuple(map(_goal, problem.goal.state_list)),
@@ -129,12 +132,19 @@ def _track(obstacle: Any, kind: Kind) -> Track:
     if not np.isfinite(x + y + yaw + speed).all():
         raise InputError(f"a state of {name} is not finite")
     at_origin = CustomState(position=np.zeros(2), orientation=0.0, time_step=0)
-    outline = obstacle.obstacle_shape.compute_occupancy_for_state(at_origin).shapely_object
+    outline = _outline(obstacle.obstacle_shape.compute_occupancy_for_state(at_origin))
     back, right, front, left = outline.bounds
     centre = x + 1j * y + complex(back + front, right + left) / 2 * np.exp(1j * yaw)
     xy = np.column_stack([centre.real, centre.imag])
     half_size = (front - back) / 2, (left - right) / 2
     return Track(obstacle.obstacle_id, kind, half_size, int(steps[0]), speed, xy, yaw)
+
+
+def _outline(shape: Any) -> shapely.Geometry:
+    """commonroad-io's own outline of a circle has half its radius."""
+    if hasattr(shape, "occupancies"):
+        return shapely.union_all([_outline(part) for part in shape.occupancies])
+    return shape.center.buffer(shape.radius) if hasattr(shape, "radius") else shape.shapely_object
 
 
 def _middle(value: Any) -> float:
@@ -166,7 +176,7 @@ def _goal(state: Any) -> Goal:
     region = getattr(state, "position", None)
     return Goal(
         steps=(int(state.time_step.start), int(state.time_step.end)),
-        region=None if region is None else region.shapely_object,
+        region=None if region is None else _outline(region),
         speed=span("velocity"),
         yaw=span("orientation"),
     )
