@@ -10,19 +10,19 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import carla
 import numpy as np
 
-from mmdopt_carla.bridge.buildings import Buildings
-from mmdopt_carla.bridge.errands import PENDING, Errands
+from mmdopt_carla.bridge.buildings import Buildings, Furniture
+from mmdopt_carla.bridge.errands import Errands
 from mmdopt_carla.bridge.frames import KMH, from_transform, to_location, to_vector
+from mmdopt_carla.bridge.lamps import TurnSignal
 from mmdopt_carla.bridge.lanes import read_lanes
 from mmdopt_carla.bridge.observer import EgoMissing, Observer
 from mmdopt_carla.bridge.plans import Plan, point_of, points_of, to_plan
-from mmdopt_carla.bridge.vehicle import read_parameters, show_turn_signal, to_control
+from mmdopt_carla.bridge.vehicle import read_parameters, to_control
 from mmdopt_carla.config import Config, load_config
 from mmdopt_carla.control.launch import HILL_BRAKE
 from mmdopt_carla.driving.driver import Driver
@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from mmdopt_carla.prediction.forecast import Predictor
     from mmdopt_carla.prediction.outside import Predict
 
+MANOEUVRING_SPEED = 3.0  # above it, the car stays on the lanes and clear of street furniture [m/s]
 WAKING_SPEED = 0.3  # rouses a car that CARLA 0.10's physics has put to sleep [m/s]
 SAME_PLACE = 10.0  # a start location this close to the car means the car [m]
 SIDES = {"left": LEFT, "right": RIGHT}
@@ -77,10 +78,11 @@ class MMDOptAgent:
         self._vehicle, self._world = vehicle, vehicle.get_world()
         self._map = map_inst if isinstance(map_inst, carla.Map) else self._world.get_map()
         self._graph = read_lanes(self._map, self._world)
-        self._errands, self._signal_shown = Errands(self._world), 0
-        self._is_signalling = False  # a change of the turn signal is on its way
+        self._errands = Errands(self._world)
+        self._turn_signal = TurnSignal(vehicle, self._errands)
         self._observer, self._gate = Observer(vehicle, self._errands), Gate(self._graph)
         self._sensor, self._buildings = Sensor(config.perception, seed), None
+        self._furniture = Furniture(self._world, self._graph.lanes, self._errands)
         if config.perception.occlusion:
             self._buildings = Buildings(self._world, self._graph.lanes, self._errands)
         self._mission = Mission(self._graph)
@@ -141,12 +143,10 @@ class MMDOptAgent:
         seen = self._gate.admit_from_server(observation, detected, age)
         if self._buildings:
             seen = replace(seen, buildings=self._buildings.near(ego))
+        if abs(ego.speed) < MANOEUVRING_SPEED:
+            self.driver.furniture = self._furniture.near(ego)
         command = self.driver.step(self._sensor.see(seen))
-        if command.turn_signal != self._signal_shown or self._is_signalling:
-            show = partial(show_turn_signal, self._vehicle, command.turn_signal)
-            shown = self._errands.fetch("turn signal", show)
-            self._is_signalling = shown is PENDING
-            self._signal_shown = self._signal_shown if shown is PENDING else shown
+        self._turn_signal.show(command.turn_signal)
         self._command = command
         if command.wake and self._may_be_asleep():
             speed = -WAKING_SPEED if command.reverse else WAKING_SPEED

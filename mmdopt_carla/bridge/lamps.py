@@ -1,14 +1,16 @@
-"""Other vehicles' turn signals and beacons."""
+"""Other vehicles' turn signals and beacons, and the ego's own turn signal."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import partial
 
 import carla
 
 from mmdopt_carla.bridge.connection import if_supported
-from mmdopt_carla.bridge.errands import PENDING, Errands
+from mmdopt_carla.bridge.errands import PENDING, Errands, Pending
+from mmdopt_carla.bridge.vehicle import show_turn_signal
 from mmdopt_carla.world import Lamp
 
 _INTERVAL = 0.19  # between two reads, since each is a call to the server [s]
@@ -17,6 +19,20 @@ _LAMPS = {
     Lamp.RIGHT: int(carla.VehicleLightState.RightBlinker),
     Lamp.EMERGENCY: int(carla.VehicleLightState.Special1) | int(carla.VehicleLightState.Special2),
 }
+
+
+class TurnSignal:
+    """Tells the server only of a change."""
+
+    def __init__(self, vehicle: carla.Vehicle, errands: Errands) -> None:
+        self._vehicle, self._errands = vehicle, errands
+        self.shown: int | Pending = 0
+
+    def show(self, side: int) -> None:
+        """Call it in every cycle, with 1 for left and -1 for right."""
+        if side != self.shown:
+            change = partial(show_turn_signal, self._vehicle, side)
+            self.shown = self._errands.fetch("turn signal", change)
 
 
 class Lamps:

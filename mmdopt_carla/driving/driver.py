@@ -84,6 +84,7 @@ class Driver:
         check_closed_loop_keys(config, has_own_predictor=predictor is not None)
         self.target_speed = 30 / 3.6  # [m/s]
         self.rules = Rules()
+        self.furniture = RoadUsers.nobody()  # poles and fences nearby, which only manoeuvres mind
         self.controller = Controller(vehicle, config.control)
         self._graph, self._vehicle, self._config = graph, vehicle, config
         self._policy = _make_policy(graph, vehicle, config, predictor, seed)
@@ -257,7 +258,9 @@ class Driver:
         """At walking pace, where no plan along the road leads on."""
         if self._supervisor is None or self._navigator is None:
             return None
-        situation = Situation(self._graph, self._vehicle.body, seen, road_ahead, decision)
+        situation = Situation(
+            self._graph, self._vehicle.body, seen, road_ahead, decision, self.furniture
+        )
         return self._supervisor.step(situation, self._navigator)
 
     def _track(self, observation: Observation, decision: Decision) -> Command:

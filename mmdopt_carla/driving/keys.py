@@ -33,11 +33,11 @@ def check_closed_loop_keys(config: Config, has_own_predictor: bool = False) -> N
 
 
 def refuse_open_loop_keys(config: Config) -> None:
-    """The first half of the above, which a study does for all its variants before it starts."""
+    """A study asks this of all its variants before it starts."""
     for name, value in _OPEN_LOOP_ONLY.items():
         if getattr(config.planner, name) == value:
             raise InputError(
-                f"planner.{name}={value} is for `Planner` and `mmdopt benchmark`; a drive cannot use it"
+                f"planner.{name}={value} is for `Planner` and `mmdopt benchmark`, not for a drive"
             )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -35,6 +35,7 @@ class Situation:
     seen: Observation
     road_ahead: RoadAhead
     decision: Decision  # the Frenet planner's
+    furniture: RoadUsers = field(default_factory=RoadUsers.nobody)
 
     @property
     def course(self) -> Course:

@@ -7,7 +7,7 @@ import numpy as np
 from mmdopt_carla.manoeuvring.obstacles import clearance
 from mmdopt_carla.manoeuvring.situation import Situation
 from mmdopt_carla.road.area import DrivableArea, Ground
-from mmdopt_carla.world import Bools, Floats
+from mmdopt_carla.world import Bools, Floats, RoadUsers
 
 BEHIND, AHEAD, ASIDE = 15.0, 20.0, 13.0  # the area about the car, along its course [m]
 MARGIN, WIDE_MARGIN = 0.25, 0.7  # to obstacles: the least, and what is liked [m]
@@ -30,12 +30,20 @@ def area_about(situation: Situation) -> DrivableArea:
     return DrivableArea(situation.graph, origin.course, span, ASIDE + abs(origin.offset))
 
 
+def _with_furniture(situation: Situation) -> RoadUsers:
+    """Whoever stands, and the poles and fences on the ground that a manoeuvre could use."""
+    users, furniture = situation.users(situation.standing), situation.furniture
+    reach = np.hypot(*(furniture.xy - situation.pose[:2]).T) - np.hypot(*furniture.half_size.T)
+    near = vars(furniture.take(reach < AHEAD + ASIDE))
+    return RoadUsers(*(np.concatenate([it, near[name]]) for name, it in vars(users).items()))
+
+
 class Space:
     """The drivable area, with everyone who stands in it."""
 
     def __init__(self, situation: Situation, area: DrivableArea, may_use_oncoming: bool) -> None:
         self.area, self.body = area, situation.body
-        self._obstacles = situation.users(situation.standing)
+        self._obstacles = _with_furniture(situation)
         is_close = situation.distance < _SHAPES_THE_PATH
         self.waiting_ids = situation.users(situation.standing & ~situation.staying & is_close).ids
         x, y, _, yaw = situation.pose

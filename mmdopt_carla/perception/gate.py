@@ -73,6 +73,11 @@ class Gate:
         """The bridge's, whose types, clock and heights are right, or with a caller's detections."""
         if detected is not None:  # the lamps go by the simulator's ids, which need not be theirs
             observation = replace(observation, others=detected, lamps={}, age=age)
+        elif (is_flung := np.abs(observation.others.velocity) > _FASTEST).any():  # by the physics
+            velocity = np.where(is_flung, np.nan, observation.others.velocity)
+            observation = replace(
+                observation, others=replace(observation.others, velocity=velocity)
+            )
         observation = self._last = self._completed(observation, observation.others)
         return observation if detected is None else self._levels.on_the_map(observation)
 

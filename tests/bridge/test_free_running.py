@@ -67,7 +67,7 @@ def test_no_call_that_waits_is_made_within_a_step_and_all_is_still_learnt(world,
         car.apply_control(agent.run_step())
         seen = agent.observation
         sizes = dict(zip(seen.others.ids, seen.others.half_size[:, 0], strict=True))
-        signals.add(agent._signal_shown)
+        signals.add(agent._turn_signal.shown)
         if seen.lamps and sizes.get(truck.id) == pytest.approx(half_length) and 1 in signals:
             break
     assert (seen.lamps, sizes[truck.id]) == ({truck.id: Lamp.LEFT}, pytest.approx(half_length))

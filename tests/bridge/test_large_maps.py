@@ -5,6 +5,7 @@ import pytest
 
 carla = pytest.importorskip("carla")
 
+from mmdopt_carla import MMDOptAgent, load_config  # noqa: E402
 from mmdopt_carla.bridge import lanes  # noqa: E402
 from mmdopt_carla.bridge.frames import to_transform  # noqa: E402
 from mmdopt_carla.bridge.observer import Observer  # noqa: E402
@@ -63,3 +64,14 @@ def test_the_roads_of_a_map_are_read_once_for_all_its_episodes(carla_server, mon
             assert signals[-1] == signs
         monkeypatch.setattr(carla.Map, "get_waypoint_xodr", lambda *_: pytest.fail("read again"))
     assert signals[0].isdisjoint(signals[1])
+
+
+def test_an_agent_whose_car_sleeps_says_so(large_town, caplog):
+    with embedded_server(large_town) as address, Session(*address, private=True) as session:
+        session.spawn(CAR, 20, -1.75, 0, 0, HERO)
+        car = session.spawn(CAR, 9020, -1.75, 0, 0)
+        agent = MMDOptAgent(car, config=load_config(overrides="driving.policy=follow_lane"))
+        for _ in range(3):
+            session.tick()
+            agent.run_step()
+    assert sum("role_name 'hero'" in message for message in caplog.messages) == 1

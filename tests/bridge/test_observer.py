@@ -7,7 +7,7 @@ import pytest
 carla = pytest.importorskip("carla")
 
 from mmdopt_carla.bridge.bodies import read_body, road_users  # noqa: E402
-from mmdopt_carla.bridge.buildings import Buildings  # noqa: E402
+from mmdopt_carla.bridge.buildings import Buildings, Furniture  # noqa: E402
 from mmdopt_carla.bridge.frames import from_location, to_transform, to_vector  # noqa: E402
 from mmdopt_carla.bridge.lanes import read_lanes  # noqa: E402
 from mmdopt_carla.bridge.observer import EgoMissing, Observer  # noqa: E402
@@ -193,6 +193,15 @@ def level_with(*reads):
         ]
 
     return SimpleNamespace(get_level_bbs=get_level_bbs)
+
+
+def test_poles_are_read_and_a_level_that_has_not_changed_is_not_read_again(monkeypatch):
+    pole = carla.BoundingBox(carla.Location(30, 9, 2), carla.Vector3D(0.1, 0.1, 2))
+    world = SimpleNamespace(get_level_bbs=lambda it: [pole] * (it == carla.CityObjectLabel.Poles))
+    furniture = Furniture(world, read_lanes(client_map(xml_road(1, 0, 900))).lanes)
+    assert furniture.near(EgoState(20, -1.75, 0, 0, 0)).xy.tolist() == [[30, -9]]
+    monkeypatch.setattr(furniture, "_read", None)
+    assert [len(furniture.near(EgoState(x, -1.75, 0, 0, 0))) for x in (800, 20)] == [0, 1]
 
 
 def test_scenery_holds_whole_cars_and_no_ghost_of_an_actor_that_has_gone():

@@ -40,9 +40,10 @@ def test_a_goal_in_the_next_lane_is_met_though_another_file_is_refused(mmdopt, t
     assert "already" in drive(mmdopt, tmp_path, good=scenario())[2]
 
 
-def test_being_run_into_from_behind_is_counted_apart(mmdopt, tmp_path):
+def test_being_run_into_from_behind_is_counted_apart(mmdopt, tmp_path, caplog):
     status, out, _ = drive(mmdopt, tmp_path, hit=scenario(cars=[(15, 0, 20)], goal=(70, 0)))
     assert "0 collisions at fault and 1 others" in out
+    assert "checker rejects" in caplog.text
     assert status == (0 if "1 of 1 goals met" in out else 1)
 
 

@@ -99,6 +99,13 @@ def test_an_unknown_velocity_is_worked_out_from_the_positions():
     assert seen.others.velocity.tolist() == [[8, 0]]
 
 
+def test_a_car_that_the_servers_physics_flings_is_kept_but_a_callers_is_refused():
+    flung = Observation(0.0, EGO, RoadUsers.of([(50, 0)], (4000, 0)))
+    assert Gate(ROAD.graph).admit_from_server(flung).others.velocity.tolist() == [[0, 0]]
+    with pytest.raises(InputError, match="velocity"):
+        Gate(ROAD.graph).admit(flung)
+
+
 @pytest.mark.parametrize("lights", [{"a": "red"}, {"a": "RED"}, {"A": Light.RED}])
 def test_a_red_light_is_understood_in_any_spelling(lights):
     assert approach(Driver(SIGNALLED, 15, config=BASELINE), NOBODY, lights=lights)[-1, 0] < 58

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 import shapely
 
+from mmdopt_carla.driving import driver
+from mmdopt_carla.manoeuvring.situation import Situation
 from mmdopt_carla.road.graph import LaneGraph
-from mmdopt_carla.world import Kind, Light
+from mmdopt_carla.world import Kind, Light, RoadUsers
 from mmdopt_carla.world.lanes import Rule, Verge
 from tests.control.plants import MKZ, KinematicCar
 from tests.driving.drive import STEP, Actor, drive, outline, steady
@@ -93,6 +95,23 @@ def test_shunts_out_of_a_tight_bay_and_keeps_off_the_pavement():
     assert run.clearance > 0.15
     assert "reversing" in stages(run)
     assert bodies(run).bounds[1] > -4.1 - 0.4
+
+
+def test_does_not_back_into_a_pole(monkeypatch):
+    pole = TAIL - 0.9, -3.2
+
+    def covered():
+        start = 20, -2.9, 0
+        run = drive(
+            street_with_bays(), (90, 0), [ahead(0.9, -2.9)], start=start, speed=0, until=past(30)
+        )
+        assert run.states[-1].x > 30
+        return bodies(run)
+
+    assert covered().contains(shapely.Point(pole))
+    furniture = RoadUsers.of([pole], half_size=(0.1, 0.1))
+    monkeypatch.setattr(driver, "Situation", lambda *given: Situation(*given[:-1], furniture))
+    assert covered().distance(shapely.Point(pole)) > 0.2
 
 
 def test_leaves_a_shoulder_without_driving_along_it_or_backing_into_the_lane():

@@ -127,3 +127,12 @@ def test_a_study_that_is_stopped_gives_the_server_back(cluster, tmp_path):
         assert not world.get_settings().synchronous_mode
         world.wait_for_tick()
         assert not world.get_actors().filter("vehicle.*")
+
+
+def test_nodes_with_other_libraries_are_named_once(monkeypatch, caplog):
+    module = pytest.importorskip("mmdopt_carla.study.cluster")
+    monkeypatch.setattr(module.ray, "cluster_resources", dict)
+    joined = module.Cluster(OwnParts({}, (), {}))
+    for release in ("0.6.2", "0.6.2", "0.10.2", "0.10.2"):
+        joined.compare({"jax": release})
+    assert len(caplog.messages) == 1 and "0.10.2" in caplog.text
