@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,7 +11,7 @@ import typer
 
 from mmdopt_carla.cli.options import SeedOption
 from mmdopt_carla.errors import InputError
-from mmdopt_carla.inputs.towns import HOW_TO_GET, is_map_file, match_town, town_files
+from mmdopt_carla.inputs.towns import HOW_TO_GET, MAPS_VARIABLE, is_map_file, match_town, town_files
 
 if TYPE_CHECKING:
     from mmdopt_carla.scenario.schema import Scenario
@@ -121,7 +122,9 @@ def _check_places(scenario: "Scenario", seed: int, source: str) -> None:
         return
     from mmdopt_carla.scenario.offline import check_places
 
-    if not (scenario.map_file or match_town(scenario.map, town_files())):  # a server may have it
+    # A server may have the town. Whoever has named a folder of maps expects it to be there.
+    has_a_folder = bool(os.environ.get(MAPS_VARIABLE))
+    if not (scenario.map_file or has_a_folder or match_town(scenario.map, town_files())):
         _log.warning("%s, since %s was not found. %s", unchecked, scenario.map, HOW_TO_GET)
         return
     try:

@@ -178,7 +178,7 @@ def test_check_says_when_it_has_no_town_to_look_at(mmdopt, caplog, tmp_path, mon
     monkeypatch.setenv("MMDOPT_MAPS", str(tmp_path))
     status, _, err = mmdopt("check", "file.yaml")
     assert status == 2
-    assert "the map Town77 is needed" in err
+    assert "the map Town77 was not found" in err
 
 
 def test_a_map_may_be_given_by_a_towns_name(mmdopt, tmp_path, monkeypatch):
@@ -222,7 +222,7 @@ def test_preview_writes_a_picture_of_a_map_or_a_scenario(mmdopt, tmp_path):
     [
         ([], "give a scenario or one map"),
         (["hihgway"], "did you mean 'highway'"),
-        (["Town77"], "the map Town77 is needed"),
+        (["Town77"], "the map Town77 was not found"),
         (["street", "--road", 9], "has no such road"),
         (["street", "--out", "a.gif"], ".png, .svg or .pdf"),
     ],

@@ -103,7 +103,8 @@ def test_every_outside_map_loads_with_its_lights_before_the_junctions(shared, mo
             assert town.name.endswith(file.stem)
             assert town.get_spawn_points()
             lights = world.get_actors().filter("traffic.traffic_light")
-            signals = {it.id for it in town.get_all_landmarks_of_type("1000001")}
+            kinds = "1000001", "1000002"  # CARLA makes a light of a pedestrians' signal too
+            signals = {it.id for kind in kinds for it in town.get_all_landmarks_of_type(kind)}
             assert {light.get_opendrive_id() for light in lights} == signals
             for light in lights:
                 assert {it.is_junction for it in light.get_stop_waypoints()} == {False}
