@@ -39,6 +39,14 @@ def _any(count: str) -> Callable[[Result], float | None]:
     return read
 
 
+def _of_a_whole_drive(section: str, *rows: tuple[str, str, str]) -> tuple[Measure, ...]:
+    """From the key, title and unit of each figure in a summary's section. Less is better."""
+    return tuple(
+        Measure(key, title, unit, _figure(section, key), -1, decimals=2, needs_whole_drive=True)
+        for key, title, unit in rows
+    )
+
+
 SUCCESS = Measure("success", "Success", "%", lambda result: int(result.succeeded), +1, True)
 COLLISION = Measure("collision", "Collision", "%", _any("collisions"), -1, True)
 AT_FAULT = Measure("at_fault", "At fault", "%", _any("at_fault_collisions"), -1, True)
@@ -50,28 +58,24 @@ SPEED = Measure(
 )
 CYCLE = Measure("cycle_ms_median", "Cycle, median", "ms", _figure("cycle_ms", "median"), -1)
 CYCLE_P99 = Measure("cycle_ms_p99", "Cycle, p99", "ms", _figure("cycle_ms", "p99"), -1)
-COMFORT = tuple(
-    Measure(key, title, unit, _figure("comfort", key), -1, decimals=2, needs_whole_drive=True)
-    for key, title, unit in (
-        ("longitudinal_p99_mps2", "Long. accel., p99", "m/s²"),
-        ("lateral_p99_mps2", "Lat. accel., p99", "m/s²"),
-        ("longitudinal_jerk_p99_mps3", "Long. jerk, p99", "m/s³"),
-    )
+COMFORT = _of_a_whole_drive(
+    "comfort",
+    ("longitudinal_p99_mps2", "Long. accel., p99", "m/s²"),
+    ("lateral_p99_mps2", "Lat. accel., p99", "m/s²"),
+    ("longitudinal_jerk_p99_mps3", "Long. jerk, p99", "m/s³"),
 )
 CLEARANCE = Measure(
     "clearance_m", "Min. clearance", "m", _figure("min_clearance_m"), +1, decimals=2
 )
-CONDUCT_MEASURES = tuple(
-    Measure(key, title, unit, _figure("conduct", key), -1, decimals=2, needs_whole_drive=True)
-    for key, title, unit in (
-        ("hard_brakings", "Hard brakings", ""),
-        ("needless_stops", "Needless stops", ""),
-        ("failures_to_give_way", "Failures to give way", ""),
-        ("imposed_brakings", "Imposed brakings", ""),
-        ("solid_lines_crossed", "Solid lines", ""),
-        ("wrong_side_passes", "Wrong-side passes", ""),
-        ("oncoming_lane_s", "Oncoming lane", "s"),
-    )
+CONDUCT_MEASURES = _of_a_whole_drive(
+    "conduct",
+    ("hard_brakings", "Hard brakings", ""),
+    ("needless_stops", "Needless stops", ""),
+    ("failures_to_give_way", "Failures to give way", ""),
+    ("imposed_brakings", "Imposed brakings", ""),
+    ("solid_lines_crossed", "Solid lines", ""),
+    ("wrong_side_passes", "Wrong-side passes", ""),
+    ("oncoming_lane_s", "Oncoming lane", "s"),
 )
 
 OUTCOME_MEASURES = (SUCCESS, COLLISION, AT_FAULT, VULNERABLE, COMPLETION, SCORE, SPEED)
