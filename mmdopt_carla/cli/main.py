@@ -61,6 +61,10 @@ def _run(arguments: Sequence[str] | None) -> None:
         _fail("out of memory; the input is too large for this machine", BAD_INPUT)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
+    except Exception:
+        if not interrupts.was_signalled():
+            raise
+        sys.exit(INTERRUPTED)  # compiled code, such as Matplotlib's, raises its own error instead
 
 
 def _prepare_process() -> None:

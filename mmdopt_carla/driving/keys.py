@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import functools
-import logging
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from mmdopt_carla.errors import InputError
+from mmdopt_carla.inputs.settings import warn_if_set
+from mmdopt_carla.planning.config import idle_keys
 
 if TYPE_CHECKING:
     from mmdopt_carla.config import Config
@@ -16,20 +16,13 @@ _OPEN_LOOP_ONLY = {"search": "scenario", "rollout": "dynamic_bicycle"}
 _OF_THE_INTENT_MODEL = "acceleration_noise", "lateral_noise", "unrest_scale", "intent_floor"
 _OF_THE_PLANNER = "cost", "weights", "road_user_slots", "replan_interval", "pass_in_oncoming_lane"
 
-_log = logging.getLogger(__name__)
-
 
 def check_closed_loop_keys(config: Config, has_own_predictor: bool = False) -> None:
-    """Refuses what no drive can use, and warns of a key that another one switches off.
-
-    The second is no error, since a study may set a key for all its variants.
-    """
+    """Refuses what no drive can use, and warns of a key that another one switches off."""
     refuse_open_loop_keys(config)
-    defaults = type(config)()
     for key, reason in _idle(config, has_own_predictor):
         section, name = key.split(".")
-        if getattr(getattr(config, section), name) != getattr(getattr(defaults, section), name):
-            _warn(key, reason)
+        warn_if_set(getattr(config, section), section, name, reason)
 
 
 def refuse_open_loop_keys(config: Config) -> None:
@@ -48,10 +41,7 @@ def _idle(config: Config, has_own_predictor: bool) -> Iterator[tuple[str, str]]:
         keys += [f"driving.{it}" for it in _OF_THE_PLANNER]
         yield from ((key, "with driving.policy=follow_lane") for key in keys)
         return
-    if config.planner.risk != "cvar":
-        yield "planner.cvar_level", "unless planner.risk=cvar"
-    if config.planner.risk != "mmd":
-        yield "planner.residual_bandwidth", "unless planner.risk=mmd"
+    yield from ((f"planner.{name}", reason) for name, reason in idle_keys(config.planner))
     if has_own_predictor or config.prediction.model != "intent":
         for name in _OF_THE_INTENT_MODEL:
             yield f"prediction.{name}", "with another predictor than `intent`"
@@ -65,8 +55,3 @@ def _idle(config: Config, has_own_predictor: bool) -> Iterator[tuple[str, str]]:
 
 def _keys(config: Config, section: str) -> list[str]:
     return [f"{section}.{name}" for name, _ in getattr(config, section)]
-
-
-@functools.cache  # a simulator's every episode makes a new driver
-def _warn(key: str, reason: str) -> None:
-    _log.warning("%s has no effect %s", key, reason)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Literal
 
 from pydantic import Field, field_validator
@@ -47,3 +48,14 @@ class PlannerConfig(Settings):
             hint = "; write your own as module:function" if "." in risk else ""
             raise ValueError(f"unknown value {shorten(risk)}{hint or suggestion(risk, _RISKS)}")
         return risk
+
+
+def idle_keys(config: PlannerConfig) -> Iterator[tuple[str, str]]:
+    """Each key that the others leave without effect, and why."""
+    if config.search == "scenario":
+        for name in ("risk", "candidates", "iterations", "rollout"):
+            yield name, "with planner.search=scenario"
+    if config.risk != "cvar" or config.search == "scenario":
+        yield "cvar_level", "unless planner.risk=cvar enters the search"
+    if config.risk != "mmd" or config.search == "scenario":
+        yield "residual_bandwidth", "unless planner.risk=mmd enters the search"

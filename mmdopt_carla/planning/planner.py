@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.arrays import number_within
+from mmdopt_carla.inputs.settings import warn_if_set
 from mmdopt_carla.planning import reduced_set, runtime
-from mmdopt_carla.planning.config import PlannerConfig
+from mmdopt_carla.planning.config import PlannerConfig, idle_keys
 from mmdopt_carla.planning.open_loop import costs, ellipses, estimate, grid, seeds
 from mmdopt_carla.planning.open_loop.padding import Padding, Singles
 from mmdopt_carla.planning.open_loop.problem import MAX_OBSTACLES, Problem, checked_samples
@@ -83,6 +84,8 @@ class Planner:
         config = config or PlannerConfig()
         if not isinstance(config, PlannerConfig):
             raise InputError("Planner takes a PlannerConfig, such as load_config().planner")
+        for name, reason in idle_keys(config):
+            warn_if_set(config, "planner", name, reason)
         self._edition = check_risk(config.risk)
         self._budget = config.risk_budget or 0.0
         # Every budget shares one compiled program.

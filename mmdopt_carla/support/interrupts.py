@@ -24,6 +24,7 @@ class _Stop(threading.local):
 
     armed = False
     postponed = False
+    was_signalled = False
     requests = 0
 
     def request(self, *_: object) -> None:
@@ -46,8 +47,21 @@ def _ending() -> list[int]:
 
 def treat_like_ctrl_c() -> None:
     """From now on, a job scheduler's stop or a closed terminal is a KeyboardInterrupt too."""
+    _stop.was_signalled = False
     for number in _ending():
-        signal.signal(number, signal.default_int_handler)
+        signal.signal(number, _interrupt)
+    if signal.getsignal(signal.SIGINT) == signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupt)
+
+
+def _interrupt(*_: object) -> NoReturn:
+    _stop.was_signalled = True
+    raise KeyboardInterrupt
+
+
+def was_signalled() -> bool:
+    """Whether such a signal has come since `treat_like_ctrl_c`, whatever became of its error."""
+    return _stop.was_signalled
 
 
 @contextmanager

@@ -137,3 +137,22 @@ def test_a_turn_signal_for_a_car_that_is_gone_is_no_error(car):
     car.get_world().tick()
     assert car.get_world().get_actor(other.id).destroy()
     assert show_turn_signal(other, 1) == 1
+
+
+@pytest.mark.parametrize("hand_brake", [False, True])
+def test_only_a_car_that_may_sleep_and_gets_our_throttle_is_nudged(
+    each_release, monkeypatch, hand_brake
+):
+    nudges = []
+    with synchronous_world(each_release, client_map(xml_road(1, 0, 600)).to_opendrive()) as world:
+        car = spawn(world, (20, -1.75, 0, 0))
+        car.set_simulate_physics(False)  # so that it ignores the throttle, as a sleeping one does
+        agent = MMDOptAgent(car, config=BASELINE)
+        monkeypatch.setattr(carla.Vehicle, "set_target_velocity", lambda _, it: nudges.append(it))
+        for _ in range(round(3 / STEP)):
+            world.tick()
+            control = agent.run_step()
+            control.hand_brake = hand_brake
+            car.apply_control(control)
+        is_chaos = carla.Client(*each_release).get_server_version().startswith("0.10")
+    assert bool(nudges) == (is_chaos and not hand_brake)

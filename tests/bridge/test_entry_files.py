@@ -175,3 +175,16 @@ def test_an_error_in_setting_up_a_route_is_raised_as_the_agents_own(scene, monke
     with pytest.raises(InputError):
         agent.run_step({}, 0.0)
     agent.destroy()
+
+
+def test_the_second_client_outlasts_a_tile_that_loads_for_a_minute(monkeypatch):
+    def client(host, port):
+        versions = dict.fromkeys(["get_client_version", "get_server_version"], lambda: "0.9.16")
+        return SimpleNamespace(set_timeout=timeouts.append, get_world=sys.exit, **versions)
+
+    timeouts = []
+    monkeypatch.setattr(carla, "Client", client)
+    monkeypatch.setattr(sys, "argv", ["drive_hero.py"])
+    with pytest.raises(SystemExit):
+        runpy.run_path(str(shipped_folder("agents") / "drive_hero.py"))["main"]()
+    assert timeouts[-1] > 60

@@ -2,9 +2,10 @@
 
 import pytest
 
-from mmdopt_carla import Driver, InputError, RoadMap, load_config
+from mmdopt_carla import Driver, InputError, Planner, PlannerConfig, RoadMap, load_config
 from mmdopt_carla.driving import keys
 from mmdopt_carla.episode.trial import try_parts
+from mmdopt_carla.inputs.settings import warn_once
 
 
 @pytest.mark.parametrize("key", ["planner.search=scenario", "planner.rollout=dynamic_bicycle"])
@@ -28,9 +29,22 @@ def test_an_open_loop_method_is_refused_in_a_drive_and_in_a_study(key):
     ],
 )
 def test_a_key_that_another_switches_off_is_named(caplog, key, switched_off, switched_on):
-    keys._warn.cache_clear()
+    warn_once.cache_clear()
     keys.check_closed_loop_keys(load_config(overrides=[key, *switched_on]))
     assert not caplog.messages
     keys.check_closed_loop_keys(load_config(overrides=[key, *switched_off]))
     assert len(caplog.messages) == 1
     assert caplog.messages[0].startswith(f"{key.partition('=')[0]} has no effect")
+
+
+@pytest.mark.parametrize(
+    "key", [{"risk": "cvar"}, {"candidates": 64}, {"iterations": 2}, {"rollout": "dynamic_bicycle"}]
+)
+def test_a_key_that_the_scenario_approach_does_not_use_is_named(caplog, key):
+    warn_once.cache_clear()
+    Planner(PlannerConfig(**key))
+    assert not caplog.messages
+    Planner(PlannerConfig(search="scenario", **key))
+    assert caplog.messages == [
+        f"planner.{it} has no effect with planner.search=scenario" for it in key
+    ]

@@ -1,8 +1,10 @@
 import signal
 import threading
+from contextlib import suppress
 
 import pytest
 
+from mmdopt_carla.cli import main as cli
 from mmdopt_carla.support import interrupts
 
 
@@ -36,3 +38,18 @@ def test_a_closed_terminal_is_an_interrupt_unless_under_nohup():
             assert signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
     finally:
         signal.signal(signal.SIGHUP, before)
+
+
+@pytest.mark.parametrize("is_signalled", [False, True])
+def test_a_library_that_turns_an_interrupt_into_an_error_leaves_no_traceback(
+    monkeypatch, is_signalled
+):
+    def drawing(*_, **__):
+        with suppress(KeyboardInterrupt):
+            if is_signalled:
+                signal.raise_signal(signal.SIGTERM)
+        raise ValueError("Invalid bounding box")
+
+    monkeypatch.setattr(cli, "build_app", lambda _: drawing)
+    with pytest.raises(SystemExit if is_signalled else ValueError, match=r"130|bounding box"):
+        cli.main(["preview"])
