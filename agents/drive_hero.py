@@ -20,11 +20,11 @@ import carla
 
 from mmdopt_carla import MMDOptAgent
 from mmdopt_carla.bridge.connection import connect, is_timeout
-from mmdopt_carla.bridge.lanes import read_lanes
 from mmdopt_carla.config import load_config
 from mmdopt_carla.control.vehicle import VehicleParameters
-from mmdopt_carla.driving.driver import Driver
 from mmdopt_carla.errors import InputError, SimulatorError
+from mmdopt_carla.maps.lanes import read_lanes
+from mmdopt_carla.pilot import Pilot
 from mmdopt_carla.runlog import check_unused
 from mmdopt_carla.support import interrupts
 
@@ -51,7 +51,7 @@ def main() -> None:
     config = load_config(options.config)
     client = connect(options.host, options.port, TICK_PATIENCE)
     # The scenario's clock starts with the ego, so compile first. Any map and car will do for that.
-    Driver(read_lanes(client.get_world().get_map()), VehicleParameters(), config).warm_up()
+    Pilot(read_lanes(client.get_world().get_map()), VehicleParameters(), config).warm_up()
     ego = wait_for_ego(client, options.role)
     agent = MMDOptAgent(ego, options.speed, config=config, record=options.record)
     if options.to:

@@ -20,7 +20,7 @@ from mmdopt_carla.config import load_config
 from mmdopt_carla.datasets.scene import MODES, WorldScene
 from mmdopt_carla.datasets.scene_files import read_scene
 from mmdopt_carla.errors import InputError
-from mmdopt_carla.planning.planner import Planner, Problem
+from mmdopt_carla.open_loop.planner import Planner, Problem
 
 METHODS = {
     "MMD, as published": ("paper", "mmd"),

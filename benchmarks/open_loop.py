@@ -24,7 +24,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mmdopt_carla.planning.planner import Planner, PlannerConfig, Problem
+from mmdopt_carla.open_loop.planner import Planner, PlannerConfig, Problem
 from mmdopt_carla.study.open_loop.scenes import SETTINGS, Scene
 from mmdopt_carla.study.open_loop.trials import selector_errors
 

@@ -30,15 +30,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mmdopt_carla.agent.safety.check import Group
+from mmdopt_carla.compiled.packing import pack
 from mmdopt_carla.config import Config, load_config
 from mmdopt_carla.datasets.recorded import drive as recorded
 from mmdopt_carla.datasets.recorded.car import Car
 from mmdopt_carla.datasets.recorded.pacing import Pacer
 from mmdopt_carla.datasets.recorded.reader import read_recording
-from mmdopt_carla.driving import solver
-from mmdopt_carla.driving.assessment import Group
-from mmdopt_carla.driving.driver import Driver
-from mmdopt_carla.driving.problem import Scalars
+from mmdopt_carla.pilot import Pilot
 from mmdopt_carla.prediction.samples import GONE, STEPS, TIMES, Samples
 from mmdopt_carla.road.routing import plan_route
 from mmdopt_carla.scenario.schema import hard_scenario_names, load_scenario
@@ -79,7 +78,7 @@ class Judged(NamedTuple):
 class Witness:
     """Keeps some of a driver's plans, and everything that the others did."""
 
-    driver: Driver
+    driver: Pilot
     plans: list[Any] = field(default_factory=list)
     tracks: dict[int, list[Any]] = field(default_factory=lambda: defaultdict(list))
     due: float = -np.inf
@@ -96,25 +95,20 @@ class Witness:
             self.due, report = observation.time + KEEP_EVERY, self.driver.report
             if report.fault:
                 raise SystemExit(f"no plan to judge at {observation.time:g} s: {report.fault}")
-            # The report leaves out what the check needs: the plan's track and the traits.
-            solved = self.driver._policy._solved
             stated = report.collision_probability, report.collision_bound, bool(report.clear)
             if not report.manoeuvre:
-                time = solved.plan.origin.time
-                self.plans.append((time, stated, solved.now, solved.answer, solved.groups))
+                plan = self.driver.state.plan
+                self.plans.append((plan.motion.times[0], stated, plan.check))
         return command
 
     def judge(self, name: str) -> Iterator[Judged]:
         """Plans that had nobody to meet are left out, since they are safe by definition."""
-        for time, stated, now, answer, groups in self.plans:
-            helpless = np.array(Scalars(*now)._replace(way_out_braking=0.0), np.float32)
+        for time, stated, check in self.plans:
+            helpless = check._replace(ego=pack(check.ego.unpack()._replace(way_out_braking=0.0)))
             rows = []
-            for group in groups:
+            for group in check.groups:
                 truth, count = self._truth(time, group), len(group.ids)
-                met, unable = (
-                    solver.check(scalars, answer.track, truth, group.samples, group.traits)
-                    for scalars in (now, helpless)
-                )
+                met, unable = check.against(group, truth), helpless.against(group, truth)
                 seen = (truth.poses[2] < GONE).mean(0)
                 rows.append(np.hstack([met.intrusion, met.hits, unable.intrusion, seen])[:count])
             intrusion, chance, overlap, seen = np.vstack(rows).T
@@ -124,7 +118,7 @@ class Witness:
                 yield Judged(name, time, *stated, hit, weighed, overlaps, seen.mean())
 
     def _truth(self, time: float, group: Group) -> Samples:
-        slots = group.traits.shape[1]
+        slots = group.traits.rows.shape[1]
         poses = np.zeros((6, STEPS, slots, 1), np.float32)
         for slot, identity in enumerate(group.ids.tolist()):
             poses[:, :, slot, 0] = future(np.array(self.tracks[identity]), time)
@@ -147,7 +141,7 @@ def drive_recording(path: Path, config: Config, seed: int) -> tuple[Witness, str
     cruise = max(recording.start.speed, recorded._LEAST_CRUISE)
     way = recorded._approach(recording, cruise)
     pacer = Pacer(way, replay.dt, np.mean(way.goal.speed or cruise).item())
-    witness = Witness(Driver(recording.graph, car.parameters, config, seed=seed))
+    witness = Witness(Pilot(recording.graph, car.parameters, config, seed=seed))
     witness.driver.follow(way.route)
     for step in range(recording.first_step, max(replay.steps, recording.last_step + 1)):
         witness.see(step * replay.dt, replay.others(step))
@@ -218,7 +212,7 @@ def _body(ego: EgoState) -> Body:
 def drive_scenario(name: str, config: Config, seed: int) -> tuple[Witness, str]:
     stage = Stage(name, seed)
     graph, layout = open_map(stage.scenario.map_file)[0], stage.scene.layout
-    witness = Witness(Driver(graph, MKZ, config, seed=seed))
+    witness = Witness(Pilot(graph, MKZ, config, seed=seed))
     witness.driver.target_speed = stage.scenario.ego.target_speed
     start = (*_pair(layout.ego.xy), layout.ego.z, layout.ego.yaw)
     points = np.array([(*_pair(point.xy), point.z) for point in layout.route])

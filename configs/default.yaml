@@ -76,7 +76,7 @@ driving:
   # A term of your own in each plan's cost, as `module:function`.
   cost: null
 
-  # Factors on the terms of a plan's cost. Each new set of them compiles the planner anew.
+  # Factors on the terms of a plan's cost.
   weights:
     # Lost speed, and ending behind someone slow.
     progress: 1.0

@@ -11,16 +11,16 @@ from mmdopt_carla.support.collector import loading as _loading
 from mmdopt_carla.support.extras import remedy as _remedy
 
 if TYPE_CHECKING:
+    from mmdopt_carla.agent.own_cost import Candidates
     from mmdopt_carla.config import Config, load_config
     from mmdopt_carla.datasets.converters import from_trajectron, read_challenge
     from mmdopt_carla.datasets.scene import WorldScene
-    from mmdopt_carla.driving.own_cost import Candidates
     from mmdopt_carla.episode.agent import MMDOptAgent
-    from mmdopt_carla.planning.config import PlannerConfig
-    from mmdopt_carla.planning.open_loop.problem import Problem
-    from mmdopt_carla.planning.planner import Plan, Planner
+    from mmdopt_carla.mmd.config import PlannerConfig
+    from mmdopt_carla.open_loop.planner import Plan, Planner
+    from mmdopt_carla.open_loop.problem import Problem
     from mmdopt_carla.prediction.forecast import Forecast, Predictor
-    from mmdopt_carla.road.road_map import RoadMap
+    from mmdopt_carla.road_map import RoadMap
     from mmdopt_carla.run import run_scenario
     from mmdopt_carla.runlog import RunLog
     from mmdopt_carla.simulator.process import embedded_server
@@ -64,13 +64,13 @@ _NAMES_IN = {
     "config": ("Config", "load_config"),
     "datasets.converters": ("from_trajectron", "read_challenge"),
     "datasets.scene": ("WorldScene",),
-    "driving.own_cost": ("Candidates",),
+    "agent.own_cost": ("Candidates",),
     "runlog": ("RunLog",),
-    "planning.config": ("PlannerConfig",),
-    "planning.open_loop.problem": ("Problem",),
-    "planning.planner": ("Plan", "Planner"),
+    "mmd.config": ("PlannerConfig",),
+    "open_loop.problem": ("Problem",),
+    "open_loop.planner": ("Plan", "Planner"),
     "prediction.forecast": ("Forecast", "Predictor"),
-    "road.road_map": ("RoadMap",),
+    "road_map": ("RoadMap",),
     "run": ("run_scenario",),
     "simulator.process": ("embedded_server",),
     "standalone": ("Driver", "Vehicle"),

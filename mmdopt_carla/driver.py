@@ -1,5 +1,5 @@
-"""Users' copies of `agents/drive_hero.py` import the driver from here."""
+"""Users' copies of the first release's `agents/drive_hero.py` import this name from here."""
 
-from mmdopt_carla.driving.driver import Driver
+from mmdopt_carla.pilot import Pilot as Driver
 
 __all__ = ["Driver"]

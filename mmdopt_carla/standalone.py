@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import os
 from collections import deque
@@ -16,11 +17,11 @@ from mmdopt_carla.config import Config, load_config
 from mmdopt_carla.control import kinematic
 from mmdopt_carla.control.estimation import clip
 from mmdopt_carla.control.vehicle import VehicleParameters
-from mmdopt_carla.driving import driver
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs import arrays
 from mmdopt_carla.perception.gate import Gate, is_finite, with_plain_numbers
 from mmdopt_carla.perception.sensor import Sensor
+from mmdopt_carla.pilot import Pilot
 from mmdopt_carla.road.geometry import Pose
 from mmdopt_carla.road.local_frame import (
     moved_observation,
@@ -30,8 +31,8 @@ from mmdopt_carla.road.local_frame import (
 )
 from mmdopt_carla.road.matching import MAX_OFFSET
 from mmdopt_carla.road.mission import NO_POINTS, Mission
-from mmdopt_carla.road.road_map import RoadMap
 from mmdopt_carla.road.routing import Route, plan_route
+from mmdopt_carla.road_map import RoadMap
 from mmdopt_carla.support import collector
 from mmdopt_carla.world import Command, EgoState, Floats, Observation
 from mmdopt_carla.world.report import CycleReport
@@ -97,7 +98,7 @@ class Driver:
         self.target_speed = target_speed
         self._graph.prepare()
         self._begin_episode()
-        self._driver.warm_up()
+        self._pilot.warm_up()
 
     @property
     def target_speed(self) -> float:
@@ -111,7 +112,7 @@ class Driver:
     @property
     def report(self) -> CycleReport | None:
         """What the last cycle predicted, planned and measured."""
-        report = self._driver.report
+        report = self._pilot.report
         return report and moved_report(report, self._graph.origin)
 
     @property
@@ -121,12 +122,16 @@ class Driver:
         Until the first step shows where the car is, it starts at the first point of `set_route`,
         and is None without such a route.
         """
-        route = self._driver.route or self._first_route
+        route = self._pilot.route or self._first_route
         return route and moved_route(route, self._graph.origin)
+
+    def __copy__(self) -> Driver:
+        """A twin that drives on from here by itself. The two share only the map."""
+        return copy.deepcopy(self)
 
     def done(self) -> bool:
         """Whether the car stands at its destination, or at a dead end."""
-        return self._mission.is_done(self._driver.done)
+        return self._mission.is_done(self._pilot.done)
 
     def set_destination(self, destination: ArrayLike) -> None:
         """Drive to (x, y) or (x, y, z), and stop there. A place that is refused changes nothing."""
@@ -158,8 +163,10 @@ class Driver:
         time, ego = observation.time, observation.ego
         self._follow_the_road(ego)
         step = self._expected_step(time)
-        self._last, self._driver.target_speed = observation, self._target_speed
-        command, motion = self._driver.step(self._sensor.see(observation)), self._driver.motion
+        self._last, self._pilot.target_speed = observation, self._target_speed
+        command, plan = self._pilot.step(self._sensor.see(observation)), self._pilot.state.plan
+        assert plan is not None
+        motion = plan.motion
         acceleration = kinematic.acceleration(time, ego, motion, step)
         return replace(
             command,
@@ -205,12 +212,10 @@ class Driver:
 
     def _follow_new_route(self) -> None:
         if route := self._mission.take_route():
-            self._driver.follow(route)
+            self._pilot.follow(route)
 
     def _begin_episode(self) -> None:
-        self._driver = driver.Driver(
-            self._graph, self._vehicle, self._config, self._predictor, self._seed
-        )
+        self._pilot = Pilot(self._graph, self._vehicle, self._config, self._predictor, self._seed)
         self._gate, self._sensor = Gate(self._graph), Sensor(self._config.perception, self._seed)
         self._mission = Mission(self._graph)
         self._mission.go_through(None, self._points, self._stops)

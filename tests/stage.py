@@ -7,7 +7,7 @@ from pathlib import Path
 import carla
 
 from mmdopt_carla.bridge.blueprints import resolve_blueprint
-from mmdopt_carla.bridge.frames import to_transform
+from mmdopt_carla.maps.frames import to_transform
 
 MAPS = Path(__file__).parents[1] / "scenarios" / "maps"
 STEP = 0.05  # [s]

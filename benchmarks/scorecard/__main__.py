@@ -10,8 +10,6 @@ a result, whatever that is, 2 for bad input, and 3 if something has none.
 from __future__ import annotations
 
 import argparse
-import hashlib
-import json
 import signal
 import sys
 from collections import Counter
@@ -26,7 +24,8 @@ from benchmarks.routes.files import read_routes
 from benchmarks.scorecard import options as command_line
 from benchmarks.scorecard import outside_parts, own_parts, page, routes
 from benchmarks.scorecard.jobs import Job, run_jobs
-from benchmarks.scorecard.rows import ROWS, Row, digest, read_rows, write_rows, write_whole
+from benchmarks.scorecard.rows import ROWS, Row, read_rows, write_rows, write_whole
+from benchmarks.scorecard.setup import check_same_setup
 from mmdopt_carla.config import Config, load_config
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.towns import find_map
@@ -34,7 +33,7 @@ from mmdopt_carla.scenario.schema import hard_scenario_names, scenario_names
 
 BAD_INPUT, INCOMPLETE, INTERRUPTED = 2, 3, 130
 FULL_SEEDS = 2  # of each shipped scenario; the quick tier drives the library once
-_CONFIG, _SETUP, _ROUTES = "config.yaml", "setup.json", "routes"
+_CONFIG, _ROUTES = "config.yaml", "routes"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -46,7 +45,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options.out.mkdir(parents=True, exist_ok=True)
         with FileLock(options.out / "lock", timeout=0):
             if not options.report:
-                _check_same_setup(options, config)
+                check_same_setup(options.out, config, options.towns, {"seed": options.seed})
+                write_whole(options.out / _CONFIG, yaml.safe_dump(config.model_dump(mode="json")))
                 run_jobs(jobs, options.out, options.workers)
                 _drive_routes(options)
             return _report(options, config, jobs, baseline)
@@ -104,29 +104,6 @@ def _drive_routes(options: argparse.Namespace) -> None:
     arguments = [f"--{name}={value}" for name, value in passed_on.items() if value is not None]
     files = map(str, options.routes)
     routes.drive_routes(options.tools_python, [*files, *arguments], options.out / _ROUTES)
-
-
-def _check_same_setup(options: argparse.Namespace, config: Config) -> None:
-    """Results of two versions must not end on one page."""
-    file, settings = options.out / _SETUP, config.model_dump(mode="json")
-    now = {"code": _code_digest(), "config": digest(settings), "seed": options.seed}
-    now["list of towns"] = list(options.towns)
-    if not file.exists():
-        if any(it.name != "lock" for it in options.out.iterdir()):
-            raise InputError(f"{options.out} holds other files; choose a new folder")
-        write_whole(file, json.dumps(now, indent=2))
-    before = json.loads(file.read_bytes())
-    for name, value in now.items():
-        if before.get(name) != value:
-            raise InputError(f"{options.out} was begun with another {name}; choose a new folder")
-    write_whole(options.out / _CONFIG, yaml.safe_dump(settings))
-
-
-def _code_digest() -> str:
-    code = hashlib.sha256()
-    for source in sorted((outside_parts.CHECKOUT / "mmdopt_carla").rglob("*.py")):
-        code.update(source.read_bytes())
-    return code.hexdigest()[:12]
 
 
 def _report(

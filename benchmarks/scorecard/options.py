@@ -28,13 +28,13 @@ def parse(arguments: Sequence[str] | None, description: str | None) -> argparse.
     add("--baseline", type=_existing, default=BASELINE, help="another scorecard's folder or rows")
     add("--config", help="a config file, or a shipped one's name")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="change one config key")
-    add("--seed", type=_at_least(0), default=0, help="the stored baseline has 0")
-    add("--workers", type=_at_least(1), default=2)
+    add("--seed", type=at_least(0), default=0, help="the stored baseline has 0")
+    add("--workers", type=at_least(1), default=2)
     add("--parts", nargs="+", choices=FULL_PARTS, help="only these")
     add("--report", action="store_true", help="drive nothing new, and print what there is")
     add("--towns", nargs="+", default=PRACTICE_TOWNS, help="for the encounters and the roaming")
-    add("--encounters", type=_at_least(0), default=300, metavar="N")
-    add("--km", type=_at_least(0), default=50, help="of roaming")
+    add("--encounters", type=at_least(0), default=300, metavar="N")
+    add("--km", type=at_least(0), default=50, help="of roaming")
 
     add = parser.add_argument_group("outside material, for the full tier").add_argument
     files = {"type": _existing, "nargs": "+", "default": (), "metavar": "FILE"}
@@ -66,7 +66,7 @@ def _existing(text: str) -> Path:
     return Path(text).resolve()
 
 
-def _at_least(least: int) -> Callable[[str], int]:
+def at_least(least: int) -> Callable[[str], int]:
     def whole_number(text: str) -> int:
         if int(text) < least:
             raise argparse.ArgumentTypeError(f"expected at least {least}, not {text}")

@@ -66,7 +66,7 @@ def _encounter(
     from benchmarks.scorecard.encounters import draw, world
 
     scenario = draw.draw(towns, seed, number)
-    about = "encounters", folder.name, kind_of(number), _task(scenario)
+    about = "encounters", folder.name, kind_of(number), task_of(scenario)
     try:
         summary = world.drive(scenario, config, number)
     except Exception:
@@ -80,7 +80,7 @@ def _on_a_server(
 ) -> list[Row]:
     from mmdopt_carla.episode.runner import run_episode
 
-    about = part, folder.name, scenario.name, _task(scenario)
+    about = part, folder.name, scenario.name, task_of(scenario)
     try:
         summary = run_episode(scenario, config, seed, folder)
     except SimulatorError:
@@ -88,7 +88,7 @@ def _on_a_server(
     return [from_summary(*about, summary.to_json(), replay_command(folder))]
 
 
-def _task(scenario: Scenario) -> str:
+def task_of(scenario: Scenario) -> str:
     return digest(scenario.model_dump(mode="json", exclude_defaults=True, exclude={"description"}))
 
 

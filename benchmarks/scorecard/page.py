@@ -28,7 +28,7 @@ def page(rows: Sequence[Row], baseline: Sequence[Row], notes: Iterable[str]) -> 
             "## Failures by cause",
             _table(("Part", "Cause", "Count", "Kinds"), failures, (2,)),
         ]
-    if cases := worst(rows, baseline):
+    if cases := [row for row in worst(rows, baseline) if row.replay]:
         lines = (f"{row.replay}  # {_complaint(row, earlier.get(row.key))}" for row in cases)
         sections += ["## The worst cases", "\n".join(["```sh", *lines, "```"])]
     return "\n\n".join(sections) + "\n"

@@ -15,21 +15,21 @@ from typing import TYPE_CHECKING, Any
 import carla
 import numpy as np
 
-from mmdopt_carla.bridge.buildings import Buildings, Furniture
-from mmdopt_carla.bridge.errands import Errands
-from mmdopt_carla.bridge.frames import KMH, from_transform, to_location, to_vector
-from mmdopt_carla.bridge.lamps import TurnSignal
-from mmdopt_carla.bridge.lanes import read_lanes
-from mmdopt_carla.bridge.observer import EgoMissing, Observer
+from mmdopt_carla.bridge.observing.buildings import Buildings, Furniture
+from mmdopt_carla.bridge.observing.errands import Errands
+from mmdopt_carla.bridge.observing.lamps import TurnSignal
+from mmdopt_carla.bridge.observing.observer import EgoMissing, Observer
 from mmdopt_carla.bridge.plans import Plan, point_of, points_of, to_plan
 from mmdopt_carla.bridge.vehicle import read_parameters, to_control
 from mmdopt_carla.config import Config, load_config
 from mmdopt_carla.control.launch import HILL_BRAKE
-from mmdopt_carla.driving.driver import Driver
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.arrays import seed_of
+from mmdopt_carla.maps.frames import KMH, from_transform, to_location, to_vector
+from mmdopt_carla.maps.lanes import read_lanes
 from mmdopt_carla.perception.gate import Gate
 from mmdopt_carla.perception.sensor import Sensor
+from mmdopt_carla.pilot import Pilot
 from mmdopt_carla.road.geometry import Pose
 from mmdopt_carla.road.mission import Mission
 from mmdopt_carla.road.routing import Route, plan_route
@@ -92,7 +92,7 @@ class MMDOptAgent:
         self._was_dormant = False
         self._command = Command(brake=1.0)
         self._config, self._parameters = config, read_parameters(vehicle)
-        self.driver = Driver(self._graph, self._parameters, config, predictor, seed)
+        self.driver = Pilot(self._graph, self._parameters, config, predictor, seed)
         self.set_target_speed(target_speed)
         self.set_offset(options.get("offset", 0.0))
         for switch in SWITCHES:

@@ -8,9 +8,9 @@ import threading
 import carla
 import numpy as np
 
-from mmdopt_carla.bridge.frames import from_transform
 from mmdopt_carla.bridge.session import Session
 from mmdopt_carla.errors import InputError
+from mmdopt_carla.maps.frames import from_transform
 from mmdopt_carla.world.image import CameraImage
 
 _SIZE = {"image_size_x": 1280, "image_size_y": 720, "fov": 80}  # [px], [px], [degrees]

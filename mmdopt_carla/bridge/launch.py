@@ -7,10 +7,10 @@ import time
 
 import carla
 
-from mmdopt_carla.bridge.frames import to_transform
 from mmdopt_carla.bridge.session import HERO, Session
 from mmdopt_carla.bridge.vehicle import read_parameters
 from mmdopt_carla.errors import SimulatorError
+from mmdopt_carla.maps.frames import to_transform
 
 _SETTLING_TIME = 1.0  # for a dropped car to land and stop bouncing [s]
 _RUN_UP_TIME = 0.5  # for the wheels and the engine to reach the car's speed [s]

@@ -13,14 +13,14 @@ import carla
 
 from mmdopt_carla.bridge.agent import MMDOptAgent
 from mmdopt_carla.bridge.connection import is_refusal, is_timeout
-from mmdopt_carla.bridge.lanes import read_lanes
-from mmdopt_carla.bridge.observer import EgoMissing, Observer
+from mmdopt_carla.bridge.observing.observer import EgoMissing, Observer
 from mmdopt_carla.bridge.plans import points_of, to_plan
 from mmdopt_carla.config import Config
-from mmdopt_carla.driving.driver import Driver
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs import parts
 from mmdopt_carla.inputs.parts import Part
+from mmdopt_carla.maps.lanes import read_lanes
+from mmdopt_carla.pilot import Pilot
 from mmdopt_carla.road.routing import Route, plan_route
 from mmdopt_carla.world import Observation
 from mmdopt_carla.world.report import CycleReport
@@ -91,7 +91,7 @@ class NamedAgent:
         return self._agent.report if isinstance(self._agent, MMDOptAgent) else None
 
     @property
-    def driver(self) -> Driver | None:
+    def driver(self) -> Pilot | None:
         """Likewise."""
         return self._agent.driver if isinstance(self._agent, MMDOptAgent) else None
 

@@ -10,8 +10,8 @@ from typing import Any
 import carla
 import numpy as np
 
-from mmdopt_carla.bridge.frames import from_location, to_location
 from mmdopt_carla.errors import InputError
+from mmdopt_carla.maps.frames import from_location, to_location
 from mmdopt_carla.road.course import Course
 from mmdopt_carla.road.junctions import TURN
 from mmdopt_carla.road.routing import Route

@@ -14,8 +14,8 @@ from typing import Protocol
 
 import carla
 
-from mmdopt_carla.bridge.bodies import read_box
 from mmdopt_carla.bridge.gait import Gait
+from mmdopt_carla.bridge.observing.bodies import read_box
 from mmdopt_carla.bridge.session import Session
 from mmdopt_carla.errors import InputError
 

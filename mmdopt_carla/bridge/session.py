@@ -23,10 +23,10 @@ from mmdopt_carla.bridge.connection import (
     patience,
     simulator_name,
 )
-from mmdopt_carla.bridge.frames import to_transform
 from mmdopt_carla.bridge.maps import ServerMap, is_generated, is_large, turn_to_generate
 from mmdopt_carla.bridge.ownership import Mark, Occupants
 from mmdopt_carla.errors import InputError, SimulatorError, Unplaceable
+from mmdopt_carla.maps.frames import to_transform
 from mmdopt_carla.support import interrupts
 
 HERO = "hero"  # CARLA's large maps load the tiles around the actor with this role

@@ -38,7 +38,7 @@ def command(
     import jax
 
     from mmdopt_carla.cli.console import print_rows
-    from mmdopt_carla.planning import runtime
+    from mmdopt_carla.compiled import runtime
 
     runtime.prepare()  # before JAX starts, or a CUDA build takes most of the graphics memory
     print("Installation")
@@ -69,7 +69,7 @@ def command(
 
 
 def _server_rows(session: Session) -> list[tuple[str, str]]:
-    from mmdopt_carla.bridge.lanes import read_lanes
+    from mmdopt_carla.maps.lanes import read_lanes
 
     client, lanes = session.client, read_lanes(session.map, session.world).lanes
     length = sum(lane.length for lane in lanes) / 1000

@@ -14,7 +14,7 @@ from mmdopt_carla.inputs.names import choose
 
 if TYPE_CHECKING:
     from mmdopt_carla.datasets.scene import WorldScene
-    from mmdopt_carla.planning.planner import Problem
+    from mmdopt_carla.open_loop.planner import Problem
 
 
 def command(
@@ -36,8 +36,8 @@ def command(
 ) -> None:
     """Plan on your own sampled futures, with no simulator."""
     from mmdopt_carla.config import load_config
-    from mmdopt_carla.planning.open_loop.files import write_plan
-    from mmdopt_carla.planning.planner import Planner
+    from mmdopt_carla.open_loop.files import write_plan
+    from mmdopt_carla.open_loop.planner import Planner
 
     settings = load_config(config, overrides or ()).planner
     _check_destinations(files, out)
@@ -71,7 +71,7 @@ def command(
 def _read(path: Path, mode: str | None, draw: bool) -> tuple[Problem, WorldScene | None]:
     from mmdopt_carla.datasets.scene import MODES
     from mmdopt_carla.datasets.scene_files import read_scene
-    from mmdopt_carla.planning.open_loop.files import read_problem
+    from mmdopt_carla.open_loop.files import read_problem
 
     chosen = choose(mode or "lane_change", MODES, "mode")
     if (scene := read_scene(path)) is None:

@@ -12,6 +12,7 @@ from mmdopt_carla.control.path import locate
 from mmdopt_carla.control.reference import Motion
 from mmdopt_carla.control.reversing import Direction, mirrored
 from mmdopt_carla.control.vehicle import VehicleParameters
+from mmdopt_carla.support.mutable import Mutable
 from mmdopt_carla.world import Command, EgoState
 
 USUAL_STEP = 0.05  # assumed until one has been measured [s]
@@ -38,7 +39,7 @@ class Identified:
     pedal_delay: float  # [s]
 
 
-class Controller:
+class Controller(Mutable):
     """Follows a `Motion`. Call `step` once for every new state of the car."""
 
     def __init__(self, vehicle: VehicleParameters, config: ControlConfig) -> None:

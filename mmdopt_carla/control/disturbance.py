@@ -8,6 +8,7 @@ the measured speed.
 import math
 
 from mmdopt_carla.control.estimation import clip
+from mmdopt_carla.support.mutable import Mutable
 
 # A quick observer would set a strong car with an unknown delay swinging, so it is slow. A car that
 # stays too fast for longer than any delay or jolt explains answers weakly, and there it can hurry.
@@ -25,7 +26,7 @@ MAX_SURPRISE = 6.0  # a kerb, a jolt or locked wheels count as no more than this
 RESET_TIME = 0.1  # [s]
 
 
-class DisturbanceObserver:
+class DisturbanceObserver(Mutable):
     """The acceleration that the pedal model fails to explain, whatever that model believes.
 
     It compares accelerations, so a plan that restarts near the measured speed hides nothing from

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmdopt_carla.support.mutable import Mutable
 from mmdopt_carla.world import Floats
 
 DELAYS = np.linspace(0.0, 0.35, 8)  # the actuator delays that are tried [s]
@@ -31,7 +32,7 @@ def interpolate(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:
     return ys[after - 1] + share * (ys[after] - ys[after - 1])
 
 
-class Sampler:
+class Sampler(Mutable):
     """Gathers steps into samples that last at least `LEARNING_PERIOD`."""
 
     def __init__(self) -> None:
@@ -52,7 +53,7 @@ class Sampler:
         self._duration = self._integral = 0.0
 
 
-class History:
+class History(Mutable):
     """The recent values of some signals, which were zero before the start."""
 
     def __init__(self, signals: int) -> None:
@@ -92,7 +93,7 @@ class Unknown(NamedTuple):
     memory: float  # how long what was learnt stays valid [s]
 
 
-class FilterBank:
+class FilterBank(Mutable):
     """Fits `measured = regressors · coefficients` under several hypotheses at once.
 
     The hypotheses hold what is not linear, such as a delay. Each has its own Kalman filter, and

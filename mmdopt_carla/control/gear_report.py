@@ -2,6 +2,7 @@
 
 from mmdopt_carla.control.estimation import clip
 from mmdopt_carla.control.vehicle import VehicleParameters
+from mmdopt_carla.support.mutable import Mutable
 
 ROLLING_SPEED = 0.15  # a slower car may well be in neutral [m/s]
 # An automatic gearbox lags behind the speed, but its gear suits a speed within these factors.
@@ -11,7 +12,7 @@ MAX_DOUBT = 3.0  # [s]
 RECOVERY = 0.5  # of doubt, per second of sound reports
 
 
-class GearReport:
+class GearReport(Mutable):
     """A working gearbox soon finds a gear that suits the speed, and changes one gear at a time.
 
     Some servers report neutral throughout, or the gear that was last asked for.

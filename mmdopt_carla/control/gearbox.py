@@ -5,6 +5,7 @@ import math
 from mmdopt_carla.control.estimation import clip
 from mmdopt_carla.control.gear_report import GearReport
 from mmdopt_carla.control.vehicle import RPM, VehicleParameters
+from mmdopt_carla.support.mutable import Mutable
 from mmdopt_carla.world import EgoState
 
 UPSHIFT_REVS = 0.33  # of the top engine speed; CARLA changes down near 0.23 and up near 0.5
@@ -16,7 +17,7 @@ LEAST_BRAKING = 1.2  # [m/s²]
 LOSS_BUDGET, LOSS_TIME = 1.65, 0.3  # to the change, and to braking for so long before it [m/s], [s]
 
 
-class Gearbox:
+class Gearbox(Mutable):
     """The gear that drives the car, or is about to."""
 
     def __init__(self, vehicle: VehicleParameters) -> None:

@@ -18,6 +18,7 @@ from mmdopt_carla.control.reference import Motion
 from mmdopt_carla.control.steering import Steering
 from mmdopt_carla.control.tyres import Tyres
 from mmdopt_carla.control.vehicle import VehicleParameters
+from mmdopt_carla.support.mutable import Mutable
 from mmdopt_carla.world import EgoState
 
 REACH_AT_REST = 2.0  # [m]
@@ -40,7 +41,7 @@ class State(NamedTuple):
     body: float  # yaw rate over speed [1/m]
 
 
-class LateralTracker:
+class LateralTracker(Mutable):
     """LQR with preview, acting on the state that the car will have when the command arrives."""
 
     def __init__(self, vehicle: VehicleParameters, config: ControlConfig) -> None:

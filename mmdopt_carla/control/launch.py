@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from mmdopt_carla.control.gearbox import Gearbox
 from mmdopt_carla.control.vehicle import VehicleParameters
+from mmdopt_carla.support.mutable import Mutable
 from mmdopt_carla.world import Command, EgoState
 
 STANDING_SPEED = 0.01  # under the slowest profile that counts as moving [m/s]
@@ -18,22 +19,23 @@ PUSH_RATE, MAX_PUSH = 1.5, 3.0  # [m/s³], [m/s²]
 WAKE_PERIOD = 0.7  # [s]
 
 
-class Launcher:
+class Launcher(Mutable):
     """Amends the commands of a car that should be moving and is not."""
 
-    def __init__(self, vehicle: VehicleParameters, gearbox: Gearbox) -> None:
+    def __init__(self, vehicle: VehicleParameters) -> None:
         self.push = 0.0  # acceleration to add to the demand [m/s²]
-        self._gearbox = gearbox
         self._may_sleep_in_neutral = vehicle.squared_inputs
         self._stuck = 0.0  # [s]
         self._unanswered = 0.0  # since the start or the last nudge [s]
         self._in_neutral = 0.0  # [s]
         self._has_engaged = self._just_engaged = False
 
-    def amend(self, command: Command, ego: EgoState, wants_to_move: bool, dt: float) -> Command:
+    def amend(
+        self, command: Command, ego: EgoState, gearbox: Gearbox, wants_to_move: bool, dt: float
+    ) -> Command:
         """The command with what the launch needs."""
         is_stuck = wants_to_move and ego.speed < STANDING_SPEED
-        is_in_neutral = ego.gear == 0 and self._gearbox.is_credible
+        is_in_neutral = ego.gear == 0 and gearbox.is_credible
         is_slow_in_neutral = is_in_neutral and ego.speed < FIRST_GEAR_SPEED
         self._in_neutral = self._in_neutral + dt if wants_to_move and is_slow_in_neutral else 0.0
         is_waiting = 0 < self._in_neutral < NEUTRAL_WAIT

@@ -14,6 +14,7 @@ from mmdopt_carla.control.reference import Motion
 from mmdopt_carla.control.upshift import UpshiftGuard
 from mmdopt_carla.control.vehicle import VehicleParameters
 from mmdopt_carla.control.wheel_lock import WheelLock
+from mmdopt_carla.support.mutable import Mutable
 from mmdopt_carla.world import Command, EgoState, Floats
 
 MAX_CATCH_UP = 1.0  # speed added or taken to regain a place on the profile [m/s]
@@ -46,12 +47,12 @@ class Target(NamedTuple):
     is_ending: bool  # it is at rest, or about to come to rest
 
 
-class SpeedTracker:
+class SpeedTracker(Mutable):
     """Feed-forward from the profile, with feedback on speed and distance, through the pedals."""
 
     def __init__(self, vehicle: VehicleParameters, config: ControlConfig) -> None:
         self.pedals = Pedals(vehicle)
-        self._launcher = Launcher(vehicle, self.pedals.gearbox)
+        self._launcher = Launcher(vehicle)
         self._wheel_lock = WheelLock(vehicle)
         self._upshift = UpshiftGuard(vehicle, config.speed_response)
         self._reported_gears: set[int | None] = set()
@@ -82,7 +83,9 @@ class SpeedTracker:
         if target.is_ending and speed < HOLD_SPEED:
             self.pedals.end_stop()
             self._demand = 0.0 if ego.speed < HOLD_SPEED else self._demand
-            return self._launcher.amend(Command(brake=HOLD_BRAKE), ego, False, dt)
+            return self._launcher.amend(
+                Command(brake=HOLD_BRAKE), ego, self.pedals.gearbox, False, dt
+            )
 
         behind = _distance_at(times, speeds, motion.distance, time) - arc
         demand, is_urgent = self._acceleration(target, speed, behind)
@@ -97,7 +100,9 @@ class SpeedTracker:
         elif self._demand > 0:
             self._eased_distance = 0.0
         wants_to_move = target.is_moving and self._demand > 0
-        return self._launcher.amend(Command(throttle, brake), ego, wants_to_move, dt)
+        return self._launcher.amend(
+            Command(throttle, brake), ego, self.pedals.gearbox, wants_to_move, dt
+        )
 
     def _prudent_acceleration(self, speed: float, wanted: float) -> float:
         """The most that cannot carry the car far past the speed that the profile leads to."""

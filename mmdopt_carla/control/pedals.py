@@ -11,6 +11,7 @@ from mmdopt_carla.control.estimation import DELAYS, ActuatorBank, History, Sampl
 from mmdopt_carla.control.gearbox import Gearbox
 from mmdopt_carla.control.launch import STANDING_SPEED
 from mmdopt_carla.control.vehicle import GRAVITY, VehicleParameters
+from mmdopt_carla.support.mutable import Mutable
 from mmdopt_carla.world import EgoState
 
 PRESS_RATE, RELEASE_RATE = 6.0, 10.0  # the server's limits on both pedals [1/s]
@@ -54,7 +55,7 @@ class Response(NamedTuple):
     free: float  # slope, resistance and the rest; positive forwards
 
 
-class Pedals:
+class Pedals(Mutable):
     """Maps the acceleration wanted to the pedals, and learns that map from the speed."""
 
     def __init__(self, vehicle: VehicleParameters) -> None:

@@ -8,13 +8,14 @@ import math
 from dataclasses import replace
 
 from mmdopt_carla.control.reference import Motion
+from mmdopt_carla.support.mutable import Mutable
 from mmdopt_carla.world import EgoState
 
 SHIFTING_SPEED = 0.1  # the direction is changed only below it [m/s]
 STALE_GEAR = 0.5  # the old gear may be reported for this long after that [s]
 
 
-class Direction:
+class Direction(Mutable):
     """Which way the gearbox is set."""
 
     def __init__(self) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from mmdopt_carla.control.estimation import DELAYS, ActuatorBank, History, Sampler, Unknown, clip
 from mmdopt_carla.control.vehicle import VehicleParameters, look_up
+from mmdopt_carla.support.mutable import Mutable
 
 MAX_WHEEL_ANGLE = 1.3  # keeps the tangent finite [rad]
 UNDERSTEER_SPEED = 22.0  # where half of the change of gain with speed has set in [m/s]
@@ -33,7 +34,7 @@ UNKNOWNS = (
 )
 
 
-class Steering:
+class Steering(Mutable):
     """Maps the curvature wanted to a command, and learns that map from the yaw rate."""
 
     def __init__(self, vehicle: VehicleParameters) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from mmdopt_carla.control.estimation import FilterBank, Unknown
 from mmdopt_carla.control.vehicle import GRAVITY, VehicleParameters
+from mmdopt_carla.support.mutable import Mutable
 
 SLIP_SPEED = 1.0  # PhysX adds it to the speed in a slip angle, which keeps rest regular [m/s]
 MIN_LEARNING_SPEED = 1.5  # [m/s]
@@ -26,7 +27,7 @@ UNKNOWNS = (
 )
 
 
-class Tyres:
+class Tyres(Mutable):
     """The lag and the slip angle of the tyres."""
 
     def __init__(self, vehicle: VehicleParameters) -> None:

@@ -8,6 +8,7 @@ import math
 from dataclasses import replace
 
 from mmdopt_carla.control.vehicle import VehicleParameters
+from mmdopt_carla.support.mutable import Mutable
 
 LEAST_MASS = 0.5  # of the reported one; a lighter car jumps further
 TOLERATED_JUMP = 0.8  # beyond the speed that is wanted [m/s]
@@ -19,7 +20,7 @@ CHANGE_TIME = 0.25  # [s]
 CREEP = 0.3  # enough to reach a change that has to be made [m/s²]
 
 
-class UpshiftGuard:
+class UpshiftGuard(Mutable):
     """Limits the acceleration towards the next change up, which it foresees from the speed."""
 
     def __init__(self, vehicle: VehicleParameters, response: float) -> None:

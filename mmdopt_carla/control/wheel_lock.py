@@ -1,6 +1,7 @@
 """CARLA's wheels lock below a speed in proportion to the brake, and the car then snaps still."""
 
 from mmdopt_carla.control.vehicle import VehicleParameters
+from mmdopt_carla.support.mutable import Mutable
 
 LOCKING_SPEED = 6.2e-4  # per newton of brake force; recorded: 5.7e-4 (MKZ), 5.8e-4 (Patrol) [m/s]
 HARMLESS_SNAP = 0.95  # a stop from this speed still averages out as comfortable [m/s]
@@ -9,7 +10,7 @@ ROLLING_SPEED = 0.1  # [m/s]
 PROOF_TIME = 0.15  # rolling this long where it should have locked clears a car [s]
 
 
-class WheelLock:
+class WheelLock(Mutable):
     """Limits gentle braking on a car that snaps, and notices a car that does not."""
 
     def __init__(self, vehicle: VehicleParameters) -> None:

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.names import choose
-from mmdopt_carla.planning.open_loop.problem import Problem, checked_samples
-from mmdopt_carla.planning.planner import Plan
+from mmdopt_carla.open_loop.planner import Plan
+from mmdopt_carla.open_loop.problem import Problem, checked_samples
 from mmdopt_carla.prediction.resampling import on_times
 from mmdopt_carla.road.reference import ReferenceLine
 from mmdopt_carla.world import Floats

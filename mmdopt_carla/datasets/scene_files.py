@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mmdopt_carla.datasets.scene import FORMAT, WorldScene
 from mmdopt_carla.errors import InputError
-from mmdopt_carla.planning.open_loop.files import check_format, field_names, read_fields
+from mmdopt_carla.open_loop.files import check_format, field_names, read_fields
 
 
 def read_scene(path: Path) -> WorldScene | None:

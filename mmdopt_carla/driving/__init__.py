@@ -1,1 +1,1 @@
-"""The closed loop: from an observation and a course to a checked plan."""
+"""Only a name that users import is left here. The agent is in `agent/`."""

@@ -11,8 +11,6 @@ import numpy as np
 
 from mmdopt_carla.bridge.agent import MMDOptAgent
 from mmdopt_carla.bridge.collisions import CollisionSensor
-from mmdopt_carla.bridge.frames import to_location
-from mmdopt_carla.bridge.lanes import read_lanes
 from mmdopt_carla.bridge.launch import Launch
 from mmdopt_carla.bridge.session import Session, SpawnBlocked
 from mmdopt_carla.bridge.vehicle import read_parameters
@@ -20,6 +18,8 @@ from mmdopt_carla.control.controller import Identified
 from mmdopt_carla.control.vehicle import VehicleParameters
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.evaluation.collisions import unsensed_contacts
+from mmdopt_carla.maps.frames import to_location
+from mmdopt_carla.maps.lanes import read_lanes
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.world import Floats
 

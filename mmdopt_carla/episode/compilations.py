@@ -4,7 +4,7 @@ from typing import Any
 
 import jax.monitoring
 
-from mmdopt_carla.planning.program_store import LOADED
+from mmdopt_carla.compiled.program_store import LOADED
 
 _COMPILED = "/jax/core/compile/backend_compile_duration"  # sent for a cached program too
 _count = 0

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from mmdopt_carla.bridge.agent import MMDOptAgent
-from mmdopt_carla.bridge.frames import KMH, to_location
 from mmdopt_carla.bridge.launch import Launch
 from mmdopt_carla.bridge.session import Session
 from mmdopt_carla.config import Config
+from mmdopt_carla.maps.frames import KMH, to_location
 from mmdopt_carla.scenario.actors import Actor
 from mmdopt_carla.scenario.layout import Layout
 from mmdopt_carla.scenario.stage import BLUEPRINTS

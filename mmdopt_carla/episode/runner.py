@@ -12,8 +12,6 @@ from mmdopt_carla.bridge.agent import MMDOptAgent
 from mmdopt_carla.bridge.camera import ChaseCamera
 from mmdopt_carla.bridge.collisions import CollisionSensor
 from mmdopt_carla.bridge.connection import CALL_TIMEOUT
-from mmdopt_carla.bridge.frames import KMH, to_location
-from mmdopt_carla.bridge.lanes import read_lanes
 from mmdopt_carla.bridge.launch import Launch
 from mmdopt_carla.bridge.named_agent import AgentError, NamedAgent, load_agent
 from mmdopt_carla.bridge.session import Session
@@ -27,6 +25,8 @@ from mmdopt_carla.evaluation import Referee
 from mmdopt_carla.evaluation.summary import Error, Summary
 from mmdopt_carla.inputs.parts import Part, traceback_of
 from mmdopt_carla.inputs.towns import town_file
+from mmdopt_carla.maps.frames import KMH, to_location
+from mmdopt_carla.maps.lanes import read_lanes
 from mmdopt_carla.runlog import RunWriter, check_unused
 from mmdopt_carla.scenario.schema import Scenario
 from mmdopt_carla.scenario.stage import Stage

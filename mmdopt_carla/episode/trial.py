@@ -13,7 +13,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from mmdopt_carla.config import Config
-from mmdopt_carla.driving.keys import refuse_open_loop_keys
+from mmdopt_carla.config.keys import refuse_open_loop_keys
 from mmdopt_carla.errors import InputError, TooLate
 from mmdopt_carla.inputs.parts import Part, is_part
 from mmdopt_carla.prediction.config import BUILT_IN
@@ -57,7 +57,7 @@ def _changes_the_cost(config: Config) -> bool:
 
 def try_here(config: Config, agent: Part | None) -> None:
     """The child's work."""
-    from mmdopt_carla.planning import runtime
+    from mmdopt_carla.compiled import runtime
 
     runtime.prepare()  # before a user's module starts JAX
     if agent:
@@ -67,24 +67,23 @@ def try_here(config: Config, agent: Part | None) -> None:
     if config.prediction.model not in BUILT_IN:
         _try_predictor(config)
     if _changes_the_cost(config):
-        from mmdopt_carla.driving.own_cost import Costs
-        from mmdopt_carla.planning.own_risk import check_risk
+        from mmdopt_carla.agent.method import Method
 
-        check_risk(config.planner.risk)
-        Costs.of(config.driving)
+        Method.of(config)
 
 
 def _try_predictor(config: Config) -> None:
-    from mmdopt_carla.prediction.choice import KEY, make_sampler
+    from mmdopt_carla.own_predictor import KEY, outside_predictor
     from mmdopt_carla.prediction.resampling import PredictorError
-    from mmdopt_carla.road.road_map import RoadMap
+    from mmdopt_carla.road_map import RoadMap
     from mmdopt_carla.world import EgoState, Observation, RoadUsers
 
-    sampler = make_sampler(RoadMap.straight().graph, config.prediction, 1, seed=0)
+    predictor = outside_predictor(RoadMap.straight().graph, config.prediction, slots=1)
+    assert predictor is not None
     others = RoadUsers.of([(60.0, 0.0), (45.0, 3.5), (90.0, 3.5)], velocity=(8.0, 0.0))
     try:
         with suppress(TooLate):
-            sampler.watch(Observation(0.0, EgoState(30.0, 0.0, 0.0, 0.0, 10.0), others))
+            predictor.watch(Observation(0.0, EgoState(30.0, 0.0, 0.0, 0.0, 10.0), others))
     except PredictorError as error:
         if error.__cause__ is None:  # an exception may be due to this made-up scene
             raise InputError(f"{KEY}: with {len(others)} road users, {error}") from None

@@ -11,6 +11,7 @@ from mmdopt_carla.perception.config import PerceptionConfig, TrackingConfig
 from mmdopt_carla.perception.sight import Sight, look
 from mmdopt_carla.perception.tracker import Noise, Tracker
 from mmdopt_carla.road.graph import LaneGraph
+from mmdopt_carla.support.mutable import Mutable
 from mmdopt_carla.world import Bools, Observation, RoadUsers
 
 _PLAIN_VIEW = 0.6  # a track of which this share is in view should be detected
@@ -29,7 +30,7 @@ class Estimate(Observation):
     views: tuple[Sight, ...] = ()  # of the last seconds, the latest first; none if all is in view
 
 
-class Estimator:
+class Estimator(Mutable):
     """Tracks the detections, and remembers what was in view."""
 
     def __init__(
@@ -42,12 +43,17 @@ class Estimator:
         self._eyes: deque[tuple[float, tuple[float, float, float]]] = deque()
         self._views: deque[Sight] = deque(maxlen=_KEPT_VIEWS)
 
+    def has_work(self, observation: Observation) -> bool:
+        """False if the observation has no errors, and so is to be taken as it is."""
+        is_late = observation.age > 0.0 and self._config.enabled is None
+        return self._is_tracking or is_late or self._shown.limits_sight
+
     def update(self, observation: Observation) -> Observation:
         """The observation itself if it has no errors, and otherwise an `Estimate`."""
         age, tracker = observation.age, self._tracker
-        self._is_tracking |= age > 0.0 and self._config.enabled is None
-        if not (self._is_tracking or self._shown.limits_sight):
+        if not self.has_work(observation):
             return observation
+        self._is_tracking |= age > 0.0 and self._config.enabled is None
         others, lamps, errors = observation.others.finite(), observation.lamps, {}
         if self._is_tracking:
             tracker.update(observation.time - age, others)

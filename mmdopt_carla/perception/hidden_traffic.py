@@ -47,6 +47,9 @@ class HiddenTraffic:
         self._graph = graph
         self._approach = lru_cache(maxsize=256)(self._build)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return HiddenTraffic, (self._graph,)  # a copy works out its own
+
     def candidates(
         self, seen: Observation, views: Sequence[Sight], ego: EgoPath, rate: float
     ) -> list[Candidates]:

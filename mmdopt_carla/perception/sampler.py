@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
-from copy import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtri
@@ -16,77 +17,62 @@ from mmdopt_carla.world import Bools, Floats, Ints, Observation
 _SURELY_WITHIN = 2.5  # standard deviations
 
 
+@dataclass(frozen=True, eq=False)
 class UncertainSampler:
-    """A `Sampler`. The rows after those of the watched road users are the `hidden` ones."""
+    """A `Sampler`. The rows after those of the road users who are seen are the `hidden` ones."""
 
-    def __init__(self, inner: Sampler, samples: int, seed: int) -> None:
-        self.hidden: Sequence[Hidden] = ()
-        self._inner = inner
-        self._errors: Floats = np.zeros((0, 3))
-        self._rng = np.random.default_rng([seed, 3])
-        # The same draws in every cycle: fresh ones would make the plan flicker.
-        quantiles = ndtri((np.arange(samples) + 0.5) / samples)
-        self._draws = self._rng.permuted(np.tile(quantiles, (3, 1)), axis=1)
-
-    def __copy__(self) -> UncertainSampler:
-        """See `Sampler`."""
-        twin = object.__new__(UncertainSampler)
-        vars(twin).update(vars(self), _inner=copy(self._inner))
-        return twin
+    inner: Sampler
+    errors: Floats  # (user, 3), as `errors_of` gives them
+    seed: int
+    hidden: Sequence[Hidden] = ()
 
     @property
     def intent_names(self) -> Sequence[str]:
         """The predictor's, then those of hidden road users."""
-        return (*self._inner.intent_names, *INTENTS)
-
-    def watch(
-        self,
-        observation: Observation,
-        ego_lanes: Collection[int] = (),
-        errors: Floats | None = None,
-    ) -> None:
-        """See `Sampler`. An `Estimate` brings its own errors."""
-        if errors is None:
-            by_id = observation.errors if isinstance(observation, Estimate) else {}
-            rows = [by_id.get(key, (0.0, 0.0, 0.0)) for key in observation.others.ids.tolist()]
-            errors = np.reshape(rows, (-1, 3))
-        self._errors, self.hidden = errors, ()
-        self._inner.watch(observation, ego_lanes, self._errors)
+        return (*self.inner.intent_names, *INTENTS)
 
     def may_reach(self, rows: Ints, path: Floats, half_width: float) -> Bools:
         """See `Sampler`."""
-        is_seen, may = rows < len(self._errors), np.ones(len(rows), bool)
-        doubt = _SURELY_WITHIN * self._errors[rows[is_seen], 1].max(initial=0.0)
-        may[is_seen] = self._inner.may_reach(rows[is_seen], path, half_width + doubt)
+        is_seen, may = rows < len(self.errors), np.ones(len(rows), bool)
+        doubt = _SURELY_WITHIN * self.errors[rows[is_seen], 1].max(initial=0.0)
+        may[is_seen] = self.inner.may_reach(rows[is_seen], path, half_width + doubt)
         return may
 
-    def draw(self, rows: Ints) -> Samples:
+    def draw(self, rows: Ints, rng: np.random.Generator | None = None) -> Samples:
         """See `Sampler`."""
-        return self._completed(self._inner.draw(rows[rows < len(self._errors)]), rows, self._draws)
-
-    def draw_afresh(self, rows: Ints) -> Samples | None:
-        """See `Sampler`."""
-        samples = self._inner.draw_afresh(rows[rows < len(self._errors)])
-        return samples and self._completed(samples, rows, self._rng.permuted(self._draws, axis=1))
-
-    def _completed(self, samples: Samples, rows: Ints, draws: Floats) -> Samples:
+        seen = len(self.errors)
+        samples = self.inner.draw(rows[rows < seen], rng)
         is_seen = np.ones(len(samples.weights), bool)
-        is_seen[: len(rows)] = rows < len(self._errors)
+        is_seen[: len(rows)] = rows < seen
         source = np.cumsum(is_seen) - 1  # the slot that the predictor has put each in
         poses = np.array([np.asarray(axis) for axis in samples.poses], np.float32).take(source, 2)
         weights, intents = np.asarray(samples.weights)[source], np.asarray(samples.intents)[source]
         errors = np.zeros((len(rows), 3))
         for slot, row in enumerate(rows.tolist()):
             if is_seen[slot]:
-                errors[slot] = self._errors[row]
+                errors[slot] = self.errors[row]
             else:
-                hidden = self.hidden[row - len(self._errors)]
+                hidden = self.hidden[row - seen]
                 poses[:, :, slot], weights[slot] = hidden.poses, hidden.weights
-                intents[slot] = len(self._inner.intent_names) + hidden.intents
+                intents[slot] = len(self.inner.intent_names) + hidden.intents
         if errors.any():
+            draws = _normal_draws(weights.shape[1], self.seed)
+            draws = draws if rng is None else rng.permuted(draws, axis=1)
             shifts = (errors.T[..., None] * draws[:, None]).astype(np.float32)
             _displace(poses[:, :, : len(rows)], *shifts)
         return Samples(tuple(poses), weights, intents)
+
+
+def errors_of(seen: Observation) -> Floats:
+    """(user, 3) standard deviations: along and across the heading [m], and of the speed [m/s]."""
+    by_id = seen.errors if isinstance(seen, Estimate) else {}
+    return np.reshape([by_id.get(it, (0.0, 0.0, 0.0)) for it in seen.others.ids.tolist()], (-1, 3))
+
+
+@lru_cache(maxsize=4)
+def _normal_draws(samples: int, seed: int) -> Floats:
+    quantiles = ndtri((np.arange(samples) + 0.5) / samples)
+    return np.random.default_rng([seed, 3]).permuted(np.tile(quantiles, (3, 1)), axis=1)
 
 
 def _displace(poses: Floats, along: Floats, across: Floats, faster: Floats) -> None:

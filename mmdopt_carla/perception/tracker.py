@@ -13,6 +13,7 @@ from mmdopt_carla.perception.association import associate
 from mmdopt_carla.perception.motion_filter import ACCELERATION, POSITION, STANDING, VELOCITY, Belief
 from mmdopt_carla.road.geometry import rotated, wrap
 from mmdopt_carla.road.graph import LaneGraph
+from mmdopt_carla.support.mutable import Mutable
 from mmdopt_carla.world import Bools, Floats, Ints, Kind, RoadUsers
 
 _FLOOR = 0.01  # of any noise, which keeps the filter's matrices regular [m], [m/s], [rad]
@@ -39,7 +40,7 @@ class Noise(NamedTuple):
 
 
 @dataclass(eq=False)
-class _Table:
+class _Table(Mutable):
     """A row for each track."""
 
     ids: Ints
@@ -77,7 +78,7 @@ class _Table:
         return (self.probability[:, STANDING] > 0.5) | (self.kinds == Kind.STATIC)
 
 
-class Tracker:
+class Tracker(Mutable):
     """Call `update` and then `forget` once a cycle. What is measured exactly is passed on as is."""
 
     def __init__(self, noise: Noise, graph: LaneGraph | None = None) -> None:

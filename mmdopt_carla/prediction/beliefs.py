@@ -62,7 +62,7 @@ def signals_turn(track: Track, turn: str) -> float:
 
 def _turn_signal(track: Track) -> int:
     """Both at once are hazard lights."""
-    return bool(track.lamps & Lamp.LEFT) - bool(track.lamps & Lamp.RIGHT)
+    return track.lamps and bool(track.lamps & Lamp.LEFT) - bool(track.lamps & Lamp.RIGHT)
 
 
 def claims_the_way(track: Track) -> float:
@@ -140,7 +140,7 @@ def lasting_acceleration(acceleration: float, noise_level: float) -> float:
     return acceleration**3 / (acceleration**2 + (_PASSING_ACCELERATION * noise_level) ** 2 + 1e-12)
 
 
-def fickleness(track: Track) -> float:
+def speed_change_rate(track: Track) -> float:
     """How often a driver changes speed, over the usual: the mean of a gamma posterior."""
     return max(1.0 / (1.0 + track.steady / _USUAL_SPELL), _STEADIEST)
 
@@ -152,7 +152,7 @@ def speed_profiles(
     if track.speed < STANDING_SPEED and track.acceleration < 0.3:
         return 0.0, moves_off(waited, floor)
     trend = min(max(acceleration / 0.6, -3.0), 3.0)
-    changes = 0.1 * fickleness(track)
+    changes = 0.1 * speed_change_rate(track)
     brakes, speeds_up = changes * math.exp(-trend), changes * math.exp(trend)
     total = 1.0 - 2.0 * changes + brakes + speeds_up
     return brakes / total, speeds_up / total

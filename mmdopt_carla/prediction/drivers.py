@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from mmdopt_carla.prediction import beliefs
@@ -20,6 +21,7 @@ from mmdopt_carla.world.lanes import Rule
 
 _HORIZON = float(TIMES[-1])
 _OVERRUN = 3.0  # further past a line than this, a driver is no longer stopping at it [m]
+_JUST_STOPPED = 0.2  # [s]
 _ALONGSIDE = 7.0  # between centres [m]
 _FIRM_BRAKING, _NOSE_OVER = 2.5, 0.5  # [m/s²], [m]
 _DASH = 1.3  # one who takes a way that is not theirs is in more of a hurry than most
@@ -44,10 +46,19 @@ class TrafficContext:
     streams: Streams
     config: PredictionConfig
     lights: Mapping[str, Light]
-    by_lane: Mapping[int, Sequence[User]]
+    users: Sequence[User]
     ego_lanes: Collection[int]
     ego_xy: tuple[float, float]
-    lateral_share: float = 1.0  # how much of the process noise shows sideways
+    noise_level: float  # of the traffic's speeds, from 0 to 1, times `config.unrest_scale`
+    lateral_noise_level: float  # the part of that which shows sideways too
+
+    @cached_property
+    def by_lane(self) -> Mapping[int, Sequence[User]]:
+        """In order along each lane."""
+        lanes: dict[int, list[User]] = {}
+        for user in sorted(self.users, key=lambda user: user.s):
+            lanes.setdefault(user.lane, []).append(user)
+        return lanes
 
 
 class _Placed(NamedTuple):
@@ -63,6 +74,17 @@ class _Placed(NamedTuple):
 def reach_of(user: User) -> float:
     """How far a driver gets within the horizon, if it speeds up a little [m]."""
     return (user.track.speed + 2.0) * _HORIZON
+
+
+def held_by_red(user: User, paths: Paths, lights: Mapping[str, Light]) -> User:
+    """A driver who waits at a red light has only just begun to wait when that turns green."""
+    if user.track.standing > _JUST_STOPPED and user.lane >= 0 and user.kind <= Kind.CYCLIST:
+        front, reach = user.s + user.half_length, reach_of(user)
+        for path in paths.ahead(user.lane, user.s + reach):
+            for line in path.stop_lines:
+                if -_OVERRUN < line.s - front < reach and lights.get(line.signal) == Light.RED:
+                    return user._replace(track=user.track._replace(standing=_JUST_STOPPED))
+    return user
 
 
 def driver_options(user: User, context: TrafficContext) -> list[Option]:
@@ -149,14 +171,13 @@ def _follow(user: User, placed: _Placed, context: TrafficContext, reach: float) 
     stride = min(math.ceil(1.15 * reach / POINTS), MAX_STRIDE)
     first = round(placed.s)
     lead_gap, lead_speed = _leader(user, placed, context, reach)
-    noise_level = config.unrest_scale * track.noise_level
-    sideways = noise_level * context.lateral_share
+    noise_level, sideways = context.noise_level, context.lateral_noise_level
     trend = beliefs.lasting_acceleration(track.acceleration, noise_level)
     brakes, speeds_up = beliefs.speed_profiles(track, trend, track.standing, config.intent_floor)
     cyclist = user.kind == Kind.CYCLIST
     rolling = track.speed >= STANDING_SPEED
     calm_noise = config.acceleration_noise * min(track.speed / 4.0, 1.0)
-    calm_noise *= math.sqrt(beliefs.fickleness(track))
+    calm_noise *= math.sqrt(beliefs.speed_change_rate(track))
     # A crawling car holds its line, while a slow cyclist wobbles.
     wobble = 1.0 if cyclist else min(max(track.speed / _WANDERING_SPEED, 0.25), 1.0)
     mode = Mode(
@@ -217,8 +238,7 @@ def _lane_changes(user: User, following: Option, context: TrafficContext) -> lis
     strayed = mode.offset - user.track.usual_offset
     lateral_speed = mode.speed * math.sin(math.atan(mode.slope))
     # Paths through bends are cut and overshot, which says little about a lane change.
-    noise_level = config.unrest_scale * user.track.noise_level * context.lateral_share
-    noise = config.lateral_noise + _NOISY_OFFSET * noise_level
+    noise = config.lateral_noise + _NOISY_OFFSET * context.lateral_noise_level
     noise *= 2.5 if points[0, 5] < 12.0 else 1.0
     noise = math.hypot(noise, beliefs.drift_error(user.track))
     options = []
@@ -283,15 +303,13 @@ def _right_of_way(
         if not -_OVERRUN < distance < min(reach, stop):
             continue
         light = context.lights.get(line.signal) if line.rule == Rule.LIGHT else None
-        if light == Light.RED:
-            user.track.standing = 0.0  # its patience starts when the light turns green
-        elif light == Light.YELLOW:
+        if light == Light.YELLOW:
             prior = 0.3 if stop == FAR else floor
         elif line.rule == Rule.STOP:
             at_line = user.track.speed < 1.5 and distance < 4.0
             if at_line and stop == FAR:
                 prior = beliefs.moves_off(user.track.standing, floor)
-        else:
+        elif light != Light.RED:
             continue
         # One that has rolled over the line and may have to give way further on will stop there.
         if distance > -1.0 or stop == FAR or user.track.speed < STANDING_SPEED:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from concurrent.futures import TimeoutError as TimedOut
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,32 +22,31 @@ Predict = Callable[[Observation], Forecast]
 _FIRST_CALL_ALLOWANCE = 10.0  # times the timeout: a network loads and compiles then
 
 
-class OutsideSampler:
-    """A `Sampler` over a predictor that knows nothing of slots."""
+class OutsidePredictor:
+    """A predictor that knows nothing of slots. Its memory is no part of the agent's state."""
 
     def __init__(
         self, predict: Predict, config: PredictionConfig, slots: int, may_stall: bool = True
     ) -> None:
         """A predictor that `may_stall` is called on a thread, so that the driver can give up."""
         self._predict, self._config, self._slots = predict, config, slots
-        self._may_stall = may_stall
+        self.may_stall = may_stall
         self._call: Future[Forecast] | None = None
-        self._others = RoadUsers.nobody()
-        self._forecast = checked(Forecast(TIMES, np.zeros((0, 1, STEPS, 2))), 0)
-        self.intent_names: Sequence[str] = ("sampled",)
 
-    def watch(
-        self,
-        observation: Observation,
-        ego_lanes: Collection[int] = (),
-        errors: Floats | None = None,
-    ) -> None:
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_call": None}  # a copy does not wait for the original's call
+
+    def for_nobody(self, observation: Observation) -> ForecastSampler:
+        """Of an observation without road users. The predictor is not called."""
+        forecast = checked(Forecast(TIMES, np.zeros((0, 1, STEPS, 2))), 0)
+        return ForecastSampler(forecast, observation.others, self._slots, self._config.samples)
+
+    def watch(self, observation: Observation) -> ForecastSampler:
         """Call the predictor. Raises `PredictorError`, or `TooLate` if it stalls."""
-        self._others = observation.others
         if self._call is not None and not self._call.done():
             raise TooLate("the predictor has still not answered an earlier call")
         timeout = self._config.timeout * (_FIRST_CALL_ALLOWANCE if self._call is None else 1.0)
-        self._call = _started(self._predict, observation, self._may_stall)
+        self._call = _started(self._predict, observation, self.may_stall)
         try:
             error = self._call.exception(timeout)
         except TimedOut:
@@ -54,21 +54,31 @@ class OutsideSampler:
         if error is not None:
             raise PredictorError(f"the predictor raised {describe(error)}") from error
         try:
-            self._forecast = checked(self._call.result(), len(observation.others))
+            forecast = checked(self._call.result(), len(observation.others))
         except (TypeError, ValueError) as refusal:  # NumPy's, of ragged lists and the like
             raise PredictorError(f"the predictor's answer is no array: {refusal}") from None
-        self.intent_names = self._forecast.intent_names
+        return ForecastSampler(forecast, observation.others, self._slots, self._config.samples)
+
+
+class ForecastSampler(NamedTuple):
+    """A `Sampler` over one checked forecast."""
+
+    forecast: Forecast
+    others: RoadUsers
+    slots: int
+    samples: int
+
+    @property
+    def intent_names(self) -> Sequence[str]:
+        return self.forecast.intent_names
 
     def may_reach(self, rows: Ints, path: Floats, half_width: float) -> Bools:
         """A user's predictor may send anyone anywhere."""
         return np.ones(len(rows), bool)
 
-    def draw(self, rows: Ints) -> Samples:
-        """The last forecast of some road users, on the planner's steps."""
-        return resample(self._forecast, self._others, rows, self._slots, self._config.samples)
-
-    def draw_afresh(self, rows: Ints) -> None:
-        """A second call would cost as much as the first, and upset a predictor's history."""
+    def draw(self, rows: Ints, rng: np.random.Generator | None = None) -> Samples:
+        """Never afresh: a second call would cost as much, and upset the predictor's history."""
+        return resample(self.forecast, self.others, rows, self.slots, self.samples)
 
 
 def _started(predict: Predict, observation: Observation, on_thread: bool) -> Future[Forecast]:

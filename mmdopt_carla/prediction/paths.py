@@ -47,6 +47,9 @@ class Paths:
         self._shared = lru_cache(maxsize=1024)(self._ahead)
         self._lane_points = lru_cache(maxsize=4096)(self._points_of)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return Paths, (self._graph,)  # a copy builds its own
+
     def ahead(self, lane: int, last: float) -> tuple[Path, ...]:
         """The paths from a lane that differ within `last` metres of its start."""
         past_end = max(last - self._graph.lanes[lane].length, 0.0)

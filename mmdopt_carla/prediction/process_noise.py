@@ -6,9 +6,10 @@ median over everyone ignores a single manoeuvre, however hard.
 
 from __future__ import annotations
 
+import math
 import statistics
-from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 INTERVAL = 0.39  # a swing is a change of acceleration over this; whole cycles make it 0.4 [s]
 _CALM, _NOISY = 0.22, 0.32  # the median swing [m/s²]
@@ -19,45 +20,42 @@ _FEW, _CROWD = 8, 16  # moving road users
 _FIRST_LOOK = 3.0  # a crowd is taken to be noisy until it has been watched for this long [s]
 
 
-class NoiseLevel:
-    """The latest swings of all who drive."""
+class NoiseLevel(NamedTuple):
+    """The latest swings of all who drive, less what a filter's errors explain."""
 
-    def __init__(self, calm: float = _CALM, noisy: float = _NOISY) -> None:
-        self._calm, self._noisy = calm, noisy
-        self._swings = deque([0.0] * _CALM_VOTES, _KEPT)
-        self._began: float | None = None
+    calm: float = _CALM
+    noisy: float = _NOISY
+    swings: tuple[float, ...] = (0.0,) * _CALM_VOTES
+    began: float = math.inf  # [s]
+    level: float = 0.0
 
-    def add(self, swing: float, error: float = 0.0) -> None:
-        """Take in one road user's change over INTERVAL. What its `error` explains is left out."""
-        self._swings.append(max(abs(swing) - error, 0.0))
-
-    def level(self, now: float, moving: int) -> float:
-        """Call once a cycle, with the number of road users who move."""
-        if self._began is None:
-            self._began = now
-        level = _ramp(statistics.median(self._swings), self._calm, self._noisy)
-        if now - self._began < _FIRST_LOOK:
-            return max(level, _ramp(moving, _FEW, _CROWD))
-        return level
+    def updated(self, now: float, swings: Iterable[float], moving: int) -> NoiseLevel:
+        """Call once a cycle, with the new swings and the number of road users who move."""
+        kept = (*self.swings, *(max(swing, 0.0) for swing in swings))[-_KEPT:]
+        level, began = _ramp(statistics.median(kept), self.calm, self.noisy), min(self.began, now)
+        if now - began < _FIRST_LOOK:
+            level = max(level, _ramp(moving, _FEW, _CROWD))
+        return NoiseLevel(self.calm, self.noisy, kept, began, level)
 
 
-class LateralNoiseLevel:
+class LateralNoiseLevel(NamedTuple):
     """The same for how drivers keep their lanes. Autopilots surge, and yet hold their line."""
 
-    def __init__(self) -> None:
-        self._noise_level = NoiseLevel(_STEADY, _DRIFTING)
-        self._starts: dict[int, tuple[float, int, float]] = {}  # a time, the lane and the offset
+    noise: NoiseLevel = NoiseLevel(_STEADY, _DRIFTING)
+    starts: Mapping[int, tuple[float, int, float]] = {}  # a time, the lane and the offset, by id
 
-    def level(self, now: float, driving: Iterable[tuple[int, int, float, float]]) -> float:
+    def updated(
+        self, now: float, driving: Iterable[tuple[int, int, float, float]]
+    ) -> LateralNoiseLevel:
         """Call once a cycle, with the id, lane, offset and its error of each driver."""
-        before, self._starts = self._starts, {}
+        starts, swings = {}, []
         for identity, lane, offset, error in driving:
-            since, old_lane, old_offset = start = before.get(identity, (now, lane, offset))
+            since, old_lane, old_offset = start = self.starts.get(identity, (now, lane, offset))
             is_due = now - since > INTERVAL
             if is_due and lane == old_lane:
-                self._noise_level.add(offset - old_offset, error)
-            self._starts[identity] = (now, lane, offset) if is_due else start
-        return self._noise_level.level(now, len(self._starts))
+                swings.append(abs(offset - old_offset) - error)
+            starts[identity] = (now, lane, offset) if is_due else start
+        return LateralNoiseLevel(self.noise.updated(now, swings, len(starts)), starts)
 
 
 def _ramp(value: float, low: float, high: float) -> float:

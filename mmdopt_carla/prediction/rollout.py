@@ -14,8 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, UInt32
 
-from mmdopt_carla.planning.programs import Program
-from mmdopt_carla.planning.reductions import filled_slots, materialised
+from mmdopt_carla.compiled.programs import Program
+from mmdopt_carla.compiled.reductions import filled_slots, materialised
 from mmdopt_carla.prediction.modes import Mode
 from mmdopt_carla.prediction.samples import GONE, STEP, TIMES, TRAPEZOIDS, Samples
 from mmdopt_carla.prediction.tracks import STANDING_SPEED

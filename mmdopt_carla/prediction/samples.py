@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import jax
 import numpy as np
 
-from mmdopt_carla.world import Bools, Floats, Ints, Observation
+from mmdopt_carla.world import Bools, Floats, Ints
 
 STEP = 0.25  # [s]
 STEPS = 24
@@ -35,31 +35,18 @@ class Samples:
 
 
 class Sampler(Protocol):
-    """A predictor as the driver uses it: it watches everyone, and draws for those who matter.
-
-    A shallow copy can still draw for those it has drawn for, whatever the original watches next.
-    """
+    """The futures of one cycle's road users, which are drawn only for those who matter."""
 
     @property
     def intent_names(self) -> Sequence[str]:
         """What `Samples.intents` refer to."""
 
-    def watch(
-        self,
-        observation: Observation,
-        ego_lanes: Collection[int] = (),
-        errors: Floats | None = None,
-    ) -> None:
-        """Take in a new observation, and the lanes that the ego is about to drive on.
-
-        `errors` (user, 3) are those of a filter: along and across [m], and of the speed [m/s].
-        """
-
     def may_reach(self, rows: Ints, path: Floats, half_width: float) -> Bools:
         """False for one whose futures, undrawn, are known to keep off a path (point, 2)."""
 
-    def draw(self, rows: Ints) -> Samples:
-        """The futures of some of the road users last watched, no more than there are slots."""
+    def draw(self, rows: Ints, rng: np.random.Generator | None = None) -> Samples:
+        """The futures of some road users, no more than there are slots.
 
-    def draw_afresh(self, rows: Ints) -> Samples | None:
-        """As `draw`, but independent of it; None if there are no more samples to be had."""
+        Without `rng`, every cycle uses the same random numbers, or the plan would flicker. With it,
+        the samples are independent of those, if the predictor has any more to give.
+        """

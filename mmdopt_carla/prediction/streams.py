@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from mmdopt_carla.prediction.modes import User
 from mmdopt_carla.prediction.paths import Path
 from mmdopt_carla.road.graph import LaneGraph
+from mmdopt_carla.world import Observation
 
 _PRIOR_DRIVERS = 1.5  # an even split at a fork weighs as much as this many who were seen
 _COMMITTED = 0.7  # of a junction's lane; before that, the lanes of a fork overlap
@@ -20,8 +20,7 @@ _SINK_PRIOR, _LOST_ANYWAY = 0.005, 0.1  # the second is the chance of losing a t
 _KEPT_FOR = 20.0  # [s]
 
 
-@dataclass
-class _Sink:
+class _Sink(NamedTuple):
     """A place where drivers leave the road: a driveway off the map, or a simulator's despawning."""
 
     x: float
@@ -46,51 +45,49 @@ class _Sink:
         return _SINK_PRIOR / (_SINK_PRIOR + (1.0 - _SINK_PRIOR) * _LOST_ANYWAY**self.drivers)
 
 
-class Streams:
-    """Counts the turns that drivers take, and notes where they leave the road."""
+class Streams(NamedTuple):
+    """The turns that drivers have taken, and the places where they have left the road."""
 
-    def __init__(self, graph: LaneGraph) -> None:
-        self._graph = graph
-        self._turns: Counter[int] = Counter()  # by junction lane
-        self._counted: set[int] = set()  # drivers, in the junction that they are in
-        self._sinks: list[_Sink] = []
-        self._driving: Mapping[int, User] = {}
+    turns: Mapping[int, int] = {}  # by junction lane
+    counted: frozenset[int] = frozenset()  # drivers, in the junction that they are in
+    sinks: Sequence[_Sink] = ()
+    driving: Mapping[int, User] = {}
 
-    def update(
-        self, time: float, driving: Mapping[int, User], present: set[int], ego: tuple[float, float]
-    ) -> None:
-        """Call once a cycle, with the drivers who move along a lane and the ids of everyone."""
-        for identity in self._driving.keys() - present:
-            if math.dist(ego, ((user := self._driving[identity]).x, user.y)) < _IN_SIGHT:
-                self._note_leaving(user, time)
-        self._driving = driving
-        self._sinks = [
+    def updated(self, graph: LaneGraph, seen: Observation, driving: Mapping[int, User]) -> Streams:
+        """Call once a cycle, with the drivers who move along a lane."""
+        sinks, present = list(self.sinks), set(seen.others.ids.tolist())
+        for user in map(self.driving.__getitem__, self.driving.keys() - present):
+            if math.dist((seen.ego.x, seen.ego.y), (user.x, user.y)) < _IN_SIGHT:
+                _note_leaving(sinks, user, seen.time)
+        sinks = [
             sink
-            for sink in self._sinks
-            if 0.0 <= time - sink.time < _KEPT_FOR
+            for sink in sinks
+            if 0.0 <= seen.time - sink.time < _KEPT_FOR
             and not any(-_BEYOND < sink.ahead_of(it) < -_SAME_PLACE for it in driving.values())
         ]
-        self._counted &= present
+        turns, counted = self.turns, present & self.counted
         for identity, user in driving.items():
-            lane = self._graph.lanes[user.lane]
+            lane = graph.lanes[user.lane]
             if lane.junction is None:
-                self._counted.discard(identity)
-            elif user.s > _COMMITTED * lane.length and identity not in self._counted:
-                self._counted.add(identity)
-                self._turns[user.lane] += 1
+                counted.discard(identity)
+            elif user.s > _COMMITTED * lane.length and identity not in counted:
+                counted.add(identity)
+                turns = {**turns, user.lane: turns.get(user.lane, 0) + 1}
+        return Streams(turns, frozenset(counted), sinks, driving)
 
     def share(self, path: Path) -> float:
         """Of the drivers at a fork, up to a common factor: the mean of a Dirichlet posterior."""
-        return path.share + self._turns.get(path.junction_lane, 0) / _PRIOR_DRIVERS
+        return path.share + self.turns.get(path.junction_lane, 0) / _PRIOR_DRIVERS
 
     def leaving(self, user: User) -> tuple[float, float]:
         """The probability that a driver leaves the road, and how far ahead it does [m]."""
-        sinks = ((sink.probability, sink.ahead_of(user) + _SAME_PLACE) for sink in self._sinks)
+        sinks = ((sink.probability, sink.ahead_of(user) + _SAME_PLACE) for sink in self.sinks)
         return max((sink for sink in sinks if sink[1] > 0.0), default=(0.0, 0.0))
 
-    def _note_leaving(self, user: User, time: float) -> None:
-        for sink in self._sinks:
-            if abs(sink.ahead_of(user)) < _SAME_PLACE:
-                sink.drivers, sink.time = sink.drivers + 1, time
-                return
-        self._sinks.append(_Sink(user.x, user.y, user.yaw, time))
+
+def _note_leaving(sinks: list[_Sink], user: User, time: float) -> None:
+    for place, sink in enumerate(sinks):
+        if abs(sink.ahead_of(user)) < _SAME_PLACE:
+            sinks[place] = sink._replace(drivers=sink.drivers + 1, time=time)
+            return
+    sinks.append(_Sink(user.x, user.y, user.yaw, time))

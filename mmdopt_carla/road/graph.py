@@ -121,6 +121,9 @@ class LaneGraph:
         )
         self._junctions = Junctions(self.lanes, self.predecessors, self.left_hand_traffic)
 
+    def __deepcopy__(self, _: object) -> LaneGraph:
+        return self
+
     @property
     def segments(self) -> Floats:
         """The table of the lanes' straight pieces."""

@@ -17,6 +17,7 @@ from mmdopt_carla.road.routing import Route, plan_route
 from mmdopt_carla.road.sides import across_the_road
 from mmdopt_carla.road.splicing import OVERLAP, rejoining_place, spliced
 from mmdopt_carla.road.wide_turns import take_turns_wide
+from mmdopt_carla.support.mutable import Mutable
 from mmdopt_carla.world import Floats
 
 STRAY = 2.0  # a car's centre this far outside the passing corridor has left the route [m]
@@ -27,7 +28,7 @@ RETRY_DISTANCE = 5.0  # driven between attempts to find a new route [m]
 
 
 @dataclass
-class _Place:
+class _Place(Mutable):
     """How far a car has come on a route."""
 
     route: Route
@@ -38,7 +39,7 @@ class _Place:
     behind: float = 0.0  # the length of the legs before it [m]
 
 
-class Navigator:
+class Navigator(Mutable):
     """Hands over from leg to leg, and plans again after a missed turn or before a closed road.
 
     With a `body`, the legs are fitted to the drivable area, as a planner needs them. With

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
-from mmdopt_carla.bridge.lanes import read_lanes
-from mmdopt_carla.bridge.road_ids import RoadIds, open_map
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.names import suggestion
 from mmdopt_carla.inputs.towns import map_stem, town_file
+from mmdopt_carla.maps.lanes import read_lanes
+from mmdopt_carla.maps.road_ids import RoadIds, open_map
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.scenario.doubts import warn_of_doubts
 from mmdopt_carla.scenario.layout import Layout

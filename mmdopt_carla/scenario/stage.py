@@ -8,11 +8,11 @@ import numpy as np
 import shapely
 
 from mmdopt_carla.bridge.lights import hold_lights, restart_lights
-from mmdopt_carla.bridge.places import sidewalk_beside
 from mmdopt_carla.bridge.puppets import Puppets
-from mmdopt_carla.bridge.road_ids import RoadIds
 from mmdopt_carla.bridge.session import Session, SpawnBlocked
 from mmdopt_carla.bridge.traffic_manager import hand_to_traffic_manager
+from mmdopt_carla.maps.places import sidewalk_beside
+from mmdopt_carla.maps.road_ids import RoadIds
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.scenario.actors import Actor
 from mmdopt_carla.scenario.doubts import warn_of_doubts

@@ -5,7 +5,7 @@ from math import atan2, cos, degrees, hypot, pi, remainder, sin, tau
 
 from mmdopt_carla.simulator import wire
 from mmdopt_carla.simulator.blueprints import Blueprint
-from mmdopt_carla.simulator.chassis import GRAVITY
+from mmdopt_carla.simulator.car.chassis import GRAVITY
 from mmdopt_carla.simulator.geometry import ZERO, Pose, Vector
 from mmdopt_carla.simulator.town import Ground, Town
 

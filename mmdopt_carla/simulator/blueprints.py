@@ -3,8 +3,8 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-from mmdopt_carla.simulator import car_models
-from mmdopt_carla.simulator.car_models import CarModel, scaled_car
+from mmdopt_carla.simulator.car import models as car_models
+from mmdopt_carla.simulator.car.models import CarModel, scaled_car
 from mmdopt_carla.simulator.dialect import BOOL, COLOUR, FLOAT, INT, STRING
 from mmdopt_carla.simulator.geometry import ZERO, Box
 

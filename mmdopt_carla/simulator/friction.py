@@ -1,8 +1,8 @@
 """`static.trigger.friction`: a box in which tyres have another friction."""
 
 from mmdopt_carla.simulator.actors import Actor
-from mmdopt_carla.simulator.physics import CENTIMETRES
-from mmdopt_carla.simulator.vehicle import Vehicle
+from mmdopt_carla.simulator.car.physics import CENTIMETRES
+from mmdopt_carla.simulator.car.vehicle import Vehicle
 
 
 class FrictionPatch(Actor):

@@ -9,10 +9,10 @@ from math import cos, sin
 from mmdopt_carla.simulator import signal_sites
 from mmdopt_carla.simulator.actors import Actor
 from mmdopt_carla.simulator.blueprints import Blueprint, Label
+from mmdopt_carla.simulator.car.vehicle import Vehicle
 from mmdopt_carla.simulator.geometry import Box, Pose
 from mmdopt_carla.simulator.signal_sites import ZONE_HALF_LENGTH, Site, Zone
 from mmdopt_carla.simulator.town import Town
-from mmdopt_carla.simulator.vehicle import Vehicle
 from mmdopt_carla.simulator.wire import RequestError
 
 RED, YELLOW, GREEN = 0, 1, 2

@@ -7,16 +7,16 @@ from typing import Any, TypeVar
 from mmdopt_carla.simulator import wire
 from mmdopt_carla.simulator.actors import Actor, Body
 from mmdopt_carla.simulator.blueprints import Blueprint, library
+from mmdopt_carla.simulator.car.vehicle import Vehicle
 from mmdopt_carla.simulator.contacts import Contact, overlaps, resolve_contacts
 from mmdopt_carla.simulator.friction import FrictionPatch, apply_patches
 from mmdopt_carla.simulator.geometry import Pose
 from mmdopt_carla.simulator.props import Prop
 from mmdopt_carla.simulator.releases import Release
-from mmdopt_carla.simulator.sensors import SENSORS, Sensor
+from mmdopt_carla.simulator.sensing.sensors import SENSORS, Sensor
 from mmdopt_carla.simulator.signals import Sign, Signals
 from mmdopt_carla.simulator.streams import Streams
 from mmdopt_carla.simulator.town import Town
-from mmdopt_carla.simulator.vehicle import Vehicle
 from mmdopt_carla.simulator.walker import Walker
 from mmdopt_carla.simulator.wire import RequestError
 

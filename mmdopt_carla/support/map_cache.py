@@ -23,7 +23,7 @@ from mmdopt_carla.support.cache_files import mark_as_used, trim, written_whole
 SMALLEST_MAP = 500_000  # a shorter text is read about as quickly as its entry [characters]
 CAPACITY = 2**30  # CARLA's twelve towns take under half of it [bytes]
 _PACKAGE = Path(__file__).parents[1]
-_READERS = "bridge", "inputs", "road", "world"  # the packages whose code shapes an entry
+_READERS = "maps", "inputs", "road", "world"  # the packages whose code shapes an entry
 
 
 class MapKey(NamedTuple):

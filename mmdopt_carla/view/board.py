@@ -9,8 +9,9 @@ from pathlib import Path
 import pygame
 
 from mmdopt_carla.runlog import RunLog
-from mmdopt_carla.view import plots, theme
-from mmdopt_carla.view.pen import Pen
+from mmdopt_carla.view import plots
+from mmdopt_carla.view.drawing import theme
+from mmdopt_carla.view.drawing.pen import Pen
 from mmdopt_carla.view.renderer import SIZE, Options, Renderer, layout_unit
 
 _SHARED_WIDTH = 760  # of each of two scenes [layout units]

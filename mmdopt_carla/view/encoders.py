@@ -12,7 +12,7 @@ from PIL import GifImagePlugin, Image
 
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.support.extras import remedy
-from mmdopt_carla.view import theme
+from mmdopt_carla.view.drawing import theme
 
 _UNCHANGED = 255  # the palette entry that lets the frame before show through
 _FFMPEG_FAILED = "ffmpeg stopped; is the disk full?"

@@ -10,10 +10,10 @@ import numpy as np
 from foxglove import messages as fox
 from scipy.spatial import KDTree
 
-from mmdopt_carla.view import futures, sprites, theme, wording
-from mmdopt_carla.view.chase import HEIGHTS
-from mmdopt_carla.view.geometry import left_normals
-from mmdopt_carla.view.road import across
+from mmdopt_carla.view.drawing import futures, sprites, theme, wording
+from mmdopt_carla.view.drawing.chase import HEIGHTS
+from mmdopt_carla.view.drawing.geometry import left_normals
+from mmdopt_carla.view.drawing.road import across
 from mmdopt_carla.world import Floats, Kind, Light
 from mmdopt_carla.world.frame import Backdrop, Frame
 from mmdopt_carla.world.lanes import Lane, Rule

@@ -13,10 +13,10 @@ import pygame
 from matplotlib.ticker import MaxNLocator
 
 from mmdopt_carla.runlog import RunLog
-from mmdopt_carla.view import theme
-from mmdopt_carla.view.panel import on_gauge
-from mmdopt_carla.view.pen import Pen
-from mmdopt_carla.view.wording import KMH, figure, percent
+from mmdopt_carla.view.drawing import theme
+from mmdopt_carla.view.drawing.panel import on_gauge
+from mmdopt_carla.view.drawing.pen import Pen
+from mmdopt_carla.view.drawing.wording import KMH, figure, percent
 from mmdopt_carla.world import Floats
 
 WIDTH = 360  # [layout units]

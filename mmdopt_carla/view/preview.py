@@ -12,9 +12,15 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
 from mmdopt_carla.errors import InputError
-from mmdopt_carla.view import theme
+from mmdopt_carla.view.drawing import theme
+from mmdopt_carla.view.drawing.geometry import (
+    box_corners,
+    left_normals,
+    points_at,
+    ribbon,
+    rotation,
+)
 from mmdopt_carla.view.files import replacing
-from mmdopt_carla.view.geometry import box_corners, left_normals, points_at, ribbon, rotation
 from mmdopt_carla.view.preview_sheet import Sheet, paint
 from mmdopt_carla.world import Floats, Light
 from mmdopt_carla.world.lanes import Rule

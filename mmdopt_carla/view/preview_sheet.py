@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.ticker import FuncFormatter
 
-from mmdopt_carla.view import theme
-from mmdopt_carla.view.fonts import legible
+from mmdopt_carla.view.drawing import theme
+from mmdopt_carla.view.drawing.fonts import legible
 from mmdopt_carla.world import Floats
 
 _DPI = 100

@@ -10,13 +10,13 @@ from functools import cached_property
 import numpy as np
 import pygame
 
-from mmdopt_carla.view import captions, card, chase, futures, panel, theme, wording
-from mmdopt_carla.view.focus import most_relevant
-from mmdopt_carla.view.geometry import rotation
-from mmdopt_carla.view.pen import Pen
-from mmdopt_carla.view.tags import Tags
-from mmdopt_carla.view.top_down import TopDown, paint_collisions, shade_hidden
-from mmdopt_carla.view.viewpoint import Follower, Viewpoint
+from mmdopt_carla.view.drawing import captions, card, chase, futures, panel, theme, wording
+from mmdopt_carla.view.drawing.focus import most_relevant
+from mmdopt_carla.view.drawing.geometry import rotation
+from mmdopt_carla.view.drawing.pen import Pen
+from mmdopt_carla.view.drawing.tags import Tags
+from mmdopt_carla.view.drawing.top_down import TopDown, paint_collisions, shade_hidden
+from mmdopt_carla.view.drawing.viewpoint import Follower, Viewpoint
 from mmdopt_carla.world import Floats
 from mmdopt_carla.world.frame import Backdrop, Event, Frame
 from mmdopt_carla.world.image import CameraImage

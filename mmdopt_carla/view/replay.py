@@ -8,11 +8,11 @@ from collections.abc import Callable
 import pygame
 
 from mmdopt_carla.runlog import RunLog
-from mmdopt_carla.view import theme
 from mmdopt_carla.view.board import Board, outcome_of
+from mmdopt_carla.view.drawing import theme
+from mmdopt_carla.view.drawing.panel import MARGIN
+from mmdopt_carla.view.drawing.pen import Pen
 from mmdopt_carla.view.mouse import Mouse
-from mmdopt_carla.view.panel import MARGIN
-from mmdopt_carla.view.pen import Pen
 from mmdopt_carla.view.playhead import Playhead
 from mmdopt_carla.view.renderer import Options
 from mmdopt_carla.view.screen import COMMON_KEYS, PAUSED_INTERVAL, Screen, draw_keys

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 if TYPE_CHECKING:
     from mmdopt_carla.datasets.scene import WorldScene
-    from mmdopt_carla.planning.planner import Plan
+    from mmdopt_carla.open_loop.planner import Plan
 
 _DRAWN_SAMPLES = 100
 _SURROUNDINGS = 18.0  # [m]

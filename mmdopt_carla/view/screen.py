@@ -9,9 +9,9 @@ import time
 import pygame
 
 from mmdopt_carla.errors import InputError
-from mmdopt_carla.view import theme
-from mmdopt_carla.view.panel import MARGIN
-from mmdopt_carla.view.pen import Pen
+from mmdopt_carla.view.drawing import theme
+from mmdopt_carla.view.drawing.panel import MARGIN
+from mmdopt_carla.view.drawing.pen import Pen
 from mmdopt_carla.view.renderer import SIZE, ZOOM_RANGE, Options, layout_unit
 
 FOOTER_HEIGHT = 30  # [layout units]

@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 import pygame
 
-from mmdopt_carla.view import theme
+from mmdopt_carla.view.drawing import theme
+from mmdopt_carla.view.drawing.panel import MARGIN
 from mmdopt_carla.view.history import History
 from mmdopt_carla.view.mouse import Mouse
-from mmdopt_carla.view.panel import MARGIN
 from mmdopt_carla.view.renderer import Renderer
 from mmdopt_carla.view.screen import (
     COMMON_KEYS,

@@ -7,11 +7,11 @@ import pytest
 carla = pytest.importorskip("carla")
 
 from mmdopt_carla import MMDOptAgent, load_config  # noqa: E402
-from mmdopt_carla.bridge.frames import from_location, to_location  # noqa: E402
 from mmdopt_carla.bridge.vehicle import show_turn_signal  # noqa: E402
 from mmdopt_carla.errors import InputError  # noqa: E402
+from mmdopt_carla.maps.frames import from_location, to_location  # noqa: E402
 from mmdopt_carla.world import RoadUsers  # noqa: E402
-from tests.bridge.test_lanes import client_map, xml_road  # noqa: E402
+from tests.maps.test_lanes import client_map, xml_road  # noqa: E402
 from tests.stage import STEP, spawn, synchronous_world  # noqa: E402
 
 # These tests are about the interface, and the baseline has nothing to compile.
@@ -129,7 +129,7 @@ def test_a_detection_with_an_unknown_velocity_is_kept(car):
     agent = MMDOptAgent(car, config=BASELINE)
     car.get_world().tick()
     agent.run_step(others=RoadUsers.of([(90, -5)], (math.nan, math.nan), z=math.nan))
-    assert len(agent.driver._seen) == 1
+    assert len(agent.report.seen) == 1
 
 
 def test_a_turn_signal_for_a_car_that_is_gone_is_no_error(car):

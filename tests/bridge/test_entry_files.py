@@ -17,11 +17,11 @@ import pytest
 carla = pytest.importorskip("carla")
 
 from mmdopt_carla import RunLog  # noqa: E402
-from mmdopt_carla.bridge.frames import from_transform  # noqa: E402
 from mmdopt_carla.bridge.launch import Launch  # noqa: E402
 from mmdopt_carla.bridge.session import Session  # noqa: E402
 from mmdopt_carla.config import load_config  # noqa: E402
 from mmdopt_carla.errors import InputError  # noqa: E402
+from mmdopt_carla.maps.frames import from_transform  # noqa: E402
 from mmdopt_carla.support.resources import shipped_folder  # noqa: E402
 from tests.stage import MAPS  # noqa: E402
 

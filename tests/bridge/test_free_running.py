@@ -8,7 +8,7 @@ import pytest
 carla = pytest.importorskip("carla")
 
 from mmdopt_carla import MMDOptAgent, load_config  # noqa: E402
-from mmdopt_carla.bridge.frames import from_transform  # noqa: E402
+from mmdopt_carla.maps.frames import from_transform  # noqa: E402
 from mmdopt_carla.simulator.process import embedded_server  # noqa: E402
 from mmdopt_carla.world import Lamp  # noqa: E402
 from tests.stage import spawn  # noqa: E402

@@ -6,13 +6,13 @@ import pytest
 carla = pytest.importorskip("carla")
 
 from mmdopt_carla import MMDOptAgent, load_config  # noqa: E402
-from mmdopt_carla.bridge import lanes  # noqa: E402
-from mmdopt_carla.bridge.frames import to_transform  # noqa: E402
-from mmdopt_carla.bridge.observer import Observer  # noqa: E402
+from mmdopt_carla.bridge.observing.observer import Observer  # noqa: E402
 from mmdopt_carla.bridge.session import HERO, Session  # noqa: E402
+from mmdopt_carla.maps import lanes  # noqa: E402
+from mmdopt_carla.maps.frames import to_transform  # noqa: E402
 from mmdopt_carla.simulator.process import embedded_server  # noqa: E402
-from tests.bridge.test_lanes import client_map, xml_road  # noqa: E402
 from tests.bridge.test_plain_server import plain_server  # noqa: E402
+from tests.maps.test_lanes import client_map, xml_road  # noqa: E402
 from tests.stage import map_text, synchronous_world  # noqa: E402
 
 CAR = "vehicle.lincoln.mkz_2017"

@@ -6,15 +6,15 @@ import pytest
 
 carla = pytest.importorskip("carla")
 
-from mmdopt_carla.bridge.bodies import read_body, road_users  # noqa: E402
-from mmdopt_carla.bridge.buildings import Buildings, Furniture  # noqa: E402
-from mmdopt_carla.bridge.frames import from_location, to_transform, to_vector  # noqa: E402
-from mmdopt_carla.bridge.lanes import read_lanes  # noqa: E402
-from mmdopt_carla.bridge.observer import EgoMissing, Observer  # noqa: E402
-from mmdopt_carla.bridge.scenery import Scenery  # noqa: E402
+from mmdopt_carla.bridge.observing.bodies import read_body, road_users  # noqa: E402
+from mmdopt_carla.bridge.observing.buildings import Buildings, Furniture  # noqa: E402
+from mmdopt_carla.bridge.observing.observer import EgoMissing, Observer  # noqa: E402
+from mmdopt_carla.bridge.observing.scenery import Scenery  # noqa: E402
+from mmdopt_carla.maps.frames import from_location, to_transform, to_vector  # noqa: E402
+from mmdopt_carla.maps.lanes import read_lanes  # noqa: E402
 from mmdopt_carla.world import EgoState, Kind, Lamp, Light, RoadUsers  # noqa: E402
 from mmdopt_carla.world.lanes import Rule  # noqa: E402
-from tests.bridge.test_lanes import client_map, xml_road  # noqa: E402
+from tests.maps.test_lanes import client_map, xml_road  # noqa: E402
 from tests.stage import STEP, map_text, spawn, synchronous_world  # noqa: E402
 
 PARKED = """<objects><object id="1" name="" type="car" s="70" t="-5.25" zOffset="0" hdg="0"

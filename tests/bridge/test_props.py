@@ -8,9 +8,9 @@ import pytest
 
 carla = pytest.importorskip("carla")
 
-from mmdopt_carla.bridge.bodies import read_body  # noqa: E402
-from mmdopt_carla.bridge.observer import Observer  # noqa: E402
-from tests.bridge.test_lanes import client_map, xml_road  # noqa: E402
+from mmdopt_carla.bridge.observing.bodies import read_body  # noqa: E402
+from mmdopt_carla.bridge.observing.observer import Observer  # noqa: E402
+from tests.maps.test_lanes import client_map, xml_road  # noqa: E402
 from tests.stage import spawn, synchronous_world  # noqa: E402
 
 MESH = "/Game/Carla/Static/Car/4Wheeled/ParkedVehicles/Lincoln/SM_LincolnParked.SM_LincolnParked"

@@ -16,12 +16,12 @@ carla = pytest.importorskip("carla")
 from mmdopt_carla.bridge.blueprints import resolve_blueprint  # noqa: E402
 from mmdopt_carla.bridge.collisions import CollisionSensor  # noqa: E402
 from mmdopt_carla.bridge.connection import check_versions, connect  # noqa: E402
-from mmdopt_carla.bridge.frames import from_transform, to_location  # noqa: E402
 from mmdopt_carla.bridge.launch import Launch  # noqa: E402
 from mmdopt_carla.bridge.lights import hold_lights, restart_lights  # noqa: E402
 from mmdopt_carla.bridge.session import Session, SpawnBlocked  # noqa: E402
 from mmdopt_carla.errors import InputError, SimulatorError  # noqa: E402
 from mmdopt_carla.inputs.towns import town_file  # noqa: E402
+from mmdopt_carla.maps.frames import from_transform, to_location  # noqa: E402
 from mmdopt_carla.support import interrupts  # noqa: E402
 from mmdopt_carla.world import Kind  # noqa: E402
 from tests.stage import map_text, synchronous_world  # noqa: E402
@@ -37,7 +37,7 @@ STRAIGHT = """<?xml version="1.0"?><OpenDRIVE><header revMajor="1" revMinor="4"/
 HOLDER = f"""
 import sys
 from mmdopt_carla.bridge.collisions import CollisionSensor
-from mmdopt_carla.bridge.frames import from_transform
+from mmdopt_carla.maps.frames import from_transform
 from mmdopt_carla.bridge.session import Session
 with Session(sys.argv[1], int(sys.argv[2])) as session:
     places = [from_transform(point) for point in session.map.get_spawn_points()]

@@ -8,7 +8,7 @@ import numpy as np
 from mmdopt_carla.config import load_config
 from mmdopt_carla.control.estimation import DELAYS
 from mmdopt_carla.control.pedals import LAWS
-from mmdopt_carla.driving.driver import Driver
+from mmdopt_carla.pilot import Pilot
 from mmdopt_carla.road.routing import plan_route
 from mmdopt_carla.world import Kind, Observation, RoadUsers
 from tests.control.plants import MKZ, KinematicCar, PhysxCar
@@ -98,7 +98,7 @@ def drive_case(case, policy="follow_lane"):
     others, goal = RoadUsers.nobody(), mark
     if case.has_car_ahead:
         others, goal = _standing_car(mark + MKZ.half_length + STANDING_GAP), mark + 100
-    driver = Driver(ROAD, MKZ, _config(policy))
+    driver = Pilot(ROAD, MKZ, _config(policy))
     driver.target_speed = case.target
     driver.follow(plan_route(ROAD, (START, 0.0, 0.0, 0.0), np.array([[goal, 0.0, 0.0]])))
     random = np.random.default_rng(case.seed)

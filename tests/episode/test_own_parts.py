@@ -23,7 +23,7 @@ from mmdopt_carla import (
 from mmdopt_carla.cli.main import main
 from mmdopt_carla.episode.trial import try_here
 from mmdopt_carla.inputs.parts import Part
-from mmdopt_carla.prediction.choice import make_sampler
+from mmdopt_carla.own_predictor import outside_predictor
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SCENE = """
@@ -106,8 +106,10 @@ def test_the_example_predictor_gets_its_arguments_and_the_map():
     road = RoadMap.from_lanes(lines, successors={0: 1})
     overrides = ["prediction.model=lane_predictor:AlongLanes", "prediction.args.spread=0.5"]
     config = load_config(overrides=overrides)
-    sampler = make_sampler(road.graph, config.prediction, 1, 0)
-    sampler.watch(Observation(0, EgoState(0, 0, 0, 0, 0), RoadUsers.of([(10, 0)], (10, 0))))
+    predictor = outside_predictor(road.graph, config.prediction, 1)
+    sampler = predictor.watch(
+        Observation(0, EgoState(0, 0, 0, 0, 0), RoadUsers.of([(10, 0)], (10, 0)))
+    )
     x, y = (np.asarray(it)[-1, 0, :24] for it in sampler.draw(np.array([0])).poses[:2])
     assert (*x[[0, -1]], *y[[0, -1]]) == pytest.approx((30, 30, 10, 70))
     assert hash(config) == hash(load_config(overrides=overrides))

@@ -10,7 +10,7 @@ import pytest
 carla = pytest.importorskip("carla")
 
 from mmdopt_carla import InputError, MMDOptAgent, RunLog, load_config  # noqa: E402
-from mmdopt_carla.bridge.frames import from_location, from_transform  # noqa: E402
+from mmdopt_carla.maps.frames import from_location, from_transform  # noqa: E402
 from mmdopt_carla.view.export import still  # noqa: E402
 from tests.stage import map_text, spawn, synchronous_world  # noqa: E402
 

@@ -17,11 +17,11 @@ carla = pytest.importorskip("carla")
 
 from mmdopt_carla import MMDOptAgent  # noqa: E402
 from mmdopt_carla.bridge.connection import connect  # noqa: E402
-from mmdopt_carla.bridge.frames import from_transform  # noqa: E402
 from mmdopt_carla.bridge.maps import ServerMap  # noqa: E402
 from mmdopt_carla.bridge.session import Session  # noqa: E402
 from mmdopt_carla.cli.console import ProgressBar  # noqa: E402
 from mmdopt_carla.cli.main import main  # noqa: E402
+from mmdopt_carla.maps.frames import from_transform  # noqa: E402
 from mmdopt_carla.runlog import RunLog  # noqa: E402
 from mmdopt_carla.scenario.schema import load_scenario  # noqa: E402
 from mmdopt_carla.simulator.process import embedded_server  # noqa: E402

@@ -67,7 +67,7 @@ def link(kind, key):
 )
 def test_a_flaw_that_the_client_survives_is_one_warning(tmp_path, caplog, old, new, message):
     carla = pytest.importorskip("carla")
-    from mmdopt_carla.bridge.lanes import read_lanes
+    from mmdopt_carla.maps.lanes import read_lanes
 
     path = tmp_path / "road.xodr"
     path.write_text(MAP.replace(old, new))

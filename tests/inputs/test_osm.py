@@ -9,11 +9,11 @@ import pytest
 from mmdopt_carla.inputs.opendrive import read_opendrive
 from mmdopt_carla.road.routing import plan_route
 from mmdopt_carla.world.lanes import Rule
-from tests.driving.drive import drive
+from tests.agent.drive import drive
 from tests.streets import STREETS, convert
 
 carla = pytest.importorskip("carla")
-from mmdopt_carla.bridge.lanes import read_lanes  # noqa: E402
+from mmdopt_carla.maps.lanes import read_lanes  # noqa: E402
 
 
 def graph_of(name, folder):

@@ -12,8 +12,8 @@ from mmdopt_carla.road.routing import plan_route
 from mmdopt_carla.world import EgoState, Kind, Observation, RoadUsers
 from mmdopt_carla.world.lanes import Rule
 from mmdopt_carla.world.report import HIDDEN_PEDESTRIAN
+from tests.agent.drive import Actor, drive, steady
 from tests.control.plants import MKZ
-from tests.driving.drive import Actor, drive, steady
 from tests.roads import crossroads, motorway
 
 OCCLUDED = ["perception.occlusion=true", "perception.range=80"]

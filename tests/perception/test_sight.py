@@ -10,7 +10,7 @@ from mmdopt_carla.perception.config import PerceptionConfig
 from mmdopt_carla.perception.sensor import Sensor
 from mmdopt_carla.perception.sight import is_blocked, look
 from mmdopt_carla.world import EgoState, Kind, Observation, RoadUsers
-from tests.driving.drive import outline
+from tests.agent.drive import outline
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -8,11 +8,11 @@ import pytest
 from mmdopt_carla.config import load_config
 from mmdopt_carla.perception.ego_error import EgoError
 from mmdopt_carla.perception.estimator import Estimator
-from mmdopt_carla.perception.sampler import UncertainSampler
+from mmdopt_carla.perception.sampler import UncertainSampler, errors_of
 from mmdopt_carla.perception.sensor import Sensor
 from mmdopt_carla.prediction.intent import IntentPredictor
 from mmdopt_carla.world import EgoState, Kind, Lamp, Observation, RoadUsers
-from tests.driving.drive import Actor, road_users, steady
+from tests.agent.drive import Actor, road_users, steady
 from tests.roads import arc, motorway
 
 EGO = EgoState(0.0, 0.0, 0.0, 0.0, 0.0)
@@ -125,10 +125,8 @@ def test_a_car_is_carried_along_its_lane_behind_an_obstacle():
 def test_the_samples_spread_by_the_error_of_the_track():
     *_, (_, seen) = tracked([steady(20, 0, vx=10)], 0.1, "noisy")
     seen, rows = replace(seen, errors={1: (0.5, 0.2, 0.0)}), np.arange(1)
-    plain = IntentPredictor(motorway())
-    unsure = UncertainSampler(IntentPredictor(motorway()), 64, 0)
-    plain.watch(seen)
-    unsure.watch(seen)
+    plain = IntentPredictor(motorway()).watch(seen)
+    unsure = UncertainSampler(plain, errors_of(seen), seed=0)
     moved = (unsure.draw(rows).xy() - plain.draw(rows).xy())[0, :, 0]
     assert moved.std(0) == pytest.approx((0.5, 0.2), rel=0.1)
 
@@ -139,9 +137,10 @@ def test_the_samples_spread_by_the_error_of_the_track():
 )
 def test_the_margins_are_the_tracking_error_beyond_the_usual_and_fade(too_fast, aside, expected):
     error = EgoError()
-    margins = [error.margins(0.1 * step, 10.0, too_fast, aside) for step in range(600)]
-    assert margins[-1] == pytest.approx(expected, abs=1e-3)
-    assert error.margins(90.0, 10.0, 0.0, 0.0) == (0.0, 0.0)
+    for _ in range(600):
+        error = error.updated(0.1, 10.0, too_fast, aside)
+    assert error.margins == pytest.approx(expected, abs=1e-3)
+    assert error.updated(30.0, 10.0, 0.0, 0.0).margins == (0.0, 0.0)
 
 
 @pytest.mark.parametrize("radius", [60.0, -150.0])

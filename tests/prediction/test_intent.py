@@ -7,7 +7,7 @@ from mmdopt_carla.prediction.config import PredictionConfig
 from mmdopt_carla.prediction.intent import IntentPredictor
 from mmdopt_carla.world import EgoState, Kind, Lamp, Light, Observation
 from mmdopt_carla.world.lanes import Rule
-from tests.driving.drive import Actor, eased, road_users, steady
+from tests.agent.drive import Actor, eased, road_users, steady
 from tests.roads import WIDTH, crossroads, motorway
 
 FAR_OFF = EgoState(-500.0, -500.0, 0.0, 0.0, 0.0)
@@ -180,10 +180,10 @@ def test_a_stream_that_keeps_ending_at_one_place_is_expected_to_until_someone_pa
 def test_nobody_is_ruled_out_whose_futures_reach_a_path():
     cars = [steady(30 + 7 * lane, WIDTH * lane, vx=8 + 2 * lane) for lane in range(1, 6)]
     predictor, path = IntentPredictor(motorway(6)), np.array([[0.0, 0.0], [200.0, 0.0]])
-    result = predictor.predict(Observation(0.0, FAR_OFF, road_users(cars, 0.0)))
+    result = predictor.predict(seen := Observation(0.0, FAR_OFF, road_users(cars, 0.0)))
     reaches = result.xy[..., 1].min((1, 2)) < 1.3 + 1.0
     assert reaches.tolist() == [True, False, False, False, False]
-    assert predictor.may_reach(np.arange(5), path, 1.3).tolist() == reaches.tolist()
+    assert predictor.watch(seen).may_reach(np.arange(5), path, 1.3).tolist() == reaches.tolist()
 
 
 def test_the_onsets_of_a_step_into_the_road_are_even_though_early_ones_get_more_samples():
@@ -207,9 +207,9 @@ def test_a_driver_who_keeps_to_one_side_is_expected_to_stay_there():
 def test_a_future_depends_neither_on_its_slot_nor_on_how_many_are_filled(count):
     cars = [steady(20 + 150 * row, WIDTH * (row % 2), vx=5 + row) for row in range(10)]
     predictor = IntentPredictor(motorway(length=2000), slots=10)
-    predictor.watch(Observation(0.0, FAR_OFF, road_users(cars, 0.0)))
+    modes = predictor.watch(Observation(0.0, FAR_OFF, road_users(cars, 0.0)))
     rows = np.random.default_rng(count).permutation(10)[:count]
-    drawn = predictor.draw(rows)
-    np.testing.assert_array_equal(drawn.xy(count), predictor.draw(np.arange(10)).xy()[rows])
+    drawn = modes.draw(rows)
+    np.testing.assert_array_equal(drawn.xy(count), modes.draw(np.arange(10)).xy()[rows])
     first = (np.asarray(drawn.weights)[:count] * drawn.xy(count)[:, :, 0, 0]).sum(1)
     assert first == pytest.approx(20 + 150 * rows + 0.25 * (5 + rows), abs=0.1)

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from mmdopt_carla.errors import InputError
-from mmdopt_carla.prediction.choice import make_sampler
+from mmdopt_carla.own_predictor import outside_predictor
 from mmdopt_carla.prediction.config import PredictionConfig
 from mmdopt_carla.prediction.forecast import Forecast
 from mmdopt_carla.prediction.resampling import PredictorError, checked, resample
 from mmdopt_carla.prediction.samples import TIMES
-from tests.driving.drive import road_users, steady
+from tests.agent.drive import road_users, steady
 from tests.roads import motorway
 
 CAR = road_users([steady(10, 0, vx=4)], 0.0)
@@ -62,4 +62,4 @@ def test_a_wrong_forecast_is_refused_with_the_cause(answer, cause):
 )
 def test_a_wrong_predictor_name_is_refused_with_the_cause(model, cause):
     with pytest.raises(InputError, match=cause):
-        make_sampler(motorway(), PredictionConfig(model=model), 4, 0)
+        outside_predictor(motorway(), PredictionConfig(model=model), 4)

@@ -6,7 +6,6 @@ import pytest
 from mmdopt_carla.prediction.config import PredictionConfig
 from mmdopt_carla.prediction.intent import IntentPredictor
 from mmdopt_carla.prediction.process_noise import LateralNoiseLevel
-from mmdopt_carla.prediction.tracks import Tracks
 from mmdopt_carla.world import EgoState, Kind, Observation, RoadUsers
 from tests.roads import motorway
 
@@ -41,8 +40,8 @@ def watch(speed, cars, until):
 
 
 def levels(speed, cars, until=6.0):
-    tracks = Tracks()
-    return [tracks.update(seen)[0].noise_level for seen in watch(speed, cars, until)]
+    predictor = IntentPredictor(motorway(1))
+    return [predictor.watch(seen).context.noise_level for seen in watch(speed, cars, until)]
 
 
 @pytest.mark.parametrize("cars", [1, 8])
@@ -57,10 +56,10 @@ def test_one_manoeuvre_or_a_jittery_server_is_no_process_noise(speed, cars):
 def test_drivers_wander_only_if_their_offsets_keep_changing(amplitude, error, level):
     lateral_noise = LateralNoiseLevel()
     for time in np.arange(0.0, 4.0, 0.05):
-        found = lateral_noise.level(
+        lateral_noise = lateral_noise.updated(
             time, [(car, 0, amplitude * np.sin(time + car), error) for car in range(4)]
         )
-    assert found == level
+    assert lateral_noise.noise.level == level
 
 
 def test_a_crowd_is_noisy_until_it_is_seen_to_be_calm():

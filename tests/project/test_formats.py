@@ -12,7 +12,7 @@ import pytest
 
 from mmdopt_carla import Plan, RunLog, load_config
 from mmdopt_carla.evaluation.summary import Summary
-from mmdopt_carla.planning.open_loop.files import read_problem, write_plan
+from mmdopt_carla.open_loop.files import read_problem, write_plan
 from mmdopt_carla.runlog import lines
 from mmdopt_carla.runlog.measures import Measures
 from mmdopt_carla.scenario.schema import load_scenario

@@ -10,5 +10,7 @@ def test_there_is_no_import_circle_even_inside_functions_or_for_annotations():
         return nx.DiGraph({it: found.find_modules_directly_imported_by(it) for it in found.modules})
 
     graph = imports(exclude_type_checking_imports=False)
-    assert graph.has_edge("mmdopt_carla.simulator.sensors", "mmdopt_carla.simulator.render")
+    assert graph.has_edge(
+        "mmdopt_carla.simulator.sensing.sensors", "mmdopt_carla.simulator.sensing.render"
+    )
     assert [sorted(it) for it in nx.strongly_connected_components(graph) if len(it) > 1] == []

@@ -13,7 +13,7 @@ import yaml
 
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.runlog import FORMAT, RunLog, RunWriter, records
-from mmdopt_carla.view.geometry import box_corners
+from mmdopt_carla.view.drawing.geometry import box_corners
 from mmdopt_carla.world import Light
 from tests.view.synthetic import INTENTS, STEP, backdrop, frame, held_back, write_run
 

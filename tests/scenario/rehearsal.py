@@ -31,8 +31,8 @@ HALF_SIZES = {
 def open_map(path):
     """The lane graph of an OpenDRIVE file, and its look-up of road coordinates."""
     carla = pytest.importorskip("carla")
-    from mmdopt_carla.bridge.lanes import read_lanes
-    from mmdopt_carla.bridge.road_ids import RoadIds
+    from mmdopt_carla.maps.lanes import read_lanes
+    from mmdopt_carla.maps.road_ids import RoadIds
 
     carla_map = carla.Map(Path(path).stem, Path(path).read_text(encoding="utf-8"))
     return read_lanes(carla_map), RoadIds(carla_map).find

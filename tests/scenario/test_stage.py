@@ -7,10 +7,10 @@ import pytest
 
 carla = pytest.importorskip("carla")
 
-from mmdopt_carla.bridge.lanes import read_lanes  # noqa: E402
-from mmdopt_carla.bridge.observer import Observer  # noqa: E402
+from mmdopt_carla.bridge.observing.observer import Observer  # noqa: E402
 from mmdopt_carla.bridge.session import Session  # noqa: E402
 from mmdopt_carla.errors import InputError  # noqa: E402
+from mmdopt_carla.maps.lanes import read_lanes  # noqa: E402
 from mmdopt_carla.scenario.schema import Scenario, Traffic, load_scenario  # noqa: E402
 from mmdopt_carla.scenario.stage import BACKGROUND_CARS, BLUEPRINTS, Stage  # noqa: E402
 from mmdopt_carla.simulator.process import embedded_server  # noqa: E402

@@ -6,8 +6,8 @@ import pygame
 import pytest
 
 from mmdopt_carla.support.resources import shipped_folder
-from mmdopt_carla.view.chase import Chase, Pinhole, covering
-from mmdopt_carla.view.geometry import box_corners
+from mmdopt_carla.view.drawing.chase import Chase, Pinhole, covering
+from mmdopt_carla.view.drawing.geometry import box_corners
 from mmdopt_carla.world import RoadUsers
 from mmdopt_carla.world.image import CameraImage
 from tests.view.synthetic import backdrop, frame, lane
@@ -70,8 +70,8 @@ def test_the_plan_lies_on_the_road_and_not_on_the_car(slope):
 
 def test_a_car_is_projected_where_the_servers_camera_shows_it(carla_server):
     from mmdopt_carla.bridge.camera import ChaseCamera
-    from mmdopt_carla.bridge.lanes import read_lanes
     from mmdopt_carla.bridge.session import Session
+    from mmdopt_carla.maps.lanes import read_lanes
 
     with Session(*carla_server, shipped_folder("scenarios") / "maps" / "highway.xodr") as session:
         if session.simulator != "embedded":

@@ -5,13 +5,13 @@ import numpy as np
 import pygame
 import pytest
 
-from mmdopt_carla.view import theme
-from mmdopt_carla.view.focus import most_relevant
+from mmdopt_carla.view.drawing import theme
+from mmdopt_carla.view.drawing.focus import most_relevant
+from mmdopt_carla.view.drawing.road import RoadPainter
+from mmdopt_carla.view.drawing.road_shapes import Paint, lane_shapes
+from mmdopt_carla.view.drawing.viewpoint import Follower, Viewpoint
 from mmdopt_carla.view.pictures import take_picture
 from mmdopt_carla.view.renderer import Renderer
-from mmdopt_carla.view.road import RoadPainter
-from mmdopt_carla.view.road_shapes import Paint, lane_shapes
-from mmdopt_carla.view.viewpoint import Follower, Viewpoint
 from mmdopt_carla.world import Kind, Light, RoadUsers
 from mmdopt_carla.world.frame import Event
 from tests.view.synthetic import STOP_X, WIDTH, backdrop, frame, lane, road_users

@@ -9,12 +9,12 @@ from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.ttGlyphPen import TTGlyphPen
 
 from mmdopt_carla.runlog import RunLog
-from mmdopt_carla.view import card, fonts, theme
 from mmdopt_carla.view.board import Board
+from mmdopt_carla.view.drawing import card, fonts, theme
+from mmdopt_carla.view.drawing.pen import Pen
+from mmdopt_carla.view.drawing.wording import limit_in_words
 from mmdopt_carla.view.export import picture_of
-from mmdopt_carla.view.pen import Pen
 from mmdopt_carla.view.renderer import Options
-from mmdopt_carla.view.wording import limit_in_words
 from mmdopt_carla.world.frame import Event
 from mmdopt_carla.world.report import Limit
 from tests.view.synthetic import backdrop, frame, held_back, road_users, write_run

@@ -10,6 +10,7 @@ import itertools
 import math
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,7 @@ from mmdopt_carla import (
     RoadUsers,
     Vehicle,
 )
+from mmdopt_carla.agent.params import Params
 from mmdopt_carla.episode.loop import play
 from mmdopt_carla.episode.record import Cycle, Record
 from mmdopt_carla.evaluation import Referee
@@ -56,8 +58,17 @@ _BODIES = {  # the kind, and half the length and width of CARLA's usual blueprin
 }
 
 
-def drive(scenario: Scenario, config: Config, seed: int, out: Path | None = None) -> Summary:
-    """With `out`, it also leaves a run folder there, which takes longer."""
+def drive(
+    scenario: Scenario,
+    config: Config,
+    seed: int,
+    out: Path | None = None,
+    params: Params | None = None,
+) -> Summary:
+    """With `out`, it also leaves a run folder there, which takes longer.
+
+    `params` take the place of the config's.
+    """
     layout, road = lay_out(scenario), road_map(scenario.map)
     names = {number: actor.name for number, actor in enumerate(scenario.actors, start=1)}
     backdrop = Backdrop(
@@ -73,6 +84,8 @@ def drive(scenario: Scenario, config: Config, seed: int, out: Path | None = None
     referee = Referee(backdrop, scenario.time_limit, scenario.end_on_collision, names)
     record = Record(referee, scenario.name, seed, SIMULATOR, 0.0)
     driver = Driver(road, scenario.ego.target_speed, config=config, seed=seed)
+    if params is not None:
+        driver._pilot.setup = replace(driver._pilot.setup, params=params)
     driver.set_destination(layout.route_points[-1])
     cycles = _cycles(scenario, layout, driver, reports=out is not None)
     if out is not None:

@@ -20,13 +20,13 @@ from mmdopt_carla.datasets.recorded.car import Car
 from mmdopt_carla.datasets.recorded.pacing import Pacer
 from mmdopt_carla.datasets.recorded.reader import Recording
 from mmdopt_carla.datasets.recorded.solution import solution_xml
-from mmdopt_carla.driving.driver import Driver
 from mmdopt_carla.episode.loop import Watcher, play
 from mmdopt_carla.episode.record import Cycle, Record
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.evaluation import Referee
 from mmdopt_carla.evaluation.summary import Summary
 from mmdopt_carla.perception.sensor import Sensor
+from mmdopt_carla.pilot import Pilot
 from mmdopt_carla.runlog import RunWriter, check_unused
 from mmdopt_carla.support import interrupts
 from mmdopt_carla.world import Observation
@@ -54,7 +54,7 @@ def drive_recording(
     car, cruise = Car(recording.start), max(recording.start.speed, _LEAST_CRUISE)
     way, vehicle = _approach(recording, cruise), car.parameters
     began = time.perf_counter()
-    driver = Driver(recording.graph, vehicle, config, seed=seed)
+    driver = Pilot(recording.graph, vehicle, config, seed=seed)
     driver.follow(way.route)
     with interrupts.stoppable():
         driver.warm_up()
@@ -95,7 +95,7 @@ def _cycles(
     recording: Recording,
     car: Car,
     sensor: Sensor,
-    driver: Driver,
+    driver: Pilot,
     pacer: Pacer,
     check_for_stop: Callable[[], None],
     clock: Callable[[], float],

@@ -6,10 +6,10 @@ from typing import Any
 from mmdopt_carla.simulator import blueprints, wire
 from mmdopt_carla.simulator.actors import Actor, Body
 from mmdopt_carla.simulator.calls.registry import call
+from mmdopt_carla.simulator.car.physics import read_physics, write_physics
+from mmdopt_carla.simulator.car.vehicle import Vehicle
 from mmdopt_carla.simulator.geometry import Box, Pose
-from mmdopt_carla.simulator.physics import read_physics, write_physics
 from mmdopt_carla.simulator.simulation import FREE_STEP, Simulation
-from mmdopt_carla.simulator.vehicle import Vehicle
 from mmdopt_carla.simulator.walker import Walker
 
 

@@ -3,11 +3,12 @@
 from math import hypot
 from typing import Any
 
-from mmdopt_carla.simulator import rays, signals, wire
+from mmdopt_carla.simulator import signals, wire
 from mmdopt_carla.simulator.actors import Actor, Body
 from mmdopt_carla.simulator.blueprints import Label
 from mmdopt_carla.simulator.calls.registry import call
 from mmdopt_carla.simulator.geometry import ZERO, Box, along
+from mmdopt_carla.simulator.sensing import rays
 from mmdopt_carla.simulator.signals import Light
 from mmdopt_carla.simulator.simulation import Simulation
 from mmdopt_carla.simulator.wire import RequestError

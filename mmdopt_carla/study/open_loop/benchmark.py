@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mmdopt_carla.planning import runtime
+from mmdopt_carla.compiled import runtime
 from mmdopt_carla.study.open_loop import figures, methods
 from mmdopt_carla.study.open_loop.methods import Methods
 from mmdopt_carla.study.open_loop.scenes import SETTINGS, Scene

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from importlib.util import find_spec
 from typing import Any
 
-from mmdopt_carla.planning.config import PlannerConfig
+from mmdopt_carla.mmd.config import PlannerConfig
 
 Methods = dict[str, PlannerConfig]
 

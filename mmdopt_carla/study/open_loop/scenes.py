@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmdopt_carla.planning.open_loop.grid import SET_POINTS, frenet_qp, rates
-from mmdopt_carla.planning.open_loop.problem import Problem
-from mmdopt_carla.planning.open_loop.seeds import PUBLISHED_GAINS
+from mmdopt_carla.open_loop.grid import SET_POINTS, frenet_qp, rates
+from mmdopt_carla.open_loop.problem import Problem
+from mmdopt_carla.open_loop.seeds import PUBLISHED_GAINS
 from mmdopt_carla.world import Floats
 
 TIMES = np.linspace(0.0, 15.0, 100)

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 
-from mmdopt_carla.planning.config import PlannerConfig
-from mmdopt_carla.planning.open_loop.solve import waypoints
-from mmdopt_carla.planning.planner import Planner
-from mmdopt_carla.planning.reduced_set import embedding_error, select
+from mmdopt_carla.mmd.config import PlannerConfig
+from mmdopt_carla.mmd.reduced_set import embedding_error, select
+from mmdopt_carla.open_loop.planner import Planner
+from mmdopt_carla.open_loop.solve import waypoints
 from mmdopt_carla.study.open_loop.methods import Methods
 from mmdopt_carla.study.open_loop.scenes import Scene, collision_rate
 from mmdopt_carla.world import Floats

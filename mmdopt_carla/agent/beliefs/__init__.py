@@ -1,0 +1,1 @@
+"""What the agent believes of each road user."""

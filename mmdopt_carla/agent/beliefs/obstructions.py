@@ -1,0 +1,215 @@
+"""Slow road users ahead: whether they will stay slow, and what it costs to end a plan behind one.
+
+A plan is too short to gain much from passing, so its last state is valued by the delay still ahead.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mmdopt_carla.agent.problem import Blockers, Oncoming
+from mmdopt_carla.agent.route.neighbours import Neighbours
+from mmdopt_carla.agent.route.road_ahead import RoadAhead
+from mmdopt_carla.agent.setup import Setup
+from mmdopt_carla.control.vehicle import VehicleParameters
+from mmdopt_carla.world import Bools, Floats, Ints, Kind, Light, Observation
+
+SLOTS = 8  # of those ahead, and of those oncoming
+LIKELY = 0.5  # a queue that is likelier than this to stay slow is an obstruction
+_FAR = 1e4  # [m]
+_SLOW = 0.6  # of the free speed
+_SAME_QUEUE = 14.0  # a shorter gap leaves no room to pull in [m]
+_NEAR_JUNCTION = 30.0  # [m]
+_STAYS_SLOW = np.array([0.2, 0.8, 0.2, 1.0])  # the prior, by kind
+_STALLS_IN_TRAFFIC = 0.04  # the same, for a car that was seen to drive in a queue
+_STANDING, _MOVING = 0.5, 1.0  # [m/s]
+_CRAWLING, _ROLLS_ON = 2.0, 3.0  # traffic that is slower may stop within this [m/s], [s]
+_CLOSE, _SOON = 15.0, (3.0, 6.0)  # a delay counts fully, and not at all [m], [s]
+# For how long ordinary traffic is slow, on average [s].
+_PAUSE_ALONE, _PAUSE_QUEUE, _PAUSE_JUNCTION = 2.0, 8.0, 14.0
+_LONGEST_DELAY = 5.0  # in times the free travel time; a standing car's would be infinite
+# Slow traffic is joined from closer up [m/s], [m].
+_PULL_OUT_DISTANCE_REDUCTION = (2.0, 9.0), (6.0, 0.0)
+_SQUEEZE = 0.3  # a way past may be narrower than it should by this [m]
+_CLEARANCE = np.array([0.5, 1.3, 1.0, 0.4])  # that a pass needs, by kind [m]
+_NO_BLOCKERS = Blockers(*np.zeros((len(Blockers._fields), SLOTS), np.float32))
+_NO_ONCOMING = Oncoming(np.full(SLOTS, _FAR), np.ones(SLOTS))
+
+
+class Stall(NamedTuple):
+    """How one road user came to be slow."""
+
+    slow_for: float = 0.0  # in the usual pauses of traffic
+    was_moving: bool = False
+
+
+_DRIVING = Stall(0.0, was_moving=True)  # most are, and one record does for them all
+
+
+class Queue(NamedTuple):
+    """The first run of slow road users in the route's lane, from the ego's centre."""
+
+    start: float  # [m]
+    end: float  # [m]
+    speed: float  # [m/s]
+    stays_slow: float  # a probability; otherwise it is traffic that the ego belongs in
+    is_traffic: bool = False  # there is more than one, or it was seen to drive
+
+
+class Obstructed(NamedTuple):
+    """What the slow road users mean for one cycle."""
+
+    blockers: Blockers
+    queue: Queue | None
+    stays_slow: Floats  # (user,) the belief for each; for those who are not slow, the prior
+
+    @property
+    def jam_ahead(self) -> float:
+        """From the ego's centre to where the traffic in its lane comes to stand [m]."""
+        queue = self.queue
+        if queue is None or not queue.is_traffic or queue.stays_slow > LIKELY:
+            return np.inf
+        return queue.start + _ROLLS_ON * queue.speed if queue.speed < _CRAWLING else np.inf
+
+
+def watch_obstructions(
+    setup: Setup,
+    seen: Observation,
+    near: Neighbours,
+    road_ahead: RoadAhead,
+    elapsed: float,
+    before: Sequence[Stall],
+) -> tuple[Obstructed, list[Stall]]:
+    """`before` has a row for each road user, and is `elapsed` seconds old."""
+    vehicle, kinds, half_length = setup.vehicle, near.users.kinds, setup.vehicle.half_length
+    was_moving = np.array([it.was_moving for it in before], bool) | (near.speed > _MOVING)
+    slow = (near.speed < _SLOW * road_ahead.free_speed) & (near.speed > -_STANDING)
+    slow &= near.on_the_road(road_ahead) & (np.abs(near.drift) < 1.0)
+    slow &= (kinds != Kind.PEDESTRIAN) | (np.abs(near.drift) < _STANDING)
+    rows = np.flatnonzero(slow & (near.ahead + near.half_length > -half_length))
+    rows = rows[np.argsort(near.ahead[rows])]
+    start, end = (near.ahead[rows] + sign * near.half_length[rows] for sign in (-1, 1))
+    stays_slow, pausing = _STAYS_SLOW[kinds], np.zeros(len(kinds))
+    if not rows.size:
+        return Obstructed(_NO_BLOCKERS, None, stays_slow), _stalls(pausing, was_moving)
+    drove = was_moving[rows] & (kinds[rows] == Kind.VEHICLE)
+    prior, rate = _prior(rows, start, end, drove, near, road_ahead, seen.lights)
+    # Bayes' rule: traffic moves on after a pause, and an obstruction never does.
+    pausing[rows] = [before[row].slow_for for row in rows.tolist()] + elapsed * rate
+    stays_slow[rows] = belief = prior / (prior + (1.0 - prior) * np.exp(-pausing[rows]))
+
+    speed = np.maximum(near.speed[rows], 0.0)
+    delay = np.minimum(road_ahead.free_speed / (speed + 1e-3) - 1.0, _LONGEST_DELAY)
+    # One that the ego would not come up to soon delays nobody yet.
+    catching_up = (start - _CLOSE) / np.maximum(road_ahead.free_speed - speed, 0.1)
+    delay *= belief * np.interp(catching_up, _SOON, (1.0, 0.0))
+    width = near.half_width[rows] + vehicle.half_width + _CLEARANCE[kinds[rows]]
+    right, left, touching, lateral_shift_to_pass = _ways_past(setup, rows, width, near, road_ahead)
+    table = np.array(
+        [end + half_length, speed, right, left, delay, touching, lateral_shift_to_pass]
+    )
+    worst = np.argsort(-delay, kind="stable")[:SLOTS]
+
+    in_lane = np.abs(near.offset[rows]) < width
+    queue = _first_queue(*(x[in_lane] for x in (start, end, speed, belief, drove)))
+    return Obstructed(Blockers(*_padded(table[:, worst], 0.0)), queue, stays_slow), _stalls(
+        pausing, was_moving
+    )
+
+
+def _ways_past(
+    setup: Setup, rows: Ints, width: Floats, near: Neighbours, road_ahead: RoadAhead
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The fields `right`, `left`, `start` and `lateral_shift_to_pass` of `Blockers`."""
+    vehicle, may_pass = setup.vehicle, setup.config.driving.pass_in_oncoming_lane
+    offset, passable = near.offset[rows], width + vehicle.half_width - _SQUEEZE
+    open_right, open_left = near.room_beside(road_ahead, may_pass)[:, rows] > passable
+    right, left = offset - width * (2 - open_right), offset + width * (2 - open_left)
+    pulls_out = (near.speed[rows] < _STANDING) & (open_right | open_left)
+
+    pace = np.abs(near.speed[near.on_the_road(road_ahead)]).max(initial=0.0)
+    touching = near.ahead[rows] - near.half_length[rows] - vehicle.half_length
+    touching += np.interp(pace, *_PULL_OUT_DISTANCE_REDUCTION)
+    merges = pulls_out & (near.room_beside(road_ahead, False)[:, rows] > passable).any(0)
+    centre = road_ahead.lane_width * np.round(offset / road_ahead.lane_width)
+    lateral_shift_to_pass = merges * np.minimum(centre - right, left - centre)
+    return right, left, np.where(pulls_out, touching, _FAR), lateral_shift_to_pass
+
+
+def _prior(
+    rows: Ints,
+    start: Floats,
+    end: Floats,
+    drove: Bools,
+    near: Neighbours,
+    road_ahead: RoadAhead,
+    lights: Mapping[str, Light],
+) -> tuple[Floats, Floats]:
+    """That each will stay slow, and the rate at which it would otherwise move on [1/s]."""
+    origin, course = road_ahead.origin, road_ahead.origin.course
+    gaps = np.maximum(start[:, None] - end[None], start[None] - end[:, None])
+    same_lane = np.abs(near.offset[rows, None] - near.offset[None, rows]) < 1.8
+    queueing = (same_lane & (gaps < _SAME_QUEUE)).sum(1) > 1
+    pauses = np.where(queueing, _PAUSE_QUEUE, _PAUSE_ALONE)
+    # A queue may have backed up to a junction from a cause that is out of sight.
+    backs_up = _SAME_QUEUE * (queueing & (near.speed[rows] < _STANDING))
+    is_held = np.zeros(len(rows), bool)
+    for place in range(len(rows)):
+        first = origin.s + start[place]
+        last = origin.s + _queue_end(start, end, same_lane[place], place) + _NEAR_JUNCTION
+        line = next((line for line in course.stop_lines if first < line.s < last), None)
+        around = slice(course.line.index(first - backs_up[place]), course.line.index(last))
+        if line or course.in_junction[around].any():
+            pauses[place] = _PAUSE_JUNCTION
+        # Time spent at a red light says nothing of whether a car has stalled.
+        is_held[place] = line is not None and lights.get(line.signal) in (Light.RED, Light.YELLOW)
+    prior = _STAYS_SLOW[near.users.kinds[rows]]
+    prior[(pauses == _PAUSE_JUNCTION) & (prior < 1.0)] = _STAYS_SLOW[Kind.VEHICLE]
+    prior[drove & queueing] = _STALLS_IN_TRAFFIC
+    return prior, ~is_held / pauses
+
+
+def _stalls(slow_for: Floats, was_moving: Bools) -> list[Stall]:
+    pairs = zip(slow_for.tolist(), was_moving.tolist(), strict=True)
+    return [_DRIVING if moved and not slow else Stall(slow, moved) for slow, moved in pairs]
+
+
+def oncoming(near: Neighbours, road_ahead: RoadAhead, vehicle: VehicleParameters) -> Oncoming:
+    """Those ahead who come the other way."""
+    coming = ~near.aligned & (near.speed < -0.5) & (near.ahead > 0.0)
+    if not coming.any():
+        return _NO_ONCOMING
+    rows = np.flatnonzero(coming & near.on_the_road(road_ahead))
+    rows = rows[np.argsort(near.ahead[rows])][:SLOTS]
+    front = near.ahead[rows] - near.half_length[rows] - vehicle.half_length
+    return Oncoming(_padded(front[None], _FAR)[0], _padded(-near.speed[None, rows], 1.0)[0])
+
+
+def _queue_end(start: Floats, end: Floats, members: np.ndarray, first: int) -> float:
+    """Where the run of `members` ends that goes on from `first`. They are in order of distance."""
+    reach = float(end[first])
+    for member in np.flatnonzero(members[first:]).tolist():
+        if start[first + member] - reach > _SAME_QUEUE:
+            break
+        reach = max(reach, float(end[first + member]))
+    return reach
+
+
+def _first_queue(
+    start: Floats, end: Floats, speed: Floats, stays_slow: Floats, drove: Floats
+) -> Queue | None:
+    if not len(start):
+        return None
+    last = _queue_end(start, end, np.ones(len(start), bool), 0)
+    members = start < last
+    is_traffic = bool(members.sum() > 1 or drove[0])
+    return Queue(float(start[0]), last, speed[members].max(), stays_slow[members].max(), is_traffic)
+
+
+def _padded(table: Floats, filling: float) -> Floats:
+    padded = np.full((len(table), SLOTS), filling, np.float32)
+    padded[:, : table.shape[1]] = table
+    return padded

@@ -1,0 +1,139 @@
+"""Whether each driver would brake for the ego: a hidden intent, learnt from what it does."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mmdopt_carla.agent.params import YieldPriors
+from mmdopt_carla.agent.problem import Yielding
+from mmdopt_carla.agent.route.neighbours import Neighbours
+from mmdopt_carla.agent.route.road_ahead import RoadAhead
+from mmdopt_carla.agent.setup import Setup
+from mmdopt_carla.world import Bools, Floats, Kind, Lamp, Observation, RoadUsers
+
+_ADAPTING = 0.6  # a driver who brakes this much for anything is attentive [m/s²]
+_ASKED, _BRAKING = 0.1, 0.3  # less is noise [m/s²]
+_SURE = 5.0  # people change their minds, so the evidence stops here
+_NEAR = 0.6  # [m]
+_SQUARELY = -1.2  # a lateral gap: the ego is in the driver's lane, and not just at its edge [m]
+_SIGHT = 80.0  # [m]
+_MINDED = 10.0, 3.0  # what a driver does tells of the ego within this gap and headway [m], [s]
+
+
+class Courtesy(NamedTuple):
+    """What one driver has shown since it came to be behind the ego."""
+
+    speed: float | None = None  # None while it is not behind the ego [m/s]
+    braking: float = 0.0  # smoothed [m/s²]
+    is_attentive: bool = False
+    asked_for: float = 0.0  # how long it has had a reason to brake [s]
+    evidence: float = 0.0  # the log likelihood ratio of yielding, against never
+    is_follower: bool = False  # it has the ego ahead in its lane, and has adapted to that
+    ran_into_ego: bool = False  # and has stayed in line behind it since
+
+
+class Negotiation(NamedTuple):
+    """What the drivers' courtesy means for one cycle."""
+
+    joining: Bools  # drivers on the ego's road, whom it negotiates with
+    shown: Floats  # (3, user) the fields `is_attentive`, `asked_for` and `evidence` of `Courtesy`
+    beacons: list[int]  # the ids of emergency vehicles, which are never asked to brake
+    followers: Bools  # those behind, whose duty it is to keep their distance
+    is_chased: bool  # one who is behind the ego in its lane has been seen not to brake for it
+
+    def yielding(self, users: RoadUsers, priors: YieldPriors) -> Yielding:
+        """Bayes' rule, from a prior for each kind of road user and speed."""
+        (attentive, waited, evidence), joining = self.shown, self.joining
+        speed = np.hypot(*users.velocity.T)
+        walking = users.kinds == Kind.PEDESTRIAN
+        drivers = np.interp(speed, (2.0, 9.0), (priors.never_slow, priors.never_fast))
+        walkers = np.interp(speed, (0.5, 2.0), (priors.never_strolling, priors.never_hurrying))
+        prior = np.where(joining, drivers, priors.never_crossing)
+        prior = np.where(walking, walkers, np.where(attentive, priors.never_attentive, prior))
+        if self.beacons:
+            prior[np.isin(users.ids, self.beacons)] = 1.0
+        gentle = np.interp(speed, (3.0, 6.0), (priors.slow_readiness, priors.fast_readiness))
+        readiness = gentle + np.clip(evidence / _SURE, 0.0, 1.0) * (priors.shown_readiness - gentle)
+        return Yielding(
+            never=prior / (prior + (1.0 - prior) * np.exp(evidence)),
+            readiness=np.where(walking, priors.walker_readiness, readiness),
+            reaction=np.where(walking, 0.0, np.maximum(priors.reaction - waited, 0.0)),
+            anticipation=priors.anticipation * joining,
+        )
+
+
+_UNWATCHED = Courtesy()
+
+
+def watch_drivers(
+    setup: Setup,
+    seen: Observation,
+    near: Neighbours,
+    road_ahead: RoadAhead,
+    elapsed: float,
+    before: Sequence[Courtesy],
+) -> tuple[Negotiation, list[Courtesy]]:
+    """`before` has a row for each road user, and is `elapsed` seconds old."""
+    ego, vehicle, params, priors = seen.ego, setup.vehicle, setup.params, setup.params.yielding
+    speed, joining = np.hypot(*near.users.velocity.T), near.going_our_way(road_ahead)
+    gap, lateral_gap, approach = near.view_of_ego(ego, vehicle, road_ahead)
+    behind = joining & (gap > -vehicle.half_length) & (gap < _SIGHT)
+    # A driver may yield to a car that is near its path, but refuses only one that is in it.
+    drift = np.maximum(approach - params.reactions.unseen_drift, 0.0)
+    soon = lateral_gap - priors.anticipation * drift * (gap > 0.0)
+    watching = behind & (gap < _MINDED[0] + _MINDED[1] * speed)
+    in_sight = watching & (soon < _NEAR)
+    in_the_way = watching & (soon < params.reactions.notice_gap + params.margins.width)
+    asked = np.maximum(speed - ego.speed, 0.0) ** 2 / (2.0 * np.maximum(gap - 1.0, 0.1))
+
+    after, is_chased = [_UNWATCHED] * len(before), False
+    shown = _, _, evidence, follows = np.zeros((4, len(before)))
+    ran_into = near.against_tail(ego, vehicle)
+    for row in np.flatnonzero(behind).tolist():
+        old, in_lane = before[row], bool(lateral_gap[row] < _SQUARELY)
+        cues = float(speed[row]), bool(in_sight[row]), bool(in_the_way[row]), float(asked[row])
+        has_room = old.speed is None or (
+            asked[row] < _ASKED and gap[row] > priors.reaction * speed[row]
+        )
+        is_follower = in_lane and (old.is_follower or bool(has_room))
+        new = after[row] = _watched(old, *cues, is_follower, min(elapsed, priors.reaction), priors)
+        shown[:, row] = new.is_attentive, new.asked_for, new.evidence, is_follower
+        is_chased |= in_lane and bool(in_the_way[row]) and new.evidence < -0.5 * _SURE
+        ran_into[row] |= old.ran_into_ego and lateral_gap[row] < 0.0
+    for row in np.flatnonzero(ran_into).tolist():
+        after[row] = after[row]._replace(ran_into_ego=True)
+    # Otherwise every plan would begin with a collision, and standing would be the least severe.
+    followers = (follows > 0.0) | ran_into
+    # Nobody drives through the car ahead of them.
+    shields = followers | (in_sight & (evidence > 0.5 * _SURE))
+    beacons = [key for key, lamp in seen.lamps.items() if lamp & Lamp.EMERGENCY]
+    return Negotiation(
+        joining, shown[:3], beacons, followers | near.behind(shields), is_chased
+    ), after
+
+
+def _watched(
+    old: Courtesy,
+    speed: float,
+    in_sight: bool,
+    in_the_way: bool,
+    asked: float,
+    is_follower: bool,
+    elapsed: float,
+    priors: YieldPriors,
+) -> Courtesy:
+    slowed = 0.0 if old.speed is None else old.speed - speed
+    braking = old.braking + (slowed - old.braking * elapsed) / (elapsed + 0.1)
+    asked_for, evidence = old.asked_for + elapsed if in_the_way else 0.0, old.evidence
+    if in_sight and (braking > _BRAKING or speed < 0.3):
+        evidence = min(max(evidence, 0.0) + 2.0 * priors.evidence * elapsed, _SURE)
+    elif asked_for > priors.reaction and asked > _BRAKING:
+        evidence = max(evidence - priors.evidence * elapsed, -_SURE)
+    elif not in_the_way:
+        evidence *= math.exp(-elapsed / priors.forgetting)
+    is_attentive = old.is_attentive or braking > _ADAPTING
+    return Courtesy(speed, braking, is_attentive, asked_for, evidence, is_follower)

@@ -1,0 +1,140 @@
+"""One cycle of the agent: an observation in, a command out. It knows no simulator.
+
+Each stage takes its part of the state and returns a new one, and changes nothing that it is given.
+So any cycle can be run again from its arguments, and gives the same plan.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mmdopt_carla.agent.beliefs.belief import Beliefs, believe
+from mmdopt_carla.agent.errors import check_usable, stopping_plan
+from mmdopt_carla.agent.low_speed.situation import Situation
+from mmdopt_carla.agent.low_speed.supervisor import Supervisor, manoeuvre
+from mmdopt_carla.agent.motion.turn_signals import Blink
+from mmdopt_carla.agent.on_road import planner
+from mmdopt_carla.agent.on_road.follow_lane import follow_lane
+from mmdopt_carla.agent.plan import Plan
+from mmdopt_carla.agent.route.progress import Progress, localise, survey
+from mmdopt_carla.agent.route.road_ahead import RoadAhead
+from mmdopt_carla.agent.scene.scene import describe
+from mmdopt_carla.agent.setup import Orders, Rules, Setup
+from mmdopt_carla.control.controller import Controller
+from mmdopt_carla.perception.estimator import Estimate, Estimator
+from mmdopt_carla.road.navigator import Navigator
+from mmdopt_carla.road.routing import Route
+from mmdopt_carla.world import Command, Kind, Observation
+
+
+class ControlState(NamedTuple):
+    """What the controller has learnt of the car, and the turn signal that is on."""
+
+    controller: Controller
+    blink: Blink = Blink()
+
+
+class State(NamedTuple):
+    """All that the agent remembers between two cycles."""
+
+    tracks: Estimator
+    control: ControlState
+    supervisor: Supervisor  # of the manoeuvres at walking pace
+    progress: Progress = Progress()
+    beliefs: Beliefs = Beliefs()
+    planner: planner.PlannerState = planner.PlannerState()
+    plan: Plan | None = None  # that the car is following
+    time: float = math.inf  # [s]
+
+    @classmethod
+    def first(cls, setup: Setup) -> State:
+        """Of a car that has seen nothing, and has no route."""
+        tracks = Estimator(setup.graph, setup.config.perception, setup.config.tracking)
+        controller = Controller(setup.vehicle, setup.config.control)
+        return cls(tracks, ControlState(controller), Supervisor())
+
+    def following(self, setup: Setup, route: Route) -> State:
+        """With a new route."""
+        may_turn_round = setup.takes_risks and setup.vehicle.can_reverse
+        navigator = Navigator(setup.graph, route, setup.vehicle.body, may_turn_round)
+        progress = self.progress._replace(navigator=navigator, done=False, overrun=0.0)
+        return self._replace(progress=progress, supervisor=self.supervisor.dismissed())
+
+
+class Outcome(NamedTuple):
+    """A cycle's command, and what a report of it needs."""
+
+    command: Command
+    plan: Plan
+    seen: Observation
+    road_ahead: RoadAhead | None  # None after an error
+    tracking_error: float  # to the left of the last plan along the road [m]
+    error: Exception | None
+
+
+def run_cycle(
+    setup: Setup, orders: Orders, observation: Observation, state: State
+) -> tuple[Outcome, State]:
+    """The state must have a route. After an error in any stage, the plan is to stop."""
+    tracks, control, supervisor, progress, beliefs, planning, last, then = state
+    began, elapsed = time.perf_counter(), max(observation.time - then, 0.0)
+    place, progress = localise(setup, observation, last, progress)
+    seen, road_ahead, failure = observation, None, None
+    try:
+        seen, tracks = perceive(observation, tracks)
+        heeded, steering_rate = _heeded(seen, orders.rules), control.controller.steering_rate
+        road_ahead, progress = survey(
+            setup, orders, heeded, place, steering_rate, elapsed, progress
+        )
+        if setup.takes_risks:
+            believed, beliefs = believe(setup, heeded, road_ahead, elapsed, beliefs)
+            scene = describe(setup, heeded, road_ahead, believed, beliefs, planning.previous)
+            plan, planning = planner.plan(setup, scene, planning)
+            check_usable(setup, plan, time.perf_counter() - began)
+            situation = Situation(scene, beliefs, plan, orders.furniture)
+            plan, supervisor, progress = manoeuvre(situation, supervisor, progress)
+            jam_at = place.origin.s + setup.vehicle.rear_axle_offset + scene.obstructed.jam_ahead
+            is_chased = believed.negotiation.is_chased
+            progress = progress._replace(jam=(place.origin.course, jam_at), is_chased=is_chased)
+        else:
+            plan = follow_lane(setup, heeded, road_ahead)
+            check_usable(setup, plan, time.perf_counter() - began)
+    except Exception as error:  # whatever went wrong, the car is still moving
+        plan, road_ahead, failure = stopping_plan(place.origin, last, error), None, error
+        planning, supervisor = planning.following(plan.trajectory), supervisor.dismissed()
+    command, control = track(observation, plan, control)
+    outcome = Outcome(command, plan, seen, road_ahead, place.tracking_error, failure)
+    return outcome, State(tracks, control, supervisor, progress, beliefs, planning, plan, seen.time)
+
+
+def perceive(observation: Observation, tracks: Estimator) -> tuple[Observation, Estimator]:
+    """The road users as filtered, if the observation has any errors."""
+    if not tracks.has_work(observation):
+        return observation, tracks
+    tracks = tracks.copy()
+    return tracks.update(observation), tracks
+
+
+def track(
+    observation: Observation, plan: Plan, state: ControlState
+) -> tuple[Command, ControlState]:
+    """The pedals, the steering and the turn signal that follow a plan."""
+    now, controller = observation.time, state.controller.copy()
+    command, blink = controller.step(now, observation.ego, plan.motion), state.blink
+    blink = Blink(plan.turn_signal, now) if plan.turn_signal else blink
+    return replace(command, turn_signal=blink.side_at(now)), ControlState(controller, blink)
+
+
+def _heeded(seen: Observation, rules: Rules) -> Observation:
+    others = seen.others
+    heeded = np.isfinite(others.xy + others.velocity + others.half_size).all(1)
+    heeded &= np.isfinite(others.z + others.yaw)
+    if not rules.vehicles:
+        heeded &= others.kinds > Kind.CYCLIST
+        seen = replace(seen, views=()) if isinstance(seen, Estimate) else seen
+    return seen if heeded.all() else replace(seen, others=others.take(heeded))

@@ -1,0 +1,31 @@
+"""The choices that shape the planner's compiled programs. Another choice compiles them anew."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from mmdopt_carla.agent.own_cost import OwnCost
+from mmdopt_carla.config import Config
+from mmdopt_carla.mmd.config import PlannerConfig
+from mmdopt_carla.mmd.own_risk import check_risk
+
+
+class Method(NamedTuple):
+    """The numbers of `planner` are placeholders. The real ones are in `Params`."""
+
+    planner: PlannerConfig
+    risk_edition: str | None = None  # of a user's risk measure
+    own_cost: OwnCost | None = None
+
+    @classmethod
+    def of(cls, config: Config, origin: Iterable[float] = (0.0, 0.0)) -> Method:
+        """Refuses a user's part of the wrong shape. `origin` is that of the agent's frame."""
+        planner, cost = config.planner, config.driving.cost
+        numbers = {
+            "risk_budget": planner.risk_budget and 0.5,
+            "residual_bandwidth": 1,
+            "cvar_level": 0,
+        }
+        own_cost = None if cost is None else OwnCost.checked(cost, origin)
+        return cls(planner.model_copy(update=numbers), check_risk(planner.risk), own_cost)

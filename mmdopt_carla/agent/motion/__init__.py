@@ -1,0 +1,1 @@
+"""How a few set-points become a trajectory."""

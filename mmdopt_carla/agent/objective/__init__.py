@@ -1,0 +1,1 @@
+"""What a plan along the road costs."""

@@ -1,0 +1,111 @@
+"""What a plan costs at each of its steps, other road users apart."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from mmdopt_carla.agent.params import Params, Weights
+from mmdopt_carla.agent.problem import Road, Scalars
+from mmdopt_carla.compiled.reductions import materialised, total
+from mmdopt_carla.prediction.samples import STEP, STEPS, TIMES
+
+DIFFERENCES = np.eye(STEPS) - np.eye(STEPS, k=-1)  # as a product: `diff` is not vectorised
+_WAITING = 2.0  # only a slower car can turn sharply off its line [m/s]
+_WHOLLY_OVER = 0.5  # reaching this far into the oncoming lane blocks it [m]
+
+
+class Steps(NamedTuple):
+    """Candidate plans, each field as (step, batch)."""
+
+    s: Array  # along the course, from the car [m]
+    speed: Array  # [m/s]
+    wanted_speed: Array  # before the limits [m/s]
+    offset: Array  # of the rear axle [m]
+    nose: Array  # the offset of the front axle [m]
+    bend: Array  # the second derivative of the offset [1/m]
+    curvature: Array  # [1/m]
+    steering_rate: Array  # [rad/s]
+    road: Road  # at each step
+
+    @property
+    def in_oncoming_lane(self) -> Array:
+        """From zero to one."""
+        over = jnp.maximum(self.offset - self.road.most_own, self.road.least_own - self.offset)
+        return jnp.clip(over / _WHOLLY_OVER, 0.0, 1.0)
+
+
+def running_cost(steps: Steps, now: Scalars, params: Params) -> Float[Array, " batch"]:
+    """Summed over the steps."""
+    mean = (
+        _lanes(steps, now, params.weights)
+        + _corridor(steps, now, params.weights)
+        + _steering(steps, now, params)
+    )
+    return total(materialised(_speed(steps, now, params) + mean / STEPS))
+
+
+def rate(values: Float[Array, "step batch"], first: Array | float) -> Float[Array, "step batch"]:
+    """The change in time, given the value now."""
+    return (jnp.matmul(DIFFERENCES, values) - np.eye(STEPS, 1) * first) / STEP
+
+
+def _speed(steps: Steps, now: Scalars, params: Params) -> Array:
+    weights, limits = params.weights, params.limits
+    discount = jnp.exp(-TIMES[:, None] / limits.discount_time)
+    acceleration = rate(steps.speed, now.speed)
+    weight = jnp.where(acceleration > 0.0, weights.acceleration, weights.braking)
+    effort = weight * acceleration**2 + weights.jerk * rate(acceleration, now.acceleration) ** 2
+    # This keeps the warm start responsive.
+    wound_up = weights.wind_up * (steps.wanted_speed - steps.speed) ** 2
+    harsh = (
+        weights.harsh_braking * jnp.maximum(-acceleration - limits.comfortable_braking, 0.0) ** 2
+    )
+    return (
+        discount
+        / discount.sum()
+        * (weights.progress * (now.speed - steps.speed) + effort + wound_up)
+        + harsh / STEPS
+    )
+
+
+def _lanes(steps: Steps, now: Scalars, weights: Weights) -> Array:
+    """A well at the centre of each lane, and a step up for each lane away from the route's."""
+    lanes = jnp.abs(steps.offset) / steps.road.lane_width
+    whole = jnp.round(lanes)
+    aside = jnp.abs(lanes - whole)  # a half on the marking
+    in_lane = weights.straddling * aside**2 * (12.0 - 16.0 * aside) + weights.off_centre * aside
+    away = whole + 0.5 * jnp.sign(lanes - whole) * (2.0 * aside) ** 3
+    standing = steps.in_oncoming_lane * jnp.maximum(1.0 - steps.speed / _WAITING, 0.0)
+    return in_lane + now.lane_cost * away + weights.standing_in_oncoming_lane * standing
+
+
+def _corridor(steps: Steps, now: Scalars, weights: Weights) -> Array:
+    """Enough to wait for a gap where a lane ends, but not to stay stuck there.
+
+    The corridor bounds the rear axle. A waiting car must not turn its nose out of it either.
+    """
+    offset, most, least = steps.offset, steps.road.most_wanted, steps.road.least_wanted
+    strayed = jnp.maximum(offset - most, least - offset).clip(0.0)
+    most, least = jnp.maximum(most, offset), jnp.minimum(least, offset)
+    nosed = jnp.maximum(steps.nose - most, least - steps.nose).clip(0.0) * (now.speed < _WAITING)
+    return weights.straying * steps.speed * strayed + weights.nosing_out * nosed
+
+
+def _steering(steps: Steps, now: Scalars, params: Params) -> Array:
+    weights, comfortable = params.weights, params.limits.cornering + params.limits.cornering_slack
+    swerve = steps.bend * steps.speed**2
+    cornering = jnp.abs(steps.curvature) * steps.speed**2
+    brisk, harsh = (jnp.maximum(cornering - it, 0.0) for it in (comfortable, now.harsh_cornering))
+    return (
+        weights.swerving * swerve**2
+        + weights.lateral_jerk * rate(swerve, now.bend * now.speed**2) ** 2
+        + weights.steering_rate * steps.steering_rate**2
+        + weights.curvature * jnp.minimum(steps.speed, 1.0) * steps.bend**2
+        + weights.askew * (steps.nose - steps.offset) ** 2
+        + weights.brisk_cornering * brisk**2
+        + weights.harsh_cornering * harsh**2
+    )

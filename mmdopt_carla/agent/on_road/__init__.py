@@ -1,0 +1,1 @@
+"""The planner that drives along the road, with the optimiser in `mmd`."""

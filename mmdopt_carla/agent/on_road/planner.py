@@ -1,0 +1,130 @@
+"""The stage `plan`: the cheapest plan along the road that is within the risk budget.
+
+The most threatening road users fill the optimiser's slots, and the rest check its plan.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from mmdopt_carla.agent.beliefs.obstructions import LIKELY
+from mmdopt_carla.agent.motion import behaviour
+from mmdopt_carla.agent.motion.trajectory import Origin, Trajectory
+from mmdopt_carla.agent.on_road import solver
+from mmdopt_carla.agent.on_road.problem_builder import WarmStart, blank_problem, build_problem
+from mmdopt_carla.agent.on_road.reduced_sets import ReducedSets, reduced_sets
+from mmdopt_carla.agent.on_road.replanning import Premises
+from mmdopt_carla.agent.plan import Plan
+from mmdopt_carla.agent.problem import Traits, Yielding
+from mmdopt_carla.agent.safety.check import Check, Group
+from mmdopt_carla.agent.scene.scene import Scene
+from mmdopt_carla.agent.setup import Setup
+from mmdopt_carla.compiled.packing import pack
+from mmdopt_carla.world import EgoState, Ints, Observation, RoadUsers
+
+_CREEP, _CREEP_STEPS = 0.15, 8  # a standing car does not move off for less than this [m/s]
+_EARLY = 1e-3  # a clock's rounding must not put a plan off by a cycle [s]
+
+
+class PlannerState(NamedTuple):
+    """What one search leaves for the next."""
+
+    warm_start: WarmStart = WarmStart()
+    kept: tuple[Premises, Plan] | None = None  # one that others hardly hinder, and what it rests on
+    reduced_sets: ReducedSets | None = None
+    overlooked: frozenset[int] = frozenset()  # ids that a plan hit from outside the slots
+
+    @property
+    def previous(self) -> Trajectory | None:
+        """The last plan along the road."""
+        return self.warm_start.previous
+
+    def following(self, trajectory: Trajectory | None) -> PlannerState:
+        """After a plan that was made elsewhere."""
+        return self._replace(warm_start=self.warm_start._replace(previous=trajectory), kept=None)
+
+
+def plan(setup: Setup, scene: Scene, state: PlannerState) -> tuple[Plan, PlannerState]:
+    """If no plan that is found is within the budget, the least severe one."""
+    premises = Premises.of(scene)
+    if state.kept and _may_keep(setup, *state.kept, premises):
+        return state.kept[1], state
+    problem, warm_start = build_problem(setup, scene, state.warm_start)
+    rows, sets = scene.threats(), state.reduced_sets
+    overlooked = state.overlooked.intersection(scene.ids[rows].tolist())
+    allowance = setup.params.risk.spendable * setup.risk_budget
+    # Anyone outside the slots whom the plan hits takes a slot, and it is solved once more.
+    for _ in range(2):
+        if overlooked:
+            rows = rows[np.argsort(~np.isin(scene.ids[rows], list(overlooked)), kind="stable")]
+        first = scene.group(rows[: scene.slots])
+        choose = partial(solver.reduce, setup, problem, first)
+        reduced, sets = reduced_sets(first, scene.seen.time, choose, sets)
+        answer = solver.solve(setup, problem, first, reduced)
+        verdict: solver.Verdict = answer.verdict
+        sets = sets if verdict.is_settled else None
+        trajectory = _trajectory(scene.road_ahead.origin, answer)
+        reached = _within_reach(setup, scene, trajectory, rows[scene.slots :])
+        rest = [scene.group(part) for part in scene.in_slots(reached)]
+        check = Check(setup.packed_params, problem.ego, answer.track, [first, *rest])
+        clear = bool(verdict.clear)
+        if not (rest and (risks := check.risks(rest)).any()):
+            break
+        if risks.sum() + check.risks([first]).sum() <= allowance:
+            break
+        hit = scene.ids[reached[risks > 0.0]].tolist()
+        overlooked = frozenset(overlooked if len(overlooked) < scene.slots // 2 else ()).union(hit)
+        clear = False
+
+    queue = scene.obstructed.queue
+    is_blocked = queue is not None and queue.stays_slow > LIKELY
+    chosen = Plan.along(trajectory, is_blocked, clear=clear, check=check, reduced=reduced)
+    is_free = clear and verdict.is_settled and verdict.loss < setup.params.search.replan_above
+    warm_start = warm_start.after(trajectory, verdict.score, bool(verdict.is_settled))
+    return chosen, PlannerState(
+        warm_start, (premises, chosen) if is_free else None, sets, overlooked
+    )
+
+
+def warm_up(setup: Setup) -> None:
+    """Compile for the shapes that every cycle has."""
+    nobody = Observation(0.0, EgoState(0.0, 0.0, 0.0, 0.0, 0.0), RoadUsers.nobody())
+    sampler = (setup.outside or setup.intents).for_nobody(nobody)
+    zero = np.zeros(setup.config.driving.road_user_slots)
+    traits = pack(Traits(zero, zero, zero, zero, Yielding(zero, zero, zero, zero)))
+    group, problem = Group(sampler, nobody.others.ids, nobody.others.ids, traits), blank_problem()
+    answer = solver.solve(setup, problem, group, solver.reduce(setup, problem, group))
+    Check(setup.packed_params, problem.ego, answer.track, ()).risks([group])
+
+
+def _may_keep(setup: Setup, then: Premises, kept: Plan, now: Premises) -> bool:
+    if setup.outside and setup.outside.may_stall:  # a user's predictor may change its mind any time
+        return False
+    assert kept.trajectory is not None
+    age = now.road_ahead.origin.time - kept.trajectory.origin.time
+    is_recent = 0.0 < age < setup.config.driving.replan_interval - _EARLY
+    return is_recent and then.hold(now, kept.trajectory)
+
+
+def _within_reach(setup: Setup, scene: Scene, trajectory: Trajectory, rows: Ints) -> Ints:
+    """Futures are drawn only for those who could get to the plan."""
+    if not rows.size or not np.isfinite(trajectory.motion.xy).all():
+        return rows[:0]
+    length = setup.vehicle.rear_axle_offset + setup.vehicle.half_length
+    axle, nose = (trajectory.positions(scene.seen.time, ahead) for ahead in (0.0, length))
+    path = np.vstack([trajectory.motion.xy[:1], axle, nose[::-1]])
+    half_width = setup.vehicle.half_width + setup.params.margins.most_width
+    return rows[scene.sampler.may_reach(rows, path, half_width)]
+
+
+def _trajectory(origin: Origin, answer: solver.Answer) -> Trajectory:
+    speed = np.append(origin.speed, answer.track[5]).astype(float)
+    if speed[:_CREEP_STEPS].max() < _CREEP:
+        speed[:_CREEP_STEPS] = 0.0
+    coefficients, chosen = answer.coefficients.astype(float), answer.behaviour.astype(float)
+    return Trajectory(
+        origin, coefficients, speed, chosen, max(chosen.item(behaviour.EXTENSION), 0.0)
+    )

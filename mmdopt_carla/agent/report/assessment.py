@@ -1,0 +1,122 @@
+"""A chosen plan's risk, and the futures behind it, for logs and viewers."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mmdopt_carla.agent.motion.trajectory import Trajectory
+from mmdopt_carla.agent.plan import Plan
+from mmdopt_carla.agent.problem import Reduced
+from mmdopt_carla.agent.safety.check import Checked, Group
+from mmdopt_carla.mmd.budget import weighted_upper_bound
+from mmdopt_carla.prediction.samples import STEP
+from mmdopt_carla.world import Floats, Ints
+from mmdopt_carla.world.report import Limit, PredictedUser, WayOut
+
+_HINDERS, _RULES_OUT = 0.3, 4.0  # costs of a faster plan [m/s]
+_WORTH_SHOWING = 1e-3  # a probability
+_NEAR = 0.5  # of the desired gap; a sample that misses by more hides no collision
+
+
+class Assessment(NamedTuple):
+    """A plan's risk, and the futures behind it."""
+
+    probability: float
+    bound: float
+    predictions: tuple[PredictedUser, ...]
+    hindrance: Limit | None = None  # the road user who stands in the way of a faster plan
+    ways_out: tuple[WayOut, ...] = ()
+
+    def after(self, age: float) -> Assessment:
+        """With its times counted from a moment that is `age` seconds later, one step at most."""
+        if not age:
+            return self
+        ways_out = (replace(it, time=max(it.time - age, 0.0)) for it in self.ways_out)
+        predictions = (replace(it, xy=_moved_on(it.xy, age / STEP)) for it in self.predictions)
+        return self._replace(predictions=tuple(predictions), ways_out=tuple(ways_out))
+
+
+def assess(plan: Plan, seed: int) -> Assessment:
+    """The risk, on fresh samples if there are any: those that shaped a plan flatter it."""
+    if (check := plan.check) is None:
+        return Assessment(math.nan, math.nan, ())
+    if not any(group.rows.size for group in check.groups):
+        return Assessment(0.0, 0.0, ())
+    rng = np.random.default_rng([seed, int(plan.motion.times[:1].view(np.uint64)[0])])
+    hits, close_calls, predictions, ways_out = [], [], [], []
+    for number, group in enumerate(check.groups):
+        samples = group.sampler.draw(group.rows, rng)
+        checked = check.against(group, samples)
+        hits.append(checked.hits)
+        weights = np.asarray(samples.weights)
+        close_calls.append(weights[(checked.intrusion > -_NEAR) & (weights > 0.0)])
+        predictions += _predictions(group, None if number else plan.reduced)
+        ways_out += _ways_out(checked, group.ids, plan.trajectory) if plan.trajectory else []
+    hit, close = np.concatenate(hits).astype(float), np.concatenate(close_calls)
+    probability = 1.0 - float(np.prod(1.0 - hit.sum(1).clip(0.0, 1.0)))
+    # A heavier sample stands for a mode with little spread, which hides no collision.
+    next_weight = min(float(np.median(close)), 1.0 / hit.shape[1]) if close.size else 0.0
+    bound = weighted_upper_bound(hit.ravel(), next_weight)
+    hindrance = plan.reduced and _hindrance(check.groups[0], plan.reduced, plan)
+    return Assessment(
+        probability, max(bound, probability), tuple(predictions), hindrance, tuple(ways_out)
+    )
+
+
+def _moved_on(xy: Floats, share: float) -> Floats:
+    steps = np.diff(xy, axis=1)
+    return xy + share * np.concatenate([steps, steps[:, -1:]], axis=1)
+
+
+def _hindrance(group: Group, reduced: Reduced, plan: Plan) -> Limit | None:
+    """The nearest of those who each rule out a faster plan, or else whoever costs it most."""
+    by_user = reduced.hindrance.sum(1)[: len(group.ids)]
+    if not by_user.max(initial=0.0) >= _HINDERS:
+        return None
+    slots = np.flatnonzero(by_user >= min(by_user.max(), _RULES_OUT))
+    worst = reduced.hindrance[slots].argmax(1)
+    x, y = (np.asarray(axis)[0, slots, worst] for axis in group.samples.poses[:2])
+    ego_x, ego_y = plan.motion.xy[0]
+    slot = int(slots[np.hypot(x - ego_x, y - ego_y).argmin()])
+    by_intent = np.bincount(np.asarray(group.samples.intents)[slot], reduced.hindrance[slot])
+    return Limit(
+        "road_user", int(group.ids[slot]), group.sampler.intent_names[int(by_intent.argmax())]
+    )
+
+
+def _ways_out(checked: Checked, ids: Ints, plan: Trajectory) -> list[WayOut]:
+    """For each road user who may call for one, the one with the most expected braking."""
+    ways_out = []
+    for slot in np.flatnonzero(checked.saved.sum(1) > _WORTH_SHOWING).tolist():
+        sample = np.argmax(checked.saved[slot] * checked.way_out_braking[slot])
+        time, braking = (
+            float(x[slot, sample]) for x in (checked.way_out_at, checked.way_out_braking)
+        )
+        probability = float(checked.saved[slot].sum())
+        ways_out.append(
+            WayOut(int(ids[slot]), probability, time, braking, plan.braking_path(time, braking))
+        )
+    return ways_out
+
+
+def _predictions(group: Group, sets: Reduced | None) -> list[PredictedUser]:
+    names, xy = group.sampler.intent_names, group.samples.xy(len(group.ids))
+    weights, intents = np.asarray(group.samples.weights), np.asarray(group.samples.intents)
+    predictions = []
+    for slot, identity in enumerate(group.ids.tolist()):
+        used = weights[slot] > 0.0  # the rest pad a forecast that has fewer samples
+        present = np.flatnonzero(np.bincount(intents[slot, used]))
+        labels = present.searchsorted(intents[slot, used])
+        totals = np.bincount(labels, weights[slot, used]).tolist()
+        odds = dict(zip((names[i] for i in present.tolist()), totals, strict=True))
+        reduced = np.zeros(0, int), np.zeros(0)
+        if sets is not None and slot < len(sets.samples):
+            chosen, shares = sets.samples[slot].astype(int), sets.weights[slot]
+            reduced = used.cumsum()[chosen[used[chosen]]] - 1, shares[used[chosen]].astype(float)
+        samples = xy[slot, used], weights[slot, used], labels
+        predictions.append(PredictedUser(identity, *samples, odds, *reduced))
+    return predictions

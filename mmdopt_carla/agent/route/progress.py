@@ -1,0 +1,108 @@
+"""Where the car is on its route, and the road that its next plan can reach."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mmdopt_carla.agent.motion.trajectory import Origin, next_origin
+from mmdopt_carla.agent.plan import Plan
+from mmdopt_carla.agent.route.crossing import Crossing, follow_crossing
+from mmdopt_carla.agent.route.road_ahead import RoadAhead, look_ahead
+from mmdopt_carla.agent.route.stops import Stop, StopMemory, stop_at_line, stop_before_junction
+from mmdopt_carla.agent.setup import Orders, Setup
+from mmdopt_carla.perception.ego_error import EgoError
+from mmdopt_carla.perception.estimator import Estimate
+from mmdopt_carla.road.course import Course
+from mmdopt_carla.road.navigator import Navigator
+from mmdopt_carla.world import Observation
+from mmdopt_carla.world.report import Limit
+
+_ARRIVED, _ARRIVED_SPEED = 1.5, 0.3  # [m], [m/s]
+_LONGEST_OVERRUN = 150.0  # past the goal [m]
+
+
+class Progress(NamedTuple):
+    """The agent's memory of its own way."""
+
+    navigator: Navigator | None = None  # None until there is a route
+    done: bool = False
+    overrun: float = 0.0  # how far past the goal the car now means to stop [m]
+    stops: StopMemory = StopMemory()
+    crossing: Crossing | None = None
+    ego_error: EgoError = EgoError()
+    # The last cycle's beliefs call for these two.
+    jam: tuple[Course, float] | None = None  # the s at which the traffic in its lane stands [m]
+    is_chased: bool = False  # by a driver who would run into the car if it stopped
+
+
+class Place(NamedTuple):
+    """The car in the Frenet frame of its route."""
+
+    origin: Origin  # to plan from
+    to_goal: float  # [m]
+    tracking_error: float  # to the left of the last plan [m]
+
+
+def localise(
+    setup: Setup, observation: Observation, last: Plan | None, progress: Progress
+) -> tuple[Place, Progress]:
+    """`last` is the plan that the car was following. A manoeuvre may leave the route."""
+    assert progress.navigator is not None
+    ego, behind, navigator = (
+        observation.ego,
+        setup.vehicle.rear_axle_offset,
+        progress.navigator.copy(),
+    )
+    x, y = ego.x - behind * math.cos(ego.yaw), ego.y - behind * math.sin(ego.yaw)
+    course, s, d = navigator.update(x, y, ego.z, ego.yaw, not (last and last.manoeuvre))
+    followed = last.trajectory if last else None
+    origin, tracking_error = next_origin(followed, observation.time, ego, course, s, d)
+    to_goal = course.end - s - behind if course.is_last else math.inf
+    done = progress.done or (to_goal < _ARRIVED and abs(ego.speed) < _ARRIVED_SPEED)
+    return Place(origin, to_goal, tracking_error), progress._replace(navigator=navigator, done=done)
+
+
+def survey(
+    setup: Setup,
+    orders: Orders,
+    seen: Observation,
+    place: Place,
+    steering_rate: float,
+    elapsed: float,
+    progress: Progress,
+) -> tuple[RoadAhead, Progress]:
+    """The road with its speed limits and its next stop. `steering_rate` is the wheels' [rad/s]."""
+    origin, vehicle, rules = place.origin, setup.vehicle, orders.rules
+    at_line, memory = stop_at_line(origin, vehicle.body, seen, rules, progress.stops)
+    to_stop, overrun = _stop_at_goal(setup, place, progress)
+    stops = [at_line, Stop(max(to_stop, 0.0), Limit("goal"))]
+    if progress.jam and progress.jam[0] is origin.course:
+        stops.insert(1, stop_before_junction(origin, vehicle.body, progress.jam[1]))
+    stop, crossing = min(stops, key=lambda stop: stop.distance), None
+    if setup.takes_risks:
+        crossing = follow_crossing(progress.crossing, origin, seen.others, stop.distance, elapsed)
+    speeds = orders.target_speed, rules.speed_limits, stop, setup.params.limits
+    road_ahead = look_ahead(origin, *speeds, crossing, steering_rate / vehicle.wheelbase)
+
+    errors = seen.ego.speed - origin.speed, place.tracking_error
+    ego_error = progress.ego_error.updated(elapsed, origin.speed, *errors)
+    lag = seen.lag if isinstance(seen, Estimate) else 0.0
+    progress = progress._replace(
+        overrun=overrun, stops=memory, crossing=crossing, ego_error=ego_error
+    )
+    return replace(road_ahead, margins=ego_error.margins, lag=lag), progress
+
+
+def _stop_at_goal(setup: Setup, place: Place, progress: Progress) -> tuple[float, float]:
+    """How far off that stop is, and the overrun. The car would sooner pass it than be run into."""
+    (origin, to_goal, _), course = place, place.origin.course
+    if not progress.is_chased or to_goal == math.inf:
+        return to_goal + progress.overrun, progress.overrun
+    mapped = np.append(course.lanes[course.line.index(course.end) :] >= 0, False).argmin()
+    longest = min(_LONGEST_OVERRUN, mapped * course.line.spacing)
+    stopping = origin.speed**2 / (2.0 * setup.params.limits.braking)
+    return to_goal + longest, min(max(progress.overrun, stopping - to_goal), longest)

@@ -1,0 +1,152 @@
+"""The stretch of the course that a plan can reach, with its bounds on offset and speed."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mmdopt_carla.agent.motion.trajectory import Origin
+from mmdopt_carla.agent.params import Limits
+from mmdopt_carla.agent.problem import Road
+from mmdopt_carla.agent.route.crossing import Crossing
+from mmdopt_carla.agent.route.stops import Stop
+from mmdopt_carla.prediction.samples import TIMES
+from mmdopt_carla.world import Floats, Ints
+
+POINTS = 128
+BRISK_ACCELERATION = 1.3  # times the usual limit, to take a gap
+_FOR_THE_ROAD = 0.5  # of the steering's rate; the rest is for the plan and for corrections
+_ALWAYS_STEERABLE = 2.0  # a kink in a map does not stop the car [m/s]
+_TAPER = 0.3  # the corridor narrows no faster than this [m/m]
+_LEAST_ROOM = 0.25  # to each side of the line, however narrow the lane [m]
+_NOSE = 4.0  # the corridor bounds the rear axle, but the nose meets a narrowing first [m]
+_ARRIVED = 0.3  # a standing car does not creep this last bit to a stop [m]
+_LEAST_LANE_WIDTH = 2.8  # [m]
+_OPEN = 1e3  # [m]
+
+
+@dataclass(frozen=True, eq=False)
+class RoadAhead:
+    """Evenly spaced points of a course, from just behind the car."""
+
+    origin: Origin
+    points: Ints  # of the course
+    spacing: float  # [m]
+    lead_in: float  # from the first point to the car [m]
+    squared_speed_limit: Floats  # at the same spacing, but from the car [m²/s²]
+    free_speed: float  # what the car would drive here with nothing ahead [m/s]
+    reach: float  # the furthest that a plan can get [m]
+    target_speed: float  # [m/s]
+    stop: Stop
+    crossing: Crossing | None = None
+    margins: tuple[float, float] = (0.0, 0.0)  # on the half sizes of a car that tracks badly [m]
+    lag: float = 0.0  # of its perception [s]
+
+    @property
+    def lane_width(self) -> float:
+        """Of the course's lane, beside the car [m]."""
+        right, left = self.origin.course.lane_edges[self.points[0]]
+        return max(float(left - right), _LEAST_LANE_WIDTH)
+
+    @property
+    def lane_centre(self) -> float:
+        """The offset of the lane that the car is in [m]."""
+        return self.lane_width * round(self.origin.offset / self.lane_width)
+
+    def slowed_to(self, speed: float, braking: float) -> RoadAhead:
+        """With a speed limit that the car brakes for from here."""
+        slowing = self.origin.speed**2 - 2.0 * braking * self.spacing * np.arange(POINTS)
+        squared = np.minimum(self.squared_speed_limit, np.maximum(slowing, speed**2))
+        return replace(self, squared_speed_limit=squared)
+
+    def road(self, edges: Floats, half_width: float) -> Road:
+        """For a corridor given at these points."""
+        course, points = self.origin.course, self.points
+        line, lane_edges = course.line, course.lane_edges[points]
+        heading, own = line.heading[points], course.corridor[points]
+        right, wanted_right = self._room(-edges[:, 0] - half_width, -1.0)
+        left, wanted_left = self._room(edges[:, 1] - half_width, 1.0)
+        return Road(
+            line.xy[points, 0],
+            line.xy[points, 1],
+            line.z[points],
+            np.cos(heading),
+            np.sin(heading),
+            line.curvature[points],
+            -right,
+            left,
+            -wanted_right,
+            wanted_left,
+            np.where(edges[:, 0] < own[:, 0], own[:, 0] + half_width, -_OPEN),
+            np.where(edges[:, 1] > own[:, 1], own[:, 1] - half_width, _OPEN),
+            np.maximum(lane_edges[:, 1] - lane_edges[:, 0], _LEAST_LANE_WIDTH),
+            self.squared_speed_limit,
+        )
+
+    def _room(self, room: Floats, side: float) -> tuple[Floats, Floats]:
+        """The tapered room on one side: enough to come back, and enough to get no further out."""
+        x, origin = self.spacing * np.arange(POINTS), self.origin
+        shift = math.ceil(_NOSE / self.spacing)
+        room[:-shift] = np.minimum(room[:-shift], room[shift:])
+        room = np.minimum.accumulate((room + _TAPER * x)[::-1])[::-1] - _TAPER * x
+        turning = _NOSE + origin.speed  # the distance that it takes to turn back
+        outmost = side * origin.offset + 0.5 * turning * max(side * origin.slope, 0.0) + 0.05
+        funnel = outmost - min(_TAPER, 1.5 / (origin.speed + 1.0)) * np.maximum(x - turning, 0.0)
+        room = np.maximum(room, _LEAST_ROOM)
+        return np.maximum(room, funnel), room + max(outmost - room[0], 0.0)
+
+
+def look_ahead(
+    origin: Origin,
+    target_speed: float,
+    signed: bool,
+    next_stop: Stop,
+    limits: Limits,
+    crossing: Crossing | None = None,
+    curvature_rate: float = math.inf,
+) -> RoadAhead:
+    """`signed` is whether speed limits count.
+
+    `curvature_rate` is the fastest that the steering changes the car's curvature [1/(m s)].
+    """
+    course, line, horizon = origin.course, origin.course.line, float(TIMES[-1])
+    stop = next_stop.distance
+    top = max(origin.speed, min(target_speed, origin.speed + 0.5 * limits.acceleration * horizon))
+    seen = max(top * horizon, top**2 / (2.0 * limits.braking)) + 15.0
+    stride = math.ceil(seen / (POINTS * line.spacing))
+    # Whole strides keep the same points from cycle to cycle.
+    first = min(max(int(origin.s / line.spacing) // stride * stride, 0), len(line.s) - 1)
+    points = np.minimum(first + stride * np.arange(POINTS), len(line.s) - 1)
+    spacing = stride * line.spacing
+
+    fine = np.minimum(line.index(origin.s) + np.arange(POINTS * stride), len(line.s) - 1)
+    allowed = np.where(signed, course.speed_limit[fine], np.inf).clip(None, target_speed)
+    if crossing is not None and origin.s + stop < crossing.end:
+        crossing = None
+    radius = 1.0 / np.maximum(np.abs(line.curvature[fine]), 1e-6)
+    squared = limits.cornering * radius
+    if crossing is not None:
+        brisk = np.minimum(crossing.cornering * squared, (crossing.yaw_rate * radius) ** 2)
+        squared = np.maximum(squared, brisk * (line.s[fine] < crossing.end + _NOSE))
+    sharpness = (
+        np.abs(line.curvature[fine] - line.curvature[np.maximum(fine - 1, 0)]) / line.spacing
+    )
+    steerable = np.maximum(
+        _FOR_THE_ROAD * curvature_rate / np.maximum(sharpness, 1e-6), _ALWAYS_STEERABLE
+    )
+    squared = np.minimum(np.minimum(allowed, steerable) ** 2, squared)
+    shed = 2.0 * limits.braking * line.spacing * np.arange(len(fine))
+    squared = (np.minimum.accumulate((squared + shed)[::-1])[::-1] - shed)[::stride]
+    # A car that is too fast for a sign or a bend slows firmly, not in an emergency.
+    x = spacing * np.arange(POINTS)
+    squared = np.maximum(squared, origin.speed**2 - 3.0 * limits.braking * x)
+    if stop < math.inf:
+        stop = 0.0 if stop < _ARRIVED and origin.speed < 0.1 else stop
+        braking = max(limits.braking, origin.speed**2 / (2.0 * stop + 0.2))
+        squared = np.minimum(squared, 2.0 * braking * (stop - x))
+    lead_in = origin.s - float(line.s[first])
+    reach = min(top * horizon, stop + origin.speed)
+    speeds = squared, float(np.max(allowed[:20])), reach, target_speed
+    return RoadAhead(origin, points, spacing, lead_in, *speeds, next_stop, crossing)

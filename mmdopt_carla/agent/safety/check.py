@@ -1,0 +1,92 @@
+"""The check of one track against all the prediction samples. Both planners' plans pass it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from mmdopt_carla.agent.params import Params
+from mmdopt_carla.agent.problem import Ego, Traits
+from mmdopt_carla.agent.safety import encounter, recognition
+from mmdopt_carla.agent.safety.reactions import Others
+from mmdopt_carla.compiled.packing import Packed
+from mmdopt_carla.compiled.programs import Program
+from mmdopt_carla.mmd.repair import hit_weights
+from mmdopt_carla.mmd.task import Futures
+from mmdopt_carla.prediction.samples import Sampler, Samples
+from mmdopt_carla.world import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """As many road users as a compiled program has slots for."""
+
+    sampler: Sampler
+    rows: Ints  # of the sampler
+    ids: Ints
+    traits: Packed[Traits]  # by slot
+
+    @cached_property
+    def samples(self) -> Samples:
+        """Those that plans are made and checked on."""
+        return self.sampler.draw(self.rows)
+
+
+class Checked(NamedTuple):
+    """A track against each (slot, sample)."""
+
+    hits: Floats  # the probability of a collision that the sample stands for
+    intrusion: Floats
+    saved: Floats  # the probability of a collision that only the way out avoids
+    way_out_at: Floats  # [s]
+    way_out_braking: Floats  # [m/s²]
+
+
+class Check(NamedTuple):
+    """A track, and the road users that it has to mind."""
+
+    params: Packed[Params]
+    ego: Packed[Ego]
+    track: Float[Any, "7 step"]  # the rows of `Samples.poses`, and the offset from the course
+    groups: Sequence[Group]
+
+    def against(self, group: Group, samples: Samples) -> Checked:
+        """`samples` are the group's own, or other futures of the same road users."""
+        (rows,) = _check(self.params, self.ego, self.track, samples, group.samples, group.traits)
+        return Checked(*np.asarray(rows))
+
+    def risks(self, groups: Sequence[Group]) -> Floats:
+        """The probability of a collision with each road user of some groups."""
+        risks = (self.against(it, it.samples).hits.sum(1)[: len(it.rows)] for it in groups)
+        return np.concatenate([np.zeros(0), *risks])
+
+
+def futures_of(params: Params, samples: Samples, planned_on: Samples, traits: Traits) -> Futures:
+    """As the encounter model takes them. A sample is recognised by how it differs from a plan's."""
+    by_sample = jax.tree.map(lambda x: jnp.broadcast_to(x[:, None], samples.weights.shape), traits)
+    recognised_at = recognition.recognised_at(samples, planned_on, params.reactions.visible_change)
+    return Futures(Others(samples.poses, recognised_at, *by_sample), samples.weights)
+
+
+@Program
+def _check(
+    packed: Packed[Params],
+    ego: Packed[Ego],
+    track: Array,
+    samples: Samples,
+    planned_on: Samples,
+    traits: Packed[Traits],
+) -> Float[Array, "5 slot sample"]:
+    params, track = packed.unpack(), track[..., None, None]
+    others = futures_of(params, samples, planned_on, traits.unpack()).track
+    met, begins, braking = encounter.meet_with_way_out(params, ego.unpack(), track, others)
+    saved = samples.weights * met.chance * (braking > 0.0) * (met.intrusion <= 0.0)
+    hits = hit_weights(met, samples.weights)
+    return jnp.stack(Checked._make([hits, met.intrusion, saved, begins, braking]))

@@ -1,0 +1,181 @@
+"""What comes of a plan if a road user follows one sample, and both may still react.
+
+An overlap of the two is a collision only if the other does not yield and the ego has no way out.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from mmdopt_carla.agent.boxes import Box
+from mmdopt_carla.agent.params import Params, Weights
+from mmdopt_carla.agent.problem import Ego
+from mmdopt_carla.agent.safety import footprint
+from mmdopt_carla.agent.safety.footprint import Gaps
+from mmdopt_carla.agent.safety.reactions import (
+    NEVER,
+    EncounterState,
+    Entry,
+    Others,
+    give_way,
+    start_way_out,
+    take_way_out,
+)
+from mmdopt_carla.compiled.reductions import materialised, smallest
+from mmdopt_carla.mmd.task import Encounter
+from mmdopt_carla.prediction.samples import TIMES, TRAPEZOIDS
+
+_AT_SPEED, _HARD = 9.0, 3.0  # [m/s], [m/s²]
+_ROLLING = 3.0  # [m/s]
+
+
+def meet(
+    params: Params, ego: Ego, track: Float[Array, "row step _ _"], others: Others
+) -> Encounter:
+    """`track` holds the six rows of the poses of `others`, and the offset if it follows a road."""
+    return _outcome(params, _follow(params, ego, track, others), ego, others)
+
+
+def meet_with_way_out(
+    params: Params, ego: Ego, track: Array, others: Others
+) -> tuple[Encounter, Array, Array]:
+    """Also when the ego would start on its way out [s], and its braking: zero if it needs none."""
+    end = _follow(params, ego, track, others)
+    return _outcome(params, end, ego, others), end.aware_at, (end.harm > 0.0) * end.own_braking
+
+
+def least_gap(params: Params, ego: Ego, track: Array, others: Others) -> Array:
+    """Between the two boxes if neither reacts; negative if they overlap [m]."""
+    other = Box._make([*others.poses, others.half_length, others.half_width])
+    return smallest(footprint.separation(_own_box(params, ego, track), other))
+
+
+def _own_box(params: Params, ego: Ego, track: Array) -> Box:
+    """The margins cover the controller's tracking error."""
+    margins, speed = params.margins, track[5]
+    half_length = ego.half_length + margins.length + margins.length_per_speed * speed
+    half_width = ego.half_width + jnp.minimum(
+        margins.width + margins.width_per_speed * speed, margins.most_width
+    )
+    return Box._make([*track[:6], half_length, half_width])
+
+
+def _follow(params: Params, ego: Ego, track: Array, others: Others) -> EncounterState:
+    zero = jnp.zeros(jnp.broadcast_shapes(track.shape[2:], others.half_length.shape), track.dtype)
+    never, reactions = zero + NEVER, params.reactions
+    entry = Entry(-never, zero, zero, zero)
+    start = EncounterState(
+        zero, never, never, never, zero, zero, zero, never, zero, zero, zero, entry, zero, zero
+    )
+    distances = [jnp.tensordot(TRAPEZOIDS, speed, 1) for speed in (track[5], others.poses[5])]
+
+    def step(state: EncounterState, now: tuple[Any, ...]) -> tuple[EncounterState, None]:
+        time, own, pose, (own_distance, their_distance), offset = now
+        other = Box._make([*pose, others.half_length, others.half_width])
+        gaps = footprint.gaps(own, other)
+        state = give_way(state, time, own, other, their_distance, gaps, others.yielding, reactions)
+        state = start_way_out(state, time, own, own_distance, offset, gaps, ego, others, reactions)
+        state = take_way_out(state, time, own, other, own_distance, offset, gaps, reactions)
+        impact = jnp.abs(own.speed - other.speed * jnp.maximum(gaps.cos, 0.0))
+        harm = 0.2 * (2.0 + impact) * jnp.exp(-time / reactions.urgency) * (1.0 - gaps.separation)
+        nearest = materialised(
+            _gap_over_desired_gap(params, state, time, own, other, gaps, ego, others)
+        )
+        unaware = jnp.where(time <= state.aware_at, nearest, NEVER)
+        return state._replace(
+            harm=jnp.maximum(state.harm, jnp.where(gaps.separation < 0.0, harm, 0.0)),
+            nearest=jnp.minimum(state.nearest, nearest),
+            nearest_unaware=jnp.minimum(state.nearest_unaware, unaware),
+        ), None
+
+    steps = (
+        TIMES.astype(np.float32),
+        _own_box(params, ego, track),
+        others.poses,
+        distances,
+        track[6] if len(track) > 6 else 0.0 * track[5],
+    )
+    return jax.lax.scan(step, start, steps)[0]
+
+
+def _gap_over_desired_gap(
+    params: Params,
+    state: EncounterState,
+    time: Array,
+    own: Box,
+    other: Box,
+    gaps: Gaps,
+    ego: Ego,
+    others: Others,
+) -> Array:
+    closing = own.speed + jnp.maximum(-gaps.cos, 0.0) * other.speed
+    to_steer_out = others.to_steer_out * jnp.maximum(1.0 - other.speed, 0.0)
+    desired, easing_off = params.gaps, params.reactions.easing_off
+    share = jnp.minimum(desired.first_share + desired.share_growth * time, 1.0)
+    share /= params.limits.assertiveness
+    in_front = share * (desired.ahead + desired.headway_ahead * closing + to_steer_out)
+    behind = share * (desired.behind + desired.headway_behind * other.speed)
+    beside = jnp.minimum(desired.beside + desired.headway_beside * closing, desired.most_beside)
+    # A driver who has the ego in sight drops back by itself.
+    eased = jnp.maximum(time - state.noticed_at, 0.0) * (others.yielding.anticipation > 0.0)
+    lengthwise = jnp.maximum(
+        gaps.own_room / in_front, (gaps.behind + 0.5 * easing_off * eased**2) / behind
+    )
+    across = beside + (1.0 - jnp.abs(gaps.cos)) * jnp.where(gaps.own_room > 0.0, in_front, behind)
+    sideways = jnp.maximum(gaps.own_path / beside, gaps.their_path / across)
+    clearance = jnp.maximum(gaps.own_path, gaps.their_path) + own.half_width - ego.half_width
+    berth = others.berth * jnp.minimum(own.speed / _ROLLING, 1.0)
+    sideways = jnp.minimum(sideways, 1.0 + (clearance - berth) / desired.berth_tolerance)
+    let_in = (eased > 0.0) & (gaps.their_path > 0.0)
+    return jnp.maximum(lengthwise, jnp.where(let_in, 1.0, sideways))
+
+
+def _outcome(params: Params, end: EncounterState, ego: Ego, others: Others) -> Encounter:
+    asked, overlaps, yielding = end.their_braking, end.harm > 0.0, others.yielding
+    weights, reactions = params.weights, params.reactions
+    unwilling = jnp.clip((asked - yielding.readiness) / reactions.reluctance, 0.0, 1.0)
+    heedless = jnp.clip(asked / reactions.holding_speed, reactions.heedless, 1.0)
+    chance = yielding.never * heedless + (1.0 - yielding.never) * unwilling
+    # Hardly anyone changes their mind, and moves into a car that stands before them.
+    swerves = end.aware_at > others.recognised_at
+    exposed = jnp.maximum(reactions.heedless * yielding.never, end.own_speed / _ROLLING)
+    chance = jnp.where(overlaps, jnp.where(swerves, jnp.minimum(chance, exposed), chance), 1.0)
+
+    needed = end.own_braking
+    # The share of the ego's energy that is left when the hardest braking has done what it can.
+    left = 1.0 - ego.way_out_braking / jnp.maximum(needed, 1e-3)
+    nearest = jnp.maximum(end.nearest, 0.0)
+    spare = jnp.minimum(nearest + jnp.maximum(-left, 0.0), 1.0) + 1e-6
+    intrusion = jnp.where(overlaps, jnp.where(left > 0.0, end.harm * left, -spare), -nearest)
+
+    # A plan is not charged for closeness that the ego would see coming, and brake for.
+    harshness = weights.way_out_braking * jnp.clip(needed, 0.0, ego.way_out_braking) ** 2
+    reacting = _crowding(end.nearest_unaware, weights) + weights.way_out + harshness
+    refused = jnp.where(end.aware_at < others.recognised_at, weights.refusal, 0.0)
+    refused = jnp.maximum(refused, weights.way_out_delay * ego.delay_if_gap_missed)
+    cost = jnp.where(
+        overlaps,
+        chance * (reacting + refused),
+        jnp.minimum(_crowding(nearest, weights), reacting),
+    )
+    cost += overlaps * (1.0 - chance) * _crowding(end.nearest_unaware, weights)
+    # Hurrying past someone who may set off shortens the exposure. By probability that would pay,
+    # but the risk of death grows with the fourth power of the speed (Nilsson's power model).
+    stands = jnp.maximum(1.0 - others.poses[5][0], 0.0)
+    too_late = chance * (intrusion > 0.0) * (end.aware_at < NEVER)
+    cost += weights.impact * stands * too_late * (end.own_speed / _AT_SPEED) ** 4
+    # Stopping from walking pace is no hardship.
+    at_speed = jnp.minimum(others.poses[5][0] / _AT_SPEED, 1.0) ** 2
+    cost += weights.imposed_braking * at_speed * jnp.minimum(asked, _HARD) ** 2
+    return Encounter(intrusion, chance, cost)
+
+
+def _crowding(nearest: Array, weights: Weights) -> Array:
+    """Rises from nothing at the desired gap, and steeply just before contact."""
+    closeness = jnp.clip(1.0 - nearest, 0.0, 1.0)
+    return weights.closeness * closeness**2 + weights.near_miss * closeness**10

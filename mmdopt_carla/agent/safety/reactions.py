@@ -1,0 +1,200 @@
+"""How the ego and a sampled road user may react to each other, worked out step by step.
+
+Both reactions are closed forms: the steady braking that keeps one short of the other. The ego may
+also give up a lane change.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from mmdopt_carla.agent.boxes import Box
+from mmdopt_carla.agent.params import Reactions
+from mmdopt_carla.agent.problem import ByUser, Ego, Yielding
+from mmdopt_carla.agent.safety.footprint import Gaps
+from mmdopt_carla.compiled.reductions import materialised
+from mmdopt_carla.prediction.samples import STEP
+
+NEVER = 1e3  # [s]
+_IMPOSSIBLE = 50.0  # [m/s²]
+_LINE_WIDTH = 0.05  # [m]
+_LEAST_SHIFT = 0.3  # [m]
+_HOLDS_LINE = 1.0  # a path that moves sideways by more than this is another one [m]
+_SAME_WAY, _PARALLEL = 0.5, 0.9  # cosines
+
+
+class Others(NamedTuple):
+    """Prediction samples. The poses have a leading axis of steps, which the rest lack."""
+
+    poses: tuple[ByUser, ...]  # x, y, z, cosine, sine, speed
+    recognised_at: ByUser  # when it can be told from the expected future [s]
+    half_length: ByUser  # these five are its `Traits`
+    half_width: ByUser
+    berth: ByUser
+    to_steer_out: ByUser
+    yielding: Yielding
+
+
+class Entry(NamedTuple):
+    """Where the plan enters the other's path."""
+
+    distance: Array  # along the plan; far behind if it does not [m]
+    x: Array  # of the middle of that path, there [m]
+    y: Array
+    gain: Array  # how much sooner it enters, for each metre that the path moves to its own left
+
+
+class EncounterState(NamedTuple):
+    """What the steps so far have shown. A reaction has the state at the step where it starts."""
+
+    harm: Array  # of the worst overlap; zero if there was none
+    nearest: Array  # the least gap, in units of the desired gap
+    nearest_unaware: Array  # the same, before the ego could react
+    noticed_at: Array  # when the other saw the ego getting into its way [s]
+    their_speed: Array  # then [m/s]
+    their_distance: Array  # then, along its sample [m]
+    their_braking: Array  # the most that any step since asks of it [m/s²]
+    aware_at: Array  # when the ego starts on its way out [s]
+    own_speed: Array
+    own_distance: Array
+    own_braking: Array
+    entry: Entry
+    side: Array  # 1 if the ego is left of the other then, -1 if right; 0 if it cannot stay there
+    held_offset: Array  # at which it would stay [m]
+
+
+def braking_to_stay_within(room: Array, speed: Array, time: Array) -> Array:
+    """The steady braking that covers no more than `room` in `time`; negative if none is needed."""
+    time = jnp.maximum(time, 0.05)
+    rolls_on = room > 0.5 * speed * time
+    needed = jnp.where(rolls_on, 2.0 * (speed * time - room), speed**2) / jnp.where(
+        rolls_on, time**2, 2.0 * room + 1e-6
+    )
+    return jnp.where(room < 0.0, _IMPOSSIBLE, jnp.minimum(needed, _IMPOSSIBLE))
+
+
+def give_way(
+    before: EncounterState,
+    time: Array,
+    own: Box,
+    other: Box,
+    distance: Array,
+    gaps: Gaps,
+    yielding: Yielding,
+    reactions: Reactions,
+) -> EncounterState:
+    """The braking that the plan asks of the other, from the speed at which it notices the ego."""
+    drift = yielding.anticipation * jnp.maximum(
+        own.speed * gaps.approach - reactions.unseen_drift, 0.0
+    )
+    minded = jnp.where(yielding.anticipation > 0.0, reactions.notice_gap, 0.0)
+    # Only a car that is wholly ahead is seen to be on its way over.
+    was_ahead = (gaps.their_room > 0.0) | (before.noticed_at < NEVER)
+    in_sight = gaps.their_path < minded + jnp.where(was_ahead, drift, 0.0)
+    # Of a car that noses in, only the part that is over the line is in the way.
+    over = jnp.maximum(_LINE_WIDTH - gaps.their_path, 0.0) / jnp.maximum(gaps.approach, 0.01)
+    gap = gaps.their_room + jnp.maximum(gaps.cos, 0.0) * jnp.maximum(2 * own.half_length - over, 0)
+    since = jnp.where(gap > 0.0, jnp.minimum(before.noticed_at, time), before.noticed_at)
+    since = materialised(jnp.where(in_sight, since, NEVER))
+    speed = materialised(jnp.where(since >= time, other.speed, before.their_speed))
+    start = materialised(jnp.where(since >= time, distance, before.their_distance))
+    reacting = jnp.minimum(yielding.reaction, time - since)
+    room = distance - start + gap - speed * reacting
+    needed = braking_to_stay_within(room, speed, time - since - reacting)
+    unseen = jnp.where(gaps.separation < 0.0, _IMPOSSIBLE, 0.0)
+    needed = jnp.where(since == NEVER, unseen, jnp.where(gaps.their_path < minded, needed, 0.0))
+    return before._replace(
+        noticed_at=since,
+        their_speed=speed,
+        their_distance=start,
+        their_braking=jnp.maximum(before.their_braking, needed),
+    )
+
+
+def start_way_out(
+    before: EncounterState,
+    time: Array,
+    own: Box,
+    distance: Array,
+    offset: Array,
+    gaps: Gaps,
+    ego: Ego,
+    others: Others,
+    reactions: Reactions,
+) -> EncounterState:
+    """It starts once the ego has recognised the sample, or has seen a driver fail to yield."""
+    yielding = others.yielding
+    refused_at = before.noticed_at + jnp.where(
+        yielding.anticipation > 0.0, yielding.reaction, NEVER
+    )
+    since = jnp.minimum(others.recognised_at, refused_at) + (reactions.latency + ego.lag)
+    since = materialised(
+        jnp.minimum(before.aware_at, jnp.where(since < time + 0.5 * STEP, time, NEVER))
+    )
+    can_stay = (own.speed**2 < 2.0 * reactions.firm_braking * (ego.lane_ahead - distance)) & (
+        gaps.cos > _PARALLEL
+    )
+    side = jnp.where(can_stay, jnp.sign(gaps.their_left), 0.0)
+    overshoot = jnp.maximum(own.speed * gaps.approach, 0.0) ** 2 / (2.0 * reactions.steering_back)
+    is_now = since >= time
+    return before._replace(
+        aware_at=since,
+        own_speed=jnp.where(is_now, own.speed, before.own_speed),
+        own_distance=jnp.where(is_now, distance, before.own_distance),
+        side=jnp.where(is_now, side, before.side),
+        held_offset=jnp.where(is_now, offset - side * overshoot, before.held_offset),
+    )
+
+
+def take_way_out(
+    before: EncounterState,
+    time: Array,
+    own: Box,
+    other: Box,
+    distance: Array,
+    offset: Array,
+    gaps: Gaps,
+    reactions: Reactions,
+) -> EncounterState:
+    """The braking that keeps the ego behind the other or out of its path, unless steering does."""
+    entry, since = _entry(before, own, other, distance, gaps), before.aware_at
+    in_own_path = (gaps.own_path < 0.0) & ((gaps.their_path < 0.0) | (before.harm > 0.0))
+    in_the_way = in_own_path | ((gaps.their_path < 0.0) & (gaps.cos > _SAME_WAY))
+    room = jnp.maximum(_short_of_path(entry, other), distance + gaps.own_room) - before.own_distance
+    needed = braking_to_stay_within(room, before.own_speed, time - since)
+
+    shift = before.side * (before.held_offset - offset)  # towards the other, since then
+    apart = gaps.their_path + 2.0 * jnp.minimum(before.side * gaps.their_left, 0.0) + shift
+    needed = jnp.where(
+        (apart > 0.0) & (shift > _LEAST_SHIFT),
+        jnp.minimum(needed, reactions.steering_as_braking),
+        needed,
+    )
+    unaware = jnp.where(gaps.separation < 0.0, _IMPOSSIBLE, 0.0)
+    needed = jnp.where(since >= time, unaware, jnp.where(in_the_way, needed, 0.0))
+    return before._replace(own_braking=jnp.maximum(before.own_braking, needed), entry=entry)
+
+
+def _entry(before: EncounterState, own: Box, other: Box, distance: Array, gaps: Gaps) -> Entry:
+    """It is followed until the ego is in the other's path, and kept from then on."""
+    per_metre = 1.0 / jnp.maximum(gaps.approach, 1e-3)
+    enters_in = gaps.their_path * per_metre
+    ahead = gaps.their_ahead + enters_in * gaps.cos
+    now = Entry(
+        jnp.where(enters_in < 2.0 * STEP * own.speed + 0.5, distance + enters_in, -NEVER),
+        other.x + ahead * other.cos,
+        other.y + ahead * other.sin,
+        jnp.where(gaps.their_left > 0.0, per_metre, -per_metre),
+    )
+    is_kept = (gaps.their_path < 0.0) | (before.harm > 0.0)
+    return Entry(*(jnp.where(is_kept, *pair) for pair in zip(before.entry, now, strict=True)))
+
+
+def _short_of_path(entry: Entry, other: Box) -> Array:
+    """How far the ego may drive and stay out of the path. That fails if the other swerves."""
+    moved = (other.y - entry.y) * other.cos - (other.x - entry.x) * other.sin
+    short = entry.distance - jnp.maximum(moved * entry.gain, 0.0)
+    return jnp.where(jnp.abs(moved) < _HOLDS_LINE, short, -NEVER)

@@ -1,0 +1,1 @@
+"""The situation that one cycle plans for."""

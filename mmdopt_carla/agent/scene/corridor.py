@@ -1,0 +1,110 @@
+"""Which lanes a plan may use. Whether and when to use them is the optimiser's choice."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mmdopt_carla.agent.beliefs.obstructions import LIKELY, Queue
+from mmdopt_carla.agent.params import Weights
+from mmdopt_carla.agent.route.road_ahead import RoadAhead
+from mmdopt_carla.world import Floats
+
+_DEAREST = 10.0  # [m/s]
+_FASTER, _TO_COME_BACK = 4.0, 25.0  # on average in a pass, and the room to end it [m/s], [m]
+_ENDING = 2.0  # in the distances that an overtake needs
+_LEAN = 0.7  # the middle of the car stays in its lane [m]
+_TO_JOIN = 5.0  # behind a queue [m]
+_ANOTHER_LANE = 2.5  # this much beside the route's lane is one [m]
+
+
+class Corridor(NamedTuple):
+    """The lanes that are open, and how much the route's own is preferred among them."""
+
+    edges: Floats  # (point, 2) at the points of the road ahead
+    lane_cost: float  # of being one lane off the route's [m/s]
+    is_ending: bool = False  # the other lanes end soon, or the route does
+    lanes_left: float = np.inf  # how far the lane that the car is in goes on [m]
+
+
+def choose_corridor(
+    road_ahead: RoadAhead, queue: Queue | None, may_pass: bool, makes_way: bool, weights: Weights
+) -> Corridor:
+    """Its edges leave room to lean over the centre line, as a driver does for a parked car."""
+    course, points = road_ahead.origin.course, road_ahead.points
+    own = course.corridor[points]
+    if makes_way:
+        return Corridor(own, weights.other_lane)
+    lanes = _lanes(road_ahead, queue, may_pass, weights)
+    leaning = course.passing_corridor[points].clip(own - _LEAN, own + _LEAN)
+    may_lean = may_pass & (lanes.edges == own) & ~course.in_junction[points, None]
+    return lanes._replace(edges=np.where(may_lean, leaning, lanes.edges))
+
+
+def _lanes(
+    road_ahead: RoadAhead, queue: Queue | None, may_pass: bool, weights: Weights
+) -> Corridor:
+    """Open the oncoming lane when blocked; close the others when the car is due in its own."""
+    origin, course = road_ahead.origin, road_ahead.origin.course
+    points = road_ahead.points
+    own, lane = course.corridor[points], course.lane_edges[points]
+    needed = 45.0 + 3.0 * origin.speed  # for an overtake [m]
+    lanes_left = _lanes_left(road_ahead, needed)
+    right, left = own[0]
+    is_out = not right + 0.3 < origin.offset < left - 0.3
+    if queue is not None:
+        has_lane = _has_another_lane(road_ahead, queue)
+        road_left = lanes_left if has_lane else course.end - origin.s
+        can_pass = _can_pass(queue, road_ahead, road_left)
+        blocked = queue.stays_slow > LIKELY and can_pass
+        if may_pass and (is_out or (blocked and not has_lane)):
+            return Corridor(course.passing_corridor[points], weights.other_lane)
+        if blocked:
+            return Corridor(own, weights.other_lane)
+        if _has_to_join(queue, road_ahead, lanes_left, has_lane):
+            back = course.line.s[points, None] > origin.s + queue.start - _TO_JOIN
+            return Corridor(np.where(back, lane, own), _DEAREST)
+        if not can_pass and queue.start < needed and lanes_left > needed:
+            return Corridor(own, _DEAREST)
+    slack = lanes_left / needed
+    settled = abs(origin.offset) < 0.8 and abs(origin.slope) * origin.speed < 0.5
+    if settled and slack < 1.0:
+        return Corridor(lane, weights.other_lane)
+    # Rising as the room runs out, it keeps a plan from putting its lane change off for ever.
+    cost = min(max(weights.ending_lane / slack**2, weights.other_lane), _DEAREST)
+    queueing = queue is not None and queue.speed < 1.0
+    cost = max(cost, weights.ending_lane) if queueing else cost
+    is_beside = abs(origin.offset) > 0.5 * road_ahead.lane_width
+    return Corridor(own, cost, slack < _ENDING, lanes_left if is_beside else np.inf)
+
+
+def _has_to_join(queue: Queue, road_ahead: RoadAhead, lanes_left: float, has_lane: bool) -> bool:
+    """Whether a queue in the car's lane has a lane beside it that does not lead past it."""
+    is_beside = abs(road_ahead.origin.offset) > 0.5 * road_ahead.lane_width
+    can_join = queue.start > _TO_JOIN if is_beside else has_lane and queue.is_traffic
+    return can_join and lanes_left < queue.end + _TO_COME_BACK
+
+
+def _can_pass(queue: Queue, road_ahead: RoadAhead, road_left: float) -> bool:
+    """What stands has to be passed in any case. What moves is followed if the road runs out."""
+    speed = min(road_ahead.free_speed, max(road_ahead.origin.speed, queue.speed) + _FASTER)
+    gained = road_left * (1.0 - queue.speed / max(speed, 0.1))
+    return queue.speed < 1.0 or gained > queue.end + _TO_COME_BACK
+
+
+def _lanes_left(road_ahead: RoadAhead, needed: float) -> float:
+    """How far the other lanes and the route go on, if that is within twice what is `needed` [m]."""
+    origin, course = road_ahead.origin, road_ahead.origin.course
+    span = slice(road_ahead.points[0], course.line.index(origin.s + 2.0 * needed) + 1)
+    spare = np.abs(course.corridor[span] - course.lane_edges[span])
+    side = spare[:, int(origin.offset > 0)] if abs(origin.offset) > 0.8 else spare.max(1)
+    narrow = course.line.s[span][side < 1.0]
+    return max(float(narrow.min(initial=course.end)) - origin.s, 1.0)
+
+
+def _has_another_lane(road_ahead: RoadAhead, queue: Queue) -> bool:
+    """Whether a lane that runs the same way leads past."""
+    course = road_ahead.origin.course
+    there = course.line.index(road_ahead.origin.s + queue.start)
+    return bool(np.abs(course.corridor[there] - course.lane_edges[there]).max() > _ANOTHER_LANE)

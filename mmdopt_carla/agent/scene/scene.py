@@ -1,0 +1,143 @@
+"""The stage `describe`: who matters to the next plan, and what each of them may do."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mmdopt_carla.agent.beliefs.belief import Beliefs, Believed
+from mmdopt_carla.agent.beliefs.obstructions import Obstructed
+from mmdopt_carla.agent.beliefs.yielding import Negotiation
+from mmdopt_carla.agent.motion.trajectory import Trajectory
+from mmdopt_carla.agent.problem import Traits, Yielding
+from mmdopt_carla.agent.route.neighbours import Neighbours
+from mmdopt_carla.agent.route.road_ahead import RoadAhead
+from mmdopt_carla.agent.safety.check import Group
+from mmdopt_carla.agent.setup import Setup
+from mmdopt_carla.compiled.packing import Packed, pack
+from mmdopt_carla.perception.estimator import Estimate
+from mmdopt_carla.perception.hidden import EgoPath
+from mmdopt_carla.perception.occlusion import Stranger, hidden_users
+from mmdopt_carla.perception.sampler import UncertainSampler
+from mmdopt_carla.prediction.samples import TIMES, Sampler
+from mmdopt_carla.world import Floats, Ints, Observation
+
+# The room to leave behind a car, by the belief that it has stalled [m].
+_TO_STEER_OUT = (0.05, 0.2), (0.5, 5.0)
+_HIDDEN_RANK = 3  # they rank after this many of those who are seen, and so get reduced sets
+_PULLED_OUT, _LOOKING_AHEAD = 0.8, 250.0  # [m]
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """A road user's row is its place in `seen.others`. Those who may be hidden come after."""
+
+    setup: Setup
+    seen: Observation
+    road_ahead: RoadAhead
+    near: Neighbours
+    obstructed: Obstructed
+    negotiation: Negotiation
+    sampler: Sampler
+    relevant: Ints  # the rows of those who are seen, and whom a plan has to mind
+    previous: Trajectory | None  # the last plan along the road
+    hidden: Sequence[Stranger] = ()
+
+    @property
+    def slots(self) -> int:
+        return self.setup.config.driving.road_user_slots
+
+    @cached_property
+    def ids(self) -> Ints:
+        """By row."""
+        ids = self.seen.others.ids
+        return np.append(ids, [it.id for it in self.hidden]) if self.hidden else ids
+
+    @cached_property
+    def expected(self) -> Floats:
+        """Where the ego's centre will be at each step, if it keeps to its last plan."""
+        if self.previous is not None:
+            return self.previous.positions(self.seen.time, self.setup.vehicle.rear_axle_offset)
+        ego = self.seen.ego
+        travel = np.outer(ego.speed * TIMES, [np.cos(ego.yaw), np.sin(ego.yaw)])
+        return np.array([ego.x, ego.y]) + travel
+
+    def threats(self) -> Ints:
+        """The rows that a plan has to mind, the most threatening first."""
+        rows = self.near.by_threat(self.relevant, self.expected)
+        for row in range(len(self.seen.others), len(self.ids)):
+            rows = np.insert(rows, min(_HIDDEN_RANK, len(rows)), row)
+        return rows
+
+    def group(self, rows: Ints, margin: Floats | None = None) -> Group:
+        """No more rows than there are slots. `margin` is added to each one's half sizes [m]."""
+        by_slot = np.zeros((len(self._traits.rows), self.slots), np.float32)
+        by_slot[:, : len(rows)] = self._traits.rows[:, rows]
+        traits: Packed[Traits] = Packed(by_slot, self._traits.structure)
+        if margin is not None:
+            for half_size in (named := traits.unpack()).half_length, named.half_width:
+                half_size[: len(rows)] += margin.astype(np.float32)
+        return Group(self.sampler, rows, self.ids[rows], traits)
+
+    def in_slots(self, rows: Ints) -> list[Ints]:
+        """The rows of each group."""
+        return [rows[first : first + self.slots] for first in range(0, len(rows), self.slots)]
+
+    @cached_property
+    def _traits(self) -> Packed[Traits]:
+        """By row. A cycle that keeps its plan does not need them."""
+        params, near = self.setup.params, self.near
+        to_steer_out = np.interp(self.obstructed.stays_slow, *_TO_STEER_OUT)
+        yielding = self.negotiation.yielding(near.users, params.yielding)
+        traits = pack(Traits(*near.bodies(self.road_ahead, params), to_steer_out, yielding))
+        for who in self.hidden:
+            yielding = Yielding(who.never, who.readiness, who.reaction, anticipation=0.0)
+            column = pack(Traits(*who.half_size, berth=0.0, to_steer_out=0.0, yielding=yielding))
+            traits = replace(traits, rows=np.column_stack([traits.rows, column.rows]))
+        return traits
+
+
+def describe(
+    setup: Setup,
+    seen: Observation,
+    road_ahead: RoadAhead,
+    believed: Believed,
+    beliefs: Beliefs,
+    previous: Trajectory | None,
+) -> Scene:
+    """`previous` is the last plan along the road."""
+    near, users, errors, obstructed, negotiation = believed
+    ego_lanes = frozenset(road_ahead.origin.course.lanes[road_ahead.points].tolist())
+    sampler: Sampler
+    if setup.outside:
+        sampler = setup.outside.watch(seen)
+    else:
+        sampler = setup.intents.modes(seen, users, beliefs.traffic, ego_lanes)
+    if errors is not None:
+        sampler = UncertainSampler(sampler, errors, setup.seed)
+    relevant = np.flatnonzero(near.within_reach(road_ahead) & ~negotiation.followers)
+    scene = Scene(
+        setup, seen, road_ahead, near, obstructed, negotiation, sampler, relevant, previous
+    )
+    return _with_hidden_users(scene, beliefs.quiet_for)
+
+
+def _with_hidden_users(scene: Scene, quiet_for: float) -> Scene:
+    setup, seen, origin = scene.setup, scene.seen, scene.road_ahead.origin
+    vehicle, config = setup.vehicle, setup.config
+    if not (setup.hidden_traffic and isinstance(seen, Estimate) and seen.views):
+        return scene
+    s, offset = origin.course.line.to_frenet(scene.expected, (origin.s, origin.s + _LOOKING_AHEAD))
+    s = np.maximum.accumulate(np.append(origin.s + vehicle.rear_axle_offset, s))
+    may_pass = scene.obstructed.queue is not None or abs(origin.offset) > _PULLED_OUT
+    offset = np.append(origin.offset, offset)
+    path = EgoPath(origin.course, scene.expected, s, offset, vehicle.half_length, may_pass)
+    found = hidden_users(
+        seen, path, setup.hidden_traffic, config.hidden, quiet_for, config.prediction.samples
+    )
+    assert isinstance(scene.sampler, UncertainSampler)
+    sampler = replace(scene.sampler, hidden=list(found.values()))
+    return replace(scene, sampler=sampler, hidden=list(found))

@@ -1,0 +1,95 @@
+"""What a cycle is given beside its observation and its state."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from mmdopt_carla.agent.method import Method
+from mmdopt_carla.agent.params import Params
+from mmdopt_carla.compiled import runtime
+from mmdopt_carla.compiled.packing import Packed, pack
+from mmdopt_carla.config import Config
+from mmdopt_carla.control.vehicle import VehicleParameters
+from mmdopt_carla.perception.estimator import is_tracking
+from mmdopt_carla.perception.hidden_traffic import HiddenTraffic
+from mmdopt_carla.prediction.intent import IntentPredictor
+from mmdopt_carla.prediction.outside import OutsidePredictor
+from mmdopt_carla.road.graph import LaneGraph
+from mmdopt_carla.world import RoadUsers
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """The same in every cycle of a drive."""
+
+    graph: LaneGraph
+    vehicle: VehicleParameters
+    config: Config
+    seed: int
+    params: Params
+    method: Method
+    intents: IntentPredictor
+    outside: OutsidePredictor | None  # if there is one, the samples are its
+    hidden_traffic: HiddenTraffic | None  # None unless hidden road users are allowed for
+    is_uncertain: bool  # the samples allow for the errors of perception
+
+    @classmethod
+    def of(
+        cls,
+        graph: LaneGraph,
+        vehicle: VehicleParameters,
+        config: Config,
+        outside: OutsidePredictor | None = None,
+        seed: int = 0,
+    ) -> Setup:
+        """Nothing is compiled yet."""
+        method = Method(config.planner)
+        if config.driving.policy == "mmdopt":
+            runtime.prepare()
+            runtime.refuse_a_fork()
+            method = Method.of(config, graph.origin)
+        is_filtered = is_tracking(config.perception, config.tracking)
+        unfiltered = 0.0 if is_filtered else config.perception.position_noise
+        noise = math.hypot(config.prediction.position_noise, unfiltered)
+        prediction = config.prediction.model_copy(update={"position_noise": noise})
+        intents = IntentPredictor(graph, prediction, seed, config.driving.road_user_slots)
+        limits_sight = config.perception.limits_sight
+        hidden = HiddenTraffic(graph) if limits_sight and config.hidden.enabled else None
+        models = intents, outside, hidden, is_filtered or limits_sight
+        return cls(graph, vehicle, config, seed, Params.of(config), method, *models)
+
+    @property
+    def takes_risks(self) -> bool:
+        """False for the baseline, which predicts nothing and only follows its lane."""
+        return self.config.driving.policy == "mmdopt"
+
+    @property
+    def risk_budget(self) -> float:
+        """One if the config sets none."""
+        return self.params.risk.budget if self.config.planner.risk_budget else 1.0
+
+    @cached_property
+    def packed_params(self) -> Packed[Params]:
+        """As the compiled programs take them."""
+        return pack(self.params)
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Each is heeded while true. CARLA's BasicAgent has the same four."""
+
+    speed_limits: bool = True
+    lights: bool = True
+    stop_signs: bool = True
+    vehicles: bool = True
+
+
+class Orders(NamedTuple):
+    """What the caller may change between two cycles."""
+
+    target_speed: float  # [m/s]
+    rules: Rules
+    furniture: RoadUsers  # poles and fences nearby, which only manoeuvres at walking pace mind

@@ -1,0 +1,1 @@
+"""Turns what a server knows into the agent's observations."""

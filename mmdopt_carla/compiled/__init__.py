@@ -1,0 +1,1 @@
+"""How JAX programs are compiled, stored and called."""

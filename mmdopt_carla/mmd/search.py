@@ -1,0 +1,83 @@
+"""What the optimiser is given, and what it returns."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+from jaxtyping import Array, Bool, Float, Int
+
+
+@dataclass(frozen=True)
+class Search:
+    """The optimiser's sizes. Changing one recompiles, except for the `tolerance`."""
+
+    candidates: int  # all that an iteration rolls out
+    iterations: int
+    constraint_elites: int
+    elites: int = 5
+    local_candidates: int = 0  # drawn around the best so far, not from the Gaussian
+    constraint_slots: int = 8
+    scored_at_once: int | None = None  # None is all; with fewer, the hopeless are never scored
+    # The search ends early on a clear plan that obstacles have made dearer by less than this.
+    tolerance: float = -math.inf
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Tuning:
+    """The optimiser's weights; changing one does not recompile."""
+
+    risk_weight: Any
+    violation_weight: Any
+    infeasible_penalty: Any  # above any cost of a sound plan
+    severity_weight: Any  # orders the plans that do not fit, where MMD and SAA go flat
+    risk_price: Any = 0.0  # of the risk of any plan, also of one that fits
+    # The search aims at the allowance. A plan that the check finds over it by less than this share
+    # of it still fits, for that part of the price.
+    reserve: Any = 0.0
+    reserve_price: Any = 0.0
+    learning_rate: Any = 0.6  # η
+    temperature: Any = 0.9  # γ
+    variance_floor: Any = 0.01
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Start:
+    """Where the search begins."""
+
+    mean: Float[Array, " behaviour"]
+    spread: Float[Array, " behaviour"]  # standard deviation
+    # Candidates in every iteration. Iteration i also checks manoeuvre i against all samples,
+    # so put first the previous plan and those that are safe when nothing else is.
+    manoeuvres: Float[Array, "behaviour manoeuvre"]
+    # Tried once each. They take the place of draws, from the first iteration until they run out.
+    proposals: Float[Array, "behaviour proposal"] | None = None
+    proposed: Int[Array, ""] | None = None  # if only so many of them are meant
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class WorkingSet:
+    """The samples that every candidate is measured against: a reduced set for some obstacles."""
+
+    obstacles: Int[Array, " worked"]
+    samples: Int[Array, "worked reduced"]
+    weights: Float[Array, "worked reduced"]  # zero for padding
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Solution:
+    """The chosen plan."""
+
+    behaviour: Float[Array, " behaviour"]
+    track: Float[Array, "ego_feature step"]
+    motion: Any
+    score: Float[Array, ""]
+    clear: Bool[Array, ""]  # it fits the allowance, or without one it clears the working set
+    is_settled: Bool[Array, ""]  # it is within the search's tolerance
+    loss: Float[Array, ""]  # by how much obstacles have made it dearer

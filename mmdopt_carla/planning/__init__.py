@@ -1,1 +1,0 @@
-"""The MMD-OPT planner, in pure JAX."""
