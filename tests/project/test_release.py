@@ -1,4 +1,4 @@
-"""A program written against release 0.1.0 gets the answers that it got from that release."""
+"""A program written against a release gets the answers that it got from that release."""
 
 import json
 import runpy
@@ -6,8 +6,12 @@ from pathlib import Path
 
 import pytest
 
-FOLDER = Path(__file__).with_name("release_0_1")
-ANSWERS = json.loads((FOLDER / "answers.json").read_bytes())
+FOLDERS = sorted(Path(__file__).parent.glob("release_*"))
+ANSWERS = {
+    (folder.name, job): answer
+    for folder in FOLDERS
+    for job, answer in json.loads((folder / "answers.json").read_bytes()).items()
+}
 
 
 def leaves(value, path=""):
@@ -22,15 +26,15 @@ def leaves(value, path=""):
         yield path, value
 
 
-@pytest.mark.parametrize("job", ANSWERS)
-def test_the_program_gets_the_same_answers(job, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("release", "job"), ANSWERS)
+def test_the_program_gets_the_same_answers(release, job, tmp_path, monkeypatch):
     pytest.importorskip("carla")
     monkeypatch.chdir(tmp_path)
-    answer = runpy.run_path(str(FOLDER / "program.py"))[job]()
+    answer = runpy.run_path(str(Path(__file__).with_name(release) / "program.py"))[job]()
     found = dict(leaves(json.loads(json.dumps(answer, default=lambda array: array.tolist()))))
     # A later release may add keys. The tolerance is for float32 on another processor.
     expected = {
         key: pytest.approx(value, rel=1e-5, abs=1e-7) if isinstance(value, float) else value
-        for key, value in leaves(ANSWERS[job])
+        for key, value in leaves(ANSWERS[release, job])
     }
     assert {key: found[key] for key in expected} == expected
