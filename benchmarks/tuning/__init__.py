@@ -1,0 +1,1 @@
+"""Tunes the planner's `Params` on the scorecard's encounters."""
