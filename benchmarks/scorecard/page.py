@@ -94,7 +94,8 @@ def _change(measure: Measure, pairs: Sequence[Pair]) -> tuple[str, str]:
     )
     verdict = "better" if change.value * measure.better > 0 else "worse"
     interval = "" if math.isnan(change.low) else f" [{low}, {high}]"
-    return value + interval, verdict if change.excludes_zero else ""
+    is_shown = change.excludes_zero and float(value) != 0.0  # a few metres change any rate a little
+    return value + interval, verdict if is_shown else ""
 
 
 def _failures(rows: Sequence[Row]) -> Iterator[list[str]]:

@@ -61,7 +61,9 @@ def search(
 
     optimiser = CMA(np.zeros(len(start)), spread, seed=0, population_size=population)
     for generation in range(generations):
-        candidates = [optimiser.ask() for _ in range(population)]
+        # Each draw comes with its mirror image, or a small generation may all lie on one side.
+        drawn = [optimiser.ask() for _ in range(population - population // 2)]
+        candidates = [*drawn, *(2.0 * optimiser.mean - it for it in drawn)][:population]
         found = losses(generation, [values(steps) for steps in candidates])
         optimiser.tell(list(zip(candidates, found, strict=True)))
         yield values(optimiser.mean)
