@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs import arrays
 from mmdopt_carla.inputs.names import fold, shorten
+from mmdopt_carla.inputs.settings import warn_once
 from mmdopt_carla.road.geometry import arc_length, interpolate
 from mmdopt_carla.world import Floats
 from mmdopt_carla.world.lanes import Lane, Rule, StopLine
@@ -58,6 +59,8 @@ class LaneBuilder:
         if offset < 0.0 or not same_way:
             problem = "is on the right of" if same_way else "runs against"
             raise InputError(f"left: lane {left_name!r} {problem} lane {right_name!r}")
+        if self._are_staggered("left", right_name, left_name):
+            return
         self._change(right, left=left, may_cross_left=self._broken(right))
         self._change(left, right=right, may_cross_right=self._broken(left))
 
@@ -67,6 +70,8 @@ class LaneBuilder:
         offset, same_way = self._beside("oncoming", name, other_name)
         if same_way:
             raise InputError(f"oncoming: lanes {name!r} and {other_name!r} run the same way")
+        if self._are_staggered("oncoming", name, other_name):
+            return
         marking = "may_cross_left" if offset > 0.0 else "may_cross_right"
         self._change(one, oncoming=other, **{marking: self._broken(one)})
         self._change(other, oncoming=one, **{marking: self._broken(other)})
@@ -149,15 +154,23 @@ class LaneBuilder:
         touching = (lane.width[middle] + other.width[nearest]) / 2
         if lane is other or math.hypot(*apart) > touching + _MAX_GAP:
             raise InputError(f"{argument}: lanes {name!r} and {other_name!r} are not side by side")
+        offset = (ahead[0] * apart[1] - ahead[1] * apart[0]) / math.hypot(*ahead)
+        return float(offset), bool(ahead @ (other.xy[nearest + 1] - other.xy[nearest]) > 0.0)
+
+    def _are_staggered(self, argument: str, name: Hashable, other_name: Hashable) -> bool:
+        """Such lanes stay unlinked, or a car would change lanes where there is only one."""
+        lane, other = (self.lanes[self._numbers[it]] for it in (name, other_name))
+        touching = (lane.width.max() + other.width.max()) / 2
         for one, two in ((lane, other), (other, lane)):
             gaps = np.linalg.norm(one.xy[[0, -1], None] - two.xy, axis=-1).min(axis=1)
             if gaps.max() > touching + _STAGGER:
-                raise InputError(
+                warn_once(
                     f"{argument}: lanes {name!r} and {other_name!r} are side by side for only part"
-                    " of their length; split the longer one where the other begins or ends"
+                    " of their length, so no car changes between them; split the longer one where"
+                    " the other begins or ends"
                 )
-        offset = (ahead[0] * apart[1] - ahead[1] * apart[0]) / math.hypot(*ahead)
-        return float(offset), bool(ahead @ (other.xy[nearest + 1] - other.xy[nearest]) > 0.0)
+                return True
+        return False
 
     def _broken(self, number: int) -> Any:
         return np.ones(len(self.lanes[number].xy), bool)

@@ -73,7 +73,6 @@ def test_someone_at_a_crosswalk_is_likelier_to_cross():
 @pytest.mark.parametrize(
     ("lines", "links", "cause"),
     [
-        ([[(0, 0), (300, 0)], [(120, 3.5), (180, 3.5)]], {"left": {0: 1}}, "only part"),
         ([[(0, 0), (0.3, 0)], [(0.3, 0), (0, 0)]], {"successors": {0: 1, 1: 0}}, "loop"),
         (FORK, {"signs": {"in": "slow"}}, "stop or yield"),
         (FORK, {"lights": {"in": {"on": "a"}}}, "no successor"),
@@ -83,3 +82,11 @@ def test_someone_at_a_crosswalk_is_likelier_to_cross():
 def test_what_makes_no_sense_is_refused(lines, links, cause):
     with pytest.raises(InputError, match=cause):
         RoadMap.from_lanes(lines, **links)
+
+
+def test_a_neighbour_for_part_of_the_way_still_loads_but_is_not_driven_into(caplog):
+    road = RoadMap.from_lanes(
+        {"long": [(0, 0), (300, 0)], 1: [(120, 3.5), (180, 3.5)]}, left={"long": 1}
+    )
+    assert (road.lanes[0].left, road.lanes[1].right) == (None, None)
+    assert "only part of their length" in caplog.text
