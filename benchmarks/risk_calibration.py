@@ -17,16 +17,26 @@ What it cannot show:
 - A track that ends hides what came next. `Seen` is the share of the 6 s that is known.
 - Manoeuvres at walking pace are left out.
 - Scenarios are staged hazards, played without a server around a kinematic car.
+
+`--roam` drives on the embedded server. `--script` judges whatever a script drives through `Driver`
+in this process, with the script's own config and seeds.
 """
 
 import argparse
 import cmath
 import csv
+import itertools
+import runpy
+import shlex
+import sys
+import tempfile
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest import mock
 
 import numpy as np
 
@@ -37,10 +47,16 @@ from mmdopt_carla.datasets.recorded import drive as recorded
 from mmdopt_carla.datasets.recorded.car import Car
 from mmdopt_carla.datasets.recorded.pacing import Pacer
 from mmdopt_carla.datasets.recorded.reader import read_recording
+from mmdopt_carla.episode.runner import run_episode
 from mmdopt_carla.pilot import Pilot
 from mmdopt_carla.prediction.samples import GONE, STEPS, TIMES, Samples
 from mmdopt_carla.road.routing import plan_route
-from mmdopt_carla.scenario.schema import hard_scenario_names, load_scenario
+from mmdopt_carla.scenario.schema import (
+    ROUTE_SPEED,
+    hard_scenario_names,
+    load_scenario,
+    roaming_scenario,
+)
 from mmdopt_carla.scenario.traffic.background import has_run_out
 from mmdopt_carla.scenario.traffic.bodies import Body
 from mmdopt_carla.world import Command, EgoState, Floats, Kind, Observation, RoadUsers
@@ -91,15 +107,18 @@ class Witness:
 
     def step(self, observation: Observation) -> Command:
         command = self.driver.step(observation)
-        if observation.time >= self.due - 1e-6:
-            self.due, report = observation.time + KEEP_EVERY, self.driver.report
+        self.keep_plan(observation.time)
+        return command
+
+    def keep_plan(self, time: float) -> None:
+        if time >= self.due - 1e-6 and (report := self.driver.report):
+            self.due = time + KEEP_EVERY
             if report.fault:
-                raise SystemExit(f"no plan to judge at {observation.time:g} s: {report.fault}")
+                raise SystemExit(f"no plan to judge at {time:g} s: {report.fault}")
             stated = report.collision_probability, report.collision_bound, bool(report.clear)
             if not report.manoeuvre:
                 plan = self.driver.state.plan
                 self.plans.append((plan.motion.times[0], stated, plan.check))
-        return command
 
     def judge(self, name: str) -> Iterator[Judged]:
         """Plans that had nobody to meet are left out, since they are safe by definition."""
@@ -230,6 +249,47 @@ def drive_scenario(name: str, config: Config, seed: int) -> tuple[Witness, str]:
     return witness, outcome
 
 
+def witnessed(drive: Callable[[], object], name: str) -> list[Judged]:
+    """The plans of every agent that drives in this process during a call, one after another."""
+    plans: list[Judged] = []
+    witnesses: list[Witness] = []
+    real, numbers = Pilot.step, itertools.count(1)
+
+    def judge() -> None:
+        while witnesses:
+            plans.extend(witnesses.pop().judge(f"{name} {next(numbers)}"))
+
+    def step(pilot: Pilot, observation: Observation) -> Command:
+        if not witnesses or witnesses[0].driver is not pilot:
+            judge()
+            witnesses.append(Witness(pilot))
+        command = real(pilot, observation)
+        witnesses[0].see(observation.time, observation.others)
+        witnesses[0].keep_plan(observation.time)
+        return command
+
+    with mock.patch.object(Pilot, "step", step):
+        drive()
+    judge()
+    return plans
+
+
+def roam(town: str, km: float, config: Config, seed: int) -> None:
+    """As `mmdopt drive` does, among 40 cars and 20 pedestrians."""
+    with tempfile.TemporaryDirectory() as folder:
+        scenario = roaming_scenario(Path(town), km, ROUTE_SPEED, 40, 20)
+        run_episode(scenario, config, seed, Path(folder, "run"))
+
+
+def run_script(command: str) -> None:
+    with mock.patch.object(sys, "argv", shlex.split(command)):
+        try:
+            runpy.run_path(sys.argv[0], run_name="__main__")
+        except SystemExit as ending:
+            if ending.code:
+                raise
+
+
 def print_table(plans: Sequence[Judged]) -> None:
     bins = np.searchsorted(BINS, [plan.stated for plan in plans])
     names = ["0", *(f"to {100 * edge:g} %" for edge in BINS[1:])]
@@ -255,6 +315,9 @@ def main() -> None:
     )
     parser.add_argument("--scenarios", nargs="*", default=hard, help="default: hard, less twins")
     parser.add_argument("--recordings", type=Path, nargs="*", default=[], metavar="XML")
+    parser.add_argument("--roam", nargs="*", default=[], metavar="TOWN")
+    parser.add_argument("--km", type=float, default=2.0, help="of each roaming drive")
+    parser.add_argument("--script", action="append", default=[], help="a script with its arguments")
     parser.add_argument("--seeds", type=int, nargs="+", default=[0])
     parser.add_argument("--csv", type=Path, help="write a row for each plan")
     parser.add_argument("--config", help="as for mmdopt run")
@@ -276,6 +339,15 @@ def main() -> None:
             print(f"{label}: {outcome}; {hits} of {len(judged)} plans hit", flush=True)
             plans += judged
         if plans:
+            print_table(plans)
+        every_plan += plans
+    roams = [
+        (f"{town}, seed {seed}", partial(roam, town, arguments.km, config, seed))
+        for town in arguments.roam
+        for seed in arguments.seeds
+    ]
+    for drives in roams, [("script", partial(run_script, it)) for it in arguments.script]:
+        if plans := [plan for name, drive in drives for plan in witnessed(drive, name)]:
             print_table(plans)
         every_plan += plans
     if arguments.csv:

@@ -36,15 +36,15 @@ prediction:
   model: intent
   # Keyword arguments for your own predictor, such as `prediction.args.checkpoint=a.pt`.
   args: {}
-  # N, the futures of each road user that a plan is checked against.
-  samples: 64
+  # N, the futures of each nearby road user that a plan is checked against.
+  samples: 512
   # Standard deviation of the acceleration of a driver who holds a speed. [m/s²]
   acceleration_noise: 0.25
   # Standard deviation of where in a lane a driver settles. [m]
   lateral_noise: 0.18
   # Standard deviation of an observed position, beside `perception.position_noise`. [m]
   position_noise: 0.03
-  # Scales the noise that is added where accelerations keep swinging, as in real traffic.
+  # Scales the noise that is added where road users move as people do, and not as scripts.
   unrest_scale: 1.0
   # The least probability of a manoeuvre that nothing points to, such as a cut-in.
   intent_floor: 0.002

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from mmdopt_carla.open_loop.planner import Plan, Planner
     from mmdopt_carla.open_loop.problem import Problem
     from mmdopt_carla.prediction.forecast import Forecast, Predictor
+    from mmdopt_carla.predictor import IntentPredictor
     from mmdopt_carla.road_map import RoadMap
     from mmdopt_carla.run import run_scenario
     from mmdopt_carla.runlog import RunLog
@@ -35,6 +36,7 @@ __all__ = [
     "EgoState",
     "Forecast",
     "InputError",
+    "IntentPredictor",
     "Kind",
     "Lamp",
     "Light",
@@ -70,6 +72,7 @@ _NAMES_IN = {
     "open_loop.problem": ("Problem",),
     "open_loop.planner": ("Plan", "Planner"),
     "prediction.forecast": ("Forecast", "Predictor"),
+    "predictor": ("IntentPredictor",),
     "road_map": ("RoadMap",),
     "run": ("run_scenario",),
     "simulator.process": ("embedded_server",),

@@ -19,6 +19,7 @@ from mmdopt_carla.prediction.config import BUILT_IN, PredictionConfig
 from mmdopt_carla.prediction.constant_velocity import ConstantVelocityPredictor
 from mmdopt_carla.prediction.forecast import Forecast, Predictor
 from mmdopt_carla.prediction.outside import OutsidePredictor, Predict
+from mmdopt_carla.prediction.samples import Sizes
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.road.local_frame import moved_observation
 from mmdopt_carla.road_map import RoadMap
@@ -30,7 +31,7 @@ KEY = "prediction.model"
 def outside_predictor(
     graph: LaneGraph,
     config: PredictionConfig,
-    slots: int,
+    sizes: Sizes,
     predictor: Predictor | Predict | None = None,
 ) -> OutsidePredictor | None:
     """None for the intent model. A `predictor` that is given takes the place of the config's."""
@@ -40,14 +41,14 @@ def outside_predictor(
     elif config.model == "intent":
         return None
     elif config.model == "constant_velocity":
-        return OutsidePredictor(ConstantVelocityPredictor().predict, config, slots, may_stall=False)
+        return OutsidePredictor(ConstantVelocityPredictor().predict, config, sizes, may_stall=False)
     elif parts.is_part(config.model):
         args = copy.deepcopy(config.args)  # the config outlives this episode
         predict = _ready(KEY, config.model, parts.load(KEY, config.model), args, graph)
     else:
         hint = suggestion(config.model, BUILT_IN)
         raise InputError(f"{KEY}: {config.model!r} is neither built in nor `module:Class`{hint}")
-    return OutsidePredictor(predict, config, slots)
+    return OutsidePredictor(predict, config, sizes)
 
 
 def _ready(key: str, name: str, chosen: Any, args: Mapping[str, Any], graph: LaneGraph) -> Predict:

@@ -10,7 +10,7 @@ from mmdopt_carla.agent.on_road import planner
 from mmdopt_carla.agent.plan import Plan
 from mmdopt_carla.agent.report.assessment import Assessment, assess
 from mmdopt_carla.agent.report.report import report_of
-from mmdopt_carla.agent.setup import Orders, Rules, Setup
+from mmdopt_carla.agent.setup import Orders, Rules, Setup, sizes_of
 from mmdopt_carla.compiled import programs, runtime
 from mmdopt_carla.config import Config
 from mmdopt_carla.config.keys import check_closed_loop_keys
@@ -43,10 +43,10 @@ class Pilot:
         seed: int = 0,
     ) -> None:
         check_closed_loop_keys(config, has_own_predictor=predictor is not None)
-        outside, slots = None, config.driving.road_user_slots
+        outside = None
         if config.driving.policy == "mmdopt":
             runtime.prepare()  # before a user's predictor starts JAX
-            outside = outside_predictor(graph, config.prediction, slots, predictor)
+            outside = outside_predictor(graph, config.prediction, sizes_of(config), predictor)
         self.setup = Setup.of(graph, vehicle, config, outside, seed)
         self.state = State.first(self.setup)
         self.target_speed, self.rules, self.furniture = 30 / 3.6, Rules(), RoadUsers.nobody()
@@ -81,7 +81,7 @@ class Pilot:
         """What the last cycle saw and decided. It is worked out when it is first asked for."""
         if self._report is None and (outcome := self._outcome):
             if self._assessed is None or self._assessed[0] is not outcome.plan:
-                self._assessed = outcome.plan, assess(outcome.plan, self.setup.seed)
+                self._assessed = outcome.plan, assess(outcome.plan)
             self._report = report_of(self.setup, outcome, self._assessed[1], self._first_traceback)
         return self._report
 

@@ -17,8 +17,18 @@ from mmdopt_carla.perception.estimator import is_tracking
 from mmdopt_carla.perception.hidden_traffic import HiddenTraffic
 from mmdopt_carla.prediction.intent import IntentPredictor
 from mmdopt_carla.prediction.outside import OutsidePredictor
+from mmdopt_carla.prediction.samples import Sizes
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.world import RoadUsers
+
+_PLANNING_SAMPLES = 64
+
+
+def sizes_of(config: Config) -> Sizes:
+    """Without a risk budget there is no check, and the reduced sets are chosen from all N."""
+    pool = config.prediction.samples
+    planning = min(pool, _PLANNING_SAMPLES) if config.planner.risk_budget else pool
+    return Sizes(config.driving.road_user_slots, planning, pool)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +65,7 @@ class Setup:
         unfiltered = 0.0 if is_filtered else config.perception.position_noise
         noise = math.hypot(config.prediction.position_noise, unfiltered)
         prediction = config.prediction.model_copy(update={"position_noise": noise})
-        intents = IntentPredictor(graph, prediction, seed, config.driving.road_user_slots)
+        intents = IntentPredictor(graph, prediction, seed, sizes_of(config))
         limits_sight = config.perception.limits_sight
         hidden = HiddenTraffic(graph) if limits_sight and config.hidden.enabled else None
         models = intents, outside, hidden, is_filtered or limits_sight

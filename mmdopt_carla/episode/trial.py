@@ -75,10 +75,11 @@ def try_here(config: Config, agent: Part | None) -> None:
 def _try_predictor(config: Config) -> None:
     from mmdopt_carla.own_predictor import KEY, outside_predictor
     from mmdopt_carla.prediction.resampling import PredictorError
+    from mmdopt_carla.prediction.samples import Sizes
     from mmdopt_carla.road_map import RoadMap
     from mmdopt_carla.world import EgoState, Observation, RoadUsers
 
-    predictor = outside_predictor(RoadMap.straight().graph, config.prediction, slots=1)
+    predictor = outside_predictor(RoadMap.straight().graph, config.prediction, Sizes(1, 1, 1))
     assert predictor is not None
     others = RoadUsers.of([(60.0, 0.0), (45.0, 3.5), (90.0, 3.5)], velocity=(8.0, 0.0))
     try:

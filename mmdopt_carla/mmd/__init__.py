@@ -10,5 +10,6 @@ A reader of the paper can follow it in this order:
 - `search`, `sampling`, `optimiser`: Algorithm 2.
 
 `repair` and `budget` are not in the paper. They check a plan against all the samples, so that it
-keeps to a risk budget. `own_risk` loads a user's risk measure.
+keeps to a risk budget. Nor is `herding`, which thins many samples in linear time. `own_risk` loads
+a user's risk measure.
 """

@@ -5,13 +5,14 @@ from __future__ import annotations
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
-from scipy.special import betaincinv, gammaincinv
+from scipy.special import betaincinv
 
 from mmdopt_carla.world import Floats
 
 CONFIDENCE = 0.95
 # An optimised plan leans on about this many samples, and each hides its own weight of unseen risk.
 _BINDING_SAMPLES = 2.0
+_STAKE = 0.75  # a higher one gives a tighter bound on a small risk, and a looser one on a large
 
 
 def allowance(
@@ -34,13 +35,14 @@ def upper_bound(probability: float, samples: float) -> float:
     return float(betaincinv(hits + 1.0, samples - hits, CONFIDENCE))
 
 
-def weighted_upper_bound(hits: Floats, next_weight: float) -> float:
-    """The one-sided 95 % bound on a sum of unequal weights: Fay and Feuer's gamma interval.
+def weighted_upper_bound(hits: Floats, heaviest: float) -> float:
+    """A one-sided 95 % bound on the expected sum of `hits`, which holds for any number of them.
 
-    `next_weight` is that of the sample which one more hit would most likely fall on.
+    They are independent, and each lies between zero and `heaviest`, which is known beforehand. With
+    λ < 1 / heaviest and the true sum μ, the mean of exp(λμ) Π(1 − λ hit) is at most one. Markov's
+    inequality then gives the bound, as in Waudby-Smith and Ramdas's estimation by betting.
     """
-    mean = float(hits.sum()) + next_weight
-    variance = float(np.square(hits).sum()) + next_weight**2
-    if variance <= 0.0:
+    if heaviest <= 0.0:
         return 0.0
-    return min(float(gammaincinv(mean**2 / variance, CONFIDENCE)) * variance / mean, 1.0)
+    stake = _STAKE / heaviest
+    return min(float(-np.log1p(-stake * hits).sum() - np.log1p(-CONFIDENCE)) / stake, 1.0)

@@ -10,8 +10,9 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from mmdopt_carla.mmd import kernels, selectors
 from mmdopt_carla.mmd.config import PlannerConfig
+from mmdopt_carla.mmd.herding import herd
 
-# The kernel matrix is quadratic in the samples, so more than this many are first thinned.
+# The kernel matrix is quadratic in the samples, so more than this many are first herded.
 _LARGEST_POOL = 256
 # MMD falls without limit as σ grows, so Algorithm 1 searches from this share of the scale up to it.
 _NARROWEST_BANDWIDTH = 0.1
@@ -48,8 +49,11 @@ def select(
     def select_one(points: Array, weights: Array, key: Array) -> ReducedSet:
         if len(weights) <= _LARGEST_POOL:
             return _select(points, weights, key, method, size, bandwidth)
-        pool_key, key = jax.random.split(key)
-        pool, pool_weights = selectors.plain(weights, _LARGEST_POOL, pool_key)
+        if method == "plain":  # the baseline, which no kernel may help
+            return ReducedSet(
+                *selectors.plain(weights, size, key), _scale(points, weights, bandwidth)
+            )
+        pool, pool_weights = herd(points, weights, _LARGEST_POOL)
         chosen = _select(points[pool], pool_weights, key, method, size, bandwidth)
         return ReducedSet(pool[chosen.indices], chosen.weights, chosen.bandwidth)
 
@@ -68,6 +72,13 @@ def embedding_error(
         return kernels.squared_mmd(centred, reduced.indices, reduced.weights)
 
     return jax.vmap(of_one)(points, weights, reduced)
+
+
+def _scale(points: Array, weights: Array, bandwidth: float | None) -> Array:
+    if bandwidth is not None:
+        return jnp.asarray(bandwidth, points.dtype)
+    pool, shares = herd(points, weights, _LARGEST_POOL)
+    return kernels.mean_distance(kernels.distances(points[pool]), shares)
 
 
 def _select(

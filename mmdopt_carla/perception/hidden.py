@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmdopt_carla.mmd.herding import herd
 from mmdopt_carla.prediction.samples import GONE, STEPS, TIMES
 from mmdopt_carla.road.course import Course
 from mmdopt_carla.world import Bools, Floats, Ints
@@ -62,13 +63,14 @@ class Hidden(NamedTuple):
 
 
 def as_slot(identity: int, groups: Sequence[Candidates], samples: int) -> Hidden | None:
-    """None if there is no candidate. Too many are thinned, and their neighbours take the weight."""
+    """None if there is no candidate. Too many are thinned by MMD."""
     if not any(group.weights.any() for group in groups):
         return None
     found, is_seen, odds = (np.concatenate(part, axis=-1) for part in zip(*groups, strict=True))
     count = min(len(odds), samples - 1)
-    firsts = np.arange(count) * len(odds) // count
-    found, is_seen, odds = found[..., firsts], is_seen[:, firsts], np.add.reduceat(odds, firsts)
+    if count < len(odds):
+        kept, odds = herd(found[:2, STEPS // 4 :: STEPS // 3].reshape(-1, len(odds)).T, odds, count)
+        found, is_seen = found[..., kept], is_seen[:, kept]
     found[2] = np.where(is_seen, found[2], GONE)
     found[5] *= is_seen  # a sample is told from the expected one by its velocity
 

@@ -14,9 +14,34 @@ from mmdopt_carla.perception.hidden import EgoPath, Hidden, as_slot
 from mmdopt_carla.world import Kind, Observation
 from mmdopt_carla.world.report import HIDDEN_PEDESTRIAN, HIDDEN_VEHICLE
 
-_WAITING, _GOING = 1.5, 4.0  # [m/s]
+_GOING = 4.0  # [m/s]
 _PASSING_BY = 25.0  # [m]
-_QUIET = 2.0  # a wait of this long in which nobody passes makes traffic less likely by e [s]
+_LEFT_BEHIND = 2.0  # what was learnt of a place fades by e in this time, once the car drives on [s]
+
+
+class Wait(NamedTuple):
+    """What the car has seen of the traffic while it has waited at one place."""
+
+    time: float = 0.0  # [s]
+    vehicles: float = 0.0  # that have passed
+
+    def updated(self, elapsed: float, seen: Observation) -> Wait:
+        """After `elapsed` more seconds."""
+        ego, others = seen.ego, seen.others
+        if ego.speed > _GOING:
+            return Wait(*(it * math.exp(-elapsed / _LEFT_BEHIND) for it in self))
+        speed = np.hypot(*others.velocity.T)
+        passes = (speed > _GOING) & (others.kinds == Kind.VEHICLE)
+        passes &= np.hypot(*(others.xy - (ego.x, ego.y)).T) < _PASSING_BY
+        passed = float(speed[passes].sum()) * elapsed / (2.0 * _PASSING_BY)
+        return Wait(self.time + elapsed, self.vehicles + passed)
+
+    def rate(self, usual: float) -> float:
+        """Of hidden vehicles [1/s]: Bayes' rule for Poisson arrivals, with an exponential prior.
+
+        Those who passed may have come along any lane, so they never raise it over the usual.
+        """
+        return usual * min((1.0 + self.vehicles) / (1.0 + usual * self.time), 1.0)
 
 
 class Stranger(NamedTuple):
@@ -31,7 +56,6 @@ class Stranger(NamedTuple):
 
 # No speed keeps someone from walking into the car's side, so that is left to them.
 _PEDESTRIAN = Stranger(HIDDEN_PEDESTRIAN, hidden_pedestrians.HALF_SIZE, 0.0, 45.0, 0.0)
-_DRIVER = Stranger(HIDDEN_VEHICLE, hidden_traffic.HALF_SIZE, 0.05, 4.0, 1.0)
 
 
 def hidden_users(
@@ -39,21 +63,13 @@ def hidden_users(
     ego: EgoPath,
     traffic: hidden_traffic.HiddenTraffic,
     config: HiddenConfig,
-    quiet_for: float,
+    wait: Wait,
+    yielding: tuple[float, float, float],
     samples: int,
 ) -> dict[Stranger, Hidden]:
-    """A lane out of which nobody has come is a quiet one. So no blind corner holds for ever."""
+    """`yielding` has the last three fields of `Stranger` for a driver who is seen to cross."""
     walkers = hidden_pedestrians.hidden_pedestrians(seen.views, ego, config.pedestrians, samples)
-    rate = config.vehicles * math.exp(-quiet_for / _QUIET)
-    pairs = (_PEDESTRIAN, walkers), (_DRIVER, traffic.candidates(seen, seen.views, ego, rate))
+    driver = Stranger(HIDDEN_VEHICLE, hidden_traffic.HALF_SIZE, *yielding)
+    rate = wait.rate(config.vehicles)
+    pairs = (_PEDESTRIAN, walkers), (driver, traffic.candidates(seen, seen.views, ego, rate))
     return {who: slot for who, found in pairs if (slot := as_slot(who.id, found, samples))}
-
-
-def quiet_spell(before: float, elapsed: float, seen: Observation) -> float:
-    """For how long the car has waited with nobody passing [s]."""
-    ego, others = seen.ego, seen.others
-    passes = (np.hypot(*others.velocity.T) > _GOING) & (others.kinds == Kind.VEHICLE)
-    passes &= np.hypot(*(others.xy - (ego.x, ego.y)).T) < _PASSING_BY
-    if passes.any() or ego.speed > _GOING:
-        return before * math.exp(-elapsed / _QUIET)
-    return before + elapsed * (ego.speed < _WAITING)

@@ -36,7 +36,8 @@ def read_lamps(lamps: object) -> dict[int, Lamp]:
         if not isinstance(key, Integral):
             raise InputError(f"lamps are keyed by road users' ids, not by {shorten(key)}")
         if (lamp := _LAMPS.get(0 if value is None else _spelling(value))) is None:
-            raise InputError(f"lamps[{key}] must be left, right or emergency, not {shorten(value)}")
+            names = "left, right, emergency, brake or reverse"
+            raise InputError(f"lamps[{key}] must be {names}, not {shorten(value)}")
         found[int(key)] = lamp
     return found
 

@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import math
 
+from mmdopt_carla.prediction.experience import Character
 from mmdopt_carla.prediction.tracks import STANDING_SPEED, Track
 from mmdopt_carla.world import Lamp
 
+HAZARD_LIGHTS = Lamp.LEFT | Lamp.RIGHT
 _DRIFT_TIME = 1.3  # lateral speed counts as the distance covered in this time [s]
 _DRIFT_SPREAD = 1.6  # of that drift, over that of where a driver settles
 _USUAL_BRAKING = 2.0  # drivers who mean to stop have begun by the time they need this [m/s²]
 _HARD_BRAKING = 4.5  # [m/s²]
-_PASSING_ACCELERATION = 3.0  # at full process noise, half of this much is believed [m/s²]
+_PASSING_ACCELERATION = 3.0  # in restless traffic, half of this much is believed [m/s²]
 _PATIENCE = 2.0  # a driver who is free to move off has mostly done so by then [s]
 _JUMPS_IN, _JUMPS_IN_BY_SPEED = 0.045, 0.06  # at rest, and more for each m/s
 _LEAVES_QUEUE, _STEPS_OUT = 0.03, 0.07  # within one horizon
 _SIGNALLED = 0.2  # a signal may also be for a turn, or ask for a gap that has yet to open
 _TURNS_AS_SIGNALLED = 20.0
 _CLAIMS_THE_WAY = 0.7
-_USUAL_SPELL, _STEADIEST = 2.0, 0.1  # at one speed [s]
+_CHANGES_SPEED = 0.1  # the usual chance of braking within one horizon, and of speeding up
+_BRAKE_LIGHTS = 2.0  # the log likelihood ratio that they give to braking
+_WITH_HAZARD_LIGHTS, _WITH_REVERSING_LIGHTS = 0.1, 0.7
 _USUAL_WAIT = 8.0  # at the kerb [s]
 _SLOWS_FOR = 2.0  # [s]
 _TAKES_THE_CHANCE = 1.0  # [s]
@@ -62,12 +66,12 @@ def signals_turn(track: Track, turn: str) -> float:
 
 def _turn_signal(track: Track) -> int:
     """Both at once are hazard lights."""
-    return track.lamps and bool(track.lamps & Lamp.LEFT) - bool(track.lamps & Lamp.RIGHT)
+    return _shows(track, Lamp.LEFT) - _shows(track, Lamp.RIGHT)
 
 
 def claims_the_way(track: Track) -> float:
     """The probability that an emergency vehicle drives on where others would wait."""
-    return _CLAIMS_THE_WAY * unmoved(track) if track.lamps & Lamp.EMERGENCY else 0.0
+    return _CLAIMS_THE_WAY * unmoved(track) if _shows(track, Lamp.EMERGENCY) else 0.0
 
 
 def unmoved(track: Track) -> float:
@@ -115,7 +119,7 @@ def drift_error(track: Track) -> float:
 
 def going_on_evidence(track: Track, distance: float) -> float:
     """Log likelihood ratio of driving on, against stopping within `distance`."""
-    if track.speed < STANDING_SPEED and track.acceleration < 0.3:
+    if is_standing(track):
         return 0.0
     needed = track.speed**2 / (2.0 * max(distance + 1.0, 0.05))
     shortfall = min(max(needed + track.acceleration - 0.7, 0.0), 1.0)  # zero if it brakes enough
@@ -135,24 +139,34 @@ def moves_off(waited: float, floor: float) -> float:
     return max(0.5 * math.exp(-waited / _PATIENCE), floor)
 
 
-def lasting_acceleration(acceleration: float, noise_level: float) -> float:
-    """In noisy traffic a mild acceleration is soon over, while a hard one is still meant."""
-    return acceleration**3 / (acceleration**2 + (_PASSING_ACCELERATION * noise_level) ** 2 + 1e-12)
-
-
-def speed_change_rate(track: Track) -> float:
-    """How often a driver changes speed, over the usual: the mean of a gamma posterior."""
-    return max(1.0 / (1.0 + track.steady / _USUAL_SPELL), _STEADIEST)
-
-
-def speed_profiles(
-    track: Track, acceleration: float, waited: float, floor: float
-) -> tuple[float, float]:
+def speed_changes(track: Track, character: Character, floor: float) -> tuple[float, float]:
     """The probabilities of braking and of speeding up."""
-    if track.speed < STANDING_SPEED and track.acceleration < 0.3:
-        return 0.0, moves_off(waited, floor)
-    trend = min(max(acceleration / 0.6, -3.0), 3.0)
-    changes = 0.1 * speed_change_rate(track)
+    if is_standing(track):
+        return 0.0, moves_off(track.standing, floor) * is_in_traffic(track)
+    # In restless traffic a mild acceleration is mostly noise.
+    doubt = (_PASSING_ACCELERATION * character.unrest) ** 2 + 1e-12
+    trend = min(max(track.acceleration**3 / (track.acceleration**2 + doubt) / 0.6, -3.0), 3.0)
+    trend -= _BRAKE_LIGHTS * _shows(track, Lamp.BRAKE)
+    changes = _CHANGES_SPEED * character.speed_change_rate
     brakes, speeds_up = changes * math.exp(-trend), changes * math.exp(trend)
     total = 1.0 - 2.0 * changes + brakes + speeds_up
     return brakes / total, speeds_up / total
+
+
+def is_standing(track: Track) -> bool:
+    """And not yet moving off."""
+    return track.speed < STANDING_SPEED and track.acceleration < 0.3
+
+
+def is_in_traffic(track: Track) -> float:
+    """The likelihood ratio that its lamps give to a standing driver's moving off soon."""
+    return _WITH_HAZARD_LIGHTS if track.lamps and HAZARD_LIGHTS in Lamp(track.lamps) else 1.0
+
+
+def reverses(track: Track, is_boxed_in: bool, floor: float) -> float:
+    """The probability that a driver who stands backs up."""
+    return _WITH_REVERSING_LIGHTS if _shows(track, Lamp.REVERSE) else 0.25 * floor * is_boxed_in
+
+
+def _shows(track: Track, lamp: int) -> bool:
+    return bool(track.lamps and track.lamps & lamp)  # flags are slow, and most show none

@@ -16,8 +16,8 @@ class PredictionConfig(Settings):
     """`intent`, `constant_velocity`, or your own predictor as `module:Class`."""
     args: dict[str, Any] = Field(default_factory=dict)
     """Keyword arguments for your own predictor, such as `prediction.args.checkpoint=a.pt`."""
-    samples: int = Field(64, ge=8, le=4096)
-    """N, the futures of each road user that a plan is checked against."""
+    samples: int = Field(512, ge=8, le=4096)
+    """N, the futures of each nearby road user that a plan is checked against."""
     acceleration_noise: float = Field(0.25, ge=0.0, le=5.0)
     """Standard deviation of the acceleration of a driver who holds a speed. [m/s²]"""
     lateral_noise: float = Field(0.18, gt=0.0, le=2.0)
@@ -25,7 +25,7 @@ class PredictionConfig(Settings):
     position_noise: float = Field(0.03, ge=0.0, le=5.0)
     """Standard deviation of an observed position, beside `perception.position_noise`. [m]"""
     unrest_scale: float = Field(1.0, ge=0.0, le=5.0)
-    """Scales the noise that is added where accelerations keep swinging, as in real traffic."""
+    """Scales the noise that is added where road users move as people do, and not as scripts."""
     intent_floor: float = Field(0.002, gt=0.0, le=0.2)
     """The least probability of a manoeuvre that nothing points to, such as a cut-in."""
     timeout: float = Field(2.0, gt=0.0)

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from mmdopt_carla.prediction import beliefs
-from mmdopt_carla.prediction.config import PredictionConfig
+from mmdopt_carla.prediction import beliefs, off_lane
+from mmdopt_carla.prediction.context import TrafficContext
+from mmdopt_carla.prediction.experience import Character
 from mmdopt_carla.prediction.modes import FAR, INTENT, MAX_MODES, ONSET, Mode, Option, User
 from mmdopt_carla.prediction.paths import MAX_STRIDE, POINTS, Path, Paths
 from mmdopt_carla.prediction.samples import TIMES
-from mmdopt_carla.prediction.streams import Streams
 from mmdopt_carla.prediction.tracks import STANDING_SPEED
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.world import Kind, Light
@@ -32,33 +30,11 @@ _WANDERING_SPEED = 12.0  # [m/s]
 _RETURNS = 0.4  # the share of the way back to its usual offset that a driver goes
 _LAST_MOMENT = 1.0  # before contact [s]
 _FORK_BEHIND = 25.0  # lanes that forked within this distance may still overlap [m]
-# What full process noise adds to each standard deviation; fitted with benchmarks/calibration.py.
-_NOISY_SPEED, _NOISY_ACCELERATION, _NOISY_OFFSET = 0.75, 1.15, 0.5  # [m/s], [m/s²], [m]
-_NOISY_HASTE = 0.5  # and the share by which a driver moves sideways sooner
-
-
-@dataclass(frozen=True)
-class TrafficContext:
-    """What all drivers' intents depend on in one cycle."""
-
-    graph: LaneGraph
-    paths: Paths
-    streams: Streams
-    config: PredictionConfig
-    lights: Mapping[str, Light]
-    users: Sequence[User]
-    ego_lanes: Collection[int]
-    ego_xy: tuple[float, float]
-    noise_level: float  # of the traffic's speeds, from 0 to 1, times `config.unrest_scale`
-    lateral_noise_level: float  # the part of that which shows sideways too
-
-    @cached_property
-    def by_lane(self) -> Mapping[int, Sequence[User]]:
-        """In order along each lane."""
-        lanes: dict[int, list[User]] = {}
-        for user in sorted(self.users, key=lambda user: user.s):
-            lanes.setdefault(user.lane, []).append(user)
-        return lanes
+_NOISY_OFFSET = 0.5  # what full unrest adds to the spread that a lane change has to outgrow [m]
+_LEAVES_THE_MAP, _AS_GOOD_AS_NONE = 0.02, 0.01  # in restless traffic; the likelihood of a placement
+_GREEN_SOON = 0.1  # the chance, in restless traffic, that a red light changes within the horizon
+_FLOW_RANGE = 20.0  # one this far before the leader counts less by e [m]
+_BOXED_IN = 2.5  # behind someone [m]
 
 
 class _Placed(NamedTuple):
@@ -67,7 +43,8 @@ class _Placed(NamedTuple):
     path: Path
     s: float
     offset: float
-    slope: float
+    heading: float
+    fit: float  # how well its motion fits the path, up to one
     likelihood: float
 
 
@@ -88,11 +65,11 @@ def held_by_red(user: User, paths: Paths, lights: Mapping[str, Light]) -> User:
 
 
 def driver_options(user: User, context: TrafficContext) -> list[Option]:
-    """Each way on, yielding or not, and a lane change to either side."""
-    reach = reach_of(user)
-    placements = _placements(user, context, reach)
+    """Each way on, yielding or not, a lane change to either side, and leaving the lanes."""
+    reach, character = reach_of(user), context.character(user)
+    placements = _placements(user, context, reach, character)
     likeliest = max(placements, key=lambda placed: placed.likelihood)
-    onward = [_follow(user, placed, context, reach) for placed in placements]
+    onward = [_follow(user, placed, context, reach, character) for placed in placements]
     changes = _lane_changes(user, onward[placements.index(likeliest)], context)
     staying = max(1.0 - sum(mode.probability for mode, _ in changes), context.config.intent_floor)
     scale = staying / sum(placed.likelihood for placed in placements)
@@ -101,7 +78,7 @@ def driver_options(user: User, context: TrafficContext) -> list[Option]:
     for placed, (mode, points) in zip(placements, onward, strict=True):
         name = placed.path.turn if len(placements) > 1 else "keep lane"
         share = scale * placed.likelihood
-        stop, goes = _right_of_way(user, placed, context, reach)
+        stop, goes = _right_of_way(user, placed, context, reach, character.unrest)
         if goes < 1.0:
             waiting = mode._replace(
                 intent=INTENT["yield"], probability=share * (1 - goes), stop=stop
@@ -110,43 +87,60 @@ def driver_options(user: User, context: TrafficContext) -> list[Option]:
             # For one who stands or brakes, going on means speeding up, sooner or later.
             if user.track.speed < 2.0 or user.track.acceleration < -1.0:
                 onset = ONSET * (1.0 - goes) * (user.track.acceleration < 0.3)
-                mode = mode._replace(brakes=0.0, speeds_up=1.0, onset=onset, agility=_DASH)
+                mode = mode._replace(
+                    brakes=0.0, speeds_up=1.0, onset=onset, agility=_DASH, may_set_off=0.0
+                )
         options.append((mode._replace(intent=INTENT[name], probability=share * goes), points))
-    return _or_leaving(options + changes, onward[placements.index(likeliest)], user, context)
+    following = onward[placements.index(likeliest)]
+    others = _other_ways(user, following, max(it.fit for it in placements), context, character)
+    rest = 1.0 - sum(mode.probability for mode, _ in others)
+    kept = sorted(options + changes, key=lambda it: -it[0].probability)[: MAX_MODES - len(others)]
+    if others:
+        kept = [(mode._replace(probability=mode.probability * rest), on) for mode, on in kept]
+    return kept + others
 
 
-def _or_leaving(
-    options: list[Option], following: Option, user: User, context: TrafficContext
+def _other_ways(
+    user: User, following: Option, fit: float, context: TrafficContext, character: Character
 ) -> list[Option]:
-    """With the chance that a driver leaves the road where those before it did."""
-    (leaves, after), floor = context.streams.leaving(user), context.config.intent_floor
-    if leaves < floor:
-        return options
-    leaves, (mode, points) = min(leaves, 1.0 - floor), following
-    kept = sorted(options, key=lambda option: -option[0].probability)[: MAX_MODES - 1]
-    staying = [(it._replace(probability=it.probability * (1.0 - leaves)), on) for it, on in kept]
-    leaving = mode._replace(intent=INTENT["leave the road"], probability=leaves, gone_after=after)
-    return [*staying, (leaving, points)]
+    """Leaving the road where those before did, a way that the map lacks, and backing up."""
+    (mode, points), floor, others = following, context.config.intent_floor, []
+    leaves, after = context.streams.leaving(user, character.unrest)
+    if (leaves := min(leaves, 1.0 - floor)) > floor:
+        leaving = mode._replace(
+            intent=INTENT["leave the road"], probability=leaves, gone_after=after
+        )
+        others.append((leaving, points))
+    if beliefs.is_standing(user.track):
+        backs_up = beliefs.reverses(user.track, mode.lead_gap < _BOXED_IN, floor)
+        others += [off_lane.backing_up(user, backs_up * (1.0 - leaves))] * (backs_up > 0.0)
+    elif (prior := _LEAVES_THE_MAP * character.lateral_unrest) > floor:
+        strays = prior / (prior + (1.0 - prior) * fit / (fit + _AS_GOOD_AS_NONE)) * (1.0 - leaves)
+        others.append(off_lane.drifting(user, context, character, strays))
+    return others
 
 
-def _placements(user: User, context: TrafficContext, reach: float) -> list[_Placed]:
+def _placements(
+    user: User, context: TrafficContext, reach: float, character: Character
+) -> list[_Placed]:
     """Start before the last fork, since overlapping lanes cannot yet be told apart."""
     graph, lane, s = context.graph, user.lane, user.s
     before = graph.predecessors[lane]
     if s < _FORK_BEHIND and len(before) == 1 and len(graph.lanes[before[0]].successors) > 1:
         lane, s = before[0], s + graph.lanes[before[0]].length
-        placements = _likely_placements(user, context, lane, s, reach)
+        placements = _likely_placements(user, context, lane, s, reach, character.unrest)
         taken = {placed.path.lanes[1][0] for placed in placements}
         if len(taken) > 1 and user.lane in taken:
             return placements
-    return _likely_placements(user, context, user.lane, user.s, reach)
+    return _likely_placements(user, context, user.lane, user.s, reach, character.unrest)
 
 
 def _likely_placements(
-    user: User, context: TrafficContext, lane: int, s: float, reach: float
+    user: User, context: TrafficContext, lane: int, s: float, reach: float, unrest: float
 ) -> list[_Placed]:
     paths = context.paths.ahead(lane, s + reach)
-    placements = [_place(user, path, s, context.streams.share(path)) for path in paths]
+    shares = context.streams.shares(paths, unrest)
+    placements = [_place(user, path, s, it) for path, it in zip(paths, shares, strict=True)]
     best = max(placed.likelihood for placed in placements)
     return [placed for placed in placements if placed.likelihood >= 1e-3 * best]
 
@@ -160,45 +154,34 @@ def _place(user: User, path: Path, s: float, share: float) -> _Placed:
     error = math.remainder(course - math.atan2(sin, cos), math.tau)
     too_fast = max(user.track.speed - bend_speed - 1.0, 0.0)
     misfit = (offset / 0.5) ** 2 + (error / 0.15) ** 2 + (too_fast / 1.5) ** 2
-    likelihood = beliefs.signals_turn(user.track, path.turn) * share
-    likelihood *= (1.0 + misfit / 6.0) ** -4  # heavy tails: drivers cut corners
-    slope = math.tan(min(max(error, -0.8), 0.8))
-    return _Placed(path, max(index + along, 0.0), offset, slope, likelihood)
+    fit = (1.0 + misfit / 6.0) ** -4  # heavy tails: drivers cut corners
+    likelihood = beliefs.signals_turn(user.track, path.turn) * share * fit
+    return _Placed(
+        path, max(index + along, 0.0), offset, min(max(error, -0.8), 0.8), fit, likelihood
+    )
 
 
-def _follow(user: User, placed: _Placed, context: TrafficContext, reach: float) -> Option:
+def _follow(
+    user: User, placed: _Placed, context: TrafficContext, reach: float, character: Character
+) -> Option:
     track, config = user.track, context.config
     stride = min(math.ceil(1.15 * reach / POINTS), MAX_STRIDE)
-    first = round(placed.s)
-    lead_gap, lead_speed = _leader(user, placed, context, reach)
-    noise_level, sideways = context.noise_level, context.lateral_noise_level
-    trend = beliefs.lasting_acceleration(track.acceleration, noise_level)
-    brakes, speeds_up = beliefs.speed_profiles(track, trend, track.standing, config.intent_floor)
-    cyclist = user.kind == Kind.CYCLIST
-    rolling = track.speed >= STANDING_SPEED
-    calm_noise = config.acceleration_noise * min(track.speed / 4.0, 1.0)
-    calm_noise *= math.sqrt(beliefs.speed_change_rate(track))
+    first, cyclist = round(placed.s), user.kind == Kind.CYCLIST
     # A crawling car holds its line, while a slow cyclist wobbles.
     wobble = 1.0 if cyclist else min(max(track.speed / _WANDERING_SPEED, 0.25), 1.0)
     mode = Mode(
-        intent=INTENT["keep lane"],
+        INTENT["keep lane"],
         probability=1.0,
-        speed=track.speed,
-        acceleration=trend if track.standing == 0.0 else max(trend, 0.0),
-        brakes=brakes,
-        speeds_up=speeds_up,
+        **context.driving(user, character),
+        **_leaders(user, placed, context, reach),
         top_speed=max(track.speed + 1.5, 5.0) if cyclist else _top_speed(user, context.graph),
-        noise=rolling * (calm_noise + _NOISY_ACCELERATION * noise_level),
         stride=stride,
         along=placed.s - first,
         offset=placed.offset,
-        slope=placed.slope,
+        heading=placed.heading,
         target=placed.offset - (not cyclist) * _RETURNS * (placed.offset - track.usual_offset),
-        spread=wobble * config.lateral_noise + _NOISY_OFFSET * sideways,
-        settling=max(0.8 * track.speed, 6.0) / (1.0 + _NOISY_HASTE * sideways),
-        lead_gap=lead_gap,
-        lead_speed=lead_speed,
-        speed_noise=rolling * _NOISY_SPEED * noise_level,
+        spread=wobble * config.lateral_noise,
+        settling=max(0.8 * track.speed, 6.0),
         cornering_factor=beliefs.cornering_factor(track, float(placed.path.points[first, 5])),
     )
     return mode, placed.path.points[first : first + POINTS * stride : stride]
@@ -212,18 +195,25 @@ def _top_speed(user: User, graph: LaneGraph) -> float:
     return min(max(track.speed + 4.0, 9.0), meant)
 
 
-def _leader(
+def _leaders(
     user: User, placed: _Placed, context: TrafficContext, reach: float
-) -> tuple[float, float]:
-    """The gap to the next road user on the path, and its speed."""
+) -> dict[str, float]:
+    """The fields of `Mode` for the next road user on the path, and for those before that one."""
+    found: dict[str, float] = {}
+    total = weight = 0.0
     for lane, start in placed.path.lanes:
-        if start > placed.s + reach:
+        if start > placed.s + reach + _FLOW_RANGE:
             break
         for other in context.by_lane.get(lane, ()):
             gap = start + other.s - placed.s - user.half_length - other.half_length
             if gap > 0.0 and other is not user and abs(other.d - placed.offset) < 1.8:
-                return gap, other.track.speed * math.cos(other.heading_error)
-    return FAR, 0.0
+                speed = other.track.speed * math.cos(other.heading_error)
+                if not found:
+                    trend = other.track.slow_acceleration
+                    found = {"lead_gap": gap, "lead_speed": speed, "lead_acceleration": trend}
+                share = math.exp((found["lead_gap"] - gap) / _FLOW_RANGE)
+                total, weight = total + share * speed, weight + share
+    return found | {"flow_speed": total / weight} if found else found
 
 
 def _lane_changes(user: User, following: Option, context: TrafficContext) -> list[Option]:
@@ -232,13 +222,13 @@ def _lane_changes(user: User, following: Option, context: TrafficContext) -> lis
     lanes, config = context.graph.lanes, context.config
     lane = lanes[user.lane]
     width = max(float(lane.width[min(int(user.s), len(lane.width) - 1)]), 3.0)
-    lead_speed = mode.lead_speed + 3.0 * mode.speed_noise  # to close by less than that is noise
+    lead_speed = mode.lead_speed + 2.0 * mode.unrest  # to close by less than that is noise
     overtaking = beliefs.lane_change_prior(user.track, mode.lead_gap, lead_speed)
     impatient = beliefs.leaves_queue(user.track.speed, mode.lead_gap, mode.lead_speed)
     strayed = mode.offset - user.track.usual_offset
-    lateral_speed = mode.speed * math.sin(math.atan(mode.slope))
+    lateral_speed = mode.speed * math.sin(mode.heading)
     # Paths through bends are cut and overshot, which says little about a lane change.
-    noise = config.lateral_noise + _NOISY_OFFSET * context.lateral_noise_level
+    noise = config.lateral_noise + _NOISY_OFFSET * mode.lateral_unrest
     noise *= 2.5 if points[0, 5] < 12.0 else 1.0
     noise = math.hypot(noise, beliefs.drift_error(user.track))
     options = []
@@ -260,11 +250,13 @@ def _lane_changes(user: User, following: Option, context: TrafficContext) -> lis
             target=side * width,
             settling=max(1.0 * mode.speed, 3.0),
             lead_gap=FAR,
+            lead_speed=0.0,
+            flow_speed=0.0,
             # The more its motion shows of it, the surer it is to have begun.
             onset=_latest_onset(mode) * math.exp(-2.0 * max(evidence, 0.0)),
         )
         if impatient and mode.speed < 2.0:
-            change = change._replace(brakes=0.0, speeds_up=1.0)
+            change = change._replace(brakes=0.0, speeds_up=1.0, may_set_off=0.0)
         elif mode.speed > 2.0:
             brakes = max(mode.brakes, min(_BRAKES_AFTER_CHANGE, 0.9 - mode.speeds_up))
             change = change._replace(brakes=brakes, agility=_ABRUPT)
@@ -293,7 +285,7 @@ def _is_open(user: User, mode: Mode, lane: int, side: int, context: TrafficConte
 
 
 def _right_of_way(
-    user: User, placed: _Placed, context: TrafficContext, reach: float
+    user: User, placed: _Placed, context: TrafficContext, reach: float, unrest: float
 ) -> tuple[float, float]:
     """Where the driver should wait, and the probability that it drives on instead."""
     floor, front = context.config.intent_floor, placed.s + user.half_length
@@ -309,7 +301,9 @@ def _right_of_way(
             at_line = user.track.speed < 1.5 and distance < 4.0
             if at_line and stop == FAR:
                 prior = beliefs.moves_off(user.track.standing, floor)
-        elif light != Light.RED:
+        elif light == Light.RED:
+            prior = max(floor, _GREEN_SOON * unrest)
+        else:
             continue
         # One that has rolled over the line and may have to give way further on will stop there.
         if distance > -1.0 or stop == FAR or user.track.speed < STANDING_SPEED:

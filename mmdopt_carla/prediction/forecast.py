@@ -15,11 +15,12 @@ class Forecast:
 
     The planner works on 6 s in steps of 0.25 s. It interpolates other steps linearly from the
     observed position, and continues a shorter horizon at its last velocity. A box faces the way it
-    moves. Beyond `prediction.samples`, the heaviest sample is kept, and then always the one
-    furthest from those kept; the others give their weight to the nearest, so a rare mode stays.
+    moves. Many samples are thinned by MMD, first to `prediction.samples` for the check and then to
+    64 for the search. The others give their weight to the nearest that is kept, and a rare mode
+    that stands apart stays.
 
-    Weights may have any scale. Since no fresh samples can be drawn, a reported collision
-    probability above zero is raised for the samples that shaped the plan.
+    Weights may have any scale. No fresh samples can be drawn, so the reported risk and its bound
+    rest on samples that have shaped the plan, and may flatter it.
     """
 
     times: Floats  # (step,) rising, from now [s]

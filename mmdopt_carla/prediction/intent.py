@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from mmdopt_carla.compiled.packing import pack
 from mmdopt_carla.prediction import off_lane
 from mmdopt_carla.prediction.config import PredictionConfig
-from mmdopt_carla.prediction.drivers import TrafficContext, driver_options, held_by_red, reach_of
+from mmdopt_carla.prediction.context import TrafficContext
+from mmdopt_carla.prediction.drivers import driver_options, held_by_red, reach_of
+from mmdopt_carla.prediction.experience import Experience, pooled
 from mmdopt_carla.prediction.forecast import Forecast
+from mmdopt_carla.prediction.habits import DRIVERS, WALKERS
 from mmdopt_carla.prediction.modes import FAR, INTENTS, MAX_MODES, Mode, Option, User
 from mmdopt_carla.prediction.paths import FEATURES, POINTS, Paths
-from mmdopt_carla.prediction.process_noise import LateralNoiseLevel, NoiseLevel
-from mmdopt_carla.prediction.rollout import lattice, roll_out
-from mmdopt_carla.prediction.samples import STEPS, TIMES, Samples
+from mmdopt_carla.prediction.rollout import Options, random_draws, roll_out
+from mmdopt_carla.prediction.samples import STEPS, TIMES, Samples, Sizes, Subset
 from mmdopt_carla.prediction.streams import Streams
 from mmdopt_carla.prediction.tracks import (
     MEMORY,
@@ -39,24 +42,27 @@ _NO_MODE = np.array(Mode(intent=0, probability=0.0, speed=0.0), np.float32)
 class Traffic(NamedTuple):
     """What has been learnt of the traffic as a whole."""
 
-    noise: NoiseLevel = NoiseLevel()
-    lateral_noise: LateralNoiseLevel = LateralNoiseLevel()
+    experience: Mapping[int, Experience] = {}
     streams: Streams = Streams()
 
 
 class IntentPredictor:
-    """A `Predictor` for anyone. The agent keeps its own memory, for `observe` and `modes`."""
+    """`watch` and `predict` keep a memory here. The agent gives its own to `observe`.
+
+    The exported class of this name, in predictor.py, adds the checks of a user's input.
+    """
 
     def __init__(
         self,
         graph: LaneGraph,
         config: PredictionConfig | None = None,
         seed: int = 0,
-        slots: int = 16,
+        sizes: Sizes | None = None,
     ) -> None:
-        self._graph, self._config, self._slots = graph, config or PredictionConfig(), slots
+        self._graph, self._config, self._seed = graph, config or PredictionConfig(), seed
+        self._slots, self._few, _ = sizes or (1, self._config.samples, None)
         self._paths = Paths(graph)
-        self._draws = lattice(self._config.samples, np.random.default_rng(seed))
+        self._habits = pack((DRIVERS, WALKERS, self._config.position_noise))
         self._tracks: dict[int, Track] = {}
         self._traffic = Traffic()
         self._nobody: Samples | None = None
@@ -66,12 +72,10 @@ class IntentPredictor:
         modes = self.watch(observation)
         shape = (len(observation.others), self._config.samples)
         xy, weights, intents = np.zeros((*shape, STEPS, 2)), np.zeros(shape), np.zeros(shape, int)
-        for first in range(0, shape[0], self._slots):
-            rows = np.arange(first, min(first + self._slots, shape[0]))
-            samples, filled = modes.draw(rows), slice(len(rows))
-            xy[rows] = samples.xy(len(rows))
-            weights[rows] = np.asarray(samples.weights)[filled]
-            intents[rows] = np.asarray(samples.intents)[filled]
+        for row in range(shape[0]):
+            samples = modes.pool(row, key=0)
+            xy[row], weights[row] = samples.xy()[0], np.asarray(samples.weights)[0]
+            intents[row] = np.asarray(samples.intents)[0]
         return Forecast(TIMES, xy, weights, intents, INTENTS)
 
     def watch(self, observation: Observation) -> Modes:
@@ -93,24 +97,19 @@ class IntentPredictor:
         """Everyone's lane and track, and what they have added to the knowledge of the traffic."""
         others = seen.others
         found = self._graph.locate(others.xy, others.z, others.yaw)
-        tracks, swings = follow_tracks(known, seen, np.where(found.lane >= 0, found.d, 0.0), errors)
+        tracks, news = follow_tracks(known, seen, found, errors)
         columns = (others.kinds, *others.xy.T, others.z, others.yaw, *others.velocity.T)
         values = [column.tolist() for column in (*columns, *others.half_size.T, *found)]
         users = list(map(User._make, zip(*values, tracks, strict=True)))
         if seen.lights:
             users = [held_by_red(user, self._paths, seen.lights) for user in users]
-        moving = {
+        driving = {
             identity: user
             for identity, user in zip(others.ids.tolist(), users, strict=True)
-            if user.kind != Kind.PEDESTRIAN and user.track.speed > MOVING_SPEED
+            if user.lane >= 0 and user.kind <= Kind.CYCLIST and user.track.speed > MOVING_SPEED
         }
-        driving = {i: it for i, it in moving.items() if it.lane >= 0 and it.kind <= Kind.CYCLIST}
-        offsets = ((i, it.lane, it.d, it.track.offset_error) for i, it in driving.items())
-        return users, Traffic(
-            traffic.noise.updated(seen.time, swings, len(moving)),
-            traffic.lateral_noise.updated(seen.time, offsets),
-            traffic.streams.updated(self._graph, seen, driving),
-        )
+        experience = pooled(traffic.experience, news) if news else traffic.experience
+        return users, Traffic(experience, traffic.streams.updated(self._graph, seen, driving))
 
     def modes(
         self,
@@ -120,40 +119,48 @@ class IntentPredictor:
         ego_lanes: Collection[int] = (),
     ) -> Modes:
         """`ego_lanes` are those that the ego is about to drive on."""
-        noise_level = self._config.unrest_scale * traffic.noise.level
-        context = TrafficContext(
-            self._graph,
-            self._paths,
-            traffic.streams,
-            self._config,
-            seen.lights,
-            users,
-            ego_lanes,
-            (seen.ego.x, seen.ego.y),
-            noise_level,
-            noise_level * traffic.lateral_noise.noise.level,
-        )
-        return Modes(self, context)
+        given = self._graph, self._paths, self._config, *traffic, seen.lights, users, ego_lanes
+        return Modes(self, TrafficContext(*given, (seen.ego.x, seen.ego.y)))
 
     def for_nobody(self, observation: Observation) -> Modes:
         """Of an observation without road users."""
         return self.modes(observation, (), Traffic())
 
-    def sample(self, options: Sequence[list[Option]], rng: np.random.Generator | None) -> Samples:
-        """From what each of some road users may do. See `Sampler.draw`."""
+    def pool(self, options: list[Option], key: int, is_even: bool) -> Samples:
+        """Of a road user who may do any of some things. See `Sampler.pool`."""
+        draws = _draws(self._config.samples, self._seed, key, is_even)[:, None]
+        return roll_out(self._habits, tabled([options], 1), draws, np.full_like(draws[0], -1.0))
+
+    def draw(self, options: Sequence[list[Option]], subsets: Sequence[Subset | None]) -> Samples:
+        """Likewise for some road users. See `Sampler.draw`."""
         if not options and self._nobody is not None:
             return self._nobody
-        modes = np.tile(_NO_MODE, (self._slots, MAX_MODES, 1))
-        points = np.zeros((self._slots, MAX_MODES, POINTS, FEATURES), np.float32)
-        for slot, of_one in enumerate(options):
-            for place, (mode, path) in enumerate(of_one):
-                # On a path of one point, an endless stride keeps every sample on that point.
-                modes[slot, place] = mode if len(path) > 1 else mode._replace(stride=FAR)
-                points[slot, place] = path
-        draws = self._draws if rng is None else lattice(self._config.samples, rng)
-        samples = roll_out(modes, points, draws, self._config.position_noise)
+        draws = np.repeat(_draws(self._few, self._seed, 0, True)[:, None], self._slots, axis=1)
+        factors = np.full_like(draws[0], -1.0)
+        for slot, subset in enumerate(subsets):
+            if subset is not None:
+                whole = _draws(self._config.samples, self._seed, subset.key, True)
+                draws[:, slot], factors[slot] = whole[:, subset.indices], subset.factors
+        samples = roll_out(self._habits, tabled(options, self._slots), draws, factors)
         self._nobody = self._nobody if options else samples
         return samples
+
+
+def tabled(options: Sequence[list[Option]], slots: int) -> Options:
+    """What some road users may do, in arrays of a fixed shape."""
+    modes = np.tile(_NO_MODE, (slots, MAX_MODES, 1))
+    points = np.zeros((slots, MAX_MODES, POINTS, FEATURES), np.float32)
+    for slot, of_one in enumerate(options):
+        for place, (mode, path) in enumerate(of_one):
+            # On a path of one point, an endless stride keeps every sample on that point.
+            modes[slot, place] = mode if len(path) > 1 else mode._replace(stride=FAR)
+            points[slot, place] = path
+    return Options(modes, points)
+
+
+@lru_cache(maxsize=64)
+def _draws(samples: int, seed: int, key: int, is_even: bool) -> Floats:
+    return random_draws(samples, np.random.default_rng([seed, key]), is_even)
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,11 +190,19 @@ class Modes:
                 may[place] = gap < abs(user.d) + user.half_width
         return may
 
-    def draw(self, rows: Ints, rng: np.random.Generator | None = None) -> Samples:
+    def pool(self, row: int, key: int, is_even: bool = True) -> Samples:
         """See `Sampler`."""
-        for row in set(rows.tolist()) - self._options.keys():
+        return self.predictor.pool(self.options(row), key, is_even)
+
+    def draw(self, rows: Ints, subsets: Sequence[Subset | None] = ()) -> Samples:
+        """See `Sampler`."""
+        return self.predictor.draw([self.options(row) for row in rows.tolist()], subsets)
+
+    def options(self, row: int) -> list[Option]:
+        """What one road user may do."""
+        if row not in self._options:
             self._options[row] = _options_of(self.context.users[row], self.context)
-        return self.predictor.sample([self._options[row] for row in rows.tolist()], rng)
+        return self._options[row]
 
 
 def _options_of(user: User, context: TrafficContext) -> list[Option]:
@@ -203,6 +218,5 @@ def _options_of(user: User, context: TrafficContext) -> list[Option]:
 
 
 def _follows_lane(user: User) -> bool:
-    reversing = user.vx * math.cos(user.yaw) + user.vy * math.sin(user.yaw) < -STANDING_SPEED
     is_aligned = user.lane >= 0 and abs(user.heading_error) < _ALIGNED
-    return user.kind <= Kind.CYCLIST and is_aligned and not reversing
+    return user.kind <= Kind.CYCLIST and is_aligned and not off_lane.is_reversing(user)

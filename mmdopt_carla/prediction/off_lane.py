@@ -7,14 +7,22 @@ import math
 import numpy as np
 
 from mmdopt_carla.prediction import beliefs
-from mmdopt_carla.prediction.drivers import TrafficContext
-from mmdopt_carla.prediction.modes import INTENT, ONSET, Mode, Option, User
-from mmdopt_carla.prediction.paths import straight_points
+from mmdopt_carla.prediction.context import TrafficContext
+from mmdopt_carla.prediction.experience import Character
+from mmdopt_carla.prediction.modes import FAR, INTENT, ONSET, Mode, Option, User
+from mmdopt_carla.prediction.paths import MAX_STRIDE, POINTS, straight_points
 from mmdopt_carla.prediction.tracks import STANDING_SPEED
+from mmdopt_carla.world import Kind
 
 _RUNNING_SPEED = 3.0  # [m/s]
 _KERB_REACH = 6.0  # from a lane's centre; further off, nobody is about to enter it [m]
 _CROSSWALK_REACH = 3.0  # from its centre line [m]
+# Within one horizon, of people who walk. They are assumptions, and scripted walkers do each less.
+_STOPS, _HURRIES, _TURNS, _SCRIPTED_SHARE = 0.08, 0.03, 0.15, 0.1
+_WALKING_SPEED = 1.8  # of those who set off, at most [m/s]
+_DRIVER_TURNS = 0.05  # off the lanes, in restless traffic
+_BACKING = 2.5, 6.0  # the most that a driver backs up [m/s], [m]
+_KEEPS_TO_A_LANE = 0.7  # of those who go along one against its direction
 
 
 def standing_still(user: User, name: str, probability: float = 1.0) -> Option:
@@ -23,85 +31,146 @@ def standing_still(user: User, name: str, probability: float = 1.0) -> Option:
 
 
 def walker_options(user: User, context: TrafficContext) -> list[Option]:
-    """Stand, walk on, or cross the nearest lane."""
-    speed, floor = user.track.speed, context.config.intent_floor
-    options = []
-    crossing = _direction_across(user, context)
-    if crossing is not None:
-        heading = math.atan2(user.vy, user.vx) if speed >= STANDING_SPEED else user.yaw
-        facing = math.cos(heading - crossing)
-        is_pending = speed < STANDING_SPEED or facing < 0.5
-        mode = Mode(
-            INTENT["cross"],
-            beliefs.steps_out(user.track, facing, floor, _is_at_a_crosswalk(user, context)),
-            speed * max(facing, 0.0),
-            speeds_up=1.0,
-            top_speed=max(_RUNNING_SPEED, speed),
-            spread=0.5,
-            settling=2.0,
-            onset=ONSET * is_pending * math.exp(-beliefs.setting_off(user.track, facing)),
-            agility=3.0,
-            pace_spread=0.6,
+    """Stand or walk on, with stops and turns; or cross the nearest lane."""
+    track, floor, character = user.track, context.config.intent_floor, context.character(user)
+    stands = track.speed < STANDING_SPEED
+    heading = user.yaw if stands else math.atan2(user.vy, user.vx)
+    often = max(character.unrest, _SCRIPTED_SHARE)
+    mode = Mode(INTENT["stand" if stands else "walk on"], 1.0, **context.moving(user, character))
+    mode = mode._replace(is_walker=1.0, may_set_off=float(stands))
+    if stands:
+        mode = mode._replace(acceleration=0.0, heading_spread=1.5, top_speed=_WALKING_SPEED)
+        mode = mode._replace(pace_spread=0.7, speeds_up=floor)
+    else:
+        mode = mode._replace(
+            acceleration=min(track.acceleration, 0.5),
+            brakes=beliefs.updated(_STOPS, -2.0 * track.slow_acceleration, floor)
+            * (1.0 - _TURNS - _HURRIES),
+            speeds_up=_HURRIES,
+            turns=_TURNS * often,
+            noise=0.06,
+            top_speed=track.speed + 1.0,
+            heading_spread=0.04,
+            turn_rate=track.start.turn_rate * character.lateral_unrest,
         )
-        options.append((mode, straight_points(user.x, user.y, user.z, crossing)))
-    rest = 1.0 - sum(mode.probability for mode, _ in options)
-    if speed < STANDING_SPEED:
-        return [standing_still(user, "stand", rest), *options]
-    stands = beliefs.updated(0.1, -2.0 * user.track.acceleration, floor)
-    ahead = straight_points(user.x, user.y, user.z, math.atan2(user.vy, user.vx))
-    walking = Mode(
-        INTENT["walk on"],
-        rest * (1.0 - stands),
-        speed,
-        acceleration=min(user.track.acceleration, 0.5),
-        brakes=0.05,
-        speeds_up=0.05,
-        top_speed=speed + 1.0,
-        noise=0.06,
-        spread=0.35,
-        settling=2.0,
+    ahead = straight_points(user.x, user.y, user.z, heading)
+    if (nearest := _nearest_lane(user, context)) is None:
+        return [(mode, ahead)]
+
+    offset = _relative_to(user, nearest[0])[0]
+    crossing = nearest[0][3] - math.copysign(math.pi / 2, offset)
+    facing, to_kerb = math.cos(heading - crossing), abs(offset) - nearest[1] / 2 - user.half_width
+    crosses = beliefs.steps_out(track, facing, floor, _is_at_a_crosswalk(user, context))
+    is_pending = stands or facing < 0.5
+    across = Mode(
+        INTENT["cross"],
+        crosses,
+        track.speed * max(facing, 0.0),
+        is_walker=1.0,
+        speeds_up=1.0,
+        top_speed=max(_RUNNING_SPEED, track.speed),
+        heading_spread=0.1 + 0.3 * character.lateral_unrest,
+        onset=ONSET * is_pending * math.exp(-beliefs.setting_off(track, facing)),
+        agility=3.0,
+        pace_spread=0.6,
     )
-    stopping = Mode(INTENT["stand"], rest * stands, speed, stop=0.5 * speed)
-    return [(walking, ahead), (stopping, ahead), *options]
+    # One who is on the road, or on the way to it, has no kerb to keep to.
+    kerb = to_kerb if to_kerb > 0.0 and (stands or facing < 0.2) else FAR
+    mode = mode._replace(
+        probability=1.0 - crosses, kerb=kerb, kerb_cos=facing, kerb_sin=math.sin(crossing - heading)
+    )
+    return [(mode, ahead), (across, straight_points(user.x, user.y, user.z, crossing))]
 
 
 def parked_options(user: User, context: TrafficContext) -> list[Option]:
-    """Stay, or pull out into the nearest lane."""
-    floor = context.config.intent_floor
-    nearest = _nearest_lane(user, context)
-    if nearest is None:
-        return [standing_still(user, "parked")]
-    pulls_out = beliefs.updated(2.0 * floor, 8.0 * max(user.track.acceleration - 0.2, 0.0), floor)
-    mode, points = _joining(user, nearest, pulls_out)
-    mode = mode._replace(onset=ONSET * (1.0 - pulls_out))
-    return [standing_still(user, "parked", 1.0 - pulls_out), (mode, points)]
+    """Stay, move off the way that it faces, back up, or pull out into the nearest lane."""
+    track, floor, character = user.track, context.config.intent_floor, context.character(user)
+    staying, ahead = drifting(user, context, character, 1.0)
+    options = []
+    if (nearest := _nearest_lane(user, context)) is not None:
+        side = -math.copysign(1.0, _relative_to(user, nearest[0])[0])
+        prior = max(2.0 * floor, beliefs.signalled(track, round(side)))
+        pulls_out = beliefs.updated(prior, 8.0 * max(track.acceleration - 0.2, 0.0), floor)
+        mode, points = _joining(user, nearest[0], pulls_out)
+        options.append((mode._replace(onset=ONSET * (1.0 - pulls_out)), points))
+    if backs_up := beliefs.reverses(track, False, floor):
+        options.append(
+            backing_up(user, backs_up * (1.0 - sum(it.probability for it, _ in options)))
+        )
+    rest = 1.0 - sum(mode.probability for mode, _ in options)
+    # A parked car is far less likely to leave than one that waits in a lane.
+    parked = _SCRIPTED_SHARE if user.kind == Kind.VEHICLE else 1.0
+    staying = staying._replace(intent=INTENT["parked"], probability=rest, speeds_up=0.0, brakes=0.0)
+    staying = staying._replace(may_set_off=parked * beliefs.is_in_traffic(track), turns=0.0)
+    return [(staying._replace(speed=0.0, acceleration=0.0), ahead), *options]
+
+
+def drifting(
+    user: User, context: TrafficContext, character: Character, probability: float
+) -> Option:
+    """It carries on as it is going, on no lane."""
+    track = user.track
+    heading = user.yaw if track.speed < STANDING_SPEED else math.atan2(user.vy, user.vx)
+    mode = Mode(
+        INTENT["drift"],
+        probability,
+        **context.driving(user, character),
+        top_speed=track.speed + 4.0,
+        heading_spread=0.01,
+        turn_rate=track.start.turn_rate,
+    )
+    turns = min(_DRIVER_TURNS * character.lateral_unrest, 1.0 - mode.brakes - mode.speeds_up)
+    return mode._replace(turns=turns), straight_points(user.x, user.y, user.z, heading)
+
+
+def backing_up(user: User, probability: float) -> Option:
+    """From rest, and not far."""
+    top_speed, stop = _BACKING
+    mode = Mode(INTENT["reverse"], probability, 0.0, speeds_up=1.0, onset=ONSET, agility=0.6)
+    mode = mode._replace(top_speed=top_speed, pace_spread=0.6, stop=stop)
+    return mode, straight_points(user.x, user.y, user.z, user.yaw + math.pi)
 
 
 def drifting_options(user: User, context: TrafficContext) -> list[Option]:
-    """Carry on roughly straight, or join the nearest lane if it runs the same way."""
-    track, floor = user.track, context.config.intent_floor
-    brakes, speeds_up = beliefs.speed_profiles(track, track.acceleration, 0.0, floor)
-    heading = math.atan2(user.vy, user.vx)
-    nearest = _nearest_lane(user, context)
-    joins = 0.0
-    if nearest is not None:
-        offset, error = _relative_to(user, nearest)
-        if abs(error) < 0.9:
+    """Carry on, keep to a lane against its direction, or join the nearest that runs its way."""
+    floor, options = context.config.intent_floor, []
+    mode, ahead = drifting(user, context, context.character(user), 1.0)
+    if (nearest := _nearest_lane(user, context)) is not None:
+        offset, error = _relative_to(user, nearest[0])
+        if abs(error) < 0.9 and not is_reversing(user):
             joins = beliefs.updated(floor, -40.0 * math.copysign(1.0, offset) * error, floor)
-    mode = Mode(
-        INTENT["drift"],
-        1.0 - min(joins, 0.8),
-        track.speed,
-        track.acceleration,
-        brakes,
-        speeds_up,
-        top_speed=track.speed + 4.0,
-        noise=context.config.acceleration_noise,
-        spread=0.3 + 0.03 * track.speed,
-        settling=max(1.5 * track.speed, 3.0),
+            options.append(_joining(user, nearest[0], min(joins, 0.8)))
+    options += _against_a_lane(user, mode, context) if not options else []
+    rest = 1.0 - sum(it.probability for it, _ in options)
+    return [(mode._replace(probability=rest), ahead), *options]
+
+
+def is_reversing(user: User) -> bool:
+    """It moves against the way that it faces."""
+    return user.vx * math.cos(user.yaw) + user.vy * math.sin(user.yaw) < -STANDING_SPEED
+
+
+def _against_a_lane(user: User, drifts: Mode, context: TrafficContext) -> list[Option]:
+    """One who reverses along a lane, or drives the wrong way, follows its bends."""
+    course = math.atan2(user.vy, user.vx)
+    lane, s, d, error = (
+        it.item() for it in context.graph.locate([(user.x, user.y)], user.z, course + math.pi)
     )
-    options = [(mode, straight_points(user.x, user.y, user.z, heading))]
-    return [*options, _joining(user, nearest, min(joins, 0.8))] if nearest and joins else options
+    if lane < 0 or abs(error) > 0.5:
+        return []
+    stride = min(math.ceil(8.0 * (user.track.speed + 2.0) / POINTS), MAX_STRIDE)
+    mode = drifts._replace(
+        intent=INTENT["reverse" if is_reversing(user) else "wrong way"],
+        probability=_KEEPS_TO_A_LANE,
+        turns=0.0,
+        stride=stride,
+        offset=-d,
+        target=-d,
+        heading=error,
+        spread=2.0 * context.config.lateral_noise,
+        settling=max(0.8 * user.track.speed, 6.0),
+    )
+    return [(mode, context.paths.behind(int(lane), s, stride))]
 
 
 Pose = tuple[float, float, float, float]
@@ -118,7 +187,7 @@ def _joining(user: User, lane: Pose, probability: float) -> Option:
         top_speed=max(user.track.speed, 8.0),
         along=(user.x - x) * math.cos(heading) + (user.y - y) * math.sin(heading),
         offset=offset,
-        slope=math.tan(min(max(error, -0.8), 0.8)),
+        heading=min(max(error, -0.8), 0.8),
         spread=0.2,
         settling=max(user.track.speed, 3.0),
     )
@@ -131,12 +200,14 @@ def _relative_to(user: User, lane: Pose) -> tuple[float, float]:
     return offset, math.remainder(user.yaw - heading, math.tau)
 
 
-def _nearest_lane(user: User, context: TrafficContext) -> Pose | None:
+def _nearest_lane(user: User, context: TrafficContext) -> tuple[Pose, float] | None:
+    """The nearest point of its centre line, and its width there."""
     graph = context.graph
     for lane, s, _ in graph.near(user.x, user.y, _KERB_REACH):
         pose = graph.pose_at(lane, s)
         if abs(pose[2] - user.z) < 2.5:
-            return pose
+            widths = graph.lanes[lane].width
+            return pose, float(widths[min(int(s), len(widths) - 1)])
     return None
 
 
@@ -146,10 +217,3 @@ def _is_at_a_crosswalk(user: User, context: TrafficContext) -> bool:
     along, apart = crosswalks[:, 1] - crosswalks[:, 0], (user.x, user.y) - crosswalks[:, 0]
     share = np.clip((along * apart).sum(axis=1) / (along * along).sum(axis=1), 0.0, 1.0)
     return bool(np.hypot(*(apart - share[:, None] * along).T).min() < _CROSSWALK_REACH)
-
-
-def _direction_across(user: User, context: TrafficContext) -> float | None:
-    nearest = _nearest_lane(user, context)
-    if nearest is None:
-        return None
-    return nearest[3] - math.copysign(math.pi / 2, _relative_to(user, nearest)[0])

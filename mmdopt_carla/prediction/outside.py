@@ -8,6 +8,7 @@ from concurrent.futures import Future
 from concurrent.futures import TimeoutError as TimedOut
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from mmdopt_carla.errors import TooLate
@@ -15,7 +16,7 @@ from mmdopt_carla.inputs.parts import describe
 from mmdopt_carla.prediction.config import PredictionConfig
 from mmdopt_carla.prediction.forecast import Forecast
 from mmdopt_carla.prediction.resampling import PredictorError, checked, resample
-from mmdopt_carla.prediction.samples import STEPS, TIMES, Samples
+from mmdopt_carla.prediction.samples import STEPS, TIMES, Samples, Sizes, Subset
 from mmdopt_carla.world import Bools, Floats, Ints, Observation, RoadUsers
 
 Predict = Callable[[Observation], Forecast]
@@ -26,10 +27,10 @@ class OutsidePredictor:
     """A predictor that knows nothing of slots. Its memory is no part of the agent's state."""
 
     def __init__(
-        self, predict: Predict, config: PredictionConfig, slots: int, may_stall: bool = True
+        self, predict: Predict, config: PredictionConfig, sizes: Sizes, may_stall: bool = True
     ) -> None:
         """A predictor that `may_stall` is called on a thread, so that the driver can give up."""
-        self._predict, self._config, self._slots = predict, config, slots
+        self._predict, self._config, self._sizes = predict, config, sizes
         self.may_stall = may_stall
         self._call: Future[Forecast] | None = None
 
@@ -39,7 +40,7 @@ class OutsidePredictor:
     def for_nobody(self, observation: Observation) -> ForecastSampler:
         """Of an observation without road users. The predictor is not called."""
         forecast = checked(Forecast(TIMES, np.zeros((0, 1, STEPS, 2))), 0)
-        return ForecastSampler(forecast, observation.others, self._slots, self._config.samples)
+        return ForecastSampler(forecast, observation.others, self._sizes)
 
     def watch(self, observation: Observation) -> ForecastSampler:
         """Call the predictor. Raises `PredictorError`, or `TooLate` if it stalls."""
@@ -57,7 +58,7 @@ class OutsidePredictor:
             forecast = checked(self._call.result(), len(observation.others))
         except (TypeError, ValueError) as refusal:  # NumPy's, of ragged lists and the like
             raise PredictorError(f"the predictor's answer is no array: {refusal}") from None
-        return ForecastSampler(forecast, observation.others, self._slots, self._config.samples)
+        return ForecastSampler(forecast, observation.others, self._sizes)
 
 
 class ForecastSampler(NamedTuple):
@@ -65,8 +66,7 @@ class ForecastSampler(NamedTuple):
 
     forecast: Forecast
     others: RoadUsers
-    slots: int
-    samples: int
+    sizes: Sizes
 
     @property
     def intent_names(self) -> Sequence[str]:
@@ -76,9 +76,21 @@ class ForecastSampler(NamedTuple):
         """A user's predictor may send anyone anywhere."""
         return np.ones(len(rows), bool)
 
-    def draw(self, rows: Ints, rng: np.random.Generator | None = None) -> Samples:
-        """Never afresh: a second call would cost as much, and upset the predictor's history."""
-        return resample(self.forecast, self.others, rows, self.slots, self.samples)
+    def pool(self, row: int, key: int, is_even: bool = True) -> Samples | None:
+        """The same for every key: a second call would upset the predictor's history."""
+        if self.forecast.xy.shape[1] <= self.sizes.planning:
+            return None
+        return resample(self.forecast, self.others, np.array([row]), 1, self.sizes.pool)
+
+    def draw(self, rows: Ints, subsets: Sequence[Subset | None] = ()) -> Samples:
+        """A subset holds only in the cycle in which it was chosen."""
+        samples = resample(self.forecast, self.others, rows, self.sizes.slots, self.sizes.planning)
+        for slot, subset in enumerate(subsets):
+            if subset and (pool := self.pool(int(rows[slot]), subset.key)):
+                for few, many in zip(jax.tree.leaves(samples), jax.tree.leaves(pool), strict=True):
+                    few[..., slot, :] = many[..., 0, subset.indices]
+                samples.weights[slot] *= subset.factors
+        return samples
 
 
 def _started(predict: Predict, observation: Observation, on_thread: bool) -> Future[Forecast]:

@@ -55,6 +55,18 @@ class Paths:
         past_end = max(last - self._graph.lanes[lane].length, 0.0)
         return self._shared(lane, _REACH_STEP * math.ceil(past_end / _REACH_STEP))
 
+    def behind(self, lane: int, s: float, stride: int) -> Floats:
+        """The points of a path that runs back along a lane and its straightest predecessors."""
+        graph, chain, length = self._graph, [lane], s
+        while length < POINTS * stride and (it := graph.natural_predecessor(chain[0])) is not None:
+            chain.insert(0, it)
+            length += max(graph.lanes[it].length, 1.0)
+        starts = np.cumsum([0.0, *(graph.lanes[i].length for i in chain[:-1])])
+        arc = np.concatenate([at + graph.lanes[i].s for i, at in zip(chain, starts, strict=True)])
+        table = np.concatenate([self._lane_points(i) for i in chain], axis=1)
+        table[3:] *= -1.0
+        return _resample((starts[-1] + s - arc)[::-1], table[:, ::-1], POINTS * stride)[::stride]
+
     def distance_to(self, line: Floats, lane: int, first: float, last: float) -> float:
         """From a line (point, 2) to a lane's paths, between two distances along them [m]."""
         span = slice(int(first), math.ceil(last) + _COARSE, _COARSE)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from mmdopt_carla.mmd.herding import herd
 from mmdopt_carla.prediction.forecast import Forecast
 from mmdopt_carla.prediction.samples import STEP, STEPS, TIMES, Samples
 from mmdopt_carla.world import Floats, Ints, RoadUsers
@@ -88,23 +89,12 @@ def _padded(values: np.ndarray, slots: int, count: int) -> np.ndarray:
 
 
 def _thin(xy: Floats, weights: Floats, count: int) -> tuple[Ints, Floats]:
-    """All samples if they fit. Otherwise each next one kept is the furthest from those before.
-
-    The others give their weight to the nearest that is kept, so a mode that stands apart keeps its
-    weight however light it is.
-    """
-    users, given = weights.shape
-    if given <= count:
-        return np.broadcast_to(np.arange(given), weights.shape), weights
+    """All samples if they fit, and otherwise those that MMD picks by their positions."""
+    if weights.shape[1] <= count or not len(weights):
+        return np.broadcast_to(np.arange(weights.shape[1]), weights.shape)[:, :count], weights[
+            :, :count
+        ]
     steps = np.linspace(0, xy.shape[2] - 1, _COMPARED_STEPS + 1)[1:].round().astype(int)
-    points, everyone = np.moveaxis(xy[:, :, steps] @ [1.0, 1.0j], -1, 0), np.arange(users)
-    kept, nearest = np.empty((users, count), int), np.zeros((users, given), int)
-    gaps = np.where(weights > 0.0, np.inf, -1.0)
-    for place in range(count):
-        kept[:, place] = gaps.argmax(1) if place else weights.argmax(1)
-        to_new = np.abs(points - points[:, everyone, kept[:, place], None]).sum(0)
-        nearest[to_new < gaps] = place
-        gaps = np.minimum(gaps, to_new)
-    shares = np.zeros((users, count))
-    np.add.at(shares, (everyone[:, None], nearest), weights)
-    return kept, shares
+    points = xy[:, :, steps].reshape(*weights.shape, -1)
+    kept, shares = zip(*(herd(*it, count) for it in zip(points, weights, strict=True)), strict=True)
+    return np.array(kept), np.array(shares)

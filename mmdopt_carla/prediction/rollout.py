@@ -1,149 +1,129 @@
 """Turns each road user's modes into weighted futures, in JAX.
 
-Rare modes and the tails of each noise get more samples than their share, and less weight. A budget
-of one per cent is decided in the tails, which a few dozen equal samples would not reach.
+Each mode has four cells: nothing happens, or the road user brakes, speeds up or turns. A cell gets
+samples by the square root of its probability, so that a rare one has more than its share and they
+weigh less. Within a cell, samples are independent and equally heavy.
 """
 
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, UInt32
+from scipy.special import ndtri
 
+from mmdopt_carla.compiled.packing import Packed
 from mmdopt_carla.compiled.programs import Program
 from mmdopt_carla.compiled.reductions import filled_slots, materialised
+from mmdopt_carla.prediction import motion
+from mmdopt_carla.prediction.habits import Habits
 from mmdopt_carla.prediction.modes import Mode
-from mmdopt_carla.prediction.samples import GONE, STEP, TIMES, TRAPEZOIDS, Samples
-from mmdopt_carla.prediction.tracks import STANDING_SPEED
+from mmdopt_carla.prediction.motion import EVENTS, Draws
+from mmdopt_carla.prediction.samples import GONE, Samples
 from mmdopt_carla.world import Floats
 
-_NOISE_RANGE = 2.8  # standard deviations
-_BRAKING_SHARE, _SPEEDING_SHARE = 0.3, 0.2  # of the samples, whatever their probability
-_HOLDING_SHARE = 1.0 - _BRAKING_SHARE - _SPEEDING_SHARE
-_EARLY = 0.6  # the samples of the earliest onsets are lighter by this share
-_TREND_FADING = 1.5  # [s]
-_PROFILE_FADING = 4.0  # [s]
-_USUAL_BRAKING, _HARD_BRAKING = 2.5, 5.0  # [m/s²]
-_PANIC = 4.5  # the rare hardest braking is this much more [m/s²]
-_TYRE_LIMIT = 9.0  # [m/s²]
-_STANDING_GAP = 1.5  # [m]
+_UNIFORM = Draws._fields.index("tail")  # the fields before this one are uniform
 # Steps of a lattice whose every run of consecutive points is evenly spread.
-_LATTICE = np.sqrt([1.25, 2.0, 3.0, 7.0, 11.0, 13.0]) - [0.5, 1.0, 1.0, 2.0, 3.0, 3.0]
+_LATTICE = np.sqrt([1.25, 2, 3, 7, 11, 13, 19, 23, 29, 31, 41, 43, 47])[: len(Draws._fields) - 1]
 
 
-def lattice(samples: int, rng: np.random.Generator) -> Floats:
-    """Uniform draws (7, sample): the first picks the mode, the others the noise within it."""
+class Options(NamedTuple):
+    """What the road user in each slot may do."""
+
+    modes: Float[Any, "slot mode field"]  # the fields of `Mode`
+    points: Float[Any, "slot mode point feature"]  # of their paths
+
+
+def random_draws(samples: int, rng: np.random.Generator, is_even: bool = True) -> Floats:
+    """(field of `Draws`, sample). Even ones are a shifted lattice, and the others independent."""
     index = np.arange(samples)
-    noise = (index[None] * _LATTICE[:, None] + rng.random((len(_LATTICE), 1))) % 1.0
-    return np.vstack([(index + rng.random()) / samples, noise]).astype(np.float32)
+    if is_even:
+        rest = (index * _LATTICE[:, None] + rng.random((len(_LATTICE), 1))) % 1.0
+    else:
+        rest = rng.random((len(_LATTICE), samples))
+    draws = np.vstack([(index + rng.random()) / samples, rest])
+    draws[_UNIFORM:] = ndtri(draws[_UNIFORM:].clip(1e-4, 1.0 - 1e-4))
+    return draws.astype(np.float32)
 
 
-def roll_out(modes: Floats, points: Floats, draws: Floats, position_noise: float) -> Samples:
-    """The futures of every slot; `modes` holds the fields of `Mode`."""
-    *poses, weights, intents = _roll_out(modes, points, draws, np.float32(position_noise))
+def roll_out(
+    habits: Packed[tuple[Habits, Habits, float]], options: Options, draws: Floats, factors: Floats
+) -> Samples:
+    """See `futures`. `habits` are those of drivers and of walkers, and the noise of a position."""
+    *poses, weights, intents = _roll_out(habits, options, draws, factors)
     return Samples(tuple(poses), weights, intents)
 
 
 @Program
 def _roll_out(
-    modes: Float[Array, "slot mode field"],
-    points: Float[Array, "slot mode point feature"],
-    draws: Float[Array, "7 sample"],
-    position_noise: Float[Array, ""],
+    habits: Packed[tuple[Habits, Habits, float]], options: Options, draws: Array, factors: Array
 ) -> Samples:
-    pick, profile, side, pace, jitter_along, jitter_across, onset = draws[:, None]
-    chosen = _choose_modes(Mode._make(jnp.moveaxis(modes, -1, 0)), pick)
-    fields = jnp.take_along_axis(modes, chosen[..., None], axis=1)
-    mode: Any = Mode._make(jnp.moveaxis(fields, -1, 0))  # of arrays, where its types say numbers
-    jitter = jax.scipy.special.ndtri(_inside(jitter_along))
-    mode = mode._replace(speed=jnp.maximum(mode.speed + mode.speed_noise * jitter, 0.0))
-    # What matters of a manoeuvre that has not begun is when it does, so no other tail is sought.
-    # Early onsets get more samples, since there will be no later cycle to allow for them.
-    is_pending, onset_weight = mode.onset > 0.0, 1.0 + _EARLY * (2.0 * onset - 1.0)
-    mode = mode._replace(onset=mode.onset * onset * (1.0 + _EARLY * (onset - 1.0)))
-
-    push, push_weight = _speed_profile(mode, jnp.where(is_pending, _fair(mode, profile), profile))
-    sideways = _NOISE_RANGE * (2.0 * side - 1.0)
-    # A wider normal than the true one keeps most samples near the middle.
-    sideways = sideways * (0.6 + 0.4 * (2.0 * side - 1.0) ** 2)
-    side_weight = jnp.exp(-0.5 * sideways**2) * (0.6 + 1.2 * (2.0 * side - 1.0) ** 2)
-    sideways = jnp.where(is_pending, jax.scipy.special.ndtri(_inside(side)), sideways)
-    within = jnp.where(is_pending, onset_weight, push_weight * side_weight)
-    weights = _weigh(mode, chosen, within, modes.shape[1])
-
-    # A walker is at full pace within a step or two, and that pace is what varies.
-    top_speed = mode.top_speed * (1.0 - mode.pace_spread * pace)
-    mode = mode._replace(top_speed=top_speed)
-    distance, speed = _travel(
-        mode,
-        jnp.maximum(push * mode.agility, -_TYRE_LIMIT),
-        _sharpest_bend(points[..., 5], chosen, mode.stride),
-        pace,
-    )
-    offset, slope = _settle(mode, distance, sideways, pace)
-    along = mode.along + distance + position_noise * jitter
-    offset += position_noise * jax.scipy.special.ndtri(_inside(jitter_across))
-    x, y, z, cos, sin = _place(mode, points, chosen, along, offset, slope)
-    z = jnp.where(distance > mode.gone_after[None], GONE, z)
-    return Samples((x, y, z, cos, sin, speed), weights, mode.intent.astype(jnp.int32))
+    return futures(*habits.unpack(), options, draws, factors)
 
 
-def _inside(uniform: Array) -> Array:
-    return 0.002 + 0.996 * uniform
+def futures(
+    drivers: Habits,
+    walkers: Habits,
+    position_noise: float,
+    options: Options,
+    draws: Float[Array, "field slot sample"],
+    factors: Float[Array, "slot sample"],
+) -> Samples:
+    """The futures of every slot.
+
+    A slot's `factors` are negative if its draws are a whole set. For a subset, each says how many
+    samples of the whole its sample stands for.
+    """
+    modes: Any = Mode._make(jnp.moveaxis(options.modes, -1, 0))  # arrays, where it says numbers
+    is_walker = modes.is_walker[:, :1] > 0.0
+    habits = jax.tree.map(partial(jnp.where, is_walker), walkers, drivers)
+    modes, drawn = motion.with_set_off(modes, habits), Draws(*draws)
+    chances = motion.event_chances(modes)
+    cell, weights = _allot(modes.probability, chances, drawn.cell, factors)
+    chosen = cell // EVENTS
+    mode = _of_each_sample(modes, chosen)
+
+    bend = _sharpest_bend(options.points[..., 5], chosen, mode.stride)
+    along, offset, cos, sin, speed = motion.travel(mode, habits, drawn, cell % EVENTS, bend)
+    is_gone = along > mode.gone_after[None]
+    along += (mode.along + position_noise * drawn.along)[None]
+    offset += position_noise * drawn.across[None]
+    filled = filled_slots(modes.probability)
+    x, y, z, cos, sin = _place(mode, options.points, chosen, filled, along, offset, cos, sin)
+    poses = x, y, jnp.where(is_gone, GONE, z), cos, sin, speed
+    return Samples(poses, weights, mode.intent.astype(jnp.int32))
 
 
-def _choose_modes(modes: Any, pick: Array) -> Array:
-    """A few samples do for someone who most likely stays where they are."""
-    variety = jnp.where(modes.speed > STANDING_SPEED, 1.0, jnp.sqrt(0.01 + modes.speeds_up))
-    edges = jnp.cumsum(jnp.sqrt(modes.probability) * variety, axis=1)
-    return (edges[:, :-1, None] < (pick * edges[:, -1:])[:, None]).sum(1)
+def _allot(
+    probability: Float[Array, "slot mode"],
+    chances: Float[Array, "slot mode event"],
+    pick: Float[Array, "slot sample"],
+    factors: Float[Array, "slot sample"],
+) -> tuple[Array, Array]:
+    """Each sample's cell and weight. A cell that gets no sample gives its weight to its mode."""
+    odds = (probability[..., None] * chances).reshape(len(chances), -1)
+    shares = jnp.sqrt(jax.lax.stop_gradient(odds))
+    edges = jnp.cumsum(shares, axis=1)
+    cell = (edges[:, :-1, None] < (0.999999 * pick * edges[:, -1:])[:, None]).sum(1)
+    members = cell[:, None] == jnp.arange(odds.shape[1])[None, :, None]
+    counts = members.sum(-1).astype(odds.dtype).reshape(chances.shape)
+    filled = jnp.where(counts > 0.0, chances, 0.0)
+    filled *= probability[..., None] / jnp.maximum(filled.sum(-1, keepdims=True), 1e-9)
+    whole = (filled / jnp.maximum(counts, 1.0)).reshape(odds.shape)
+    each = jnp.where(factors[:, :1] < 0.0, whole, odds / jnp.maximum(shares, 1e-9))
+    weights = jnp.abs(factors) * jnp.take_along_axis(each, cell, axis=1)
+    return cell, weights / jnp.maximum(weights.sum(1, keepdims=True), 1e-9)
 
 
-def _weigh(mode: Mode, chosen: Array, within: Array, modes: int) -> Float[Array, "slot sample"]:
-    """Scale the samples of each mode to that mode's probability."""
-    members = chosen[:, None] == jnp.arange(modes)[None, :, None]
-    totals = jnp.where(members, within[:, None], 0.0).sum(-1)
-    weights = mode.probability * within / jnp.maximum(jnp.take_along_axis(totals, chosen, 1), 1e-20)
-    return weights / jnp.maximum(weights.sum(1, keepdims=True), 1e-20)
-
-
-def _fair(mode: Mode, uniform: Array) -> Array:
-    """A draw for `_speed_profile` that has each profile as often as it occurs."""
-    holds = jnp.maximum(1.0 - mode.brakes - mode.speeds_up, 1e-6)
-    hard = -jnp.log1p(np.expm1(-3.0) * jnp.minimum(uniform / (mode.brakes + 1e-6), 1.0)) / 3.0
-    noise = jax.scipy.special.ndtri(_inside(jnp.clip((uniform - mode.brakes) / holds, 0.01, 0.99)))
-    holding = _BRAKING_SHARE + _HOLDING_SHARE * 0.5 * (1.0 + noise / _NOISE_RANGE)
-    speeding = 1.0 - _SPEEDING_SHARE * (1.0 - uniform) / (mode.speeds_up + 1e-6)
-    draw = jnp.where(uniform > 1.0 - mode.speeds_up, speeding, holding)
-    draw = jnp.where(uniform < mode.brakes, _BRAKING_SHARE * hard, draw)
-    return jnp.where(mode.speeds_up >= 1.0, uniform, draw)
-
-
-def _speed_profile(mode: Mode, draw: Array) -> tuple[Array, Array]:
-    """The acceleration that a sample adds to the observed trend, and its relative weight."""
-    draw = jnp.where(mode.speeds_up >= 1.0, 1.0 - _SPEEDING_SHARE * _inside(draw), draw)
-    brakes, speeds_up = draw < _BRAKING_SHARE, draw > 1.0 - _SPEEDING_SHARE
-    hard, eager = draw / _BRAKING_SHARE, (1.0 - draw) / _SPEEDING_SHARE
-    noise = _NOISE_RANGE * (2.0 * (draw - _BRAKING_SHARE) / _HOLDING_SHARE - 1.0)
-    # Each density is over a draw that is uniform within its share.
-    braking = mode.brakes * 3.0 * jnp.exp(-3.0 * hard) / -np.expm1(-3.0) / _BRAKING_SHARE
-    holding = 2.0 * _NOISE_RANGE * jax.scipy.stats.norm.pdf(noise) / _HOLDING_SHARE
-    holding *= 1.0 - mode.brakes - mode.speeds_up
-    push = jnp.where(
-        brakes,
-        -0.5 - 2.5 * hard - _PANIC * hard**5,
-        jnp.where(speeds_up, 0.6 + 2.0 * eager, mode.noise * noise),
-    )
-    weight = jnp.where(
-        brakes, braking, jnp.where(speeds_up, mode.speeds_up / _SPEEDING_SHARE, holding)
-    )
-    # A mode with few samples may have drawn only profiles that it never follows.
-    unlikely = weight <= 0.0
-    return jnp.where(unlikely, jnp.where(mode.speeds_up > 0.5, 1.5, 0.0), push), weight + 1e-6
+def _of_each_sample(modes: Any, chosen: Array) -> Any:
+    """A product with a one-hot matrix, since a gather is not vectorised."""
+    table = jnp.stack(modes, axis=1)
+    one_hot = (chosen[:, None] == jnp.arange(table.shape[2])[None, :, None]).astype(table.dtype)
+    return Mode._make(jnp.moveaxis(jnp.matmul(table, one_hot, precision="highest"), 1, 0))
 
 
 def _sharpest_bend(
@@ -157,70 +137,21 @@ def _sharpest_bend(
     return 1.1 * slowest, begins * stride, ends * stride
 
 
-def _travel(
-    mode: Mode, push: Array, bend: tuple[Array, Array, Array], pace: Array
-) -> tuple[Float[Array, "step slot sample"], Float[Array, "step slot sample"]]:
-    """Distance and speed: the profile, slowed for a bend, a stop and whoever is ahead."""
-    bend_speed, bend_begins, bend_ends = bend
-    squared_bend = materialised(((0.75 + 0.5 * pace) * mode.cornering_factor * bend_speed) ** 2)
-    fading = materialised(jnp.exp(-STEP / _TREND_FADING * (1.5 - pace)))
-    times = TIMES.astype(np.float32)
-    fades, freshness = (
-        np.exp(-times / _PROFILE_FADING),
-        materialised(jnp.exp(mode.onset / _PROFILE_FADING)),
-    )
-
-    def step(state: tuple[Any, ...], inputs: tuple[Any, Any]) -> tuple[tuple[Any, ...], Array]:
-        (distance, speed, trend), (time, fade) = state, inputs
-        gain = jnp.clip(time - mode.onset, 0.0, STEP) * jnp.minimum(fade * freshness, 1.0)
-        wanted = jnp.minimum(speed + STEP * trend + gain * push, mode.top_speed)
-        ahead = distance + STEP * speed
-        gap = mode.lead_gap + mode.lead_speed * time - _STANDING_GAP - ahead
-        to_bend = jnp.maximum(jnp.maximum(bend_begins - ahead, ahead - bend_ends), 0.0)
-        squared = jnp.minimum(
-            jnp.minimum(
-                mode.lead_speed**2 + 2.0 * _USUAL_BRAKING * gap, squared_bend + 4.0 * to_bend
-            ),
-            2.0 * _USUAL_BRAKING * (mode.stop - ahead),
-        )
-        limit = jnp.maximum(jnp.sqrt(jnp.maximum(squared, 0.0)), speed - STEP * _HARD_BRAKING)
-        new = jnp.maximum(jnp.minimum(wanted, limit), 0.0)
-        return (distance + 0.5 * STEP * (speed + new), new, fading * trend), new
-
-    start = jnp.zeros_like(push), mode.speed, fading * mode.acceleration
-    speed = jax.lax.scan(step, start, (times, fades))[1]
-    distance = jnp.tensordot(TRAPEZOIDS, speed, 1, precision="highest")
-    return distance + 0.5 * STEP * jnp.expand_dims(mode.speed, 0), speed
-
-
-def _settle(mode: Mode, distance: Array, sideways: Array, pace: Array) -> tuple[Array, Array]:
-    """A critically damped approach to the target offset, by distance: no car slides at rest."""
-    distance = jnp.maximum(distance - jnp.expand_dims(mode.speed * mode.onset, 0), 0.0)
-    target = mode.target + mode.spread * sideways
-    rate = (0.7 + 0.6 * pace) / mode.settling
-    error = mode.offset - target
-    swing = mode.slope + rate * error
-    decay = jnp.exp(-rate[None] * distance)
-    return target + (error + swing * distance) * decay, (
-        mode.slope - rate * swing * distance
-    ) * decay
-
-
 def _place(
-    mode: Mode, points: Array, chosen: Array, along: Array, offset: Array, slope: Array
+    mode: Any, points: Array, chosen: Array, filled: Array, *state: Array
 ) -> tuple[Array, ...]:
     """From each sample's own Frenet frame to the world."""
-    count = points.shape[2]
-    point = jnp.clip(jnp.round(along / mode.stride), 0, count - 1)
-    rows = (chosen * count + point).astype(jnp.uint32)
-    x, y, z, cos, sin = _look_up(points, rows, filled_slots(jnp.asarray(mode.probability)))
-    rest, norm = along - point * mode.stride, jax.lax.rsqrt(1.0 + slope**2)
+    (along, offset, forward, left), count = state, points.shape[2]
+    point = jnp.clip(jnp.round(jax.lax.stop_gradient(along / mode.stride[None])), 0, count - 1)
+    rows = (chosen[None] * count + point).astype(jnp.uint32)
+    x, y, z, cos, sin = _look_up(points, rows, filled)
+    rest = along - point * mode.stride[None]
     return (
         x + rest * cos - offset * sin,
         y + rest * sin + offset * cos,
         z,
-        (cos - slope * sin) * norm,
-        (sin + slope * cos) * norm,
+        forward * cos - left * sin,
+        forward * sin + left * cos,
     )
 
 

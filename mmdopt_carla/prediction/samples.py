@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import numpy as np
@@ -34,6 +34,22 @@ class Samples:
         return np.array(axes).transpose(2, 3, 1, 0)
 
 
+class Sizes(NamedTuple):
+    """Of the arrays that the planner is compiled for."""
+
+    slots: int  # road users
+    planning: int  # samples of each, which the optimiser is given
+    pool: int  # N, the samples of each that its winner is checked on
+
+
+class Subset(NamedTuple):
+    """A few of one road user's samples that stand for all those of a pool."""
+
+    key: int  # of the pool
+    indices: Ints  # (sample,)
+    factors: Floats  # each one's weight in the subset, over that in the pool
+
+
 class Sampler(Protocol):
     """The futures of one cycle's road users, which are drawn only for those who matter."""
 
@@ -44,9 +60,13 @@ class Sampler(Protocol):
     def may_reach(self, rows: Ints, path: Floats, half_width: float) -> Bools:
         """False for one whose futures, undrawn, are known to keep off a path (point, 2)."""
 
-    def draw(self, rows: Ints, rng: np.random.Generator | None = None) -> Samples:
-        """The futures of some road users, no more than there are slots.
+    def pool(self, row: int, key: int, is_even: bool = True) -> Samples | None:
+        """All N futures of one road user; None if `draw` gives all that there are.
 
-        Without `rng`, every cycle uses the same random numbers, or the plan would flicker. With it,
-        the samples are independent of those, if the predictor has any more to give.
+        A key has the same random numbers in every cycle, and other keys have independent ones if
+        the predictor has any more to give. Even samples spread better than independent ones, but no
+        confidence bound is known for them.
         """
+
+    def draw(self, rows: Ints, subsets: Sequence[Subset | None] = ()) -> Samples:
+        """A few futures of some road users, for planning. Those of a subset, where there is one."""

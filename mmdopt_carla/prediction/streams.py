@@ -12,12 +12,19 @@ from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.world import Observation
 
 _PRIOR_DRIVERS = 1.5  # an even split at a fork weighs as much as this many who were seen
+_ALL_TURN_ALIKE, _ALL_LEAVE_HERE = 0.3, 0.005  # the priors, in traffic without unrest
+_LOST_ANYWAY = 0.1  # the chance of losing a track at a place where nobody leaves
 _COMMITTED = 0.7  # of a junction's lane; before that, the lanes of a fork overlap
 _IN_SIGHT = 50.0  # further off, a driver may just have left the sensors' range [m]
 _SAME_PLACE, _SAME_WAY = 2.5, 0.5  # [m], and a cosine
 _BEYOND = 25.0  # a driver who is seen this far past a sink has come through it [m]
-_SINK_PRIOR, _LOST_ANYWAY = 0.005, 0.1  # the second is the chance of losing a track elsewhere
 _KEPT_FOR = 20.0  # [s]
+
+
+def is_scripted(prior: float, unrest: float, by_chance: float) -> float:
+    """The probability that a whole stream does one thing, given how likely that was by chance."""
+    prior *= 1.0 - unrest
+    return prior / (prior + (1.0 - prior) * by_chance + 1e-30)
 
 
 class _Sink(NamedTuple):
@@ -38,11 +45,6 @@ class _Sink(NamedTuple):
             if in_line and math.cos(user.yaw - self.yaw) > _SAME_WAY
             else math.nan
         )
-
-    @property
-    def probability(self) -> float:
-        """That it is one, and not chance."""
-        return _SINK_PRIOR / (_SINK_PRIOR + (1.0 - _SINK_PRIOR) * _LOST_ANYWAY**self.drivers)
 
 
 class Streams(NamedTuple):
@@ -75,14 +77,28 @@ class Streams(NamedTuple):
                 turns = {**turns, user.lane: turns.get(user.lane, 0) + 1}
         return Streams(turns, frozenset(counted), sinks, driving)
 
-    def share(self, path: Path) -> float:
-        """Of the drivers at a fork, up to a common factor: the mean of a Dirichlet posterior."""
-        return path.share + self.turns.get(path.junction_lane, 0) / _PRIOR_DRIVERS
+    def shares(self, paths: Sequence[Path], unrest: float) -> list[float]:
+        """Of the drivers at a fork: the mean of a Dirichlet posterior, unless all turn alike."""
+        counts = [self.turns.get(path.junction_lane, 0) for path in paths]
+        shares = [it.share + n / _PRIOR_DRIVERS for it, n in zip(paths, counts, strict=True)]
+        if len(paths) > 1 and 0 < (seen := max(counts)) == sum(counts):
+            first = _PRIOR_DRIVERS * paths[counts.index(seen)].share
+            by_chance = math.prod(
+                (first + n) / (_PRIOR_DRIVERS + n) for n in range(1, min(seen, 50))
+            )
+            alike, total = is_scripted(_ALL_TURN_ALIKE, unrest, by_chance), sum(shares)
+            pairs = zip(shares, counts, strict=True)
+            return [(1.0 - alike) * it / total + alike * (n > 0) for it, n in pairs]
+        return shares
 
-    def leaving(self, user: User) -> tuple[float, float]:
+    def leaving(self, user: User, unrest: float) -> tuple[float, float]:
         """The probability that a driver leaves the road, and how far ahead it does [m]."""
-        sinks = ((sink.probability, sink.ahead_of(user) + _SAME_PLACE) for sink in self.sinks)
-        return max((sink for sink in sinks if sink[1] > 0.0), default=(0.0, 0.0))
+        sinks = (
+            (is_scripted(_ALL_LEAVE_HERE, unrest, _LOST_ANYWAY**sink.drivers), ahead)
+            for sink in self.sinks
+            if (ahead := sink.ahead_of(user) + _SAME_PLACE) > 0.0
+        )
+        return max(sinks, default=(0.0, 0.0))
 
 
 def _note_leaving(sinks: list[_Sink], user: User, time: float) -> None:

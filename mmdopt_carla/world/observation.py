@@ -38,6 +38,8 @@ class Lamp(IntFlag):
     LEFT = 1
     RIGHT = 2
     EMERGENCY = 4  # its beacons are on
+    BRAKE = 8
+    REVERSE = 16
 
 
 @dataclass(frozen=True, eq=False)

@@ -90,12 +90,12 @@ def past_a_walker():
 
 
 def true_risks(run):
-    """Of each plan, on thirty times as many samples as it was made on, and all of them fresh."""
-    rng, risks = np.random.default_rng(0), []
+    """Of each plan, on ten times as many samples as it was checked on, and all of them fresh."""
+    risks = []
     for plan in run.plans:
         check, (group,) = plan.check, plan.check.groups
-        fresh = (group.sampler.draw(group.rows, rng) for _ in range(30))
-        risks.append(np.mean([check.against(group, it).hits.sum() for it in fresh]))
+        fresh = (group.sampler.pool(0, key, is_even=False) for key in range(1000, 1010))
+        risks.append(np.mean([check.against_one(group, 0, it).hits.sum() for it in fresh]))
     return np.array(risks)
 
 

@@ -24,6 +24,7 @@ from mmdopt_carla.cli.main import main
 from mmdopt_carla.episode.trial import try_here
 from mmdopt_carla.inputs.parts import Part
 from mmdopt_carla.own_predictor import outside_predictor
+from mmdopt_carla.prediction.samples import Sizes
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SCENE = """
@@ -106,7 +107,7 @@ def test_the_example_predictor_gets_its_arguments_and_the_map():
     road = RoadMap.from_lanes(lines, successors={0: 1})
     overrides = ["prediction.model=lane_predictor:AlongLanes", "prediction.args.spread=0.5"]
     config = load_config(overrides=overrides)
-    predictor = outside_predictor(road.graph, config.prediction, 1)
+    predictor = outside_predictor(road.graph, config.prediction, Sizes(1, 64, 64))
     sampler = predictor.watch(
         Observation(0, EgoState(0, 0, 0, 0, 0), RoadUsers.of([(10, 0)], (10, 0)))
     )

@@ -17,16 +17,15 @@ def test_each_plan_may_have_weights_of_its_own(risk):
     np.testing.assert_allclose(risk(residuals, weights), one_by_one, rtol=1e-5, atol=1e-7)
 
 
-@pytest.mark.parametrize("count", [0, 1, 3, 20])
-def test_with_equal_weights_the_bound_is_the_exact_poisson_one(count):
-    weight = 1 / 500
-    bound = weighted_upper_bound(weight * (np.arange(500) < count), weight)
-    assert stats.poisson.cdf(count, bound / weight) == pytest.approx(0.05)
+def test_with_no_hit_the_bound_is_a_third_wider_than_the_exact_one_for_equal_weights():
+    exact = stats.beta.ppf(0.95, 1, 500)
+    assert weighted_upper_bound(np.zeros(500), 1 / 500) == pytest.approx(4 / 3 * exact, rel=0.01)
 
 
-def test_with_unequal_weights_the_bound_holds_at_least_95_times_in_100():
+@pytest.mark.parametrize("rates", [(0.2, 0.03), (0.0, 0.05), (0.9, 0.5), (0.0, 0.061), (0.5, 0.0)])
+def test_with_unequal_weights_the_bound_holds_at_least_95_times_in_100(rates):
     rng = np.random.default_rng(0)
-    weights, rates = np.repeat([0.0005, 0.019], 50), np.repeat([0.2, 0.03], 50)
+    weights, rates = np.repeat([0.0005, 0.019], 50), np.repeat(rates, 50)
     hits = weights * (rng.random((1000, 100)) < rates)
     bounds = np.array([weighted_upper_bound(row, weights.max()) for row in hits])
     assert (bounds >= weights @ rates).mean() >= 0.95

@@ -5,6 +5,7 @@ import pytest
 
 from mmdopt_carla.perception.hidden import EgoPath
 from mmdopt_carla.perception.hidden_traffic import HiddenTraffic
+from mmdopt_carla.perception.occlusion import Wait
 from mmdopt_carla.perception.sight import look
 from mmdopt_carla.prediction.samples import TIMES
 from mmdopt_carla.road.navigator import Navigator
@@ -12,7 +13,7 @@ from mmdopt_carla.road.routing import plan_route
 from mmdopt_carla.world import EgoState, Kind, Observation, RoadUsers
 from mmdopt_carla.world.lanes import Rule
 from mmdopt_carla.world.report import HIDDEN_PEDESTRIAN
-from tests.agent.drive import Actor, drive, steady
+from tests.agent.drive import Actor, drive, road_users, steady
 from tests.control.plants import MKZ
 from tests.roads import crossroads, motorway
 
@@ -82,3 +83,15 @@ def test_cross_traffic_is_sampled_where_it_has_priority_and_was_not_just_seen_to
     assert cross_traffic((Rule.YIELD, None, Rule.YIELD, None), True) == []
     # Only those could be there who were beyond the end of the road.
     assert sum(it.weights.sum() for it in cross_traffic(gives_way, False)) < 0.05 * 0.8
+
+
+@pytest.mark.parametrize(("seconds", "passed"), [(6.0, 0), (60.0, 0), (120.0, 2)])
+def test_hidden_traffic_fades_only_as_fast_as_bayes_rule_says(seconds, passed):
+    rng = np.random.default_rng(0)
+    rates = rng.exponential(0.05, 400_000)
+    expected = rates[rng.poisson(rates * seconds) == passed].mean()
+    wait, ego = Wait(), EgoState(0.0, 0.0, 0.0, 0.0, 0.0)
+    cars = [steady(-100 - 200 * number, 3, vx=10) for number in range(passed)]
+    for time in np.arange(0.0, seconds, 0.1):
+        wait = wait.updated(0.1, Observation(time, ego, road_users(cars, time)))
+    assert wait.rate(0.05) == pytest.approx(expected, rel=0.03)

@@ -126,7 +126,7 @@ def test_the_samples_spread_by_the_error_of_the_track():
     *_, (_, seen) = tracked([steady(20, 0, vx=10)], 0.1, "noisy")
     seen, rows = replace(seen, errors={1: (0.5, 0.2, 0.0)}), np.arange(1)
     plain = IntentPredictor(motorway()).watch(seen)
-    unsure = UncertainSampler(plain, errors_of(seen), seed=0)
+    unsure = UncertainSampler(plain, errors_of(seen), seed=0, pool_size=512)
     moved = (unsure.draw(rows).xy() - plain.draw(rows).xy())[0, :, 0]
     assert moved.std(0) == pytest.approx((0.5, 0.2), rel=0.1)
 

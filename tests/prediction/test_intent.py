@@ -5,6 +5,7 @@ import pytest
 
 from mmdopt_carla.prediction.config import PredictionConfig
 from mmdopt_carla.prediction.intent import IntentPredictor
+from mmdopt_carla.prediction.samples import Sizes
 from mmdopt_carla.world import EgoState, Kind, Lamp, Light, Observation
 from mmdopt_carla.world.lanes import Rule
 from tests.agent.drive import Actor, eased, road_users, steady
@@ -13,8 +14,8 @@ from tests.roads import WIDTH, crossroads, motorway
 FAR_OFF = EgoState(-500.0, -500.0, 0.0, 0.0, 0.0)
 
 
-def forecast(graph, actors, until=0.0, lights=None, samples=64, seed=0):
-    predictor = IntentPredictor(graph, PredictionConfig(samples=samples), seed, slots=10)
+def forecast(graph, actors, until=0.0, lights=None, samples=512, seed=0):
+    predictor = IntentPredictor(graph, PredictionConfig(samples=samples), seed)
     for time in np.arange(0.0, until + 0.01, 0.1):
         result = predictor.predict(
             Observation(time, FAR_OFF, road_users(actors, time), lights or {})
@@ -149,13 +150,14 @@ def test_weighted_samples_agree_with_many_more_in_the_tail():
     assert np.mean([tail(64, seed) for seed in range(20)]) == pytest.approx(tail(2048, 0), rel=0.2)
 
 
-def stream(until_x, stray=None):
+def stream(until_x, stray=None, swing=0.0):
     """A car every 1.5 s towards the crossroads; all but the `stray` end at `until_x`."""
     predictor = IntentPredictor(crossroads())
     ego = EgoState(2.0, -12.0, 0.0, np.pi / 2, 0.0)
     cars = [steady(-70 - 12 * number, -WIDTH / 2, vx=8) for number in range(16)]
     for time in np.arange(0.0, 18.0, 0.1):
         users = road_users(cars, time)
+        users.velocity[:, 0] += swing * np.sin(3.0 * time + np.arange(16))
         x = users.xy[:, 0]
         users = users.take((x > -70) & ((x < until_x) | (np.arange(16) == stray)))
         predictor.watch(Observation(time, ego, users))
@@ -164,10 +166,20 @@ def stream(until_x, stray=None):
 
 
 def test_the_odds_at_a_fork_follow_the_turns_of_those_before():
-    result, row = stream(until_x=100)
+    result, row = stream(until_x=100, swing=0.15)
     # Six have gone straight through, against a prior of half a driver on each of three ways.
     assert odds(result, "go straight", row) == pytest.approx(6.5 / 7.5, abs=0.04)
     assert odds(result, "leave the road", row) == 0.0
+
+
+def test_a_scripted_stream_is_soon_expected_to_turn_alike_and_people_never_to_vanish():
+    result, row = stream(until_x=100)
+    by_chance = np.prod([(0.5 + n) / (1.5 + n) for n in range(1, 6)])
+    alike = 0.3 / (0.3 + 0.7 * by_chance)
+    expected = alike + (1 - alike) * 6.5 / 7.5
+    assert odds(result, "go straight", row) == pytest.approx(expected, abs=0.02)
+    result, row = stream(until_x=-15, swing=0.15)
+    assert odds(result, "leave the road", row) < 0.9
 
 
 def test_a_stream_that_keeps_ending_at_one_place_is_expected_to_until_someone_passes():
@@ -186,14 +198,13 @@ def test_nobody_is_ruled_out_whose_futures_reach_a_path():
     assert predictor.watch(seen).may_reach(np.arange(5), path, 1.3).tolist() == reaches.tolist()
 
 
-def test_the_onsets_of_a_step_into_the_road_are_even_though_early_ones_get_more_samples():
+def test_the_onsets_of_a_step_into_the_road_are_even():
     walker = Actor(lambda t: (50, -3), Kind.PEDESTRIAN, np.pi / 2)
     result = forecast(motorway(1), [walker], samples=1024)
     crosses = result.sample_intents[0] == result.intent_names.index("cross")
     # Onsets are spread over 4 s, and it takes a few tenths of a second to move 10 cm.
     has_moved = result.xy[0, crosses, 8, 1] > -2.9
     assert np.average(has_moved, weights=result.weights[0, crosses]) == pytest.approx(0.5, abs=0.06)
-    assert has_moved.mean() > 0.6
 
 
 def test_a_driver_who_keeps_to_one_side_is_expected_to_stay_there():
@@ -206,7 +217,7 @@ def test_a_driver_who_keeps_to_one_side_is_expected_to_stay_there():
 @pytest.mark.parametrize("count", [1, 4, 10])
 def test_a_future_depends_neither_on_its_slot_nor_on_how_many_are_filled(count):
     cars = [steady(20 + 150 * row, WIDTH * (row % 2), vx=5 + row) for row in range(10)]
-    predictor = IntentPredictor(motorway(length=2000), slots=10)
+    predictor = IntentPredictor(motorway(length=2000), sizes=Sizes(10, 64, 512))
     modes = predictor.watch(Observation(0.0, FAR_OFF, road_users(cars, 0.0)))
     rows = np.random.default_rng(count).permutation(10)[:count]
     drawn = modes.draw(rows)

@@ -8,7 +8,7 @@ from mmdopt_carla.own_predictor import outside_predictor
 from mmdopt_carla.prediction.config import PredictionConfig
 from mmdopt_carla.prediction.forecast import Forecast
 from mmdopt_carla.prediction.resampling import PredictorError, checked, resample
-from mmdopt_carla.prediction.samples import TIMES
+from mmdopt_carla.prediction.samples import TIMES, Sizes
 from tests.agent.drive import road_users, steady
 from tests.roads import motorway
 
@@ -62,4 +62,4 @@ def test_a_wrong_forecast_is_refused_with_the_cause(answer, cause):
 )
 def test_a_wrong_predictor_name_is_refused_with_the_cause(model, cause):
     with pytest.raises(InputError, match=cause):
-        outside_predictor(motorway(), PredictionConfig(model=model), 4)
+        outside_predictor(motorway(), PredictionConfig(model=model), Sizes(4, 64, 64))

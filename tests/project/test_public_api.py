@@ -1,6 +1,6 @@
 """public_api.txt lists what is promised. A release may add lines to it, and never change one.
 
-A call that gains optional arguments at its end gets a second line.
+A call that gains optional arguments at its end, or an enum that gains members, gets a second line.
 """
 
 import dataclasses
@@ -100,6 +100,8 @@ def surface():
 
 def is_extended(line):
     """Whether another line is the same call, with more arguments that all have defaults."""
+    if re.fullmatch(r"python \w+:( \w+=\d+)+", line):
+        return any(other.startswith(f"{line} ") for other in LISTED)
     longer = re.compile(re.escape(line[:-1]) + r"(, \*|, \w+=[^,]+)+\)")
     return line.endswith(")") and any(map(longer.fullmatch, LISTED))
 

@@ -10,7 +10,7 @@ from mmdopt_carla.agent.beliefs.yielding import Courtesy, Negotiation, watch_dri
 from mmdopt_carla.agent.route.neighbours import Neighbours
 from mmdopt_carla.agent.route.road_ahead import RoadAhead
 from mmdopt_carla.agent.setup import Setup
-from mmdopt_carla.perception.occlusion import quiet_spell
+from mmdopt_carla.perception.occlusion import Wait
 from mmdopt_carla.perception.sampler import errors_of
 from mmdopt_carla.prediction.intent import Traffic
 from mmdopt_carla.prediction.modes import User
@@ -31,7 +31,7 @@ class Beliefs(NamedTuple):
 
     users: Mapping[int, Belief] = {}  # by id
     traffic: Traffic = Traffic()
-    quiet_for: float = 0.0  # see `quiet_spell` [s]
+    wait: Wait = Wait()
 
 
 class Believed(NamedTuple):
@@ -59,7 +59,5 @@ def believe(
     obstructed, stalls = watch_obstructions(setup, seen, near, road_ahead, elapsed, stalls)
     negotiation, courtesies = watch_drivers(setup, seen, near, road_ahead, elapsed, courtesies)
     known.update(zip(ids, map(Belief, (it.track for it in users), stalls, courtesies), strict=True))
-    quiet_for = quiet_spell(before.quiet_for, elapsed, seen) if setup.hidden_traffic else 0.0
-    return Believed(near, users, errors, obstructed, negotiation), Beliefs(
-        known, traffic, quiet_for
-    )
+    wait = before.wait.updated(elapsed, seen) if setup.hidden_traffic else before.wait
+    return Believed(near, users, errors, obstructed, negotiation), Beliefs(known, traffic, wait)

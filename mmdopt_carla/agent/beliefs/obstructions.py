@@ -15,6 +15,7 @@ from mmdopt_carla.agent.route.neighbours import Neighbours
 from mmdopt_carla.agent.route.road_ahead import RoadAhead
 from mmdopt_carla.agent.setup import Setup
 from mmdopt_carla.control.vehicle import VehicleParameters
+from mmdopt_carla.prediction.beliefs import HAZARD_LIGHTS
 from mmdopt_carla.world import Bools, Floats, Ints, Kind, Light, Observation
 
 SLOTS = 8  # of those ahead, and of those oncoming
@@ -25,6 +26,7 @@ _SAME_QUEUE = 14.0  # a shorter gap leaves no room to pull in [m]
 _NEAR_JUNCTION = 30.0  # [m]
 _STAYS_SLOW = np.array([0.2, 0.8, 0.2, 1.0])  # the prior, by kind
 _STALLS_IN_TRAFFIC = 0.04  # the same, for a car that was seen to drive in a queue
+_WITH_HAZARD_LIGHTS = 0.8  # and for one that shows them
 _STANDING, _MOVING = 0.5, 1.0  # [m/s]
 _CRAWLING, _ROLLS_ON = 2.0, 3.0  # traffic that is slower may stop within this [m/s], [s]
 _CLOSE, _SOON = 15.0, (3.0, 6.0)  # a delay counts fully, and not at all [m], [s]
@@ -97,6 +99,8 @@ def watch_obstructions(
         return Obstructed(_NO_BLOCKERS, None, stays_slow), _stalls(pausing, was_moving)
     drove = was_moving[rows] & (kinds[rows] == Kind.VEHICLE)
     prior, rate = _prior(rows, start, end, drove, near, road_ahead, seen.lights)
+    if warning := [key for key, lamp in seen.lamps.items() if HAZARD_LIGHTS in lamp]:
+        prior[np.isin(near.users.ids[rows], warning)] = _WITH_HAZARD_LIGHTS
     # Bayes' rule: traffic moves on after a pause, and an obstruction never does.
     pausing[rows] = [before[row].slow_for for row in rows.tolist()] + elapsed * rate
     stays_slow[rows] = belief = prior / (prior + (1.0 - prior) * np.exp(-pausing[rows]))

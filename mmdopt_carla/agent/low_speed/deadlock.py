@@ -19,6 +19,7 @@ from mmdopt_carla.agent.low_speed.space import OVERHANG, area_about
 from mmdopt_carla.agent.on_road import planner
 from mmdopt_carla.agent.plan import Plan
 from mmdopt_carla.agent.scene.scene import describe
+from mmdopt_carla.agent.setup import sizes_of
 from mmdopt_carla.prediction.constant_velocity import ConstantVelocityPredictor
 from mmdopt_carla.prediction.outside import OutsidePredictor
 from mmdopt_carla.road.area import DrivableArea
@@ -105,8 +106,8 @@ class Deadlock(Mutable):
             situation.road_ahead,
         )
         if setup.outside:  # a user's predictor is called once a cycle, so the probe cannot share it
-            config, slots = setup.config.prediction, situation.scene.slots
-            stand_in = OutsidePredictor(ConstantVelocityPredictor().predict, config, slots, False)
+            config, sizes = setup.config.prediction, sizes_of(setup.config)
+            stand_in = OutsidePredictor(ConstantVelocityPredictor().predict, config, sizes, False)
             setup = replace(setup, outside=stand_in)
         state = self._probe if self._failures else self._probe.following(None)
         believed = believe(setup, seen, road_ahead, 0.0, situation.beliefs)

@@ -5,6 +5,8 @@ The most threatening road users fill the optimiser's slots, and the rest check i
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -14,6 +16,7 @@ from mmdopt_carla.agent.beliefs.obstructions import LIKELY
 from mmdopt_carla.agent.motion import behaviour
 from mmdopt_carla.agent.motion.trajectory import Origin, Trajectory
 from mmdopt_carla.agent.on_road import solver
+from mmdopt_carla.agent.on_road.held_out import Selection, held_out_risk
 from mmdopt_carla.agent.on_road.problem_builder import WarmStart, blank_problem, build_problem
 from mmdopt_carla.agent.on_road.reduced_sets import ReducedSets, reduced_sets
 from mmdopt_carla.agent.on_road.replanning import Premises
@@ -36,6 +39,7 @@ class PlannerState(NamedTuple):
     kept: tuple[Premises, Plan] | None = None  # one that others hardly hinder, and what it rests on
     reduced_sets: ReducedSets | None = None
     overlooked: frozenset[int] = frozenset()  # ids that a plan hit from outside the slots
+    selections: Mapping[int, Selection] = {}  # by id
 
     @property
     def previous(self) -> Trajectory | None:
@@ -55,37 +59,48 @@ def plan(setup: Setup, scene: Scene, state: PlannerState) -> tuple[Plan, Planner
     problem, warm_start = build_problem(setup, scene, state.warm_start)
     rows, sets = scene.threats(), state.reduced_sets
     overlooked = state.overlooked.intersection(scene.ids[rows].tolist())
+    selections = {} if setup.outside else state.selections
     allowance = setup.params.risk.spendable * setup.risk_budget
-    # Anyone outside the slots whom the plan hits takes a slot, and it is solved once more.
+    # If the checks find that the plan is too risky, it is solved once more with what they found.
     for _ in range(2):
         if overlooked:
             rows = rows[np.argsort(~np.isin(scene.ids[rows], list(overlooked)), kind="stable")]
         first = scene.group(rows[: scene.slots])
+        chosen = (selections.get(identity) for identity in first.ids.tolist())
+        first = replace(first, subsets=[it and it.subset for it in chosen])
         choose = partial(solver.reduce, setup, problem, first)
         reduced, sets = reduced_sets(first, scene.seen.time, choose, sets)
         answer = solver.solve(setup, problem, first, reduced)
         verdict: solver.Verdict = answer.verdict
-        sets = sets if verdict.is_settled else None
         trajectory = _trajectory(scene.road_ahead.origin, answer)
         reached = _within_reach(setup, scene, trajectory, rows[scene.slots :])
         rest = [scene.group(part) for part in scene.in_slots(reached)]
         check = Check(setup.packed_params, problem.ego, answer.track, [first, *rest])
-        clear = bool(verdict.clear)
-        if not (rest and (risks := check.risks(rest)).any()):
+        risks, held_out, before = check.risks(rest), 0.0, selections
+        if setup.config.planner.risk_budget:
+            allowed = setup.risk_budget if verdict.clear else np.inf
+            held_out, selections = held_out_risk(
+                check, first, answer.gaps, allowed, scene.seen.time, before
+            )
+        is_same = all(selections.get(it) is before.get(it) for it in first.ids.tolist())
+        sets = sets if verdict.is_settled and is_same else None
+        is_overlooking = risks.any() and risks.sum() + check.risks([first]).sum() > allowance
+        clear = bool(verdict.clear) and held_out <= setup.risk_budget and not is_overlooking
+        if is_overlooking:  # anyone outside the slots whom the plan hits takes one
+            hit = scene.ids[reached[risks > 0.0]].tolist()
+            overlooked = frozenset(overlooked if len(overlooked) < scene.slots // 2 else ()).union(
+                hit
+            )
+        elif clear or not verdict.clear:
             break
-        if risks.sum() + check.risks([first]).sum() <= allowance:
-            break
-        hit = scene.ids[reached[risks > 0.0]].tolist()
-        overlooked = frozenset(overlooked if len(overlooked) < scene.slots // 2 else ()).union(hit)
-        clear = False
 
     queue = scene.obstructed.queue
     is_blocked = queue is not None and queue.stays_slow > LIKELY
-    chosen = Plan.along(trajectory, is_blocked, clear=clear, check=check, reduced=reduced)
+    found = Plan.along(trajectory, is_blocked, clear=clear, check=check, reduced=reduced)
     is_free = clear and verdict.is_settled and verdict.loss < setup.params.search.replan_above
     warm_start = warm_start.after(trajectory, verdict.score, bool(verdict.is_settled))
-    return chosen, PlannerState(
-        warm_start, (premises, chosen) if is_free else None, sets, overlooked
+    return found, PlannerState(
+        warm_start, (premises, found) if is_free else None, sets, overlooked, selections
     )
 
 
@@ -97,7 +112,9 @@ def warm_up(setup: Setup) -> None:
     traits = pack(Traits(zero, zero, zero, zero, Yielding(zero, zero, zero, zero)))
     group, problem = Group(sampler, nobody.others.ids, nobody.others.ids, traits), blank_problem()
     answer = solver.solve(setup, problem, group, solver.reduce(setup, problem, group))
-    Check(setup.packed_params, problem.ego, answer.track, ()).risks([group])
+    check = Check(setup.packed_params, problem.ego, answer.track, ())
+    check.risks([group])
+    check.against_one(group, 0, setup.intents.pool([], key=0, is_even=True))
 
 
 def _may_keep(setup: Setup, then: Premises, kept: Plan, now: Premises) -> bool:

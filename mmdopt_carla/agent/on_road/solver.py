@@ -16,7 +16,7 @@ from mmdopt_carla.agent.on_road import relevance
 from mmdopt_carla.agent.on_road.seeds import ALWAYS, FASTER_TRIAL, SEEDS, STEADY, TRIALS
 from mmdopt_carla.agent.params import Params
 from mmdopt_carla.agent.problem import CycleProblem, Reduced, Traits
-from mmdopt_carla.agent.safety import recognition
+from mmdopt_carla.agent.safety import encounter, recognition
 from mmdopt_carla.agent.safety.check import Group, futures_of
 from mmdopt_carla.agent.setup import Setup
 from mmdopt_carla.compiled.packing import Packed
@@ -48,6 +48,7 @@ class Answer(NamedTuple):
     behaviour: Float[Any, " behaviour"]
     coefficients: Float[Any, " term"]  # of the lateral path
     track: Float[Any, "7 step"]  # see `Check`
+    gaps: Float[Any, " slot"]  # from the plan to each road user's nearest sample [m]
     verdict: Any  # a `Verdict`, which leaves the device as one array
 
 
@@ -62,8 +63,8 @@ def solve(setup: Setup, problem: CycleProblem, group: Group, reduced: Reduced) -
     given, method = (setup.packed_params, problem, group.samples, group.traits), setup.method
     edition = method.own_cost or method.risk_edition
     found = _solve(*given, reduced.samples, reduced.weights, edition=edition, method=method)
-    behaviour, coefficients, track, verdict = map(np.asarray, found)
-    return Answer(behaviour, coefficients, track, Verdict(*verdict.tolist()))
+    behaviour, coefficients, track, gaps, verdict = map(np.asarray, found)
+    return Answer(behaviour, coefficients, track, gaps, Verdict(*verdict.tolist()))
 
 
 def search(config: PlannerConfig, params: Params) -> Search:
@@ -151,9 +152,13 @@ def _solve(
         once = jnp.hstack([seeds[:, ALWAYS:], problem.proposals])
         count = SEEDS - ALWAYS + proposed.astype(int)
         start = Start(start.mean, start.spread, seeds[:, :ALWAYS], once, count)
-    best = optimise(
+    task, futures = (
         _task(params, problem, method),
         futures_of(params, samples, samples, traits.unpack()),
+    )
+    best = optimise(
+        task,
+        futures,
         WorkingSet(jnp.arange(len(reduced_samples)), reduced_samples, reduced_weights),
         start,
         jax.random.fold_in(_keys(problem)[1], number),
@@ -165,7 +170,9 @@ def _solve(
     # A search in which every score was NaN has chosen nothing.
     chosen = jnp.where(jnp.isfinite(best.score), best.behaviour, jnp.nan)
     verdict = jnp.stack([getattr(best, name) for name in Verdict._fields])
-    return Answer(chosen, best.motion, best.track, verdict)
+    gaps = encounter.least_gap(params, task.ego, best.track[..., None, None], futures.track)
+    gaps = jnp.where(futures.weights > 0.0, gaps, jnp.inf).min(1)
+    return Answer(chosen, best.motion, best.track, gaps, verdict)
 
 
 def _task(params: Params, problem: CycleProblem, method: Method) -> RoadTask:

@@ -15,11 +15,16 @@ from mmdopt_carla.agent.safety.check import Checked, Group
 from mmdopt_carla.mmd.budget import weighted_upper_bound
 from mmdopt_carla.prediction.samples import STEP
 from mmdopt_carla.world import Floats, Ints
-from mmdopt_carla.world.report import Limit, PredictedUser, WayOut
+from mmdopt_carla.world.report import (
+    HIDDEN_PEDESTRIAN,
+    HIDDEN_VEHICLE,
+    Limit,
+    PredictedUser,
+    WayOut,
+)
 
 _HINDERS, _RULES_OUT = 0.3, 4.0  # costs of a faster plan [m/s]
 _WORTH_SHOWING = 1e-3  # a probability
-_NEAR = 0.5  # of the desired gap; a sample that misses by more hides no collision
 
 
 class Assessment(NamedTuple):
@@ -40,31 +45,39 @@ class Assessment(NamedTuple):
         return self._replace(predictions=tuple(predictions), ways_out=tuple(ways_out))
 
 
-def assess(plan: Plan, seed: int) -> Assessment:
+def assess(
+    plan: Plan,
+) -> Assessment:
     """The risk, on fresh samples if there are any: those that shaped a plan flatter it."""
     if (check := plan.check) is None:
         return Assessment(math.nan, math.nan, ())
     if not any(group.rows.size for group in check.groups):
         return Assessment(0.0, 0.0, ())
-    rng = np.random.default_rng([seed, int(plan.motion.times[:1].view(np.uint64)[0])])
-    hits, close_calls, predictions, ways_out = [], [], [], []
+    key = int(plan.motion.times[:1].view(np.uint64)[0]) + 2**64  # no search has had this one
+    risks, drawn, exact, heaviest, predictions, ways_out = [], [np.zeros(0)], 0.0, 0.0, [], []
     for number, group in enumerate(check.groups):
-        samples = group.sampler.draw(group.rows, rng)
-        checked = check.against(group, samples)
-        hits.append(checked.hits)
-        weights = np.asarray(samples.weights)
-        close_calls.append(weights[(checked.intrusion > -_NEAR) & (weights > 0.0)])
+        few = check.against(group, group.samples)
+        for slot, (row, identity) in enumerate(
+            zip(group.rows.tolist(), group.ids.tolist(), strict=True)
+        ):
+            weights, hits = np.asarray(group.samples.weights)[slot], few.hits[slot]
+            if (pool := group.sampler.pool(row, key + 2**65 * row, is_even=False)) is not None:
+                weights, hits = (
+                    np.asarray(pool.weights),
+                    check.against_one(group, slot, pool).hits[0],
+                )
+            risks.append(float(hits.sum()))
+            # A lone sample, or a list of all who may be hidden, has no sampling error.
+            if identity in (HIDDEN_PEDESTRIAN, HIDDEN_VEHICLE) or np.count_nonzero(weights) == 1:
+                exact += risks[-1]
+            else:
+                drawn, heaviest = [*drawn, hits], max(heaviest, float(weights.max()))
         predictions += _predictions(group, None if number else plan.reduced)
-        ways_out += _ways_out(checked, group.ids, plan.trajectory) if plan.trajectory else []
-    hit, close = np.concatenate(hits).astype(float), np.concatenate(close_calls)
-    probability = 1.0 - float(np.prod(1.0 - hit.sum(1).clip(0.0, 1.0)))
-    # A heavier sample stands for a mode with little spread, which hides no collision.
-    next_weight = min(float(np.median(close)), 1.0 / hit.shape[1]) if close.size else 0.0
-    bound = weighted_upper_bound(hit.ravel(), next_weight)
+        ways_out += _ways_out(few, group.ids, plan.trajectory) if plan.trajectory else []
+    probability = 1.0 - float(np.prod(1.0 - np.clip(risks, 0.0, 1.0)))
+    bound = min(exact + weighted_upper_bound(np.concatenate(drawn).astype(float), heaviest), 1.0)
     hindrance = plan.reduced and _hindrance(check.groups[0], plan.reduced, plan)
-    return Assessment(
-        probability, max(bound, probability), tuple(predictions), hindrance, tuple(ways_out)
-    )
+    return Assessment(probability, bound, tuple(predictions), hindrance, tuple(ways_out))
 
 
 def _moved_on(xy: Floats, share: float) -> Floats:

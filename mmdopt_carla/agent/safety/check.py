@@ -20,7 +20,7 @@ from mmdopt_carla.compiled.packing import Packed
 from mmdopt_carla.compiled.programs import Program
 from mmdopt_carla.mmd.repair import hit_weights
 from mmdopt_carla.mmd.task import Futures
-from mmdopt_carla.prediction.samples import Sampler, Samples
+from mmdopt_carla.prediction.samples import Sampler, Samples, Subset
 from mmdopt_carla.world import Floats, Ints
 
 
@@ -32,11 +32,12 @@ class Group:
     rows: Ints  # of the sampler
     ids: Ints
     traits: Packed[Traits]  # by slot
+    subsets: Sequence[Subset | None] = ()  # by row, if any has one
 
     @cached_property
     def samples(self) -> Samples:
-        """Those that plans are made and checked on."""
-        return self.sampler.draw(self.rows)
+        """Those that plans are made on."""
+        return self.sampler.draw(self.rows, self.subsets)
 
 
 class Checked(NamedTuple):
@@ -62,6 +63,11 @@ class Check(NamedTuple):
         (rows,) = _check(self.params, self.ego, self.track, samples, group.samples, group.traits)
         return Checked(*np.asarray(rows))
 
+    def against_one(self, group: Group, slot: int, pool: Samples) -> Checked:
+        """For a `Sampler.pool` of one of the group's road users."""
+        given = self.params, self.ego, self.track, pool, group.samples, group.traits
+        return Checked(*np.asarray(_check_pool(*given, np.int32(slot))[0]))
+
     def risks(self, groups: Sequence[Group]) -> Floats:
         """The probability of a collision with each road user of some groups."""
         risks = (self.against(it, it.samples).hits.sum(1)[: len(it.rows)] for it in groups)
@@ -84,9 +90,29 @@ def _check(
     planned_on: Samples,
     traits: Packed[Traits],
 ) -> Float[Array, "5 slot sample"]:
-    params, track = packed.unpack(), track[..., None, None]
-    others = futures_of(params, samples, planned_on, traits.unpack()).track
-    met, begins, braking = encounter.meet_with_way_out(params, ego.unpack(), track, others)
+    return _checked(packed.unpack(), ego.unpack(), track, samples, planned_on, traits.unpack())
+
+
+@Program
+def _check_pool(
+    packed: Packed[Params],
+    ego: Packed[Ego],
+    track: Array,
+    pool: Samples,
+    planned_on: Samples,
+    traits: Packed[Traits],
+    slot: Array,
+) -> Float[Array, "5 1 sample"]:
+    own = jax.tree.map(lambda x: jax.lax.dynamic_slice_in_dim(x, slot, 1, axis=-2), planned_on)
+    of_one = jax.tree.map(lambda x: x[slot][None], traits.unpack())
+    return _checked(packed.unpack(), ego.unpack(), track, pool, own, of_one)
+
+
+def _checked(
+    params: Params, ego: Ego, track: Array, samples: Samples, planned_on: Samples, traits: Traits
+) -> Array:
+    others = futures_of(params, samples, planned_on, traits).track
+    met, begins, braking = encounter.meet_with_way_out(params, ego, track[..., None, None], others)
     saved = samples.weights * met.chance * (braking > 0.0) * (met.intrusion <= 0.0)
     hits = hit_weights(met, samples.weights)
     return jnp.stack(Checked._make([hits, met.intrusion, saved, begins, braking]))

@@ -16,11 +16,11 @@ from mmdopt_carla.agent.problem import Traits, Yielding
 from mmdopt_carla.agent.route.neighbours import Neighbours
 from mmdopt_carla.agent.route.road_ahead import RoadAhead
 from mmdopt_carla.agent.safety.check import Group
-from mmdopt_carla.agent.setup import Setup
+from mmdopt_carla.agent.setup import Setup, sizes_of
 from mmdopt_carla.compiled.packing import Packed, pack
 from mmdopt_carla.perception.estimator import Estimate
 from mmdopt_carla.perception.hidden import EgoPath
-from mmdopt_carla.perception.occlusion import Stranger, hidden_users
+from mmdopt_carla.perception.occlusion import Stranger, Wait, hidden_users
 from mmdopt_carla.perception.sampler import UncertainSampler
 from mmdopt_carla.prediction.samples import TIMES, Sampler
 from mmdopt_carla.world import Floats, Ints, Observation
@@ -117,15 +117,15 @@ def describe(
     else:
         sampler = setup.intents.modes(seen, users, beliefs.traffic, ego_lanes)
     if errors is not None:
-        sampler = UncertainSampler(sampler, errors, setup.seed)
+        sampler = UncertainSampler(sampler, errors, setup.seed, setup.config.prediction.samples)
     relevant = np.flatnonzero(near.within_reach(road_ahead) & ~negotiation.followers)
     scene = Scene(
         setup, seen, road_ahead, near, obstructed, negotiation, sampler, relevant, previous
     )
-    return _with_hidden_users(scene, beliefs.quiet_for)
+    return _with_hidden_users(scene, beliefs.wait)
 
 
-def _with_hidden_users(scene: Scene, quiet_for: float) -> Scene:
+def _with_hidden_users(scene: Scene, wait: Wait) -> Scene:
     setup, seen, origin = scene.setup, scene.seen, scene.road_ahead.origin
     vehicle, config = setup.vehicle, setup.config
     if not (setup.hidden_traffic and isinstance(seen, Estimate) and seen.views):
@@ -135,8 +135,10 @@ def _with_hidden_users(scene: Scene, quiet_for: float) -> Scene:
     may_pass = scene.obstructed.queue is not None or abs(origin.offset) > _PULLED_OUT
     offset = np.append(origin.offset, offset)
     path = EgoPath(origin.course, scene.expected, s, offset, vehicle.half_length, may_pass)
+    priors = setup.params.yielding
+    yielding = priors.never_crossing, priors.fast_readiness, priors.reaction
     found = hidden_users(
-        seen, path, setup.hidden_traffic, config.hidden, quiet_for, config.prediction.samples
+        seen, path, setup.hidden_traffic, config.hidden, wait, yielding, sizes_of(config).planning
     )
     assert isinstance(scene.sampler, UncertainSampler)
     sampler = replace(scene.sampler, hidden=list(found.values()))

@@ -1,4 +1,4 @@
-"""Other vehicles' turn signals and beacons, and the ego's own turn signal."""
+"""Other vehicles' lamps, and the ego's own turn signal."""
 
 from __future__ import annotations
 
@@ -18,6 +18,8 @@ _LAMPS = {
     Lamp.LEFT: int(carla.VehicleLightState.LeftBlinker),
     Lamp.RIGHT: int(carla.VehicleLightState.RightBlinker),
     Lamp.EMERGENCY: int(carla.VehicleLightState.Special1) | int(carla.VehicleLightState.Special2),
+    Lamp.BRAKE: int(carla.VehicleLightState.Brake),
+    Lamp.REVERSE: int(carla.VehicleLightState.Reverse),
 }
 
 

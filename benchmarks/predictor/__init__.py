@@ -1,0 +1,1 @@
+"""Fits the built-in predictor to recorded traffic."""

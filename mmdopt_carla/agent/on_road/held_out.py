@@ -1,0 +1,79 @@
+"""The search's winner is checked on N samples of each road user near it, which did not shape it.
+
+The optimiser works on a few samples for each road user, whatever N is. Once a pool of N has served
+as a check, MMD picks the next few from it, with most of them where that plan was at risk. The next
+check then draws another pool.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from mmdopt_carla.agent.safety.check import Check, Checked, Group
+from mmdopt_carla.mmd.herding import herd
+from mmdopt_carla.prediction.samples import Samples, Subset
+from mmdopt_carla.world import Floats
+
+_NEAR = 1.5  # a road user matters if a sample comes this near to the plan [m]
+_KEPT_FOR = 1.0  # a subset, unless a check finds it wanting [s]
+_COMPARED_STEPS = np.array([5, 11, 23])
+_PER_STEP = np.array([[1 / 2], [1 / 4], [1 / 12]], np.float32)  # futures spread out with time [1/m]
+_OF_A_HIT, _OF_A_WAY_OUT = 4.0, 0.3  # how far each sets a sample apart; for each m/s² of braking
+
+
+class Selection(NamedTuple):
+    """The samples of one road user that the optimiser is given."""
+
+    subset: Subset
+    time: float  # when they were chosen [s]
+
+
+def held_out_risk(
+    check: Check,
+    group: Group,
+    gaps: Floats,
+    allowed: float,
+    time: float,
+    before: Mapping[int, Selection],
+) -> tuple[float, dict[int, Selection]]:
+    """The risk from a group, and its selections by id. `gaps` are from the plan, by slot [m].
+
+    A selection is renewed when it is old, or when its road user adds to a risk over `allowed`.
+    """
+    selections = {i: it for i, it in before.items() if 0.0 <= time - it.time < _KEPT_FOR}
+    pools, whole = {}, []
+    for slot in np.flatnonzero(gaps[: len(group.rows)] < _NEAR).tolist():
+        identity = int(group.ids[slot])
+        key = before[identity].subset.key + 1 if identity in before else 1
+        if (pool := group.sampler.pool(int(group.rows[slot]), key)) is None:
+            whole.append(slot)
+        else:
+            pools[identity] = key, pool, check.against_one(group, slot, pool)
+    risk = sum(float(checked.hits.sum()) for *_, checked in pools.values())
+    risk += float(check.risks([group])[whole].sum()) if whole and pools else 0.0
+    for identity, (key, pool, checked) in pools.items():
+        if identity not in selections or (risk > allowed and checked.hits.any()):
+            size = group.samples.weights.shape[1]
+            selections[identity] = Selection(Subset(key, *select(pool, checked, size)), time)
+    return risk, selections
+
+
+def select(pool: Samples, checked: Checked, size: int) -> tuple[np.ndarray, Floats]:
+    """A `Subset`'s indices and factors. The kernel compares places, and effects on the plan."""
+    weights = np.asarray(pool.weights)[0]
+    if size >= len(weights):
+        return np.arange(size), np.ones(size)
+    hit, saved = (it[0] / np.maximum(weights, 1e-12) for it in (checked.hits, checked.saved))
+    braking = np.minimum(checked.way_out_braking[0], 10.0) * (saved + hit > 0.0)
+    places = [np.asarray(axis)[_COMPARED_STEPS, 0] for axis in pool.poses[:2]]
+    places = [(it - it[:, :1]) * _PER_STEP for it in places]
+    points = np.vstack([*places, _OF_A_HIT * hit, _OF_A_WAY_OUT * braking]).T
+    # A third of the emphasis is on all samples, a third on those that call for a way out, and a
+    # third on the collisions. One that is rare gets less.
+    effects = weights > 0.0, braking, hit
+    emphasis = sum(it / (it.sum() + 8.0 * it.max() + 1e-12) for it in effects)
+    chosen, shares = herd(points, weights, size, np.float32(emphasis))
+    return chosen, shares / np.maximum(weights[chosen], 1e-12)
