@@ -16,19 +16,17 @@ from mmdopt_carla.prediction.intent import IntentPredictor
 
 HORIZONS = (1.0, 3.0, 5.0)  # [s]
 K = 6
-# The defaults were fitted on files with these in their names. Files of one family share traffic.
-FITTED_ON = ("Lanker-1_", "US101-3_", "US101-11_", "US101-24_")
 
 
 def scores(case: Case) -> tuple[float, ...]:
     return case.min_fde(1), case.min_ade(K), case.min_fde(K), case.miss_rate(K), *case.region()
 
 
-def row(split: str, model: str, horizon: float, table: np.ndarray) -> str:
+def row(model: str, horizon: float, table: np.ndarray) -> str:
     fde, min_ade, min_fde, missed, covered, _ = table.mean(0)
     region = f"{100 * covered:.1f} % | {np.median(table[:, -1]):.1f}"
     return (
-        f"| {split} | {horizon:g} s | {len(table)} | {model} | {fde:.2f} | {min_ade:.2f} "
+        f"| {horizon:g} s | {len(table)} | {model} | {fde:.2f} | {min_ade:.2f} "
         f"| {min_fde:.2f} | {100 * missed:.0f} % | {region if model == 'intent' else '- | -'} |"
     )
 
@@ -40,24 +38,23 @@ def main() -> None:
     arguments = parser.parse_args()
     config = load_config(None, arguments.set).prediction
 
-    results: dict[tuple[str, float, str], list[tuple[float, ...]]] = {}
+    results: dict[tuple[float, str], list[tuple[float, ...]]] = {}
     for path in arguments.files:
         recording = read_recording(path)
-        split = "fit" if any(family in path.name for family in FITTED_ON) else "held out"
         models = {
             "intent": IntentPredictor(recording.graph, config),
             "constant velocity": ConstantVelocityPredictor(),
         }
         for model, predictor in models.items():
             for horizon, case in cases(recording.replay, predictor, HORIZONS):
-                results.setdefault((split, horizon, model), []).append(scores(case))
+                results.setdefault((horizon, model), []).append(scores(case))
 
     print(
-        f"| Files | Horizon | Cases | Model | FDE [m] | minADE{K} [m] | minFDE{K} [m] "
-        "| Miss rate | Coverage | Area [m²] |\n|---|--:|--:|---|--:|--:|--:|--:|--:|--:|"
+        f"| Horizon | Cases | Model | FDE [m] | minADE{K} [m] | minFDE{K} [m] "
+        "| Miss rate | Coverage | Area [m²] |\n|--:|--:|---|--:|--:|--:|--:|--:|--:|"
     )
-    for (split, horizon, model), table in sorted(results.items()):
-        print(row(split, model, horizon, np.array(table)))
+    for (horizon, model), table in sorted(results.items()):
+        print(row(model, horizon, np.array(table)))
 
 
 if __name__ == "__main__":

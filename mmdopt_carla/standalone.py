@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from mmdopt_carla.config import Config, load_config
 from mmdopt_carla.control import kinematic
 from mmdopt_carla.control.estimation import clip
-from mmdopt_carla.control.vehicle import VehicleParameters
+from mmdopt_carla.control.vehicle import GRAVITY, VehicleParameters
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs import arrays
 from mmdopt_carla.perception.gate import Gate, is_finite, with_plain_numbers
@@ -56,11 +56,14 @@ class Vehicle:
     wheelbase: float = 2.871
     rear_axle_offset: float | None = None  # behind the box's centre; None is half the wheelbase
     can_reverse: bool = True
+    friction: float | None = None  # of its tyres on the road, such as 0.25 on snow; None is ample
 
     def __post_init__(self) -> None:
         arrays.number_within("the vehicle's length", self.length, 0.5, 30.0)
         arrays.number_within("the vehicle's width", self.width, 0.2, 5.0)
         arrays.number_within("the vehicle's wheelbase", self.wheelbase, 0.2, self.length)
+        if self.friction is not None:
+            arrays.number_within("the vehicle's friction", self.friction, 0.02, 10.0)
         if self.rear_axle_offset is not None:
             arrays.number_within("rear_axle_offset", self.rear_axle_offset, 0.0, self.length / 2)
 
@@ -258,4 +261,5 @@ def _parameters(vehicle: Vehicle | None) -> VehicleParameters:
         wheelbase=vehicle.wheelbase,
         rear_axle_offset=vehicle.wheelbase / 2 if behind is None else behind,
         can_reverse=bool(vehicle.can_reverse),
+        grip=GRAVITY * vehicle.friction if vehicle.friction else VehicleParameters.grip,
     )

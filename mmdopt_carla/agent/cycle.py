@@ -21,9 +21,9 @@ from mmdopt_carla.agent.motion.turn_signals import Blink
 from mmdopt_carla.agent.on_road import planner
 from mmdopt_carla.agent.on_road.follow_lane import follow_lane
 from mmdopt_carla.agent.plan import Plan
-from mmdopt_carla.agent.route.progress import Progress, localise, survey
+from mmdopt_carla.agent.route.progress import Pace, Progress, localise, survey
 from mmdopt_carla.agent.route.road_ahead import RoadAhead
-from mmdopt_carla.agent.scene.scene import describe
+from mmdopt_carla.agent.scene.scene import Scene, describe
 from mmdopt_carla.agent.setup import Orders, Rules, Setup
 from mmdopt_carla.control.controller import Controller
 from mmdopt_carla.perception.estimator import Estimate, Estimator
@@ -62,7 +62,7 @@ class State(NamedTuple):
         """With a new route."""
         may_turn_round = setup.takes_risks and setup.vehicle.can_reverse
         navigator = Navigator(setup.graph, route, setup.vehicle.body, may_turn_round)
-        progress = self.progress._replace(navigator=navigator, done=False, overrun=0.0)
+        progress = self.progress._replace(navigator=navigator, done=False)
         return self._replace(progress=progress, supervisor=self.supervisor.dismissed())
 
 
@@ -98,9 +98,7 @@ def run_cycle(
             check_usable(setup, plan, time.perf_counter() - began)
             situation = Situation(scene, beliefs, plan, orders.furniture)
             plan, supervisor, progress = manoeuvre(situation, supervisor, progress)
-            jam_at = place.origin.s + setup.vehicle.rear_axle_offset + scene.obstructed.jam_ahead
-            is_chased = believed.negotiation.is_chased
-            progress = progress._replace(jam=(place.origin.course, jam_at), is_chased=is_chased)
+            progress = _for_the_next_survey(scene, progress)
         else:
             plan = follow_lane(setup, heeded, road_ahead)
             check_usable(setup, plan, time.perf_counter() - began)
@@ -128,6 +126,17 @@ def track(
     command, blink = controller.step(now, observation.ego, plan.motion), state.blink
     blink = Blink(plan.turn_signal, now) if plan.turn_signal else blink
     return replace(command, turn_signal=blink.side_at(now)), ControlState(controller, blink)
+
+
+def _for_the_next_survey(scene: Scene, progress: Progress) -> Progress:
+    """Beliefs follow the survey of the road, so what they ask of it comes one cycle late."""
+    origin, negotiation = scene.road_ahead.origin, scene.negotiation
+    jam_at = origin.s + scene.setup.vehicle.rear_axle_offset + scene.obstructed.jam_ahead
+    return progress._replace(
+        jam=(origin.course, jam_at),
+        is_waiting_its_turn=negotiation.right_of_way.is_waiting_its_turn,
+        pace=Pace(negotiation.pace, scene.pace_to_join),
+    )
 
 
 def _heeded(seen: Observation, rules: Rules) -> Observation:

@@ -21,6 +21,10 @@ Share = Annotated[float, "0 to 1"]
 Weight = Annotated[float, "m/s for each unit of its term"]
 
 _CONFIG = Config()
+_BRISK = 1.55  # with the default config, this keeps the fastest turn under 4 m/s²
+# Two of these may be needed at once, by the driven wheels alone.
+_EVERYDAY = "acceleration", "braking", "comfortable_braking", "cornering", "brisk_cornering"
+_OF_THE_GRIP = 0.45
 
 
 class Weights(NamedTuple):
@@ -28,9 +32,11 @@ class Weights(NamedTuple):
 
     # Speed
     progress: Weight = 1.0  # the speed that is lost [m/s]
+    speeding: Weight = 1.3  # the speed over the target; it has to outweigh `progress` [m/s]
     acceleration: Weight = 0.15  # its square [m²/s⁴]
     braking: Weight = 0.35  # its square [m²/s⁴]
     harsh_braking: Weight = 3.0  # the square of what is beyond comfort [m²/s⁴]
+    hard_braking: Weight = 5.0  # braking harder than firmly at any step
     jerk: Weight = 0.04  # its square [m²/s⁶]
     wind_up: Weight = 0.002  # the square of the speed that is asked for and not allowed [m²/s²]
 
@@ -39,6 +45,7 @@ class Weights(NamedTuple):
     lateral_jerk: Weight = 0.08  # its square [m²/s⁶]
     brisk_cornering: Weight = 1.0  # the square of what is beyond comfort [m²/s⁴]
     harsh_cornering: Weight = 5.0  # the same, beyond what taking a gap allows
+    hard_cornering: Weight = 40.0  # cornering harder than that at any step
     steering_rate: Weight = 3.0  # its square [rad²/s²]
     curvature: Weight = 10.0  # its square, the road's own apart [1/m²]
     askew: Weight = 3.0  # the square of how far the nose is beside the rear axle [m²]
@@ -51,12 +58,15 @@ class Weights(NamedTuple):
     straddling: Weight = 0.7  # straddling a lane line
     other_lane: Weight = 0.8  # each lane between the car and the route's
     ending_lane: Weight = 3.0  # the same, where there is just enough road left to come back
+    kerb_lane: Weight = 0.3  # a lane on the kerb's side, so that an equal pass takes the other
+    undertaking: Weight = 10.0  # the same, to get past traffic that flows
     straying: Weight = 5.0  # speed times the distance outside the corridor [m²/s]
     nosing_out: Weight = 8.0  # how far a waiting car's nose is outside it [m]
     standing_in_oncoming_lane: Weight = 8.0  # standing still in the oncoming lane
 
     # The last state
     delay: Weight = 2.0  # behind a slow road user, in times the free travel time
+    intruder: Weight = 2.0  # that delay grows by this for each m/s at which one comes closer
     edging: Weight = 0.5  # the share of that delay which edging out saves
     late_merge: Weight = 0.15  # the share of it for each second in which a merge is not made
     run_up: Weight = 0.05  # that delay grows by this share for the missing room to pull out [m]
@@ -67,11 +77,12 @@ class Weights(NamedTuple):
     closeness: Weight = 5.0  # the square of the share of the desired gap that is missing
     near_miss: Weight = 6.0  # its tenth power
     imposed_braking: Weight = 0.5  # the square of what it asks of a driver at speed [m²/s⁴]
+    giving_way: Weight = 24.0  # the root of the share of a safe gap that it takes from a driver
     way_out: Weight = 2.0  # having to leave the plan
     way_out_braking: Weight = 0.4  # the square of the braking that this takes [m²/s⁴]
     refusal: Weight = 18.0  # a merge that has to be given up; more than any merge gains
     way_out_delay: Weight = 2.5  # the delay at a junction, if it has to be waited at after all
-    impact: Weight = 900.0  # hitting a road user who stands now, at 9 m/s
+    impact: Weight = 900.0  # hitting a pedestrian, or a road user who stands now, at 9 m/s
     risk: Weight = 4.0  # collisions that use up the whole budget, by any risk measure
     reserve: Weight = 6.0  # the share of the budget's reserve that a plan uses
 
@@ -84,7 +95,9 @@ class Limits(NamedTuple):
     emergency_braking: Acceleration = _CONFIG.driving.emergency_braking
     cornering: Acceleration = _CONFIG.driving.cornering
     assertiveness: Factor = _CONFIG.driving.assertiveness
+    brisk_cornering: Acceleration = _BRISK * cornering  # to take a gap
     comfortable_braking: Acceleration = 2.5
+    firm_braking: Acceleration = 3.1  # harder braking is a jolt, and is kept for dangers
     cornering_slack: Acceleration = 0.3  # a path is never quite the line that set its speed
     steering_rate: Annotated[float, "rad/s"] = 0.9
     # Only the start of a plan is driven. Discounting the rest by e in this time lets a plan hold
@@ -135,7 +148,7 @@ class DesiredGaps(NamedTuple):
     """A plan pays for any gap that is smaller. Each grows with speed by its headway."""
 
     ahead: Metres = 2.0
-    headway_ahead: Seconds = 1.15
+    headway_ahead: Seconds = 1.3
     behind: Metres = 1.0
     headway_behind: Seconds = 0.4
     beside: Metres = 0.2
@@ -144,6 +157,10 @@ class DesiredGaps(NamedTuple):
     # A gap that is too small now cannot be had at once, so a plan is given time to win it back.
     first_share: Share = 0.4
     share_growth: Rate = 0.3
+    # A driver with priority need not react to a car that it could stop for like this.
+    safe_headway: Seconds = 0.8
+    safe_braking: Acceleration = 4.0
+    safe_lead: Seconds = 1.8  # and at a junction, it may expect this headway in any case
     cyclist_berth: Metres = 1.5
     door_berth: Metres = 1.4  # CARLA leaves a door that has opened out of its car's box
     berth_tolerance: Metres = 0.35  # to fall this short of a berth is as bad as a near miss
@@ -183,6 +200,9 @@ class YieldPriors(NamedTuple):
     never_hurrying: Share = 0.7  # and at 2 m/s; one who hurries into the road has not looked
     evidence: Rate = 8.0  # the log likelihood ratio that yielding, or refusing, gives
     forgetting: Seconds = 4.0
+    by_custom: Share = 0.5  # the priority of a driver whom no light, sign or rule gives it
+    in_its_lane: Share = 0.3  # and of one into whose lane the ego moves
+    turn_lapses: Seconds = 4.0  # at a stop sign, for one who leaves the junction empty for so long
 
 
 class Params(NamedTuple):
@@ -208,7 +228,21 @@ class Params(NamedTuple):
         risk = Risk(
             planner.risk_budget or Risk().budget, planner.residual_bandwidth, planner.cvar_level
         )
+        limits = limits._replace(brisk_cornering=limits.cornering * _BRISK)
         return cls(Weights(**scaled), limits, risk)
+
+    def within(self, grip: float) -> Params:
+        """With no acceleration that tyres of some `grip` [m/s²] cannot give."""
+        limits, reactions, most = self.limits, self.reactions, _OF_THE_GRIP * grip
+        limits = limits._replace(
+            **{name: min(getattr(limits, name), most) for name in _EVERYDAY},
+            emergency_braking=min(limits.emergency_braking, 2.0 * most),
+        )
+        reactions = reactions._replace(
+            steering_back=min(reactions.steering_back, most),
+            firm_braking=min(reactions.firm_braking, limits.emergency_braking),
+        )
+        return self._replace(limits=limits, reactions=reactions)
 
     def changed(self, values: Mapping[str, float]) -> Params:
         """With some numbers replaced, by their names."""
@@ -221,15 +255,15 @@ class Params(NamedTuple):
 
 # The weights that each key of `driving.weights` multiplies.
 _SCALED = {
-    "progress": ("progress", "delay"),
+    "progress": ("progress", "speeding", "delay"),
     "acceleration": ("acceleration",),
-    "braking": ("braking", "harsh_braking"),
+    "braking": ("braking", "harsh_braking", "hard_braking"),
     "jerk": ("jerk",),
-    "lateral_acceleration": ("swerving", "brisk_cornering", "harsh_cornering"),
+    "lateral_acceleration": ("swerving", "brisk_cornering", "harsh_cornering", "hard_cornering"),
     "lateral_jerk": ("lateral_jerk",),
     "steering": ("steering_rate", "curvature", "askew"),
     "lane_centre": ("off_centre", "straddling"),
     "clearance": ("closeness", "near_miss"),
-    "imposed_braking": ("imposed_braking",),
+    "imposed_braking": ("imposed_braking", "giving_way"),
     "risk": ("risk",),
 }

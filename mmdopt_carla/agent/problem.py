@@ -23,6 +23,10 @@ class Ego(NamedTuple):
     lane_ahead: float = 0.0  # how far its lane is free, should it give up a lane change [m]
     delay_if_gap_missed: float = 0.0  # at the junction ahead, in times the free travel time
     lag: float = 0.0  # it reacts this much later, since detections are late or noisy [s]
+    x: float = 0.0  # of its centre, now [m]
+    y: float = 0.0
+    cos: float = 0.0  # of its heading; zero with the sine if nobody may count as its follower
+    sin: float = 0.0
 
 
 class Scalars(NamedTuple):
@@ -38,12 +42,15 @@ class Scalars(NamedTuple):
     spacing: float  # of the road's points [m]
     lead_in: float  # from the road's first point to the car [m]
     lane_cost: float  # of being one lane off the route's, as a loss of speed [m/s]
+    kerb_side: float  # 1 is left, and -1 right
+    kerb_lane_from: float  # the offset at which the car leaves its own lanes towards the kerb [m]
+    kerb_lane_cost: float  # of being beyond it [m/s]
     free_speed: float  # with nothing ahead [m/s]
+    target_speed: float  # [m/s]
     queue_end: float  # where the rear axle is past the slow road users in the route's lane [m]
     queue_speed: float  # [m/s]
     gap_start: float  # a plan that is due in the route's lane should end between these [m]
     gap_end: float
-    most_acceleration: float  # [m/s²]
     harsh_cornering: float  # [m/s²]
     rear_axle_offset: float  # [m]
     wheelbase: float  # [m]
@@ -99,6 +106,8 @@ class Yielding(NamedTuple):
     readiness: ByUser  # otherwise it brakes at least this hard if it has to [m/s²]
     reaction: ByUser  # [s]
     anticipation: ByUser  # zero for those that the ego does not negotiate with [s]
+    priority: ByUser = 0.0  # the probability that it is the ego who has to give way
+    may_follow: ByUser = 0.0  # one if it has to keep its distance, should it get behind the ego
 
 
 class Traits(NamedTuple):
@@ -109,6 +118,7 @@ class Traits(NamedTuple):
     berth: ByUser  # the least that the ego likes to leave beside it, whatever the desired gap [m]
     to_steer_out: ByUser  # and behind it, once it stands [m]
     yielding: Yielding
+    is_unprotected: ByUser = 0.0  # one for a pedestrian
 
 
 class CycleProblem(NamedTuple):

@@ -69,12 +69,19 @@ class Setup:
         limits_sight = config.perception.limits_sight
         hidden = HiddenTraffic(graph) if limits_sight and config.hidden.enabled else None
         models = intents, outside, hidden, is_filtered or limits_sight
-        return cls(graph, vehicle, config, seed, Params.of(config), method, *models)
+        return cls(
+            graph, vehicle, config, seed, Params.of(config).within(vehicle.grip), method, *models
+        )
 
     @property
     def takes_risks(self) -> bool:
         """False for the baseline, which predicts nothing and only follows its lane."""
         return self.config.driving.policy == "mmdopt"
+
+    @property
+    def kerb_side(self) -> int:
+        """1 is left, and -1 right."""
+        return 1 if self.graph.left_hand_traffic else -1
 
     @property
     def risk_budget(self) -> float:

@@ -18,6 +18,7 @@ from mmdopt_carla.world import Command
 
 CENTIMETRE = 0.01  # [m]
 MEASURED_STIFFNESS_SHARE = 0.82  # of PhysX's nominal tyre stiffness, in a recorded slalom
+STOCK_FRICTION = 3.5  # of the tyres with which the default grip was recorded
 DEFAULT = VehicleParameters()
 
 
@@ -26,6 +27,7 @@ def read_parameters(vehicle: carla.Vehicle) -> VehicleParameters:
     physics = if_supported(vehicle.get_physics_control)
     wheels = _items(physics, "wheels")
     found = _body(vehicle, wheels) | _steering(physics, wheels) | _drivetrain(physics, wheels)
+    found["grip"] = _grip(wheels)
     return replace(DEFAULT, **{name: value for name, value in found.items() if value is not None})
 
 
@@ -97,6 +99,13 @@ def _steering(physics: Any, wheels: Sequence[Any]) -> dict[str, Any]:
         "cornering_stiffness": _cornering_stiffness(wheels[-1] if wheels else None),
         "squared_inputs": hasattr(physics, "forward_gear_ratios") or hasattr(front, "wheel_radius"),
     }
+
+
+def _grip(wheels: Sequence[Any]) -> float | None:
+    """Of the worst tyre."""
+    names = "tire_friction", "friction_force_multiplier"
+    frictions = [it for wheel in wheels if (it := _number(wheel, names, 0.01, 100))]
+    return DEFAULT.grip * min(frictions) / STOCK_FRICTION if frictions else None
 
 
 def _cornering_stiffness(wheel: Any) -> float | None:

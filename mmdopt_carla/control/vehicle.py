@@ -64,6 +64,7 @@ class VehicleParameters:
     squared_inputs: bool = False  # expected of CARLA 0.10.0, and checked while driving
     change_up_revs: tuple[float, ...] = (0.54, 0.5, 0.46)  # like `change_down_revs`
     can_reverse: bool = True
+    grip: float = 26.0  # the most acceleration that the tyres can give [m/s²]
 
     @property
     def max_curvature(self) -> float:

@@ -17,6 +17,7 @@ _PASSING_ACCELERATION = 3.0  # in restless traffic, half of this much is believe
 _PATIENCE = 2.0  # a driver who is free to move off has mostly done so by then [s]
 _JUMPS_IN, _JUMPS_IN_BY_SPEED = 0.045, 0.06  # at rest, and more for each m/s
 _LEAVES_QUEUE, _STEPS_OUT = 0.03, 0.07  # within one horizon
+_TURNS_BACK, _HALTS_TO_TURN_BACK = 0.05, 0.4  # of those who cross a road, and who halt in it
 _SIGNALLED = 0.2  # a signal may also be for a turn, or ask for a gap that has yet to open
 _TURNS_AS_SIGNALLED = 20.0
 _CLAIMS_THE_WAY = 0.7
@@ -91,6 +92,14 @@ def steps_out(track: Track, facing: float, floor: float, at_a_crosswalk: bool = 
     )
     evidence = setting_off(track, facing) + _AT_A_CROSSWALK * at_a_crosswalk
     return updated(prior, evidence, floor)
+
+
+def turns_back(track: Track, floor: float) -> float:
+    """The probability that someone who is crossing the road does. To hesitate speaks for it."""
+    if track.speed < STANDING_SPEED:
+        return max(_HALTS_TO_TURN_BACK * math.exp(-track.standing / _PATIENCE), floor)
+    chance = updated(_TURNS_BACK, -min(track.acceleration + 0.5, 0.0), floor)
+    return min(chance, _HALTS_TO_TURN_BACK)
 
 
 def _still_waiting(track: Track) -> float:

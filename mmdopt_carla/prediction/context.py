@@ -42,12 +42,11 @@ class TrafficContext:
         return lanes
 
     def character(self, user: User) -> Character:
-        """With the config's `unrest_scale`. Beyond one, that widens the noise alone."""
+        """With the config's `unrest_scale` on its noise, which grows as a surprise's cube root."""
         is_walker, scale = user.kind == Kind.PEDESTRIAN, self.config.unrest_scale
         found = experience.character(self.experience, user.lane, is_walker, user.track.experience)
-        unrests = (min(scale, 1.0) * it for it in found[:2])
-        surprises = (min(it, _WIDEST) * max(scale, 1.0) ** 3 for it in found[2:4])
-        return Character._make([*unrests, *surprises, found.speed_change_rate])
+        surprises = (min(it, _WIDEST) * max(scale, 0.01) ** 3 for it in found[2:4])
+        return Character._make([*found[:2], *surprises, found.speed_change_rate])
 
     def moving(self, user: User, character: Character) -> dict[str, float]:
         """The fields of `Mode` for a road user's present motion and character."""

@@ -9,7 +9,10 @@ from typing import NamedTuple
 
 
 class Habits(NamedTuple):
-    """The defaults are those of drivers and cyclists, fitted on NGSIM's tracks."""
+    """The defaults are those of drivers and cyclists, fitted on NGSIM's tracks.
+
+    Those are the US Federal Highway Administration's, as published in CommonRoad (BSD licence).
+    """
 
     # The acceleration that is observed
     trend_time: float = 0.781  # one that is not meant fades by e in this time [s]
@@ -59,6 +62,8 @@ class Habits(NamedTuple):
 
 
 DRIVERS = Habits()
+# The noises are matched to published errors, and the speed is Weidmann's (1993). The rest are
+# assumptions.
 WALKERS = DRIVERS._replace(
     trend_time=0.5,
     trend_doubt=1.0,

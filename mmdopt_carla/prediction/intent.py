@@ -61,7 +61,7 @@ class IntentPredictor:
     ) -> None:
         self._graph, self._config, self._seed = graph, config or PredictionConfig(), seed
         self._slots, self._few, _ = sizes or (1, self._config.samples, None)
-        self._paths = Paths(graph)
+        self.paths = Paths(graph)
         self._habits = pack((DRIVERS, WALKERS, self._config.position_noise))
         self._tracks: dict[int, Track] = {}
         self._traffic = Traffic()
@@ -102,7 +102,7 @@ class IntentPredictor:
         values = [column.tolist() for column in (*columns, *others.half_size.T, *found)]
         users = list(map(User._make, zip(*values, tracks, strict=True)))
         if seen.lights:
-            users = [held_by_red(user, self._paths, seen.lights) for user in users]
+            users = [held_by_red(user, self.paths, seen.lights) for user in users]
         driving = {
             identity: user
             for identity, user in zip(others.ids.tolist(), users, strict=True)
@@ -119,7 +119,7 @@ class IntentPredictor:
         ego_lanes: Collection[int] = (),
     ) -> Modes:
         """`ego_lanes` are those that the ego is about to drive on."""
-        given = self._graph, self._paths, self._config, *traffic, seen.lights, users, ego_lanes
+        given = self._graph, self.paths, self._config, *traffic, seen.lights, users, ego_lanes
         return Modes(self, TrafficContext(*given, (seen.ego.x, seen.ego.y)))
 
     def for_nobody(self, observation: Observation) -> Modes:

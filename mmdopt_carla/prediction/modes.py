@@ -24,6 +24,7 @@ INTENTS = (
     "leave the road",
     "reverse",
     "wrong way",
+    "turn back",
 )
 INTENT = {name: position for position, name in enumerate(INTENTS)}
 MAX_MODES = 9
@@ -70,6 +71,7 @@ class Mode(NamedTuple):
     brakes: float = 0.0  # its probability
     speeds_up: float = 0.0
     turns: float = 0.0  # only off the lanes
+    least_turn: float = 0.4  # [rad]
     onset: float = 0.0  # the mode begins at any time up to this; until then nothing changes [s]
     agility: float = 1.0  # its changes of speed, over a car's
     may_set_off: float = 0.0  # for one who stands, a factor on the chance of that

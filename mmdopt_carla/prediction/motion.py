@@ -26,7 +26,6 @@ _USUAL_BRAKING, _HARD_BRAKING, _TYRE_LIMIT = 2.5, 5.0, 9.0  # [m/s²]
 _LEAST_GAP = 1.5  # [m]
 _ROOM_TO_START = 3.0  # half the drivers would close a gap that is too long by this [m]
 _TURN_RATE, _TIGHTEST, _GRIP = 2.5, 0.2, 4.0  # [rad/s]; on wheels [1/m], [m/s²]
-_LEAST_TURN = 0.4  # [rad]
 # Two slow waves, whose random mixture is a smooth noise.
 _WAVES = np.sqrt(2.0) * np.cos(np.pi * np.outer(TIMES - 0.5 * STEP, (1, 2)) / _HORIZON)
 
@@ -168,7 +167,7 @@ def travel(
             distance * rate * (rate * jnp.clip(target - now.offset, -5.0, 5.0) - 2.0 * now.sin)
         )
         most = jnp.minimum(_TIGHTEST * distance, STEP**2 * _GRIP / (distance + 0.01))
-        most = jnp.where(mode.is_walker > 0.0, STEP * _TURN_RATE, most)
+        most = jnp.where(mode.is_walker > 0.0, STEP * _TURN_RATE * mode.agility, most)
         turn = jnp.clip(now.to_turn, -most, most) * jnp.clip((time - onset) / STEP, 0.0, 1.0)
         wander = habits.turn_noise * sway * (drawn.side + drawn.side_swing * waves[0])
         free = STEP * now.turn_rate + wander * STEP**2 / jnp.maximum(distance, STEP)
@@ -250,7 +249,7 @@ def _start(
     spread = mode.heading_spread + habits.heading_noise * sway / jnp.maximum(mode.speed, 1.0)
     heading += spread * drawn.heading
     # Slight turns are the commonest, and one in five is a turn back.
-    turn = jnp.sign(drawn.side) * (_LEAST_TURN + (np.pi - _LEAST_TURN) * drawn.size**2)
+    turn = jnp.sign(drawn.side) * (mode.least_turn + (np.pi - mode.least_turn) * drawn.size**2)
     return _State(
         jnp.zeros_like(speed),
         mode.offset,

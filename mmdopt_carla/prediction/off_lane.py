@@ -20,9 +20,11 @@ _CROSSWALK_REACH = 3.0  # from its centre line [m]
 # Within one horizon, of people who walk. They are assumptions, and scripted walkers do each less.
 _STOPS, _HURRIES, _TURNS, _SCRIPTED_SHARE = 0.08, 0.03, 0.15, 0.1
 _WALKING_SPEED = 1.8  # of those who set off, at most [m/s]
+_HESITATION = 2.5  # the longest, of one who halts in the road and then turns back [s]
 _DRIVER_TURNS = 0.05  # off the lanes, in restless traffic
 _BACKING = 2.5, 6.0  # the most that a driver backs up [m/s], [m]
-_KEEPS_TO_A_LANE = 0.7  # of those who go along one against its direction
+# Of those who go along a lane against its direction.
+_KEEPS_TO_A_LANE, _GOES_BACK = 0.7, 0.1
 
 
 def standing_still(user: User, name: str, probability: float = 1.0) -> Option:
@@ -79,7 +81,26 @@ def walker_options(user: User, context: TrafficContext) -> list[Option]:
     mode = mode._replace(
         probability=1.0 - crosses, kerb=kerb, kerb_cos=facing, kerb_sin=math.sin(crossing - heading)
     )
-    return [(mode, ahead), (across, straight_points(user.x, user.y, user.z, crossing))]
+    options = [(mode, ahead), (across, straight_points(user.x, user.y, user.z, crossing))]
+    if to_kerb > 0.0 or not (stands or abs(facing) > 0.5):
+        return options
+    chance = beliefs.turns_back(track, floor)
+    if stands:
+        more = _leaving_the_road(user, across, crossing + math.pi * (facing < 0.0), chance)
+    else:
+        back = mode._replace(brakes=0.0, speeds_up=0.0, turns=1.0, least_turn=math.pi, agility=3.0)
+        more = [(back._replace(intent=INTENT["turn back"], probability=chance), ahead)]
+    rest = 1.0 - sum(it.probability for it, _ in more)
+    return [*((it._replace(probability=rest * it.probability), on) for it, on in options), *more]
+
+
+def _leaving_the_road(user: User, crosses: Mode, onwards: float, chance: float) -> list[Option]:
+    """One who has halted in the road soon goes on or back. To turn round takes a moment only."""
+    mode = crosses._replace(probability=chance, speed=0.0, onset=_HESITATION)
+    return [
+        (mode._replace(intent=INTENT[name]), straight_points(user.x, user.y, user.z, heading))
+        for name, heading in (("cross", onwards), ("turn back", onwards + math.pi))
+    ]
 
 
 def parked_options(user: User, context: TrafficContext) -> list[Option]:
@@ -170,7 +191,17 @@ def _against_a_lane(user: User, drifts: Mode, context: TrafficContext) -> list[O
         spread=2.0 * context.config.lateral_noise,
         settling=max(0.8 * user.track.speed, 6.0),
     )
-    return [(mode, context.paths.behind(int(lane), s, stride))]
+    points, graph = context.paths.behind(int(lane), s, stride), context.graph
+    if is_reversing(user) or graph.lanes[int(lane)].oncoming is None:
+        return [(mode, points)]
+    side = 1.0 if graph.left_hand_traffic else -1.0
+    back = mode._replace(
+        intent=INTENT["change left" if side > 0.0 else "change right"],
+        probability=_GOES_BACK,
+        target=side * float(graph.lanes[int(lane)].width.mean()),
+        onset=ONSET,
+    )
+    return [(mode, points), (back, points)]
 
 
 Pose = tuple[float, float, float, float]

@@ -31,6 +31,8 @@ class Course:
     lane_edges: Floats  # (point, 2) of the line's own lane [m]
     corridor: Floats  # (point, 2) edges of the same-way lanes that the car may use [m]
     passing_corridor: Floats  # (point, 2) with solid lines, the oncoming lane and junctions [m]
+    paving: Floats  # (point, 2) with the shoulders and parking lanes too [m]
+    may_overtake: Bools  # (point,) whether the marking allows a pass in the oncoming lane
     speed_limit: Floats  # (point,) infinite where the map gives none [m/s]
     in_junction: Bools  # (point,)
     stop_lines: tuple[StopLine, ...]  # by rising s

@@ -99,6 +99,8 @@ def _joined(
         lane_edges=joined("lane_edges", edges),
         corridor=joined("corridor", edges),
         passing_corridor=joined("passing_corridor", passing),
+        paving=joined("paving", passing),
+        may_overtake=joined("may_overtake", old.may_overtake[on_old] & new.may_overtake[on_new]),
         speed_limit=joined(
             "speed_limit", np.minimum(old.speed_limit[on_old], new.speed_limit[on_new])
         ),

@@ -27,6 +27,7 @@ class Conflict(NamedTuple):
     s: tuple[float, float]  # (enter, leave) along this lane [m]
     other_s: tuple[float, float]  # the same along the other [m]
     gives_way: bool  # this lane yields to the other, when lights do not separate them
+    is_ruled: bool  # by a sign, a roundabout or a turn across traffic, and not only by custom
 
 
 class _Movement(NamedTuple):
@@ -72,7 +73,7 @@ class Junctions:
         if other not in self._conflicts:
             return self._conflict(index, other)
         seen = next((it for it in self._conflicts[other] if it.other == index), None)
-        return seen and Conflict(other, seen.other_s, seen.s, not seen.gives_way)
+        return seen and Conflict(other, seen.other_s, seen.s, not seen.gives_way, seen.is_ruled)
 
     def _conflict(self, index: int, other_index: int) -> Conflict | None:
         mine, theirs = self._movement(index), self._movement(other_index)
@@ -89,9 +90,9 @@ class Junctions:
         if not s:
             return None
         spans = (s[0], s[-1]), (min(other_s), max(other_s))
-        return Conflict(other_index, *spans, self._gives_way(mine, theirs))
+        return Conflict(other_index, *spans, *self._gives_way(mine, theirs))
 
-    def _gives_way(self, mine: _Movement, theirs: _Movement) -> bool:
+    def _gives_way(self, mine: _Movement, theirs: _Movement) -> tuple[bool, bool]:
         """The first rule that tells the two apart decides, so exactly one of them gives way."""
         angle = wrap(theirs.heading - mine.heading)
         from_the_side = TURN < abs(angle) < np.pi - TURN
@@ -107,7 +108,8 @@ class Junctions:
             )
 
         kerb_side = self._across * angle > 0
-        return duties(mine, kerb_side) > duties(theirs, not kerb_side)
+        own, other = duties(mine, kerb_side), duties(theirs, not kerb_side)
+        return own > other, own[:3] != other[:3]
 
     def _sign(self, movement: _Movement) -> int:
         """2 behind a stop sign, 1 behind a yield sign, otherwise 0."""

@@ -14,7 +14,16 @@ from mmdopt_carla.road.geometry import arc_length, interpolate, left_normals
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.road.lane_changes import Leg
 from mmdopt_carla.road.reference import TOLERANCE, fit_line
-from mmdopt_carla.road.sides import LEFT, MIN_WIDTH, RIGHT, widths_beside
+from mmdopt_carla.road.sides import (
+    LEFT,
+    MIN_WIDTH,
+    RIGHT,
+    abreast,
+    may_cross,
+    outermost,
+    verge_width,
+    widths_beside,
+)
 from mmdopt_carla.world import Bools, Floats, Ints
 
 RUN_UP = 40.0  # of the line before the leg starts [m]
@@ -39,6 +48,8 @@ class _Strip(NamedTuple):
     corridor: Floats
     joining_corridor: Floats
     passing_corridor: Floats
+    verges: Floats  # how far they reach beyond that
+    may_overtake: Bools
     speed_limit: Floats
     in_junction: Bools
 
@@ -92,6 +103,8 @@ def build_course(graph: LaneGraph, leg: Leg, is_last: bool, offset: float) -> Co
         lane_edges=strip.lane_edges[nearest] + moved[:, None],
         corridor=corridor + moved[:, None],
         passing_corridor=passing + moved[:, None],
+        paving=passing + moved[:, None] + strip.verges[nearest],
+        may_overtake=strip.may_overtake[nearest],
         speed_limit=strip.speed_limit[nearest],
         in_junction=strip.in_junction[nearest],
         stop_lines=tuple(stop_lines),
@@ -112,7 +125,8 @@ def _strip(graph: LaneGraph, index: int, shift: int, offset: float) -> _Strip:
     lane, heading = graph.lanes[index], graph.headings(index)
     own = np.outer(lane.width / 2, (RIGHT, LEFT))
     legal, joining, passing = own.copy(), own.copy(), own.copy()
-    next_width = np.zeros_like(own)
+    next_width, verges = np.zeros_like(own), np.zeros_like(own)
+    may_overtake = np.zeros(len(lane.xy), dtype=bool)
     for column, side in enumerate((RIGHT, LEFT)):
         widths, open_width, oncoming = widths_beside(graph, index, side)
         crossed = widths[: max(-side * shift, 0)].sum(axis=0)
@@ -120,6 +134,9 @@ def _strip(graph: LaneGraph, index: int, shift: int, offset: float) -> _Strip:
         joining[:, column] += side * np.maximum(open_width, crossed)
         passing[:, column] += side * (widths.sum(axis=0) + oncoming)
         next_width[:, column] = widths[:1].sum(axis=0)
+        last = outermost(graph, index, side)
+        verges[:, column] = side * abreast(lane, last, verge_width(last, side))
+        may_overtake |= (oncoming > 0.0) & (abreast(lane, last, may_cross(last, side)) > 0.5)
 
     centre = np.zeros(len(lane.xy))
     if lane.width.min() < MIN_WIDTH <= next_width.max():
@@ -145,6 +162,8 @@ def _strip(graph: LaneGraph, index: int, shift: int, offset: float) -> _Strip:
         corridor=about_centre(legal),
         joining_corridor=about_centre(joining),
         passing_corridor=about_centre(passing),
+        verges=verges,
+        may_overtake=may_overtake,
         speed_limit=lane.speed_limit,
         in_junction=np.full(len(centre), lane.junction is not None),
     )

@@ -88,3 +88,19 @@ def widths_beside(graph: LaneGraph, index: int, side: int) -> tuple[Floats, Floa
         other = graph.lanes[inner.oncoming]
         oncoming = np.interp(1 - lane.s / lane.length, other.s / other.length, other.width)
     return np.reshape(widths, (-1, len(lane.xy))), legal, oncoming
+
+
+def outermost(graph: LaneGraph, index: int, side: int) -> Lane:
+    """The last lane to one side that runs the same way."""
+    lane = graph.lanes[index]
+    for _ in graph.lanes:  # a map's neighbours may run in a circle
+        if (beside := neighbour(lane, side)) is None:
+            break
+        lane = graph.lanes[beside]
+    return lane
+
+
+def verge_width(lane: Lane, side: int) -> Floats:
+    """Of the shoulders and parking lanes on one side, at each point [m]."""
+    widths = ((it.left - it.right) * (side * (it.left + it.right) > 0.0) for it in lane.verges)
+    return sum(widths, np.zeros(len(lane.xy)))

@@ -110,6 +110,8 @@ def _moved(course: Course, offsets: Floats) -> Course:
         lane_edges=course.lane_edges[nearest] - shift,
         corridor=course.corridor[nearest] - shift,
         passing_corridor=course.passing_corridor[nearest] - shift,
+        paving=course.paving[nearest] - shift,
+        may_overtake=course.may_overtake[nearest],
         speed_limit=course.speed_limit[nearest],
         in_junction=course.in_junction[nearest],
         stop_lines=tuple(replace(it, s=place(it.s)) for it in course.stop_lines),

@@ -22,6 +22,7 @@ _H264 = (
     *("-movflags", "+faststart"),
 )
 _LAST_FRAME_MS = 1500  # a pause before a GIF starts again
+_FOR_ACCENTS = 144  # of a GIF's 255 colours
 
 
 class Encoder(Protocol):
@@ -131,7 +132,7 @@ def _theme_palette() -> bytes:
     accents = (theme.DANGER, theme.WARNING, theme.CENTRE_LINE, theme.RUNS[1], *theme.INTENT_COLOURS)
     ramps = [(theme.PANEL, theme.ASPHALT, 8), (theme.ASPHALT, theme.TEXT, 24)]
     ramps += [(theme.ASPHALT, theme.EGO, 28), (theme.PANEL, theme.EGO, 6)]
-    ramps += [(theme.ASPHALT, accent, 8) for accent in accents]
+    ramps += [(theme.ASPHALT, accent, _FOR_ACCENTS // len(accents)) for accent in accents]
     ramps += [(theme.PANEL, accent, 6) for accent in (theme.DANGER, theme.WARNING, theme.RUNS[1])]
     colours = [theme.PANEL, theme.GROUND, theme.VERGE, theme.TRACK, theme.GRID, theme.GLASS]
     colours += [theme.ROUTE, theme.PERSON, theme.PROP, *theme.CAR_BODIES, *theme.LIGHTS.values()]

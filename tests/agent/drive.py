@@ -29,6 +29,7 @@ class Actor:
     kind: Kind = Kind.VEHICLE
     yaw: float = 0.0
     z: float = 0.0
+    faces: float | None = None  # its yaw, if that is not the way that it moves
 
 
 def steady(x, y, vx=0.0, vy=0.0, **rest):
@@ -48,6 +49,7 @@ def road_users(actors, time):
     velocity = (xy - [actor.place(time - 1e-3) for actor in actors]) / 1e-3
     moving = np.hypot(*velocity.T) > 0.1
     yaw = np.where(moving, np.arctan2(*velocity.T[::-1]), [actor.yaw for actor in actors])
+    yaw = np.array([y if it.faces is None else it.faces for it, y in zip(actors, yaw, strict=True)])
     kinds = np.array([actor.kind for actor in actors])
     sizes = np.array([HALF_SIZES[actor.kind] for actor in actors])
     z = np.array([actor.z for actor in actors])

@@ -136,5 +136,5 @@ def test_turns_left_through_a_stream_whose_gaps_are_all_too_short_for_comfort():
     )  # fmt: skip
     assert run.states[-1].y > 12
     assert run.clearance > 0.3
-    assert np.abs(run.column("speed") * run.column("yaw_rate")).max() < 7.0
-    assert np.diff(run.column("speed")).max() / STEP < 4.0
+    assert np.abs(run.column("speed") * run.column("yaw_rate")).max() < 4.0
+    assert np.diff(run.column("speed")).max() / STEP < 3.01

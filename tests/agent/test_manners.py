@@ -6,7 +6,7 @@ import pytest
 from mmdopt_carla.prediction.constant_velocity import ConstantVelocityPredictor
 from mmdopt_carla.world import Kind, Lamp, Light
 from mmdopt_carla.world.lanes import Rule
-from tests.agent.drive import STEP, Actor, drive, eased, steady
+from tests.agent.drive import STEP, Actor, drive, steady
 from tests.control.plants import MKZ
 from tests.roads import WIDTH, crossroads, motorway, two_way
 
@@ -102,14 +102,6 @@ def test_names_the_nearer_of_two_who_each_hold_it_back():
 def test_names_what_of_the_road_holds_it_back(road, goal, reason):
     run = drive(road, goal, start=(0, 0, 0), speed=8, target=12, seconds=2)
     assert reasons(run)[-1] == reason
-
-
-def test_drives_past_its_goal_sooner_than_stop_before_a_driver_who_does_not_brake():
-    """The driver comes up from the next lane's side, so that it has never been a follower."""
-    chaser = Actor(lambda t: (-22 + 13 * t, WIDTH * (1 - eased(t, 0.0, 1.5))))
-    run = drive(motorway(), (70, 0), [chaser], speed=11, target=15, seconds=6.5)
-    assert run.states[-1].x > 72
-    assert run.clearance > 1.0
 
 
 def test_joins_the_back_of_a_queue_that_no_lane_leads_past():

@@ -276,8 +276,8 @@ def test_blueprints_fall_back_to_those_of_another_release():
 def test_a_town_comes_from_the_maps_folder_or_the_user_learns_what_to_do(straight, monkeypatch):
     monkeypatch.setenv("MMDOPT_MAPS", str(straight.parent))
     assert town_file("straight_Opt") == straight
-    with pytest.raises(InputError, match=r"Town04 was not found in .*MMDOPT_MAPS"):
-        town_file("Town04")
+    with pytest.raises(InputError, match=r"Town99 was not found in .*MMDOPT_MAPS"):
+        town_file("Town99")
 
 
 def test_a_signal_waits_for_the_end_of_a_postponed_block():

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from mmdopt_carla.agent.beliefs.obstructions import Obstructed, Stall, watch_obstructions
+from mmdopt_carla.agent.beliefs.right_of_way import Turn, watch_right_of_way
 from mmdopt_carla.agent.beliefs.yielding import Courtesy, Negotiation, watch_drivers
 from mmdopt_carla.agent.route.neighbours import Neighbours
 from mmdopt_carla.agent.route.road_ahead import RoadAhead
@@ -32,6 +33,7 @@ class Beliefs(NamedTuple):
     users: Mapping[int, Belief] = {}  # by id
     traffic: Traffic = Traffic()
     wait: Wait = Wait()
+    turn: Turn = Turn()
 
 
 class Believed(NamedTuple):
@@ -57,7 +59,11 @@ def believe(
 
     near = Neighbours.of(seen.others, road_ahead, setup.vehicle.rear_axle_offset)
     obstructed, stalls = watch_obstructions(setup, seen, near, road_ahead, elapsed, stalls)
-    negotiation, courtesies = watch_drivers(setup, seen, near, road_ahead, elapsed, courtesies)
+    right_of_way, turn = watch_right_of_way(setup, seen, users, road_ahead, elapsed, before.turn)
+    negotiation, courtesies = watch_drivers(
+        setup, seen, near, road_ahead, right_of_way, elapsed, courtesies
+    )
     known.update(zip(ids, map(Belief, (it.track for it in users), stalls, courtesies), strict=True))
     wait = before.wait.updated(elapsed, seen) if setup.hidden_traffic else before.wait
-    return Believed(near, users, errors, obstructed, negotiation), Beliefs(known, traffic, wait)
+    believed = Believed(near, users, errors, obstructed, negotiation)
+    return believed, Beliefs(known, traffic, wait, turn)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmdopt_carla.agent.beliefs.intruders import Intruder, watch_intruders
 from mmdopt_carla.agent.problem import Blockers, Oncoming
 from mmdopt_carla.agent.route.neighbours import Neighbours
 from mmdopt_carla.agent.route.road_ahead import RoadAhead
@@ -46,6 +47,7 @@ class Stall(NamedTuple):
 
     slow_for: float = 0.0  # in the usual pauses of traffic
     was_moving: bool = False
+    was_oncoming: bool = False  # and was at least partly in a lane of its own
 
 
 _DRIVING = Stall(0.0, was_moving=True)  # most are, and one record does for them all
@@ -59,6 +61,7 @@ class Queue(NamedTuple):
     speed: float  # [m/s]
     stays_slow: float  # a probability; otherwise it is traffic that the ego belongs in
     is_traffic: bool = False  # there is more than one, or it was seen to drive
+    has_a_car: bool = False  # and not only cyclists, pedestrians and props
 
 
 class Obstructed(NamedTuple):
@@ -67,6 +70,7 @@ class Obstructed(NamedTuple):
     blockers: Blockers
     queue: Queue | None
     stays_slow: Floats  # (user,) the belief for each; for those who are not slow, the prior
+    intruder: Intruder | None = None
 
     @property
     def jam_ahead(self) -> float:
@@ -88,7 +92,10 @@ def watch_obstructions(
     """`before` has a row for each road user, and is `elapsed` seconds old."""
     vehicle, kinds, half_length = setup.vehicle, near.users.kinds, setup.vehicle.half_length
     was_moving = np.array([it.was_moving for it in before], bool) | (near.speed > _MOVING)
-    slow = (near.speed < _SLOW * road_ahead.free_speed) & (near.speed > -_STANDING)
+    was_oncoming = np.array([it.was_oncoming for it in before], bool)
+    intruder, was_oncoming = watch_intruders(setup, near, road_ahead, was_oncoming)
+    intrudes = np.arange(len(kinds)) == (intruder.row if intruder else -1)
+    slow = (near.speed < _SLOW * road_ahead.free_speed) & ((near.speed > -_STANDING) | intrudes)
     slow &= near.on_the_road(road_ahead) & (np.abs(near.drift) < 1.0)
     slow &= (kinds != Kind.PEDESTRIAN) | (np.abs(near.drift) < _STANDING)
     rows = np.flatnonzero(slow & (near.ahead + near.half_length > -half_length))
@@ -96,41 +103,60 @@ def watch_obstructions(
     start, end = (near.ahead[rows] + sign * near.half_length[rows] for sign in (-1, 1))
     stays_slow, pausing = _STAYS_SLOW[kinds], np.zeros(len(kinds))
     if not rows.size:
-        return Obstructed(_NO_BLOCKERS, None, stays_slow), _stalls(pausing, was_moving)
+        return Obstructed(_NO_BLOCKERS, None, stays_slow), _stalls(
+            pausing, was_moving, was_oncoming
+        )
     drove = was_moving[rows] & (kinds[rows] == Kind.VEHICLE)
     prior, rate = _prior(rows, start, end, drove, near, road_ahead, seen.lights)
     if warning := [key for key, lamp in seen.lamps.items() if HAZARD_LIGHTS in lamp]:
         prior[np.isin(near.users.ids[rows], warning)] = _WITH_HAZARD_LIGHTS
+    prior[intrudes[rows]] = 1.0
     # Bayes' rule: traffic moves on after a pause, and an obstruction never does.
     pausing[rows] = [before[row].slow_for for row in rows.tolist()] + elapsed * rate
     stays_slow[rows] = belief = prior / (prior + (1.0 - prior) * np.exp(-pausing[rows]))
 
     speed = np.maximum(near.speed[rows], 0.0)
     delay = np.minimum(road_ahead.free_speed / (speed + 1e-3) - 1.0, _LONGEST_DELAY)
+    # To stand behind someone costs time, but to stand before someone who keeps coming is harmful.
+    towards = -near.speed[rows] * intrudes[rows]
+    delay += setup.params.weights.intruder * towards
     # One that the ego would not come up to soon delays nobody yet.
-    catching_up = (start - _CLOSE) / np.maximum(road_ahead.free_speed - speed, 0.1)
+    catching_up = (start - _CLOSE) / np.maximum(road_ahead.free_speed - speed + towards, 0.1)
     delay *= belief * np.interp(catching_up, _SOON, (1.0, 0.0))
     width = near.half_width[rows] + vehicle.half_width + _CLEARANCE[kinds[rows]]
-    right, left, touching, lateral_shift_to_pass = _ways_past(setup, rows, width, near, road_ahead)
+    right, left, touching, lateral_shift_to_pass = _ways_past(
+        setup, rows, width, intruder, near, road_ahead
+    )
     table = np.array(
-        [end + half_length, speed, right, left, delay, touching, lateral_shift_to_pass]
+        [end + half_length, speed - towards, right, left, delay, touching, lateral_shift_to_pass]
     )
     worst = np.argsort(-delay, kind="stable")[:SLOTS]
 
     in_lane = np.abs(near.offset[rows]) < width
-    queue = _first_queue(*(x[in_lane] for x in (start, end, speed, belief, drove)))
-    return Obstructed(Blockers(*_padded(table[:, worst], 0.0)), queue, stays_slow), _stalls(
-        pausing, was_moving
-    )
+    is_car = kinds[rows] == Kind.VEHICLE
+    queue = _first_queue(*(x[in_lane] for x in (start, end, speed, belief, drove, is_car)))
+    obstructed = Obstructed(Blockers(*_padded(table[:, worst], 0.0)), queue, stays_slow, intruder)
+    return obstructed, _stalls(pausing, was_moving, was_oncoming)
 
 
 def _ways_past(
-    setup: Setup, rows: Ints, width: Floats, near: Neighbours, road_ahead: RoadAhead
+    setup: Setup,
+    rows: Ints,
+    width: Floats,
+    intruder: Intruder | None,
+    near: Neighbours,
+    road_ahead: RoadAhead,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The fields `right`, `left`, `start` and `lateral_shift_to_pass` of `Blockers`."""
     vehicle, may_pass = setup.vehicle, setup.config.driving.pass_in_oncoming_lane
     offset, passable = near.offset[rows], width + vehicle.half_width - _SQUEEZE
-    open_right, open_left = near.room_beside(road_ahead, may_pass)[:, rows] > passable
+    is_open = near.room_beside(road_ahead, may_pass)[:, rows] > passable
+    if intruder is not None:
+        # It is passed by the kerb, unless only the other side is wide enough.
+        place, kerb = rows.tolist().index(intruder.row), int(setup.kerb_side > 0)
+        is_offside = intruder.room[kerb] < passable[place] < intruder.room[1 - kerb]
+        is_open[[kerb, 1 - kerb], place] = not is_offside, is_offside
+    open_right, open_left = is_open
     right, left = offset - width * (2 - open_right), offset + width * (2 - open_left)
     pulls_out = (near.speed[rows] < _STANDING) & (open_right | open_left)
 
@@ -176,9 +202,9 @@ def _prior(
     return prior, ~is_held / pauses
 
 
-def _stalls(slow_for: Floats, was_moving: Bools) -> list[Stall]:
-    pairs = zip(slow_for.tolist(), was_moving.tolist(), strict=True)
-    return [_DRIVING if moved and not slow else Stall(slow, moved) for slow, moved in pairs]
+def _stalls(slow_for: Floats, was_moving: Bools, was_oncoming: Bools) -> list[Stall]:
+    rows = zip(slow_for.tolist(), was_moving.tolist(), was_oncoming.tolist(), strict=True)
+    return [Stall(*it) if it != (0.0, True, False) else _DRIVING for it in rows]
 
 
 def oncoming(near: Neighbours, road_ahead: RoadAhead, vehicle: VehicleParameters) -> Oncoming:
@@ -203,14 +229,15 @@ def _queue_end(start: Floats, end: Floats, members: np.ndarray, first: int) -> f
 
 
 def _first_queue(
-    start: Floats, end: Floats, speed: Floats, stays_slow: Floats, drove: Floats
+    start: Floats, end: Floats, speed: Floats, stays_slow: Floats, drove: Floats, is_car: Floats
 ) -> Queue | None:
     if not len(start):
         return None
     last = _queue_end(start, end, np.ones(len(start), bool), 0)
     members = start < last
     is_traffic = bool(members.sum() > 1 or drove[0])
-    return Queue(float(start[0]), last, speed[members].max(), stays_slow[members].max(), is_traffic)
+    likeliest, has_a_car = stays_slow[members].max(), bool(is_car[members].any())
+    return Queue(float(start[0]), last, speed[members].max(), likeliest, is_traffic, has_a_car)
 
 
 def _padded(table: Floats, filling: float) -> Floats:

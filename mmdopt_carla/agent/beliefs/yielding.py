@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmdopt_carla.agent.beliefs.right_of_way import RightOfWay
 from mmdopt_carla.agent.params import YieldPriors
 from mmdopt_carla.agent.problem import Yielding
 from mmdopt_carla.agent.route.neighbours import Neighbours
@@ -16,7 +17,9 @@ from mmdopt_carla.agent.setup import Setup
 from mmdopt_carla.world import Bools, Floats, Kind, Lamp, Observation, RoadUsers
 
 _ADAPTING = 0.6  # a driver who brakes this much for anything is attentive [m/s²]
-_ASKED, _BRAKING = 0.1, 0.3  # less is noise [m/s²]
+_BRAKING = 0.3  # less is noise [m/s²]
+_AMPLE = 2.0  # a headway [s]
+_DRAWING_AWAY = 1.0  # from a driver who has been cut off, to give its headway back [m/s]
 _SURE = 5.0  # people change their minds, so the evidence stops here
 _NEAR = 0.6  # [m]
 _SQUARELY = -1.2  # a lateral gap: the ego is in the driver's lane, and not just at its edge [m]
@@ -33,6 +36,8 @@ class Courtesy(NamedTuple):
     asked_for: float = 0.0  # how long it has had a reason to brake [s]
     evidence: float = 0.0  # the log likelihood ratio of yielding, against never
     is_follower: bool = False  # it has the ego ahead in its lane, and has adapted to that
+    was_cut_off: bool = False  # it was the ego that moved into its path
+    keeps_distance: bool = True  # that is its duty; after a cut-in, only once it has had room
     ran_into_ego: bool = False  # and has stayed in line behind it since
 
 
@@ -40,14 +45,15 @@ class Negotiation(NamedTuple):
     """What the drivers' courtesy means for one cycle."""
 
     joining: Bools  # drivers on the ego's road, whom it negotiates with
-    shown: Floats  # (3, user) the fields `is_attentive`, `asked_for` and `evidence` of `Courtesy`
+    shown: Floats  # (4, user) `is_attentive`, `asked_for`, `evidence` and `keeps_distance`
     beacons: list[int]  # the ids of emergency vehicles, which are never asked to brake
     followers: Bools  # those behind, whose duty it is to keep their distance
-    is_chased: bool  # one who is behind the ego in its lane has been seen not to brake for it
+    right_of_way: RightOfWay
+    pace: float  # of the fastest whom the ego has pulled out before, and who has not slowed [m/s]
 
     def yielding(self, users: RoadUsers, priors: YieldPriors) -> Yielding:
         """Bayes' rule, from a prior for each kind of road user and speed."""
-        (attentive, waited, evidence), joining = self.shown, self.joining
+        (attentive, waited, evidence, keeps_distance), joining = self.shown, self.joining
         speed = np.hypot(*users.velocity.T)
         walking = users.kinds == Kind.PEDESTRIAN
         drivers = np.interp(speed, (2.0, 9.0), (priors.never_slow, priors.never_fast))
@@ -58,11 +64,14 @@ class Negotiation(NamedTuple):
             prior[np.isin(users.ids, self.beacons)] = 1.0
         gentle = np.interp(speed, (3.0, 6.0), (priors.slow_readiness, priors.fast_readiness))
         readiness = gentle + np.clip(evidence / _SURE, 0.0, 1.0) * (priors.shown_readiness - gentle)
+        priority = np.maximum(self.right_of_way.priority, priors.in_its_lane * joining)
         return Yielding(
             never=prior / (prior + (1.0 - prior) * np.exp(evidence)),
             readiness=np.where(walking, priors.walker_readiness, readiness),
             reaction=np.where(walking, 0.0, np.maximum(priors.reaction - waited, 0.0)),
             anticipation=priors.anticipation * joining,
+            priority=priority * np.exp(-np.maximum(evidence, 0.0)),  # one who yields has waived it
+            may_follow=keeps_distance * (users.kinds <= Kind.CYCLIST),
         )
 
 
@@ -74,6 +83,7 @@ def watch_drivers(
     seen: Observation,
     near: Neighbours,
     road_ahead: RoadAhead,
+    right_of_way: RightOfWay,
     elapsed: float,
     before: Sequence[Courtesy],
 ) -> tuple[Negotiation, list[Courtesy]]:
@@ -90,19 +100,41 @@ def watch_drivers(
     in_the_way = watching & (soon < params.reactions.notice_gap + params.margins.width)
     asked = np.maximum(speed - ego.speed, 0.0) ** 2 / (2.0 * np.maximum(gap - 1.0, 0.1))
 
-    after, is_chased = [_UNWATCHED] * len(before), False
-    shown = _, _, evidence, follows = np.zeros((4, len(before)))
+    origin = road_ahead.origin
+    moves_over = np.sign(near.offset - origin.offset) * origin.slope * origin.speed
+    turns_in = ~near.aligned | (np.abs(near.offset) > road_ahead.lane_width / 2)
+    turns_in &= origin.course.in_junction[road_ahead.points[0]]
+    cuts_off = (right_of_way.priority > 0.0) | (moves_over > params.reactions.unseen_drift)
+    cuts_off = (cuts_off | turns_in) & (soon < _NEAR)
+
+    headway = gap / (speed + 0.1)
+    has_room = asked < params.reactions.easing_off * np.minimum(headway / _AMPLE, 1.0) ** 2
+
+    after, pace = [_UNWATCHED] * len(before), 0.0
+    shown = _, _, evidence, keeps, follows = np.zeros((5, len(before)))
+    keeps[:] = 1.0
     ran_into = near.against_tail(ego, vehicle)
     for row in np.flatnonzero(behind).tolist():
         old, in_lane = before[row], bool(lateral_gap[row] < _SQUARELY)
         cues = float(speed[row]), bool(in_sight[row]), bool(in_the_way[row]), float(asked[row])
-        has_room = old.speed is None or (
-            asked[row] < _ASKED and gap[row] > priors.reaction * speed[row]
+        was_cut_off = bool(cuts_off[row] or (old.was_cut_off and soon[row] < _NEAR))
+        has_adapted = headway[row] > priors.reaction or old.asked_for > priors.anticipation
+        keeps_distance = bool(has_room[row] and has_adapted) or not was_cut_off
+        keeps_distance |= old.is_follower or (old.keeps_distance and not cuts_off[row])
+        new = after[row] = _watched(old, *cues, min(elapsed, priors.reaction), priors)._replace(
+            is_follower=in_lane and keeps_distance,
+            was_cut_off=was_cut_off,
+            keeps_distance=keeps_distance,
         )
-        is_follower = in_lane and (old.is_follower or bool(has_room))
-        new = after[row] = _watched(old, *cues, is_follower, min(elapsed, priors.reaction), priors)
-        shown[:, row] = new.is_attentive, new.asked_for, new.evidence, is_follower
-        is_chased |= in_lane and bool(in_the_way[row]) and new.evidence < -0.5 * _SURE
+        shown[:, row] = (
+            new.is_attentive,
+            new.asked_for,
+            new.evidence,
+            keeps_distance,
+            new.is_follower,
+        )
+        if was_cut_off and not new.is_attentive:
+            pace = max(pace, float(speed[row]) + _DRAWING_AWAY)
         ran_into[row] |= old.ran_into_ego and lateral_gap[row] < 0.0
     for row in np.flatnonzero(ran_into).tolist():
         after[row] = after[row]._replace(ran_into_ego=True)
@@ -111,9 +143,8 @@ def watch_drivers(
     # Nobody drives through the car ahead of them.
     shields = followers | (in_sight & (evidence > 0.5 * _SURE))
     beacons = [key for key, lamp in seen.lamps.items() if lamp & Lamp.EMERGENCY]
-    return Negotiation(
-        joining, shown[:3], beacons, followers | near.behind(shields), is_chased
-    ), after
+    followers |= near.behind(shields)
+    return Negotiation(joining, shown[:4], beacons, followers, right_of_way, pace), after
 
 
 def _watched(
@@ -122,7 +153,6 @@ def _watched(
     in_sight: bool,
     in_the_way: bool,
     asked: float,
-    is_follower: bool,
     elapsed: float,
     priors: YieldPriors,
 ) -> Courtesy:
@@ -136,4 +166,4 @@ def _watched(
     elif not in_the_way:
         evidence *= math.exp(-elapsed / priors.forgetting)
     is_attentive = old.is_attentive or braking > _ADAPTING
-    return Courtesy(speed, braking, is_attentive, asked_for, evidence, is_follower)
+    return Courtesy(speed, braking, is_attentive, asked_for, evidence)

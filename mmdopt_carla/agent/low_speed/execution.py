@@ -12,6 +12,7 @@ from mmdopt_carla.agent.low_speed.situation import Situation
 from mmdopt_carla.agent.low_speed.space import Space
 from mmdopt_carla.agent.plan import Plan
 from mmdopt_carla.agent.safety.check import Check, Group
+from mmdopt_carla.compiled.packing import pack
 from mmdopt_carla.control.reference import Motion
 from mmdopt_carla.control.reversing import SHIFTING_SPEED
 from mmdopt_carla.prediction.samples import TIMES
@@ -41,8 +42,8 @@ def stand(situation: Situation, stage: ManoeuvreStage, limit: Limit | None = Non
     curvature = ego.yaw_rate / ego.speed if abs(ego.speed) > _ROLLING else 0.0
     leg = Leg.onwards(situation.pose, curvature, ego.speed < -SHIFTING_SPEED)
     motion = leg.motion(seen.time, 0.0, abs(seen.ego.speed), 0.0, 0.0)
-    groups = _groups(situation, np.flatnonzero(_checked(situation)))
-    check = _check(situation, leg, motion, groups)
+    groups = groups_of(situation, np.flatnonzero(_checked(situation)))
+    check = check_of(situation, leg, motion, groups)
     return Plan(motion, True, check, manoeuvre=stage, limit=limit)
 
 
@@ -88,7 +89,7 @@ class Execution(Mutable):
         others, speed = seen.others, self._speed(situation)
         may_step_out = situation.standing & ~situation.staying & (others.kinds != Kind.VEHICLE)
         rows = np.flatnonzero(_checked(situation) | may_step_out)
-        groups, options = _groups(situation, rows), []
+        groups, options = groups_of(situation, rows), []
         stops, held_by = self._stops(situation)
         risk_params = situation.setup.params.risk
         allowance = risk_params.spendable * risk_params.budget
@@ -96,7 +97,7 @@ class Execution(Mutable):
             motion = leg.motion(
                 seen.time, self.arc, speed, stop_at, situation.road_ahead.free_speed
             )
-            check = _check(situation, leg, motion, groups)
+            check = check_of(situation, leg, motion, groups)
             risks = check.risks(groups)
             options.append((float(risks.sum()), motion, check))
             if risks.sum() <= allowance:
@@ -177,16 +178,20 @@ class Execution(Mutable):
         return int(math.copysign(1.0, shift * facing)) * (abs(shift) > _SIGNALLED)
 
 
-def _groups(situation: Situation, rows: Ints) -> list[Group]:
+def groups_of(situation: Situation, rows: Ints) -> list[Group]:
     """A manoeuvre pays no cost for closeness, so the check keeps moving traffic at a distance."""
     scene, speed = situation.scene, np.hypot(*situation.seen.others.velocity.T)
     return [scene.group(part, _BERTH * speed[part]) for part in scene.in_slots(rows)]
 
 
-def _check(situation: Situation, leg: Leg, motion: Motion, groups: list[Group]) -> Check:
+def check_of(situation: Situation, leg: Leg, motion: Motion, groups: list[Group]) -> Check:
+    """Of a motion along a leg."""
     assert situation.plan.check is not None
     track = leg.track(motion, situation.body, situation.seen.ego.z)
-    return situation.plan.check._replace(track=track, groups=groups)
+    ego = situation.plan.check.ego
+    if leg.reverse:  # nobody has to keep their distance from a car that backs towards them
+        ego = pack(ego.unpack()._replace(cos=0.0, sin=0.0))
+    return situation.plan.check._replace(ego=ego, track=track, groups=groups)
 
 
 def _checked(situation: Situation) -> Bools:

@@ -40,14 +40,24 @@ class Leg:
     steering: Floats  # (point - 1,) the curvature of each arc, positive with the wheels left [1/m]
     reverse: bool
     joins_traffic: bool = False  # it gains speed as the steering allows
+    top_speed: float | None = None  # in place of walking pace [m/s]
 
     @classmethod
-    def onwards(cls, pose: Pose, steering: float, reverse: bool) -> Leg:
-        """One arc from a pose, for a car that only has to stop."""
+    def onwards(
+        cls,
+        pose: Pose,
+        steering: float,
+        reverse: bool,
+        length: float = STEP,
+        top_speed: float | None = None,
+    ) -> Leg:
+        """One arc from a pose."""
         x, y, _, yaw = pose
-        distance = (-STEP if reverse else STEP) * np.arange(2)
+        distance = (-STEP if reverse else STEP) * np.arange(round(length / STEP) + 1)
         poses = along_arc(np.array(x), np.array(y), np.array(yaw), np.array(steering), distance)
-        return cls(np.column_stack(poses), np.array([steering]), reverse)
+        return cls(
+            np.column_stack(poses), np.full(len(distance) - 1, steering), reverse, False, top_speed
+        )
 
     @property
     def length(self) -> float:
@@ -99,7 +109,8 @@ class Leg:
         """At each pose [m/s]."""
         path = self._path
         if not self.joins_traffic:
-            return np.full_like(path.arc, REVERSE_SPEED if self.reverse else FORWARD_SPEED)
+            usual = REVERSE_SPEED if self.reverse else FORWARD_SPEED
+            return np.full_like(path.arc, self.top_speed or usual)
         squared = _CORNERING / np.maximum(np.abs(path.curvature), 1e-3)
         slewing = _STEERING_RATE / np.maximum(np.abs(np.gradient(path.curvature, STEP)), 1e-3)
         squared = np.minimum(squared, np.maximum(slewing, FORWARD_SPEED) ** 2)

@@ -11,6 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mmdopt_carla.agent.low_speed.backing_away import back_away
 from mmdopt_carla.agent.low_speed.deadlock import ASKEW, Deadlock, has_a_cause
 from mmdopt_carla.agent.low_speed.execution import Execution, stand
 from mmdopt_carla.agent.low_speed.goal import Goal
@@ -44,6 +45,8 @@ def manoeuvre(
     """A plan at walking pace, or else the one along the road. A closed road changes the route."""
     assert progress.navigator is not None
     supervisor, navigator = supervisor.copy(), progress.navigator.copy()
+    if (supervisor.phase is None or now.seen.ego.speed >= 0.0) and (escape := back_away(now)):
+        return escape, supervisor.dismissed(), progress
     plan = supervisor.step(now, navigator)
     if plan is None and supervisor.phase is not None:
         supervisor = supervisor.dismissed()

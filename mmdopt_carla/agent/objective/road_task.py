@@ -61,7 +61,7 @@ class RoadTask:
         nose = offset + now.wheelbase * slope * jax.lax.rsqrt(1.0 + slope**2)
         steps = Steps(s, speed, wanted, offset, nose, bend, curvature, steering_rate, road)
         cost = running_cost(steps, now, self.params)
-        cost += terminal_cost(steps, now, self.blockers, self.oncoming, weights)
+        cost += terminal_cost(steps, now, self.blockers, self.oncoming, self.params)
         cost += self._cost_of_wavering(offset_points)
         cost += weights.long_path * jnp.abs(behaviours[EXTENSION])
         if self.own_cost is not None:
@@ -92,7 +92,7 @@ class RoadTask:
     def _speeds(self, set_points: Array) -> tuple[Array, Array, Array]:
         now = self.now
         wanted = longitudinal.respond(set_points, jnp.array([now.speed, now.acceleration]))
-        bounds = jnp.array([-self.params.limits.emergency_braking, now.most_acceleration])
+        bounds = jnp.array([-self.params.limits.emergency_braking, self.params.limits.acceleration])
         limit = self.road.squared_speed_limit
         return wanted, *longitudinal.project(wanted, now.speed, limit, now.spacing, bounds)
 

@@ -10,11 +10,12 @@ from jaxtyping import Array, Float
 
 from mmdopt_carla.agent.params import Params, Weights
 from mmdopt_carla.agent.problem import Road, Scalars
-from mmdopt_carla.compiled.reductions import materialised, total
+from mmdopt_carla.compiled.reductions import largest, materialised, total
 from mmdopt_carla.prediction.samples import STEP, STEPS, TIMES
 
 DIFFERENCES = np.eye(STEPS) - np.eye(STEPS, k=-1)  # as a product: `diff` is not vectorised
 _WAITING = 2.0  # only a slower car can turn sharply off its line [m/s]
+_JOLT = 0.8  # beyond firm braking [m/s²]
 _WHOLLY_OVER = 0.5  # reaching this far into the oncoming lane blocks it [m]
 
 
@@ -64,11 +65,18 @@ def _speed(steps: Steps, now: Scalars, params: Params) -> Array:
     harsh = (
         weights.harsh_braking * jnp.maximum(-acceleration - limits.comfortable_braking, 0.0) ** 2
     )
+    # A plan pays once for a jolt. To pay by its size would tempt it to use up all its room.
+    jolt, begun = (
+        jnp.clip((-it - limits.firm_braking) / _JOLT, 0.0, 1.0)
+        for it in (acceleration, now.acceleration)
+    )
+    jolt = jnp.maximum(largest(materialised(jolt)), begun)
+    effort += weights.speeding * jnp.maximum(steps.speed - now.target_speed, 0.0)
     return (
         discount
         / discount.sum()
         * (weights.progress * (now.speed - steps.speed) + effort + wound_up)
-        + harsh / STEPS
+        + (harsh + weights.hard_braking * jolt) / STEPS
     )
 
 
@@ -80,6 +88,8 @@ def _lanes(steps: Steps, now: Scalars, weights: Weights) -> Array:
     in_lane = weights.straddling * aside**2 * (12.0 - 16.0 * aside) + weights.off_centre * aside
     away = whole + 0.5 * jnp.sign(lanes - whole) * (2.0 * aside) ** 3
     standing = steps.in_oncoming_lane * jnp.maximum(1.0 - steps.speed / _WAITING, 0.0)
+    by_the_kerb = jnp.clip(now.kerb_side * (steps.offset - now.kerb_lane_from), 0.0, 1.0)
+    in_lane += now.kerb_lane_cost * by_the_kerb
     return in_lane + now.lane_cost * away + weights.standing_in_oncoming_lane * standing
 
 
@@ -100,8 +110,10 @@ def _steering(steps: Steps, now: Scalars, params: Params) -> Array:
     swerve = steps.bend * steps.speed**2
     cornering = jnp.abs(steps.curvature) * steps.speed**2
     brisk, harsh = (jnp.maximum(cornering - it, 0.0) for it in (comfortable, now.harsh_cornering))
+    beyond = (cornering - params.limits.brisk_cornering) / params.limits.cornering_slack - 1.0
     return (
-        weights.swerving * swerve**2
+        weights.hard_cornering * largest(materialised(jnp.clip(beyond, 0.0, 1.0)))
+        + weights.swerving * swerve**2
         + weights.lateral_jerk * rate(swerve, now.bend * now.speed**2) ** 2
         + weights.steering_rate * steps.steering_rate**2
         + weights.curvature * jnp.minimum(steps.speed, 1.0) * steps.bend**2

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from mmdopt_carla.agent.objective.running_cost import Steps
-from mmdopt_carla.agent.params import Weights
+from mmdopt_carla.agent.params import Params, Weights
 from mmdopt_carla.agent.problem import Blockers, Oncoming, Scalars
 from mmdopt_carla.compiled.reductions import largest, smallest, total
 from mmdopt_carla.prediction.samples import STEPS, TIMES
@@ -27,14 +27,17 @@ _OUT, _SPARE = np.array([0.5, 1.7]), np.array([1.5, 0.3])  # [m], [s]
 
 
 def terminal_cost(
-    steps: Steps, now: Scalars, blockers: Blockers, oncoming: Oncoming, weights: Weights
+    steps: Steps, now: Scalars, blockers: Blockers, oncoming: Oncoming, params: Params
 ) -> Float[Array, " batch"]:
     """Of ending behind someone slow, beside no gap, or in a pass that cannot be finished."""
-    s, offset = steps.s[-1], steps.offset[-1]
+    s, offset, weights = steps.s[-1], steps.offset[-1], params.weights
+    acceleration = _PASSING_EFFORT * params.limits.acceleration
     from_gap = jnp.maximum(now.gap_start - s, s - now.gap_end).clip(0.0)
     missed_gap = from_gap * jnp.clip(jnp.abs(offset) - 1.0, 0.0, 1.0)
     wanted = jnp.interp(jnp.abs(now.offset), _OUT, _SPARE)
-    short = jnp.clip(wanted - _time_to_spare(s, steps.speed[-1], now, oncoming), 0.0, 1.0)
+    short = jnp.clip(
+        wanted - _time_to_spare(s, steps.speed[-1], acceleration, now, oncoming), 0.0, 1.0
+    )
     return (
         weights.delay * _delay(steps, now.speed, blockers, weights)
         + weights.missed_gap * missed_gap
@@ -64,9 +67,10 @@ def _delay(steps: Steps, speed_now: float, blockers: Blockers, weights: Weights)
     return total(largest(behind * share * delay))
 
 
-def _time_to_spare(s: Array, speed: Array, now: Scalars, oncoming: Oncoming) -> Array:
+def _time_to_spare(
+    s: Array, speed: Array, acceleration: float, now: Scalars, oncoming: Oncoming
+) -> Array:
     """Between the end of a brisk pass from a plan's last state, and the next oncoming car [s]."""
-    acceleration = _PASSING_EFFORT * now.most_acceleration
     to_gain = jnp.maximum(now.queue_end + _HORIZON * now.queue_speed - s, 0.0) + _PULLING_IN
     # These speeds are relative to the queue.
     top = jnp.maximum(now.free_speed - now.queue_speed, 0.5)

@@ -88,9 +88,8 @@ def plan(setup: Setup, scene: Scene, state: PlannerState) -> tuple[Plan, Planner
         clear = bool(verdict.clear) and held_out <= setup.risk_budget and not is_overlooking
         if is_overlooking:  # anyone outside the slots whom the plan hits takes one
             hit = scene.ids[reached[risks > 0.0]].tolist()
-            overlooked = frozenset(overlooked if len(overlooked) < scene.slots // 2 else ()).union(
-                hit
-            )
+            kept = overlooked if len(overlooked) < scene.slots // 2 else frozenset()
+            overlooked = kept.union(hit)
         elif clear or not verdict.clear:
             break
 
@@ -109,7 +108,8 @@ def warm_up(setup: Setup) -> None:
     nobody = Observation(0.0, EgoState(0.0, 0.0, 0.0, 0.0, 0.0), RoadUsers.nobody())
     sampler = (setup.outside or setup.intents).for_nobody(nobody)
     zero = np.zeros(setup.config.driving.road_user_slots)
-    traits = pack(Traits(zero, zero, zero, zero, Yielding(zero, zero, zero, zero)))
+    yielding = Yielding._make([zero] * len(Yielding._fields))
+    traits = pack(Traits(zero, zero, zero, zero, yielding, zero))
     group, problem = Group(sampler, nobody.others.ids, nobody.others.ids, traits), blank_problem()
     answer = solver.solve(setup, problem, group, solver.reduce(setup, problem, group))
     check = Check(setup.packed_params, problem.ego, answer.track, ())

@@ -15,7 +15,7 @@ from mmdopt_carla.agent.motion.trajectory import Trajectory
 from mmdopt_carla.agent.on_road.proposals import PROPOSALS, RETIMED, proposals, retimed
 from mmdopt_carla.agent.on_road.seeds import SEEDS, seeds
 from mmdopt_carla.agent.problem import Blockers, CycleProblem, Ego, Oncoming, Road, Scalars
-from mmdopt_carla.agent.route.road_ahead import BRISK_ACCELERATION, POINTS
+from mmdopt_carla.agent.route.road_ahead import POINTS
 from mmdopt_carla.agent.scene.corridor import Corridor, choose_corridor
 from mmdopt_carla.agent.scene.emergency import rescue_lane
 from mmdopt_carla.agent.scene.gaps import ANYWHERE, gap_to_join
@@ -24,6 +24,7 @@ from mmdopt_carla.agent.setup import Setup
 from mmdopt_carla.compiled.packing import pack
 
 _ABREAST = 30.0  # a plan may fall in with traffic that is this near [m]
+_QUEUEING = 4.0  # slower traffic may be passed on either side [m/s]
 _BOXED_IN = 15.0  # behind an obstruction [m]
 _MUCH_WORSE, _BEST_KEPT_FOR = 2.0, 1.5  # [m/s], [s]
 _NO_PROPOSALS = np.zeros((behaviour.SIZE, RETIMED + PROPOSALS), np.float32)
@@ -51,7 +52,7 @@ class WarmStart(NamedTuple):
 
 def build_problem(setup: Setup, scene: Scene, warm: WarmStart) -> tuple[CycleProblem, WarmStart]:
     """The problem of one search."""
-    road_ahead, near, (blockers, queue, _) = scene.road_ahead, scene.near, scene.obstructed
+    road_ahead, near, (blockers, queue, *_) = scene.road_ahead, scene.near, scene.obstructed
     origin, vehicle, seed = road_ahead.origin, setup.vehicle, setup.seed % 2**32
     rescue = rescue_lane(near, road_ahead, scene.seen.lamps, vehicle.half_width)
     if rescue is not None:
@@ -60,7 +61,7 @@ def build_problem(setup: Setup, scene: Scene, warm: WarmStart) -> tuple[CyclePro
     if road_ahead.crossing is not None:
         blockers = blockers.including(road_ahead.crossing.blocker(origin.s))
     may_pass, weights = setup.config.driving.pass_in_oncoming_lane, setup.params.weights
-    corridor = choose_corridor(road_ahead, queue, may_pass, rescue is not None, weights)
+    corridor = choose_corridor(road_ahead, scene.obstructed, may_pass, rescue is not None, weights)
     fixed = seeds(warm.previous.behaviour_from(origin) if warm.previous else None, road_ahead)
     proposed, count = _NO_PROPOSALS, 0
     if not warm.is_settled:
@@ -84,7 +85,7 @@ def build_problem(setup: Setup, scene: Scene, warm: WarmStart) -> tuple[CyclePro
 
 
 def _ego(setup: Setup, scene: Scene, corridor: Corridor) -> Ego:
-    road_ahead, vehicle = scene.road_ahead, setup.vehicle
+    road_ahead, vehicle, ego = scene.road_ahead, setup.vehicle, scene.seen.ego
     has_ways_out = setup.config.planner.search != "published"
     lane_ahead = min(scene.near.free_ahead(road_ahead, vehicle), corridor.lanes_left)
     return Ego(
@@ -94,6 +95,10 @@ def _ego(setup: Setup, scene: Scene, corridor: Corridor) -> Ego:
         lane_ahead=has_ways_out * lane_ahead,
         delay_if_gap_missed=road_ahead.crossing.delay if road_ahead.crossing else 0.0,
         lag=road_ahead.lag,
+        x=ego.x,
+        y=ego.y,
+        cos=math.cos(ego.yaw),
+        sin=math.sin(ego.yaw),
     )
 
 
@@ -105,7 +110,9 @@ def _scalars(setup: Setup, scene: Scene, corridor: Corridor) -> Scalars:
     gap = (
         gap_to_join(scene.near, road_ahead, vehicle.half_length) if corridor.is_ending else ANYWHERE
     )
-    cornering = limits.cornering * (crossing.cornering if crossing else 1.0)
+    cornering = limits.brisk_cornering if crossing else limits.cornering
+    side, weights = setup.kerb_side, setup.params.weights
+    follows_traffic = scene.near.speed_of_leader(road_ahead) > _QUEUEING
     return Scalars(
         speed=origin.speed,
         acceleration=origin.acceleration,
@@ -117,12 +124,16 @@ def _scalars(setup: Setup, scene: Scene, corridor: Corridor) -> Scalars:
         spacing=road_ahead.spacing,
         lead_in=road_ahead.lead_in,
         lane_cost=corridor.lane_cost * limits.assertiveness,
+        kerb_side=side,
+        kerb_lane_from=side
+        * (max(side * road_ahead.lane_centre, 0.0) + 0.4 * road_ahead.lane_width),
+        kerb_lane_cost=weights.undertaking if follows_traffic else weights.kerb_lane,
         free_speed=road_ahead.free_speed,
+        target_speed=road_ahead.target_speed,
         queue_end=max(queue.end + vehicle.half_length, -1e3),
         queue_speed=queue.speed,
         gap_start=gap[0],
         gap_end=gap[1],
-        most_acceleration=limits.acceleration * (BRISK_ACCELERATION if crossing else 1.0),
         harsh_cornering=cornering + limits.cornering_slack,
         rear_axle_offset=vehicle.rear_axle_offset,
         wheelbase=vehicle.wheelbase,

@@ -78,7 +78,7 @@ def _speeds(
     rng: np.random.Generator,
 ) -> Floats:
     first, switch = rng.random((2, PROPOSALS))
-    switch, free = _LAG + 3.5 * switch**2, road_ahead.free_speed + 1.0
+    switch, free = _LAG + 3.5 * switch**2, road_ahead.top_speed + 1.0
     acceleration = _BRISK - 6.7 * first ** np.where(sprints, 3.0, 1.5)
     early = road_ahead.origin.speed + acceleration * np.minimum(times[:, None], switch)
     early = np.clip(early, -0.5, free)

@@ -54,7 +54,7 @@ def seeds(previous: Floats | None, road_ahead: RoadAhead) -> Floats:
     speeds[_HARD_STOP] = -12.0
     speeds[_GENTLE_STOP] = speed - 2.5 * (knots + 1.0)
     speeds[_CRUISE] = np.minimum(speed + 1.7 * (knots + 1.0), free_speed + 0.5)
-    speeds[_SPRINT] = np.minimum(speed + 3.0 * (knots + 1.3), free_speed + 2.0)
+    speeds[_SPRINT] = np.minimum(speed + 3.0 * (knots + 1.3), road_ahead.top_speed + 2.0)
     speeds[_HOLD] = np.maximum(speed, np.minimum(_CRAWL + 1.2 * knots, free_speed))
     speeds[_SLOW] = np.maximum(speed - 1.2 * (knots + 1.0), max(0.5 * speed, 0.7 * _CRAWL))
     speeds[_INCH] = min(speed, 1.0) + 1.2 - 1.2 * knots

@@ -121,7 +121,7 @@ def _reduce(
     task, first = _task(params, problem, method), slice(config.risk_budget and _WITH_REDUCED_SETS)
     samples = jax.tree.map(lambda x: x[..., first, :], samples)
     futures = futures_of(
-        params, samples, samples, jax.tree.map(lambda x: x[first], traits.unpack())
+        params, task.ego, samples, samples, jax.tree.map(lambda x: x[first], traits.unpack())
     )
     plans, weights = task.roll_out(problem.seeds[:, TRIALS]).track, samples.weights
     trials = meet_some(task, plans, futures, weights > 0.0, _TRIED_AT_ONCE)
@@ -152,10 +152,8 @@ def _solve(
         once = jnp.hstack([seeds[:, ALWAYS:], problem.proposals])
         count = SEEDS - ALWAYS + proposed.astype(int)
         start = Start(start.mean, start.spread, seeds[:, :ALWAYS], once, count)
-    task, futures = (
-        _task(params, problem, method),
-        futures_of(params, samples, samples, traits.unpack()),
-    )
+    task = _task(params, problem, method)
+    futures = futures_of(params, task.ego, samples, samples, traits.unpack())
     best = optimise(
         task,
         futures,

@@ -45,9 +45,7 @@ class Assessment(NamedTuple):
         return self._replace(predictions=tuple(predictions), ways_out=tuple(ways_out))
 
 
-def assess(
-    plan: Plan,
-) -> Assessment:
+def assess(plan: Plan) -> Assessment:
     """The risk, on fresh samples if there are any: those that shaped a plan flatter it."""
     if (check := plan.check) is None:
         return Assessment(math.nan, math.nan, ())
@@ -57,18 +55,15 @@ def assess(
     risks, drawn, exact, heaviest, predictions, ways_out = [], [np.zeros(0)], 0.0, 0.0, [], []
     for number, group in enumerate(check.groups):
         few = check.against(group, group.samples)
-        for slot, (row, identity) in enumerate(
-            zip(group.rows.tolist(), group.ids.tolist(), strict=True)
-        ):
+        for slot, row in enumerate(group.rows.tolist()):
             weights, hits = np.asarray(group.samples.weights)[slot], few.hits[slot]
             if (pool := group.sampler.pool(row, key + 2**65 * row, is_even=False)) is not None:
-                weights, hits = (
-                    np.asarray(pool.weights),
-                    check.against_one(group, slot, pool).hits[0],
-                )
+                weights = np.asarray(pool.weights)
+                hits = check.against_one(group, slot, pool).hits[0]
             risks.append(float(hits.sum()))
             # A lone sample, or a list of all who may be hidden, has no sampling error.
-            if identity in (HIDDEN_PEDESTRIAN, HIDDEN_VEHICLE) or np.count_nonzero(weights) == 1:
+            is_hidden = group.ids[slot] in (HIDDEN_PEDESTRIAN, HIDDEN_VEHICLE)
+            if is_hidden or np.count_nonzero(weights) == 1:
                 exact += risks[-1]
             else:
                 drawn, heaviest = [*drawn, hits], max(heaviest, float(weights.max()))

@@ -21,10 +21,7 @@ _DELAY_EACH, _LONGEST_DELAY = 2.0, 6.0
 _IN_THEIR_WAY = 2.2  # from a driver's line of travel [m]
 _PULL_OUT_DISTANCE_REDUCTION = 2.0  # of what it takes to steer round an obstruction [m]
 _BEYOND = 10.0  # a junction's end, by where the car has gathered speed [m]
-# A long wait shows that comfortable gaps are rare. Each pair below is before and after it.
-_WAIT = 6.0, 10.0  # [s]
-_CORNERING, _RARITY = (1.4, 3.0), (1.0, 2.0)  # factors on the usual cornering, and on the delay
-_YAW_RATE = 0.65, 0.85  # [rad/s]
+_USUAL_WAIT, _LONGEST_WAIT = 8.0, 24.0  # for a gap [s]
 _FAR = 1e4  # [m]
 
 
@@ -38,19 +35,9 @@ class Crossing(NamedTuple):
     waited: float = 0.0  # for a gap here [s]
 
     @property
-    def cornering(self) -> float:
-        """The lateral acceleration that a gap is worth, in times the usual."""
-        return float(np.interp(self.waited, _WAIT, _CORNERING))
-
-    @property
-    def yaw_rate(self) -> float:
-        """The fastest. Out of a faster turn, slow steering cannot unwind in time [rad/s]."""
-        return float(np.interp(self.waited, _WAIT, _YAW_RATE))
-
-    @property
     def delay_if_gap_missed(self) -> float:
-        """In times the free travel time."""
-        return self.delay * float(np.interp(self.waited, _WAIT, _RARITY))
+        """In times the free travel time. By Bayes' rule, it grows with the wait so far."""
+        return self.delay * (1.0 + min(self.waited, _LONGEST_WAIT) / _USUAL_WAIT)
 
     def blocker(self, s: float) -> Blockers:
         """What a plan from `s` has ahead of it if it ends short of the junction's end."""

@@ -21,6 +21,7 @@ _KERBSIDE = 0.8  # a car whose centre is nearer to the edge of the lanes has par
 _TURN_AHEAD = 25.0  # a turn that the ego is at has ended within this [m]
 _SAME_WAY, _PARALLEL = 0.7, 0.9  # cosines of the angle between two headings
 _FIRM_BRAKING = 3.0  # [m/s²]
+_BACKWARDS = 0.5  # [m/s]
 _IN_LINE = 1.5  # [m]
 _AT_REST, _TOUCHING = 0.1, 0.15  # [m/s], [m]
 _SOONER = 0.1  # a meeting one second sooner ranks as one this much closer, in doubts
@@ -62,6 +63,11 @@ class Neighbours:
             np.abs(users.z - line.z[point]) < 3.0,
         )
 
+    @property
+    def comes_back(self) -> Bools:
+        """Those who move against the course."""
+        return self.speed < -_BACKWARDS
+
     def by_threat(self, rows: Ints, expected: Floats) -> Ints:
         """The likeliest to be met come first. The ego is `expected` at `TIMES`."""
         xy, velocity = self.users.xy[rows], self.users.velocity[rows]
@@ -73,7 +79,7 @@ class Neighbours:
     def bodies(self, road_ahead: RoadAhead, params: Params) -> tuple[Floats, Floats, Floats]:
         """Half sizes, with a margin around the unprotected, and then their berth [m]."""
         kinds, speed = self.users.kinds, np.hypot(*self.users.velocity.T)
-        right, left = self._beside_each(road_ahead, road_ahead.origin.course.passing_corridor)
+        right, left = self.beside_each(road_ahead, road_ahead.origin.course.passing_corridor)
         at_kerb = (self.offset < right + _KERBSIDE) | (self.offset > left - _KERBSIDE)
         is_parked = (kinds == Kind.VEHICLE) & at_kerb & (speed < 0.1)
         is_parked &= self.half_length > self.half_width
@@ -91,19 +97,25 @@ class Neighbours:
         gap += self.speed * np.abs(self.speed) / (2.0 * _FIRM_BRAKING)
         return float(gap[in_line & self.level & (self.ahead > 0.0)].min(initial=_AHEAD))
 
+    def speed_of_leader(self, road_ahead: RoadAhead) -> float:
+        """Of the next road user in the ego's lane; zero if there is none [m/s]."""
+        in_lane = np.abs(self.offset - road_ahead.lane_centre) < 0.5 * road_ahead.lane_width
+        rows = np.flatnonzero(in_lane & self.level & (self.ahead > 0.0))
+        return float(self.speed[rows[self.ahead[rows].argmin()]]) if rows.size else 0.0
+
     def on_the_road(self, road_ahead: RoadAhead) -> Bools:
         """Those who reach into any lane that a plan might use."""
-        right, left = self._beside_each(road_ahead, road_ahead.origin.course.passing_corridor)
+        right, left = self.beside_each(road_ahead, road_ahead.origin.course.passing_corridor)
         inside = (self.offset + self.half_width > right) & (self.offset - self.half_width < left)
         return self.level & inside
 
     def room_beside(self, road_ahead: RoadAhead, may_pass: bool) -> Floats:
         """(2, user): to the road's right and left edge. The oncoming lane counts if `may_pass`."""
         course = road_ahead.origin.course
-        right, left = self._beside_each(road_ahead, course.corridor)
+        right, left = self.beside_each(road_ahead, course.corridor)
         if may_pass:
             is_alone = left - right < 1.7 * road_ahead.lane_width
-            passing = self._beside_each(road_ahead, course.passing_corridor)
+            passing = self.beside_each(road_ahead, course.passing_corridor)
             right, left = np.where(is_alone, passing, [right, left])
         return np.array([self.offset - right, left - self.offset])
 
@@ -115,7 +127,8 @@ class Neighbours:
         same_way = np.cos(users.yaw - line.heading[point]) > _SAME_WAY
         joined = same_way & (ahead > 0.0) & (np.abs(aside) < _LANES_ASIDE)
         on_course = self.aligned & (np.abs(self.offset) < _LANES_ASIDE)
-        return (joined | on_course) & self.level & (users.kinds <= Kind.CYCLIST)
+        is_reversing = self.aligned & self.comes_back
+        return (joined | on_course) & self.level & (users.kinds <= Kind.CYCLIST) & ~is_reversing
 
     def view_of_ego(
         self, ego: EgoState, vehicle: VehicleParameters, road_ahead: RoadAhead
@@ -158,7 +171,8 @@ class Neighbours:
             found &= np.maximum.reduce(axis_gaps(own, Box.of(users))) < _TOUCHING
         return found
 
-    def _beside_each(self, road_ahead: RoadAhead, edges: Floats) -> Floats:
+    def beside_each(self, road_ahead: RoadAhead, edges: np.ndarray) -> np.ndarray:
+        """The values of one of the course's arrays where each road user is."""
         point = (road_ahead.origin.s + self.ahead) / road_ahead.origin.course.line.spacing
         return edges.take(point.astype(int), axis=0, mode="clip").T
 

@@ -6,8 +6,6 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from mmdopt_carla.agent.motion.trajectory import Origin, next_origin
 from mmdopt_carla.agent.plan import Plan
 from mmdopt_carla.agent.route.crossing import Crossing, follow_crossing
@@ -22,7 +20,14 @@ from mmdopt_carla.world import Observation
 from mmdopt_carla.world.report import Limit
 
 _ARRIVED, _ARRIVED_SPEED = 1.5, 0.3  # [m], [m/s]
-_LONGEST_OVERRUN = 150.0  # past the goal [m]
+_MOST_OVER_THE_TARGET = 1.5  # a factor
+
+
+class Pace(NamedTuple):
+    """Traffic that is faster than the target speed is joined at its own, within the legal limit."""
+
+    joined: float = 0.0  # of those whom the car has pulled out before [m/s]
+    to_join: float = 0.0  # and of those whom it may have to [m/s]
 
 
 class Progress(NamedTuple):
@@ -30,13 +35,13 @@ class Progress(NamedTuple):
 
     navigator: Navigator | None = None  # None until there is a route
     done: bool = False
-    overrun: float = 0.0  # how far past the goal the car now means to stop [m]
     stops: StopMemory = StopMemory()
     crossing: Crossing | None = None
     ego_error: EgoError = EgoError()
-    # The last cycle's beliefs call for these two.
+    # The last cycle's beliefs call for these.
     jam: tuple[Course, float] | None = None  # the s at which the traffic in its lane stands [m]
-    is_chased: bool = False  # by a driver who would run into the car if it stopped
+    is_waiting_its_turn: bool = False  # at a stop sign
+    pace: Pace = Pace()
 
 
 class Place(NamedTuple):
@@ -77,32 +82,21 @@ def survey(
 ) -> tuple[RoadAhead, Progress]:
     """The road with its speed limits and its next stop. `steering_rate` is the wheels' [rad/s]."""
     origin, vehicle, rules = place.origin, setup.vehicle, orders.rules
-    at_line, memory = stop_at_line(origin, vehicle.body, seen, rules, progress.stops)
-    to_stop, overrun = _stop_at_goal(setup, place, progress)
-    stops = [at_line, Stop(max(to_stop, 0.0), Limit("goal"))]
+    waits = progress.is_waiting_its_turn
+    at_line, memory = stop_at_line(origin, vehicle.body, seen, rules, waits, progress.stops)
+    stops = [at_line, Stop(max(place.to_goal, 0.0), Limit("goal"))]
     if progress.jam and progress.jam[0] is origin.course:
         stops.insert(1, stop_before_junction(origin, vehicle.body, progress.jam[1]))
     stop, crossing = min(stops, key=lambda stop: stop.distance), None
     if setup.takes_risks:
         crossing = follow_crossing(progress.crossing, origin, seen.others, stop.distance, elapsed)
-    speeds = orders.target_speed, rules.speed_limits, stop, setup.params.limits
+    most = _MOST_OVER_THE_TARGET * orders.target_speed
+    target, top = (min(max(it, orders.target_speed), most) for it in progress.pace)
+    speeds = (target, max(target, top)), rules.speed_limits, stop, setup.params.limits
     road_ahead = look_ahead(origin, *speeds, crossing, steering_rate / vehicle.wheelbase)
 
     errors = seen.ego.speed - origin.speed, place.tracking_error
     ego_error = progress.ego_error.updated(elapsed, origin.speed, *errors)
     lag = seen.lag if isinstance(seen, Estimate) else 0.0
-    progress = progress._replace(
-        overrun=overrun, stops=memory, crossing=crossing, ego_error=ego_error
-    )
+    progress = progress._replace(stops=memory, crossing=crossing, ego_error=ego_error)
     return replace(road_ahead, margins=ego_error.margins, lag=lag), progress
-
-
-def _stop_at_goal(setup: Setup, place: Place, progress: Progress) -> tuple[float, float]:
-    """How far off that stop is, and the overrun. The car would sooner pass it than be run into."""
-    (origin, to_goal, _), course = place, place.origin.course
-    if not progress.is_chased or to_goal == math.inf:
-        return to_goal + progress.overrun, progress.overrun
-    mapped = np.append(course.lanes[course.line.index(course.end) :] >= 0, False).argmin()
-    longest = min(_LONGEST_OVERRUN, mapped * course.line.spacing)
-    stopping = origin.speed**2 / (2.0 * setup.params.limits.braking)
-    return to_goal + longest, min(max(progress.overrun, stopping - to_goal), longest)

@@ -16,9 +16,9 @@ from mmdopt_carla.prediction.samples import TIMES
 from mmdopt_carla.world import Floats, Ints
 
 POINTS = 128
-BRISK_ACCELERATION = 1.3  # times the usual limit, to take a gap
 _FOR_THE_ROAD = 0.5  # of the steering's rate; the rest is for the plan and for corrections
 _ALWAYS_STEERABLE = 2.0  # a kink in a map does not stop the car [m/s]
+_MOST_YAW_RATE = 0.7  # out of a faster turn, slow steering cannot unwind in time [rad/s]
 _TAPER = 0.3  # the corridor narrows no faster than this [m/m]
 _LEAST_ROOM = 0.25  # to each side of the line, however narrow the lane [m]
 _NOSE = 4.0  # the corridor bounds the rear axle, but the nose meets a narrowing first [m]
@@ -37,6 +37,7 @@ class RoadAhead:
     lead_in: float  # from the first point to the car [m]
     squared_speed_limit: Floats  # at the same spacing, but from the car [m²/s²]
     free_speed: float  # what the car would drive here with nothing ahead [m/s]
+    top_speed: float  # and the most, to join faster traffic [m/s]
     reach: float  # the furthest that a plan can get [m]
     target_speed: float  # [m/s]
     stop: Stop
@@ -66,6 +67,8 @@ class RoadAhead:
         course, points = self.origin.course, self.points
         line, lane_edges = course.line, course.lane_edges[points]
         heading, own = line.heading[points], course.corridor[points]
+        passing = course.passing_corridor[points]
+        opened = edges.clip(passing[:, :1], passing[:, 1:])
         right, wanted_right = self._room(-edges[:, 0] - half_width, -1.0)
         left, wanted_left = self._room(edges[:, 1] - half_width, 1.0)
         return Road(
@@ -79,8 +82,8 @@ class RoadAhead:
             left,
             -wanted_right,
             wanted_left,
-            np.where(edges[:, 0] < own[:, 0], own[:, 0] + half_width, -_OPEN),
-            np.where(edges[:, 1] > own[:, 1], own[:, 1] - half_width, _OPEN),
+            np.where(opened[:, 0] < own[:, 0], own[:, 0] + half_width, -_OPEN),
+            np.where(opened[:, 1] > own[:, 1], own[:, 1] - half_width, _OPEN),
             np.maximum(lane_edges[:, 1] - lane_edges[:, 0], _LEAST_LANE_WIDTH),
             self.squared_speed_limit,
         )
@@ -100,20 +103,20 @@ class RoadAhead:
 
 def look_ahead(
     origin: Origin,
-    target_speed: float,
+    speeds: tuple[float, float],
     signed: bool,
     next_stop: Stop,
     limits: Limits,
     crossing: Crossing | None = None,
     curvature_rate: float = math.inf,
 ) -> RoadAhead:
-    """`signed` is whether speed limits count.
+    """`speeds` are the target and the most that a plan may drive. `signed` is whether limits count.
 
     `curvature_rate` is the fastest that the steering changes the car's curvature [1/(m s)].
     """
     course, line, horizon = origin.course, origin.course.line, float(TIMES[-1])
-    stop = next_stop.distance
-    top = max(origin.speed, min(target_speed, origin.speed + 0.5 * limits.acceleration * horizon))
+    stop, (target_speed, most) = next_stop.distance, speeds
+    top = max(origin.speed, min(most, origin.speed + 0.5 * limits.acceleration * horizon))
     seen = max(top * horizon, top**2 / (2.0 * limits.braking)) + 15.0
     stride = math.ceil(seen / (POINTS * line.spacing))
     # Whole strides keep the same points from cycle to cycle.
@@ -122,13 +125,13 @@ def look_ahead(
     spacing = stride * line.spacing
 
     fine = np.minimum(line.index(origin.s) + np.arange(POINTS * stride), len(line.s) - 1)
-    allowed = np.where(signed, course.speed_limit[fine], np.inf).clip(None, target_speed)
+    allowed = np.where(signed, course.speed_limit[fine], np.inf).clip(None, most)
     if crossing is not None and origin.s + stop < crossing.end:
         crossing = None
     radius = 1.0 / np.maximum(np.abs(line.curvature[fine]), 1e-6)
     squared = limits.cornering * radius
     if crossing is not None:
-        brisk = np.minimum(crossing.cornering * squared, (crossing.yaw_rate * radius) ** 2)
+        brisk = np.minimum(limits.brisk_cornering * radius, (_MOST_YAW_RATE * radius) ** 2)
         squared = np.maximum(squared, brisk * (line.s[fine] < crossing.end + _NOSE))
     sharpness = (
         np.abs(line.curvature[fine] - line.curvature[np.maximum(fine - 1, 0)]) / line.spacing
@@ -148,5 +151,6 @@ def look_ahead(
         squared = np.minimum(squared, 2.0 * braking * (stop - x))
     lead_in = origin.s - float(line.s[first])
     reach = min(top * horizon, stop + origin.speed)
-    speeds = squared, float(np.max(allowed[:20])), reach, target_speed
-    return RoadAhead(origin, points, spacing, lead_in, *speeds, next_stop, crossing)
+    top_speed = float(np.max(allowed[:20]))
+    bounds = squared, min(top_speed, target_speed), top_speed, reach, target_speed
+    return RoadAhead(origin, points, spacing, lead_in, *bounds, next_stop, crossing)

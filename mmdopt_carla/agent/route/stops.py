@@ -47,9 +47,9 @@ class StopMemory(NamedTuple):
 
 
 def stop_at_line(
-    origin: Origin, body: Body, seen: Observation, rules: Rules, before: StopMemory
+    origin: Origin, body: Body, seen: Observation, rules: Rules, waits: bool, before: StopMemory
 ) -> tuple[Stop, StopMemory]:
-    """For the next light or sign that calls for one."""
+    """For the next light or sign that calls for one. It `waits` at a sign for others' turns."""
     now, speed, served = origin.time, seen.ego.speed, before.served
     at_rest_since = min(before.at_rest_since, now) if abs(speed) < _AT_REST else math.inf
     yellow = (signal for signal, light in seen.lights.items() if light == Light.YELLOW)
@@ -67,11 +67,9 @@ def stop_at_line(
                 stop, stopping_for = Stop(distance, Limit("light", signal=signal)), signal
                 break
         elif line.rule == Rule.STOP and rules.stop_signs and signal != served:
-            if (gap > _AT_SIGN or now - at_rest_since < _PAUSE) and gap > -_SIGN_OVERRUN:
-                stop, stopping_for = (
-                    Stop(distance, Limit("stop_sign", signal=signal)),
-                    before.stopping_for,
-                )
+            if (waits or gap > _AT_SIGN or now - at_rest_since < _PAUSE) and gap > -_SIGN_OVERRUN:
+                stop = Stop(distance, Limit("stop_sign", signal=signal))
+                stopping_for = before.stopping_for
                 break
             served = signal
     return stop, StopMemory(stopping_for, served, at_rest_since, yellow_since)

@@ -14,7 +14,7 @@ from jaxtyping import Array, Float
 
 from mmdopt_carla.agent.params import Params
 from mmdopt_carla.agent.problem import Ego, Traits
-from mmdopt_carla.agent.safety import encounter, recognition
+from mmdopt_carla.agent.safety import encounter, followers, recognition
 from mmdopt_carla.agent.safety.reactions import Others
 from mmdopt_carla.compiled.packing import Packed
 from mmdopt_carla.compiled.programs import Program
@@ -74,11 +74,15 @@ class Check(NamedTuple):
         return np.concatenate([np.zeros(0), *risks])
 
 
-def futures_of(params: Params, samples: Samples, planned_on: Samples, traits: Traits) -> Futures:
+def futures_of(
+    params: Params, ego: Ego, samples: Samples, planned_on: Samples, traits: Traits
+) -> Futures:
     """As the encounter model takes them. A sample is recognised by how it differs from a plan's."""
     by_sample = jax.tree.map(lambda x: jnp.broadcast_to(x[:, None], samples.weights.shape), traits)
     recognised_at = recognition.recognised_at(samples, planned_on, params.reactions.visible_change)
-    return Futures(Others(samples.poses, recognised_at, *by_sample), samples.weights)
+    x, y, _, *motion = samples.poses
+    poses = x, y, followers.heights_until_following(ego, samples, traits), *motion
+    return Futures(Others(poses, recognised_at, *by_sample), samples.weights)
 
 
 @Program
@@ -111,7 +115,7 @@ def _check_pool(
 def _checked(
     params: Params, ego: Ego, track: Array, samples: Samples, planned_on: Samples, traits: Traits
 ) -> Array:
-    others = futures_of(params, samples, planned_on, traits).track
+    others = futures_of(params, ego, samples, planned_on, traits).track
     met, begins, braking = encounter.meet_with_way_out(params, ego, track[..., None, None], others)
     saved = samples.weights * met.chance * (braking > 0.0) * (met.intrusion <= 0.0)
     hits = hit_weights(met, samples.weights)

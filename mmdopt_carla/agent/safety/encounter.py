@@ -69,8 +69,8 @@ def _follow(params: Params, ego: Ego, track: Array, others: Others) -> Encounter
     zero = jnp.zeros(jnp.broadcast_shapes(track.shape[2:], others.half_length.shape), track.dtype)
     never, reactions = zero + NEVER, params.reactions
     entry = Entry(-never, zero, zero, zero)
-    start = EncounterState(
-        zero, never, never, never, zero, zero, zero, never, zero, zero, zero, entry, zero, zero
+    start = EncounterState._make([zero] * len(EncounterState._fields))._replace(
+        nearest=never, nearest_unaware=never, noticed_at=never, aware_at=never, entry=entry
     )
     distances = [jnp.tensordot(TRAPEZOIDS, speed, 1) for speed in (track[5], others.poses[5])]
 
@@ -87,10 +87,12 @@ def _follow(params: Params, ego: Ego, track: Array, others: Others) -> Encounter
             _gap_over_desired_gap(params, state, time, own, other, gaps, ego, others)
         )
         unaware = jnp.where(time <= state.aware_at, nearest, NEVER)
+        taken = _encroachment(params, own, other, gaps, others.yielding.priority)
         return state._replace(
             harm=jnp.maximum(state.harm, jnp.where(gaps.separation < 0.0, harm, 0.0)),
             nearest=jnp.minimum(state.nearest, nearest),
             nearest_unaware=jnp.minimum(state.nearest_unaware, unaware),
+            encroachment=jnp.maximum(state.encroachment, taken),
         ), None
 
     steps = (
@@ -101,6 +103,16 @@ def _follow(params: Params, ego: Ego, track: Array, others: Others) -> Encounter
         track[6] if len(track) > 6 else 0.0 * track[5],
     )
     return jax.lax.scan(step, start, steps)[0]
+
+
+def _encroachment(params: Params, own: Box, other: Box, gaps: Gaps, priority: Array) -> Array:
+    """The share of its safe gap that the other loses to the ego, which drives in its path."""
+    along = own.speed * jnp.maximum(gaps.cos, 0.0)
+    safe = jnp.maximum(other.speed**2 - along**2, 0.0) / (2.0 * params.gaps.safe_braking)
+    safe += params.gaps.safe_headway * other.speed + 0.1
+    safe = jnp.maximum(safe, priority * params.gaps.safe_lead * other.speed)
+    share = jnp.minimum(own.speed / _ROLLING, 1.0) * (1.0 - gaps.their_room / safe)
+    return jnp.where((gaps.their_path < 0.0) & (gaps.their_room > 0.0), share, 0.0)
 
 
 def _gap_over_desired_gap(
@@ -164,14 +176,17 @@ def _outcome(params: Params, end: EncounterState, ego: Ego, others: Others) -> E
         jnp.minimum(_crowding(nearest, weights), reacting),
     )
     cost += overlaps * (1.0 - chance) * _crowding(end.nearest_unaware, weights)
-    # Hurrying past someone who may set off shortens the exposure. By probability that would pay,
-    # but the risk of death grows with the fourth power of the speed (Nilsson's power model).
-    stands = jnp.maximum(1.0 - others.poses[5][0], 0.0)
+    # Hurrying past someone who may step or pull out shortens the exposure. By probability that
+    # would pay, but the risk of death grows with the fourth power of the speed (Nilsson's model).
+    stands = jnp.maximum(1.0 - others.poses[5][0], others.is_unprotected)
     too_late = chance * (intrusion > 0.0) * (end.aware_at < NEVER)
     cost += weights.impact * stands * too_late * (end.own_speed / _AT_SPEED) ** 4
     # Stopping from walking pace is no hardship.
     at_speed = jnp.minimum(others.poses[5][0] / _AT_SPEED, 1.0) ** 2
     cost += weights.imposed_braking * at_speed * jnp.minimum(asked, _HARD) ** 2
+    # The root makes even a slight breach of someone's right of way dearer than a short wait.
+    claim = yielding.priority * jnp.maximum(at_speed, yielding.priority)
+    cost += weights.giving_way * claim * jnp.sqrt(end.encroachment)
     return Encounter(intrusion, chance, cost)
 
 

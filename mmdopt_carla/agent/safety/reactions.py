@@ -31,11 +31,12 @@ class Others(NamedTuple):
 
     poses: tuple[ByUser, ...]  # x, y, z, cosine, sine, speed
     recognised_at: ByUser  # when it can be told from the expected future [s]
-    half_length: ByUser  # these five are its `Traits`
+    half_length: ByUser  # these six are its `Traits`
     half_width: ByUser
     berth: ByUser
     to_steer_out: ByUser
     yielding: Yielding
+    is_unprotected: ByUser = 0.0
 
 
 class Entry(NamedTuple):
@@ -64,6 +65,7 @@ class EncounterState(NamedTuple):
     entry: Entry
     side: Array  # 1 if the ego is left of the other then, -1 if right; 0 if it cannot stay there
     held_offset: Array  # at which it would stay [m]
+    encroachment: Array  # the largest share of the other's safe gap that the ego has taken
 
 
 def braking_to_stay_within(room: Array, speed: Array, time: Array) -> Array:

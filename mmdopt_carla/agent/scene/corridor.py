@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmdopt_carla.agent.beliefs.obstructions import LIKELY, Queue
+from mmdopt_carla.agent.beliefs.obstructions import LIKELY, Obstructed, Queue
 from mmdopt_carla.agent.params import Weights
 from mmdopt_carla.agent.route.road_ahead import RoadAhead
 from mmdopt_carla.world import Floats
@@ -29,14 +29,16 @@ class Corridor(NamedTuple):
 
 
 def choose_corridor(
-    road_ahead: RoadAhead, queue: Queue | None, may_pass: bool, makes_way: bool, weights: Weights
+    road_ahead: RoadAhead, ahead: Obstructed, may_pass: bool, makes_way: bool, weights: Weights
 ) -> Corridor:
     """Its edges leave room to lean over the centre line, as a driver does for a parked car."""
     course, points = road_ahead.origin.course, road_ahead.points
     own = course.corridor[points]
     if makes_way:
         return Corridor(own, weights.other_lane)
-    lanes = _lanes(road_ahead, queue, may_pass, weights)
+    if ahead.intruder is not None:
+        return Corridor(ahead.intruder.ground[points], weights.ending_lane)
+    lanes = _lanes(road_ahead, ahead.queue, may_pass, weights)
     leaning = course.passing_corridor[points].clip(own - _LEAN, own + _LEAN)
     may_lean = may_pass & (lanes.edges == own) & ~course.in_junction[points, None]
     return lanes._replace(edges=np.where(may_lean, leaning, lanes.edges))
@@ -58,7 +60,7 @@ def _lanes(
         road_left = lanes_left if has_lane else course.end - origin.s
         can_pass = _can_pass(queue, road_ahead, road_left)
         blocked = queue.stays_slow > LIKELY and can_pass
-        if may_pass and (is_out or (blocked and not has_lane)):
+        if may_pass and (is_out or (blocked and not has_lane and _may_overtake(queue, road_ahead))):
             return Corridor(course.passing_corridor[points], weights.other_lane)
         if blocked:
             return Corridor(own, weights.other_lane)
@@ -84,6 +86,15 @@ def _has_to_join(queue: Queue, road_ahead: RoadAhead, lanes_left: float, has_lan
     is_beside = abs(road_ahead.origin.offset) > 0.5 * road_ahead.lane_width
     can_join = queue.start > _TO_JOIN if is_beside else has_lane and queue.is_traffic
     return can_join and lanes_left < queue.end + _TO_COME_BACK
+
+
+def _may_overtake(queue: Queue, road_ahead: RoadAhead) -> bool:
+    """A solid line may be crossed for a cyclist, or for something that stands."""
+    origin, line = road_ahead.origin, road_ahead.origin.course.line
+    passed = slice(road_ahead.points[0], line.index(origin.s + queue.end + _TO_COME_BACK) + 1)
+    return (
+        queue.speed < 1.0 or not queue.has_a_car or bool(origin.course.may_overtake[passed].all())
+    )
 
 
 def _can_pass(queue: Queue, road_ahead: RoadAhead, road_left: float) -> bool:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from mmdopt_carla.agent.beliefs.belief import Beliefs, Believed
-from mmdopt_carla.agent.beliefs.obstructions import Obstructed
+from mmdopt_carla.agent.beliefs.obstructions import LIKELY, Obstructed
 from mmdopt_carla.agent.beliefs.yielding import Negotiation
 from mmdopt_carla.agent.motion.trajectory import Trajectory
 from mmdopt_carla.agent.problem import Traits, Yielding
@@ -23,7 +23,7 @@ from mmdopt_carla.perception.hidden import EgoPath
 from mmdopt_carla.perception.occlusion import Stranger, Wait, hidden_users
 from mmdopt_carla.perception.sampler import UncertainSampler
 from mmdopt_carla.prediction.samples import TIMES, Sampler
-from mmdopt_carla.world import Floats, Ints, Observation
+from mmdopt_carla.world import Floats, Ints, Kind, Observation
 
 # The room to leave behind a car, by the belief that it has stalled [m].
 _TO_STEER_OUT = (0.05, 0.2), (0.5, 5.0)
@@ -65,6 +65,17 @@ class Scene:
         travel = np.outer(ego.speed * TIMES, [np.cos(ego.yaw), np.sin(ego.yaw)])
         return np.array([ego.x, ego.y]) + travel
 
+    @property
+    def pace_to_join(self) -> float:
+        """Of the traffic behind, if the ego has to change lane or to turn into its road [m/s]."""
+        near, queue, negotiation = self.near, self.obstructed.queue, self.negotiation
+        is_due = bool(self.road_ahead.lane_centre) or (
+            queue is not None and queue.stays_slow > LIKELY
+        )
+        coming = (negotiation.right_of_way.priority > 0.0) | (is_due & (near.ahead < 0.0))
+        coming &= negotiation.joining & ~negotiation.followers
+        return float(np.hypot(*near.users.velocity[coming].T).max(initial=0.0))
+
     def threats(self) -> Ints:
         """The rows that a plan has to mind, the most threatening first."""
         rows = self.near.by_threat(self.relevant, self.expected)
@@ -92,7 +103,8 @@ class Scene:
         params, near = self.setup.params, self.near
         to_steer_out = np.interp(self.obstructed.stays_slow, *_TO_STEER_OUT)
         yielding = self.negotiation.yielding(near.users, params.yielding)
-        traits = pack(Traits(*near.bodies(self.road_ahead, params), to_steer_out, yielding))
+        bodies, walks = near.bodies(self.road_ahead, params), near.users.kinds == Kind.PEDESTRIAN
+        traits = pack(Traits(*bodies, to_steer_out, yielding, walks))
         for who in self.hidden:
             yielding = Yielding(who.never, who.readiness, who.reaction, anticipation=0.0)
             column = pack(Traits(*who.half_size, berth=0.0, to_steer_out=0.0, yielding=yielding))

@@ -35,14 +35,14 @@ class Road:
         self.x, self.y = start
         self.setup, self.beliefs, self.time = Setup.of(graph, MKZ, Config()), Beliefs(), 0.0
 
-    def origin(self, time=0.0, ahead=0.0, offset=0.0, speed=0.0):
+    def origin(self, time=0.0, ahead=0.0, offset=0.0, speed=0.0, slope=0.0):
         s = self.s + ahead - MKZ.rear_axle_offset
-        return Origin(time, self.course, s, offset, 0.0, 0.0, speed, 0.0)
+        return Origin(time, self.course, s, offset, slope, 0.0, speed, 0.0)
 
-    def view(self, actors, time=0.0, offset=0.0, speed=0.0, lights=None, lamps=None):
+    def view(self, actors, time=0.0, offset=0.0, speed=0.0, lights=None, lamps=None, slope=0.0):
         """What is believed after one more observation."""
-        origin = self.origin(time, speed * time, offset, speed)
-        self.road_ahead = look_ahead(origin, 12.0, False, NO_STOP, self.setup.params.limits)
+        origin = self.origin(time, speed * time, offset, speed, slope)
+        self.road_ahead = look_ahead(origin, (12.0, 12.0), False, NO_STOP, self.setup.params.limits)
         ego = EgoState(self.x + speed * time, self.y + offset, 0.0, 0.0, speed)
         seen = Observation(time, ego, road_users(actors, time), lights or {}, lamps or {})
         elapsed, self.time = time - self.time, time
@@ -103,8 +103,8 @@ def test_followers_are_those_in_line_behind():
 def test_a_driver_that_the_ego_cut_in_on_follows_only_once_it_has_adapted(speed, follows):
     road, other = Road(), [steady(75.0, WIDTH, speed)]
     for time in cycles(1.5):
-        followers = road.view(other, time, min(WIDTH * time, WIDTH), 4.0).negotiation.followers
-    assert followers.tolist() == [follows]
+        believed = road.view(other, time, min(WIDTH * time, WIDTH), 4.0, slope=0.9 * (time < 1.0))
+    assert believed.negotiation.followers.tolist() == [follows]
 
 
 def watch_obstructions(actors, seconds, road=None, lights=lambda time: {}):

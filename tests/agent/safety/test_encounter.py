@@ -44,7 +44,7 @@ def meet(own, other, *, size=CAR, seen=SEEN, braking=HARDEST, yielding=HEEDLESS,
         return values[..., None, np.arange(CASES) % count].astype(np.float32)
 
     poses, believed = tuple(padded(other[:, AT_STEPS])), Yielding(*map(padded, yielding))
-    others = Others(poses, *map(padded, (seen, *size, 0.0, 0.0)), believed)
+    others = Others(poses, *map(padded, (seen, *size, 0.0, 0.0)), believed, padded(0.0))
     met = _meet(padded(braking), lane_ahead, padded(own[:, AT_STEPS]), others)
     return encounter.Encounter(*(np.asarray(part)[0, :count] for part in met))
 

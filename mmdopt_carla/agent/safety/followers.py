@@ -1,0 +1,31 @@
+"""Whoever falls in behind the ego has to keep their distance.
+
+That is the first rule of Responsibility-Sensitive Safety (Shalev-Shwartz et al., 2017). Without it
+a plan would flee from cars that might come to be behind it.
+"""
+
+from __future__ import annotations
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from mmdopt_carla.agent.problem import Ego, Traits
+from mmdopt_carla.prediction.samples import GONE, STEPS, Samples
+
+_IN_LINE, _PARALLEL = 1.4, 0.9  # between two centres [m], and a cosine
+_TRAIL = 8.0  # behind the ego's tail; a longer straight line would leave a bend [m]
+
+
+def heights_until_following(
+    ego: Ego, samples: Samples, traits: Traits
+) -> Float[Array, "step slot sample"]:
+    """The samples' z, which takes each out of a plan's way once it is on the ego's trail."""
+    x, y, z, cos, sin, _ = samples.poses
+    dx, dy = ego.x - x, ego.y - y
+    gap = dx * ego.cos + dy * ego.sin - ego.half_length - traits.half_length[None, :, None]
+    follows = (gap > 0.0) & (gap < _TRAIL) & (jnp.abs(dy * ego.cos - dx * ego.sin) < _IN_LINE)
+    follows &= cos * ego.cos + sin * ego.sin > _PARALLEL
+    follows &= traits.yielding.may_follow[None, :, None] > 0.0
+    steps = np.arange(STEPS)[:, None, None]
+    return jnp.where(steps >= jnp.where(follows, steps, STEPS).min(0)[None], GONE, z)
