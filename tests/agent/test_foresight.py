@@ -128,12 +128,23 @@ def test_mmds_five_samples_tell_the_chance_of_a_conflict_better_than_five_plain_
     assert np.mean(np.square(errors)) < 0.25 * np.mean(variances)
 
 
-def test_turns_left_through_a_stream_whose_gaps_are_all_too_short_for_comfort():
-    stream = [steady(25 * number, WIDTH / 2, vx=-9) for number in range(9)]
-    run = drive(
+def left_through_a_stream(spacing):
+    stream = [steady(spacing * number, WIDTH / 2, vx=-9) for number in range(9)]
+    return drive(
         crossroads(half_size=8.0), (WIDTH / 2, 40.0), stream, start=(-32.0, -WIDTH / 2, 0.0),
         speed=3.0, target=8.3, seconds=19.0, until=lambda ego: ego.y > 12,
     )  # fmt: skip
+
+
+def test_waits_out_of_the_way_of_a_stream_whose_gaps_no_careful_driver_would_take():
+    # Cars come every 2.8 s. The Highway Capacity Manual's critical headway for this turn is 4.1 s.
+    run = left_through_a_stream(25.0)
+    assert run.column("y").max() < -0.9
+    assert run.clearance > 0.3
+
+
+def test_turns_left_through_a_stream_whose_gaps_are_all_too_short_for_comfort():
+    run = left_through_a_stream(33.0)
     assert run.states[-1].y > 12
     assert run.clearance > 0.3
     assert np.abs(run.column("speed") * run.column("yaw_rate")).max() < 4.0
