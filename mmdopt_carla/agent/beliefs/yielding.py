@@ -117,10 +117,14 @@ def watch_drivers(
     for row in np.flatnonzero(behind).tolist():
         old, in_lane = before[row], bool(lateral_gap[row] < _SQUARELY)
         cues = float(speed[row]), bool(in_sight[row]), bool(in_the_way[row]), float(asked[row])
-        was_cut_off = bool(cuts_off[row] or (old.was_cut_off and soon[row] < _NEAR))
+        has_dropped_back = old.is_follower and (old.evidence > 0.0 or headway[row] > _AMPLE)
+        is_cut_off_still = old.was_cut_off and soon[row] < _NEAR and not has_dropped_back
+        was_cut_off = bool(cuts_off[row] or is_cut_off_still)
         has_adapted = headway[row] > priors.reaction or old.asked_for > priors.anticipation
         keeps_distance = bool(has_room[row] and has_adapted) or not was_cut_off
         keeps_distance |= old.is_follower or (old.keeps_distance and not cuts_off[row])
+        # Whoever cuts in answers for a driver who then shows that it will not drop back.
+        keeps_distance &= not (was_cut_off and old.evidence < 0.0)
         new = after[row] = _watched(old, *cues, min(elapsed, priors.reaction), priors)._replace(
             is_follower=in_lane and keeps_distance,
             was_cut_off=was_cut_off,
