@@ -1,8 +1,8 @@
 """Fits the predictor's `Habits`: python -m benchmarks.predictor.fit FILE.npz...
 
 For drivers, it follows the gradient of a proper score on recorded tracks through the predictor's
-own rollout. The noise of walkers is matched to published errors. It prints the numbers for
-`mmdopt_carla/prediction/habits.py`.
+own rollout, and then calibrates the spread. The noise of walkers is matched to published errors. It
+prints the numbers for `mmdopt_carla/prediction/habits.py`.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.example_libraries import optimizers
 from jaxtyping import Array, Float
-from scipy.optimize import least_squares
+from scipy.optimize import brentq, least_squares
 
 from benchmarks.predictor.recordings import Case, cases
 from mmdopt_carla.compiled.packing import pack
@@ -29,6 +29,7 @@ from mmdopt_carla.prediction.modes import Mode
 from mmdopt_carla.prediction.paths import straight_points
 from mmdopt_carla.prediction.rollout import Options, futures, random_draws, roll_out
 from mmdopt_carla.prediction.samples import TIMES, Samples
+from mmdopt_carla.prediction.tracks import MOVING_SPEED
 
 SCORED = np.searchsorted(TIMES, [1.0, 2.0, 3.0, 4.5, 6.0])
 # The mean and the final error of constant velocity over twelve steps of 0.4 s, on the ETH and UCY
@@ -36,6 +37,7 @@ SCORED = np.searchsorted(TIMES, [1.0, 2.0, 3.0, 4.5, 6.0])
 _WALKERS_ERRORS = 0.39, 0.83
 _SAMPLES, _BATCH = 64, 96
 _TAILS = 0.1  # the weight of the logarithmic score, which minds the tails, beside the energy score
+_LEVEL, _WIDENING = 0.9, (0.1, 10.0)  # a share, and the range of a factor
 _PULL = 0.004  # towards the first guess, which holds what the data says little of
 
 
@@ -103,6 +105,44 @@ def fit(found: Sequence[Case], start: Habits, steps: int, seed: int = 0) -> Habi
     return Habits(*np.exp(value_of(state)).tolist())
 
 
+def share_outside(
+    samples: Samples, truth: Float[Array, "case step 2"], yaw: Float[Array, " case"]
+) -> Float[Array, "2 horizon"]:
+    """Of the true futures, outside the samples' central 90 %: along the heading, and across it."""
+    goal = truth[:, SCORED].T[..., None]
+    dx, dy = (samples.poses[it][SCORED] - goal[it] for it in (0, 1))
+    cos, sin = jnp.cos(yaw)[None, :, None], jnp.sin(yaw)[None, :, None]
+    errors = jnp.stack([dx * cos + dy * sin, dy * cos - dx * sin])
+    rank = (samples.weights[None, None] * (errors < 0.0)).sum(-1)
+    known = jnp.isfinite(goal[:1, ..., 0])
+    return (known * (jnp.abs(rank - 0.5) > 0.5 * _LEVEL)).sum(-1) / known.sum(-1)
+
+
+def calibrated(found: Sequence[Case], habits: Habits) -> Habits:
+    """With noises that put 90 % of moving drivers inside the samples' central 90 %.
+
+    The logarithmic score blurs each sample, so the fit by itself leaves them slightly narrow.
+    """
+    found = [it for it in found if it.options[0][0].speed > MOVING_SPEED]
+    rng, options = np.random.default_rng(0), tabled([it.options for it in found], len(found))
+    draws = np.stack([random_draws(2 * _SAMPLES, rng) for _ in found], axis=1)
+    truth, yaw = np.array([it.truth for it in found]), np.array([it.yaw for it in found])
+    noise = PredictionConfig().position_noise
+
+    def widened(along: float, across: float) -> Habits:
+        sideways = {it: across * getattr(habits, it) for it in ("wander", "heading_noise")}
+        return habits._replace(speed_noise=along * habits.speed_noise, **sideways)
+
+    def excess(along: float, across: float) -> Array:
+        packed = pack((widened(along, across), WALKERS, noise))
+        samples = roll_out(packed, options, draws, -np.ones_like(draws[0]))
+        return share_outside(samples, truth, yaw) - (1.0 - _LEVEL)
+
+    # The present speed decides the first horizon alone.
+    along = brentq(lambda it: excess(it, 1.0)[0, 0], *_WIDENING, xtol=0.01)
+    return widened(along, brentq(lambda it: excess(along, it)[1].mean(), *_WIDENING, xtol=0.01))
+
+
 def fit_walkers(start: Habits) -> Habits:
     """Their noise in velocity and in acceleration, from how far they stray from a straight line."""
     walker = Mode(0, 1.0, start.cruising_speed, is_walker=1.0, unrest=1.0, lateral_unrest=1.0)
@@ -136,7 +176,8 @@ def main() -> None:
     except (InputError, OSError) as error:
         parser.error(str(error))
     print(f"{len(found)} cases", file=sys.stderr)
-    fitted = {"Drivers": fit(found, FIRST_GUESS, options.steps), "Walkers": fit_walkers(WALKERS)}
+    drivers = calibrated(found, fit(found, FIRST_GUESS, options.steps))
+    fitted = {"Drivers": drivers, "Walkers": fit_walkers(WALKERS)}
     for who, habits in fitted.items():
         print(who, *(f"{name} = {it:.3g}" for name, it in habits._asdict().items()), sep="\n  ")
 

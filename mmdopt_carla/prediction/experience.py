@@ -21,6 +21,7 @@ _DRIVERS, _WALKERS = -1, -2  # the keys of everyone of a kind
 _USUAL = (0.18, 0.1), (0.018, 0.018)
 _SLIGHT = (0.04, 0.025), (0.0085, 0.0085)
 _MANOEUVRE = 0.8, 0.25  # scripts and people alike surprise by more than this now and then
+_OFF_CENTRE = 0.15, 0.8  # a script holds its line better, and leaves it by more [m]
 # The share of observations with a surprise between those two, for a script and for a person.
 _OF_A_SCRIPT, _OF_A_PERSON = 0.08, 0.7
 _FOR, _AGAINST = (
@@ -57,6 +58,16 @@ class Experience(NamedTuple):
         size = min(self.size + 1.0, memory)
         means = (old + (it - old) / size for old, it in zip(self[1:], new[1:], strict=True))
         return Experience(size, *means)
+
+
+def at_first_sight(offset: float) -> Experience | None:
+    """What a moving driver's distance from its lane's centre [m] tells before any surprise can.
+
+    People seldom hold the centre exactly. That someone does says little, since they all pass it.
+    """
+    if not _OFF_CENTRE[0] < offset < _OFF_CENTRE[1]:
+        return None
+    return Experience(1.0, _FOR, _FOR, changes=_USUAL_CHANGES)
 
 
 class Character(NamedTuple):

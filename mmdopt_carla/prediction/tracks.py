@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmdopt_carla.prediction.experience import INTERVAL, Experience
+from mmdopt_carla.prediction.experience import INTERVAL, Experience, at_first_sight
 from mmdopt_carla.road.graph import LanePositions
 from mmdopt_carla.world import Floats, Kind, Observation
 
@@ -74,7 +74,10 @@ def follow_tracks(
         *(column.tolist() for column in columns), strict=True
     ):
         speed, lane = math.hypot(vx, vy), -1 if is_walker else lane
+        new = None
         if (old := known.get(identity)) is None:
+            if speed > MOVING_SPEED and lane >= 0:
+                new = at_first_sight(abs(offset) - 2.0 * across)
             old = Track(
                 now, speed, start=Snapshot(now, speed, 0.0, math.atan2(vy, vx), lane, offset)
             )
@@ -83,9 +86,9 @@ def follow_tracks(
         if now - start.time > INTERVAL:
             end = Snapshot(now, speed, motion[2], math.atan2(vy, vx), lane, offset)
             start, new = _judged(start, end, is_walker, across, of_speed)
-            if new is not None:
-                experience = experience.including(new)
-                news.append((lane, is_walker, new))
+        if new is not None:
+            experience = experience.including(new)
+            news.append((lane, is_walker, new))
         usual = 0.0 if abs(offset - old.offset) > _ANOTHER_LANE else old.usual_offset
         usual += (offset - usual) * elapsed / (elapsed + _HABIT)
         rest = (

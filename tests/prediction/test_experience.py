@@ -83,6 +83,14 @@ def test_a_newcomer_is_taken_to_be_like_its_own_lane():
     assert found[-2].speed_change_rate < 0.7 * found[-1].speed_change_rate
 
 
+def test_drivers_off_their_lanes_centre_are_taken_for_people_at_first_sight():
+    def first_spread(offsets):
+        cars = [steady(100 + 80 * row, y, vx=15) for row, y in enumerate(offsets)]
+        return spread(watched(cars, 0.0)[1])
+
+    assert first_spread([0.0, 0.3, -0.4, 0.25]) > 1.2 * first_spread([0.0] * 4)
+
+
 def test_the_futures_are_sharp_in_a_steady_flow_and_wide_among_people():
     flow, people = ([car(n, swing=swing) for n in range(4)] for swing in (0.0, 0.4))
     assert spread(watched(flow, 8.0)[1]) < 1.2
