@@ -50,6 +50,7 @@ class Pilot:
         self.setup = Setup.of(graph, vehicle, config, outside, seed)
         self.state = State.first(self.setup)
         self.target_speed, self.rules, self.furniture = 30 / 3.6, Rules(), RoadUsers.nobody()
+        self.may_exceed_target = True
         self._outcome: Outcome | None = None
         self._report: CycleReport | None = None
         self._assessed: tuple[Plan, Assessment] | None = None  # a kept plan is assessed once
@@ -58,7 +59,7 @@ class Pilot:
     @property
     def orders(self) -> Orders:
         """Those of the next cycle."""
-        return Orders(self.target_speed, self.rules, self.furniture)
+        return Orders(self.target_speed, self.rules, self.furniture, self.may_exceed_target)
 
     @property
     def controller(self) -> Controller:

@@ -147,7 +147,7 @@ class Margins(NamedTuple):
 class DesiredGaps(NamedTuple):
     """A plan pays for any gap that is smaller. Each grows with speed by its headway."""
 
-    ahead: Metres = 2.0
+    ahead: Metres = 1.5  # with the margins, the car queues as closely as NGSIM's drivers do
     headway_ahead: Seconds = 1.3
     behind: Metres = 1.0
     headway_behind: Seconds = 0.4

@@ -90,7 +90,7 @@ def survey(
     stop, crossing = min(stops, key=lambda stop: stop.distance), None
     if setup.takes_risks:
         crossing = follow_crossing(progress.crossing, origin, seen.others, stop.distance, elapsed)
-    most = _MOST_OVER_THE_TARGET * orders.target_speed
+    most = orders.target_speed * (_MOST_OVER_THE_TARGET if orders.may_exceed_target else 1.0)
     target, top = (min(max(it, orders.target_speed), most) for it in progress.pace)
     speeds = (target, max(target, top)), rules.speed_limits, stop, setup.params.limits
     road_ahead = look_ahead(origin, *speeds, crossing, steering_rate / vehicle.wheelbase)

@@ -55,6 +55,7 @@ def drive_recording(
     way, vehicle = _approach(recording, cruise), car.parameters
     began = time.perf_counter()
     driver = Pilot(recording.graph, vehicle, config, seed=seed)
+    driver.may_exceed_target = False  # it is a timetable, and to be early also misses the goal
     driver.follow(way.route)
     with interrupts.stoppable():
         driver.warm_up()
