@@ -32,6 +32,7 @@ from mmdopt_carla.prediction.samples import TIMES, TRAPEZOIDS
 
 _AT_SPEED, _HARD = 9.0, 3.0  # [m/s], [m/s²]
 _ROLLING = 3.0  # [m/s]
+_MOVED_OVER = 0.5  # [m]
 
 
 def meet(
@@ -73,6 +74,10 @@ def _follow(params: Params, ego: Ego, track: Array, others: Others) -> Encounter
         nearest=never, nearest_unaware=never, noticed_at=never, aware_at=never, entry=entry
     )
     distances = [jnp.tensordot(TRAPEZOIDS, speed, 1) for speed in (track[5], others.poses[5])]
+    offsets = track[6] if len(track) > 6 else 0.0 * track[5]
+    # A car that holds its line takes nothing from its neighbours, even if they come over to it.
+    yielding = others.yielding
+    is_owed = (yielding.priority > params.yielding.in_its_lane) | (yielding.may_follow <= 0.0)
 
     def step(state: EncounterState, now: tuple[Any, ...]) -> tuple[EncounterState, None]:
         time, own, pose, (own_distance, their_distance), offset = now
@@ -88,6 +93,7 @@ def _follow(params: Params, ego: Ego, track: Array, others: Others) -> Encounter
         )
         unaware = jnp.where(time <= state.aware_at, nearest, NEVER)
         taken = _encroachment(params, own, other, gaps, others.yielding.priority)
+        taken = jnp.where(is_owed | (jnp.abs(offset - offsets[0]) > _MOVED_OVER), taken, 0.0)
         return state._replace(
             harm=jnp.maximum(state.harm, jnp.where(gaps.separation < 0.0, harm, 0.0)),
             nearest=jnp.minimum(state.nearest, nearest),
@@ -100,7 +106,7 @@ def _follow(params: Params, ego: Ego, track: Array, others: Others) -> Encounter
         _own_box(params, ego, track),
         others.poses,
         distances,
-        track[6] if len(track) > 6 else 0.0 * track[5],
+        offsets,
     )
     return jax.lax.scan(step, start, steps)[0]
 

@@ -241,3 +241,14 @@ def test_a_lane_change_can_be_given_up_while_there_is_time_and_a_lane(seen, lane
     plan = np.concatenate([plan, plan[None, 1]])  # on a road along x, the offset is y
     other = moving(-12.0, 3.5, 18.0)
     assert hits(plan, other, seen=seen, lane_ahead=lane_ahead) == [is_hit]
+
+
+def test_a_car_that_holds_its_line_owes_no_gap_to_a_neighbour_who_comes_in_behind_it():
+    def cost(**beliefs):
+        own, behind = moving(0.0, 0.0, 15.0), moving(-14.0, 0.0, 15.0)
+        return meet(own, behind, yielding=HEEDLESS._replace(**beliefs)).cost.item()
+
+    neighbour = Params().yielding.in_its_lane
+    assert cost(priority=neighbour, may_follow=1.0) == cost(priority=0.0, may_follow=1.0)
+    assert cost(priority=neighbour, may_follow=0.0) > cost(priority=0.0) + 1.0  # it was cut off
+    assert cost(priority=1.0, may_follow=1.0) > cost(priority=0.0) + 1.0
