@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from mmdopt_carla.datasets.recorded.approach import Approach
@@ -17,6 +19,7 @@ _CRUISE_WEIGHT = 0.05  # of the squared gap to the cruising speed, against effor
 _SLOWING_PREVIEW, _SPEEDING_PREVIEW = 0.25, 2.5  # [s]
 _MOST_ACCELERATION = 3.0  # an arrival that is out of reach asks for no more [m/s²]
 _LATENESS = 1.0  # traffic can only delay the ego, so early arrivals are preferred [m²/s⁴]
+_EASY_BRAKING, _TOWN_SPEED = 0.75, 30 / 3.6  # towards a goal to wait in [m/s²], [m/s]
 _ANY_SPEED = (0.0, 60.0)  # [m/s]
 
 
@@ -29,6 +32,7 @@ class Pacer:
         self._places = _inset(approach.inside, _PLACE_MARGIN)
         self._speeds = _inset(goal.speed, _SPEED_MARGIN) if goal.speed else _ANY_SPEED
         self._times = _inset((goal.steps[0] * dt, goal.steps[1] * dt), _TIME_MARGIN)
+        self._may_wait = goal.speed is not None and goal.speed[0] <= 0.0
 
     def target_speed(self, time: float, ego: EgoState) -> float:
         """Call once a cycle, with the recording's clock [m/s]."""
@@ -45,7 +49,11 @@ class Pacer:
         best = np.argmin(cost + _LATENESS * left)
         wanted = float(np.clip(acceleration.flat[best], -_MOST_ACCELERATION, _MOST_ACCELERATION))
         preview = _SPEEDING_PREVIEW if wanted > 0.0 else _SLOWING_PREVIEW
-        return max(ego.speed + preview * wanted, 0.0)
+        target = max(ego.speed + preview * wanted, 0.0)
+        if self._may_wait:  # traffic can delay the ego, and it costs nothing to be early
+            to_go = max(self._places[0] - self._s, 0.0)
+            target = max(target, min(math.sqrt(2.0 * _EASY_BRAKING * to_go), _TOWN_SPEED))
+        return target
 
 
 def _cubic(
