@@ -26,7 +26,7 @@ from benchmarks.probes import Figures
 from mmdopt_carla.simulator.process import embedded_server
 
 CHECKOUT = Path(__file__).parents[1]
-CROWDS = ((10, 64), (25, 64), (50, 64), (100, 64), (10, 1000))  # road users, and their samples
+CROWDS = (10, None), (25, None), (50, None), (100, None), (10, 1000)  # road users, samples
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ Cases = Iterator[tuple[str, Callable[[Version], Figures]]]
 
 def crowds(folder: Path) -> Cases:
     for users, samples in CROWDS:
-        name = f"No simulator, {users} road users, N = {samples}"
+        name = f"No simulator, {users} road users, N = {samples or 'its default'}"
         yield name, lambda version, size=(users, samples): version.probe("crowd", *size)
 
 

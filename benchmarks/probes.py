@@ -16,7 +16,7 @@ STEP, SPEED, LANE_WIDTH, LANES = 0.05, 15.0, 3.5, 11  # [s], [m/s], [m]
 Figures = dict[str, float]
 
 
-def crowd(users: int, samples: int) -> Figures:
+def crowd(users: int, samples: int | None) -> Figures:
     """`Driver.step` in the middle of a crowd that drives along an eleven-lane road."""
     import numpy as np
 
@@ -27,7 +27,8 @@ def crowd(users: int, samples: int) -> Figures:
 
     vehicle = VehicleParameters()
     graph, middle = _wide_road(), LANES // 2 * LANE_WIDTH
-    driver = Driver(graph, vehicle, load_config(None, [f"prediction.samples={samples}"]))
+    settings = [f"prediction.samples={samples}"] if samples else []
+    driver = Driver(graph, vehicle, load_config(None, settings))
     driver.target_speed = SPEED
     driver.follow(plan_route(graph, (100.0, middle, 0.0, 0.0), np.array([[900.0, middle, 0.0]])))
     driver.warm_up()

@@ -14,21 +14,25 @@ import numpy as np
 
 from mmdopt_carla.agent.safety.check import Check, Checked, Group
 from mmdopt_carla.mmd.herding import herd
-from mmdopt_carla.prediction.samples import Samples, Subset
+from mmdopt_carla.prediction.samples import STEP, TIMES, Samples, Subset
 from mmdopt_carla.world import Floats
 
 _NEAR = 1.5  # a road user matters if a sample comes this near to the plan [m]
 _KEPT_FOR = 1.0  # a subset, unless a check finds it wanting [s]
+_CHECKED_EVERY = 0.9 * STEP  # [s]
+_SAME_PLAN = 0.2 + 0.1 * TIMES**2  # as if its acceleration had changed by 0.2 m/s² [m]
 _COMPARED_STEPS = np.array([5, 11, 23])
 _PER_STEP = np.array([[1 / 2], [1 / 4], [1 / 12]], np.float32)  # futures spread out with time [1/m]
 _OF_A_HIT, _OF_A_WAY_OUT = 4.0, 0.3  # how far each sets a sample apart; for each m/s² of braking
 
 
 class Selection(NamedTuple):
-    """The samples of one road user that the optimiser is given."""
+    """The samples of one road user that the optimiser is given, and its last check."""
 
     subset: Subset
     time: float  # when they were chosen [s]
+    checked_at: float  # [s]
+    risk: float
 
 
 def held_out_risk(
@@ -38,26 +42,40 @@ def held_out_risk(
     allowed: float,
     time: float,
     before: Mapping[int, Selection],
+    expected: Floats,
 ) -> tuple[float, dict[int, Selection]]:
     """The risk from a group, and its selections by id. `gaps` are from the plan, by slot [m].
 
+    A new plan is checked against everyone near it. One that carries on where the last plan was
+    `expected` to go keeps that plan's results, and checks the road users again in turn.
     A selection is renewed when it is old, or when its road user adds to a risk over `allowed`.
     """
-    selections = {i: it for i, it in before.items() if 0.0 <= time - it.time < _KEPT_FOR}
+    selections = {i: it for i, it in before.items() if 0.0 <= time - it.checked_at < _KEPT_FOR}
+    near = {int(group.ids[slot]): slot for slot in np.flatnonzero(gaps[: len(group.rows)] < _NEAR)}
+    risks = {i: selections[i].risk for i in near if i in selections}
+    is_new = (np.hypot(*(check.track[:2] - expected.T)) > _SAME_PLAN).any()
+    if is_new or sum(risks.values()) > allowed:
+        risks = {}
+    elif overdue := [i for i in risks if time - selections[i].checked_at > _CHECKED_EVERY]:
+        del risks[min(overdue, key=lambda i: selections[i].checked_at)]
+
     pools, whole = {}, []
-    for slot in np.flatnonzero(gaps[: len(group.rows)] < _NEAR).tolist():
-        identity = int(group.ids[slot])
-        key = before[identity].subset.key + 1 if identity in before else 1
+    for identity in (it for it in near if it not in risks):
+        key, slot = before[identity].subset.key + 1 if identity in before else 1, near[identity]
         if (pool := group.sampler.pool(int(group.rows[slot]), key)) is None:
             whole.append(slot)
         else:
-            pools[identity] = key, pool, check.against_one(group, slot, pool)
-    risk = sum(float(checked.hits.sum()) for *_, checked in pools.values())
-    risk += float(check.risks([group])[whole].sum()) if whole and pools else 0.0
+            pools[identity] = key, pool, (checked := check.against_one(group, slot, pool))
+            risks[identity] = float(checked.hits.sum())
+    risk = sum(risks.values())
+    risk += float(check.risks([group])[whole].sum()) if whole and risks else 0.0
     for identity, (key, pool, checked) in pools.items():
-        if identity not in selections or (risk > allowed and checked.hits.any()):
-            size = group.samples.weights.shape[1]
-            selections[identity] = Selection(Subset(key, *select(pool, checked, size)), time)
+        old, own = selections.get(identity), risks[identity]
+        if old and time - old.time < _KEPT_FOR and not (risk > allowed and own > 0.0):
+            selections[identity] = old._replace(checked_at=time, risk=own)
+        else:
+            subset = Subset(key, *select(pool, checked, group.samples.weights.shape[1]))
+            selections[identity] = Selection(subset, time, time, own)
     return risk, selections
 
 

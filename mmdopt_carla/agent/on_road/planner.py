@@ -26,6 +26,7 @@ from mmdopt_carla.agent.safety.check import Check, Group
 from mmdopt_carla.agent.scene.scene import Scene
 from mmdopt_carla.agent.setup import Setup
 from mmdopt_carla.compiled.packing import pack
+from mmdopt_carla.prediction.samples import Subset
 from mmdopt_carla.world import EgoState, Ints, Observation, RoadUsers
 
 _CREEP, _CREEP_STEPS = 0.15, 8  # a standing car does not move off for less than this [m/s]
@@ -66,8 +67,7 @@ def plan(setup: Setup, scene: Scene, state: PlannerState) -> tuple[Plan, Planner
         if overlooked:
             rows = rows[np.argsort(~np.isin(scene.ids[rows], list(overlooked)), kind="stable")]
         first = scene.group(rows[: scene.slots])
-        chosen = (selections.get(identity) for identity in first.ids.tolist())
-        first = replace(first, subsets=[it and it.subset for it in chosen])
+        first = replace(first, subsets=_subsets(first, selections))
         choose = partial(solver.reduce, setup, problem, first)
         reduced, sets = reduced_sets(first, scene.seen.time, choose, sets)
         answer = solver.solve(setup, problem, first, reduced)
@@ -76,13 +76,15 @@ def plan(setup: Setup, scene: Scene, state: PlannerState) -> tuple[Plan, Planner
         reached = _within_reach(setup, scene, trajectory, rows[scene.slots :])
         rest = [scene.group(part) for part in scene.in_slots(reached)]
         check = Check(setup.packed_params, problem.ego, answer.track, [first, *rest])
-        risks, held_out, before = check.risks(rest), 0.0, selections
+        risks, held_out = check.risks(rest), 0.0
         if setup.config.planner.risk_budget:
             allowed = setup.risk_budget if verdict.clear else np.inf
             held_out, selections = held_out_risk(
-                check, first, answer.gaps, allowed, scene.seen.time, before
+                check, first, answer.gaps, allowed, scene.seen.time, selections, scene.expected
             )
-        is_same = all(selections.get(it) is before.get(it) for it in first.ids.tolist())
+        is_same = all(
+            a is b for a, b in zip(first.subsets, _subsets(first, selections), strict=True)
+        )
         sets = sets if verdict.is_settled and is_same else None
         is_overlooking = risks.any() and risks.sum() + check.risks([first]).sum() > allowance
         clear = bool(verdict.clear) and held_out <= setup.risk_budget and not is_overlooking
@@ -117,6 +119,10 @@ def warm_up(setup: Setup) -> None:
     check.against_one(group, 0, setup.intents.pool([], key=0, is_even=True))
 
 
+def _subsets(group: Group, selections: Mapping[int, Selection]) -> list[Subset | None]:
+    return [selections[it].subset if it in selections else None for it in group.ids.tolist()]
+
+
 def _may_keep(setup: Setup, then: Premises, kept: Plan, now: Premises) -> bool:
     if setup.outside and setup.outside.may_stall:  # a user's predictor may change its mind any time
         return False
@@ -138,7 +144,7 @@ def _within_reach(setup: Setup, scene: Scene, trajectory: Trajectory, rows: Ints
 
 
 def _trajectory(origin: Origin, answer: solver.Answer) -> Trajectory:
-    speed = np.append(origin.speed, answer.track[5]).astype(float)
+    speed = np.array([origin.speed, *answer.track[5].tolist()])
     if speed[:_CREEP_STEPS].max() < _CREEP:
         speed[:_CREEP_STEPS] = 0.0
     coefficients, chosen = answer.coefficients.astype(float), answer.behaviour.astype(float)

@@ -114,3 +114,18 @@ def test_the_bound_covers_a_known_risk_and_the_estimate_is_unbiased(truth):
     assert risk.mean() == pytest.approx(truth, rel=0.1)
     assert (bound >= truth).mean() >= 0.95
     assert bound.mean() < 1.7 * truth + 0.02
+
+
+def test_a_plan_that_carries_on_is_checked_once_a_step(monkeypatch):
+    times, real = [], planner.held_out_risk
+
+    def noting(*given):
+        risk, selections = real(*given)
+        times.extend((given[4], it.checked_at) for it in selections.values())
+        return risk, selections
+
+    monkeypatch.setattr(planner, "held_out_risk", noting)
+    past_a_walker()
+    ages = -np.diff(times)[:, 0]
+    assert 0.3 < (ages > 0.0).mean() < 0.9
+    assert np.percentile(ages, 90) < 0.25
