@@ -89,7 +89,7 @@ class Blockers(NamedTuple):
 
     def including(self, one: Blockers) -> Blockers:
         """With `one` first, and without the last."""
-        return Blockers(*(np.append(it, column[:-1]) for it, column in zip(one, self, strict=True)))
+        return Blockers(*np.column_stack([np.array(one), np.array(self)[:, :-1]]))
 
 
 class Oncoming(NamedTuple):
@@ -108,6 +108,7 @@ class Yielding(NamedTuple):
     anticipation: ByUser  # zero for those that the ego does not negotiate with [s]
     priority: ByUser = 0.0  # the probability that it is the ego who has to give way
     may_follow: ByUser = 0.0  # one if it has to keep its distance, should it get behind the ego
+    is_owed: ByUser = 1.0  # a safe gap; zero for a neighbour, unless the ego moves over to it
 
 
 class Traits(NamedTuple):

@@ -49,7 +49,7 @@ class Encounter(NamedTuple):
     cost: Array | None = None  # of all that falls short of a collision
 
 
-_FAR_OFF = -1.0, 1.0, 0.0  # the fields of an `Encounter`
+FAR_OFF = -1.0, 1.0, 0.0  # the fields of an `Encounter`
 
 
 class Task(Protocol):
@@ -101,4 +101,4 @@ def meet_some(
         values = jnp.where(wanted[None], jnp.take(values, ranks - 1, 1, mode="clip"), far_off)
         return values.reshape(plans.shape[-1], *futures.weights.shape)
 
-    return Encounter(*map(in_place, met, _FAR_OFF))
+    return Encounter(*map(in_place, met, FAR_OFF))

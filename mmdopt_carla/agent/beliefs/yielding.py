@@ -65,13 +65,16 @@ class Negotiation(NamedTuple):
         gentle = np.interp(speed, (3.0, 6.0), (priors.slow_readiness, priors.fast_readiness))
         readiness = gentle + np.clip(evidence / _SURE, 0.0, 1.0) * (priors.shown_readiness - gentle)
         priority = np.maximum(self.right_of_way.priority, priors.in_its_lane * joining)
+        priority *= np.exp(-np.maximum(evidence, 0.0))  # one who yields has waived it
+        may_follow = keeps_distance * (users.kinds <= Kind.CYCLIST)
         return Yielding(
             never=prior / (prior + (1.0 - prior) * np.exp(evidence)),
             readiness=np.where(walking, priors.walker_readiness, readiness),
             reaction=np.where(walking, 0.0, np.maximum(priors.reaction - waited, 0.0)),
             anticipation=priors.anticipation * joining,
-            priority=priority * np.exp(-np.maximum(evidence, 0.0)),  # one who yields has waived it
-            may_follow=keeps_distance * (users.kinds <= Kind.CYCLIST),
+            priority=priority,
+            may_follow=may_follow,
+            is_owed=(priority > priors.in_its_lane) | (may_follow <= 0.0),
         )
 
 

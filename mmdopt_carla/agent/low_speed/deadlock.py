@@ -24,7 +24,7 @@ from mmdopt_carla.prediction.constant_velocity import ConstantVelocityPredictor
 from mmdopt_carla.prediction.outside import OutsidePredictor
 from mmdopt_carla.road.area import DrivableArea
 from mmdopt_carla.support.mutable import Mutable
-from mmdopt_carla.world import Kind, Light
+from mmdopt_carla.world import Light
 from mmdopt_carla.world.lanes import Rule
 
 ASKEW = 0.7  # the Frenet planner's paths do not start at a steeper angle [rad]
@@ -37,7 +37,6 @@ _TOUCHING = 0.1  # [m]
 _AT_A_STOP = 2.0  # [m]
 _AT_A_LIGHT = 60.0  # [m]
 _PATIENCE, _IN_QUIET = 0.5, 1.5  # before the first probe; with no traffic to wait for [s]
-_DESPITE_THE_PROBE = 15.0  # it sees props, which are passed more closely than cars [s]
 _PROBES, _PROBE_PERIOD = 4, 2.0  # in a row, each starting from the last one's plan [1], [s]
 
 
@@ -74,8 +73,6 @@ class Deadlock(Mutable):
         if time < self._since + _PATIENCE or self.leads_on(situation, plan):
             self._failures = 0
             return False
-        if time > self._since + _DESPITE_THE_PROBE:
-            return True
         return time > self._probe_at and self._probe_fails(situation)
 
     def leads_on(self, situation: Situation, plan: Plan) -> bool:
@@ -98,11 +95,10 @@ class Deadlock(Mutable):
 
     def _probe_fails(self, situation: Situation) -> bool:
         staying = situation.users(situation.staying)
-        kinds = np.where(staying.kinds == Kind.VEHICLE, Kind.STATIC, staying.kinds)
-        props = replace(staying, kinds=kinds, velocity=np.zeros_like(staying.velocity))
+        staying = replace(staying, velocity=np.zeros_like(staying.velocity))
         setup, seen, road_ahead = (
             situation.setup,
-            replace(situation.seen, others=props),
+            replace(situation.seen, others=staying),
             situation.road_ahead,
         )
         if setup.outside:  # a user's predictor is called once a cycle, so the probe cannot share it

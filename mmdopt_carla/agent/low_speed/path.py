@@ -96,13 +96,12 @@ class Leg:
         )
 
     def track(self, motion: Motion, body: Body, z: float) -> Floats:
-        """(7, step) for the risk check, which takes a box to face the way that it moves."""
+        """(8, step) for the risk check, which takes a box to face the way that it moves."""
         x, y, yaw = self.poses_at(motion.distance[1:])
         ahead, facing = (body.front - body.rear) / 2, yaw + math.pi * self.reverse
         centre = x + ahead * np.cos(yaw), y + ahead * np.sin(yaw), np.full_like(x, z)
-        return np.array(
-            [*centre, np.cos(facing), np.sin(facing), motion.speed[1:], 0.0 * x], np.float32
-        )
+        pose = *centre, np.cos(facing), np.sin(facing), motion.speed[1:]
+        return np.array([*pose, np.zeros_like(x), np.full_like(x, np.inf)], np.float32)
 
     @cached_property
     def _top_speeds(self) -> Floats:

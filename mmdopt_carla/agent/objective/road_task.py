@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from mmdopt_carla.agent.boxes import Box
 from mmdopt_carla.agent.motion import lateral, longitudinal
 from mmdopt_carla.agent.motion.behaviour import EXTENSION, OFFSETS, SPEEDS
 from mmdopt_carla.agent.objective.running_cost import DIFFERENCES, Steps, rate, running_cost
@@ -16,7 +17,7 @@ from mmdopt_carla.agent.objective.terminal_cost import terminal_cost
 from mmdopt_carla.agent.own_cost import Candidates, OwnCost
 from mmdopt_carla.agent.params import Params
 from mmdopt_carla.agent.problem import Blockers, Ego, Oncoming, Road, Scalars
-from mmdopt_carla.agent.safety import encounter
+from mmdopt_carla.agent.safety import conflict_zones, encounter
 from mmdopt_carla.agent.safety.reactions import Others
 from mmdopt_carla.compiled.reductions import largest, materialised, smallest, total
 from mmdopt_carla.mmd.task import Encounter, Futures, Rollouts, meet_some
@@ -24,6 +25,7 @@ from mmdopt_carla.prediction.samples import STEPS, TIMES
 
 _NEAR_MISS = 0.5  # [m]
 _MET_AT_ONCE = 64  # samples
+_STRIDE = 2  # road points, for the conflict zones
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,15 @@ class RoadTask:
     oncoming: Oncoming
     steady: Float[Array, "knot 2"]  # the offsets of the previous plan, and of the lane's centre
     own_cost: OwnCost | None = None
+    zones: conflict_zones.Zones | None = None
+
+    def among(self, expected: Box) -> RoadTask:
+        """With the conflict zones of road users who are `expected` so, as (step, slot)."""
+        s = self.now.spacing * np.arange(0, len(self.road.x), _STRIDE) - self.now.lead_in
+        road = jax.tree.map(lambda x: x[::_STRIDE], self.road)
+        pose = self._box_pose(road, 0.0 * s, 0.0 * s, 0.0 * s)
+        own = Box._make([*pose, 0.0, self.ego.half_length, self.ego.half_width])
+        return replace(self, zones=conflict_zones.zones(own, s, expected))
 
     def roll_out(self, behaviours: Float[Array, "behaviour batch"]) -> Rollouts:
         """Frenet QP, projection onto the bounds, steering by flatness, and the cost."""
@@ -53,7 +64,10 @@ class RoadTask:
         road, rest = self._road_at(s)
         curvature = lateral.curvature(offset, slope, bend, road.curvature)
         pose = self._box_pose(road, rest, offset, slope)
-        track = jnp.stack([*pose, speed, offset])
+        hardest = jnp.full_like(s, most := self.ego.way_out_braking)
+        if self.zones is not None:
+            hardest = conflict_zones.hardest_braking(self.zones, s, speed, most)
+        track = jnp.stack([*pose, speed, offset, hardest])
 
         # θ = atan(B κ), differentiated. A plan is not charged for the road's own steering.
         bend_rate = rate(bend, first_bend[None])

@@ -47,7 +47,7 @@ class Answer(NamedTuple):
 
     behaviour: Float[Any, " behaviour"]
     coefficients: Float[Any, " term"]  # of the lateral path
-    track: Float[Any, "7 step"]  # see `Check`
+    track: Float[Any, "8 step"]  # see `Check`
     gaps: Float[Any, " slot"]  # from the plan to each road user's nearest sample [m]
     verdict: Any  # a `Verdict`, which leaves the device as one array
 
@@ -152,7 +152,9 @@ def _solve(
         once = jnp.hstack([seeds[:, ALWAYS:], problem.proposals])
         count = SEEDS - ALWAYS + proposed.astype(int)
         start = Start(start.mean, start.spread, seeds[:, :ALWAYS], once, count)
-    task = _task(params, problem, method)
+    task = _task(params, problem, method).among(
+        recognition.expected_boxes(samples, traits.unpack())
+    )
     futures = futures_of(params, task.ego, samples, samples, traits.unpack())
     best = optimise(
         task,

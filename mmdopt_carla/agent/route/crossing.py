@@ -16,12 +16,12 @@ _AHEAD = 50.0  # a junction that counts [m]
 _MOVING = 3.0  # [m/s]
 _TOWARDS, _SAME_WAY = 0.5, 0.8  # cosines
 _SPARE = 20.0  # to the junction's middle, beyond what traffic covers in a horizon [m]
-# The more are coming, the longer is the wait for the next gap; in times the free travel time.
+# The more are coming, the longer is the wait for the next gap [s].
 _DELAY_EACH, _LONGEST_DELAY = 2.0, 6.0
 _IN_THEIR_WAY = 2.2  # from a driver's line of travel [m]
 _PULL_OUT_DISTANCE_REDUCTION = 2.0  # of what it takes to steer round an obstruction [m]
 _BEYOND = 10.0  # a junction's end, by where the car has gathered speed [m]
-_USUAL_WAIT, _LONGEST_WAIT = 8.0, 24.0  # for a gap [s]
+_LONGEST_WAIT = 24.0  # [s]
 _FAR = 1e4  # [m]
 
 
@@ -36,8 +36,8 @@ class Crossing(NamedTuple):
 
     @property
     def delay_if_gap_missed(self) -> float:
-        """In times the free travel time. By Bayes' rule, it grows with the wait so far."""
-        return self.delay * (1.0 + min(self.waited, _LONGEST_WAIT) / _USUAL_WAIT)
+        """By Laplace's rule of succession, the wait still to come grows by the wait so far [s]."""
+        return min(self.delay + self.waited, _LONGEST_WAIT)
 
     def blocker(self, s: float) -> Blockers:
         """What a plan from `s` has ahead of it if it ends short of the junction's end."""

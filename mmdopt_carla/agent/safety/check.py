@@ -55,7 +55,7 @@ class Check(NamedTuple):
 
     params: Packed[Params]
     ego: Packed[Ego]
-    track: Float[Any, "7 step"]  # the rows of `Samples.poses`, and the offset from the course
+    track: Float[Any, "8 step"]  # see `encounter.meet`
     groups: Sequence[Group]
 
     def against(self, group: Group, samples: Samples) -> Checked:

@@ -15,7 +15,7 @@ from jaxtyping import Array, Float
 from mmdopt_carla.agent.boxes import Box
 from mmdopt_carla.agent.params import Params, Weights
 from mmdopt_carla.agent.problem import Ego
-from mmdopt_carla.agent.safety import footprint
+from mmdopt_carla.agent.safety import followers, footprint
 from mmdopt_carla.agent.safety.footprint import Gaps
 from mmdopt_carla.agent.safety.reactions import (
     NEVER,
@@ -27,19 +27,19 @@ from mmdopt_carla.agent.safety.reactions import (
     take_way_out,
 )
 from mmdopt_carla.compiled.reductions import materialised, smallest
-from mmdopt_carla.mmd.task import Encounter
+from mmdopt_carla.mmd.task import FAR_OFF, Encounter
 from mmdopt_carla.prediction.samples import TIMES, TRAPEZOIDS
 
 _AT_SPEED, _HARD = 9.0, 3.0  # [m/s], [m/s²]
+_SAME_WAY = 0.7  # a cosine
 _ROLLING = 3.0  # [m/s]
-_MOVED_OVER = 0.5  # [m]
 
 
 def meet(
     params: Params, ego: Ego, track: Float[Array, "row step _ _"], others: Others
 ) -> Encounter:
-    """`track` holds the six rows of the poses of `others`, and the offset if it follows a road."""
-    return _outcome(params, _follow(params, ego, track, others), ego, others)
+    """`track` has the six rows of a pose, then the offset, and the hardest braking of a way out."""
+    return meet_with_way_out(params, ego, track, others)[0]
 
 
 def meet_with_way_out(
@@ -47,7 +47,10 @@ def meet_with_way_out(
 ) -> tuple[Encounter, Array, Array]:
     """Also when the ego would start on its way out [s], and its braking: zero if it needs none."""
     end = _follow(params, ego, track, others)
-    return _outcome(params, end, ego, others), end.aware_at, (end.harm > 0.0) * end.own_braking
+    follows = followers.falls_in_behind(end, ego, track[6], others)
+    pairs = zip(_outcome(params, end, ego, others), FAR_OFF, strict=True)
+    met = Encounter._make(jnp.where(follows, far_off, it) for it, far_off in pairs)
+    return met, end.aware_at, ((end.harm > 0.0) & ~follows) * end.own_braking
 
 
 def least_gap(params: Params, ego: Ego, track: Array, others: Others) -> Array:
@@ -74,17 +77,15 @@ def _follow(params: Params, ego: Ego, track: Array, others: Others) -> Encounter
         nearest=never, nearest_unaware=never, noticed_at=never, aware_at=never, entry=entry
     )
     distances = [jnp.tensordot(TRAPEZOIDS, speed, 1) for speed in (track[5], others.poses[5])]
-    offsets = track[6] if len(track) > 6 else 0.0 * track[5]
-    # A car that holds its line takes nothing from its neighbours, even if they come over to it.
-    yielding = others.yielding
-    is_owed = (yielding.priority > params.yielding.in_its_lane) | (yielding.may_follow <= 0.0)
 
     def step(state: EncounterState, now: tuple[Any, ...]) -> tuple[EncounterState, None]:
-        time, own, pose, (own_distance, their_distance), offset = now
+        time, own, pose, (own_distance, their_distance), (offset, hardest) = now
         other = Box._make([*pose, others.half_length, others.half_width])
         gaps = footprint.gaps(own, other)
         state = give_way(state, time, own, other, their_distance, gaps, others.yielding, reactions)
-        state = start_way_out(state, time, own, own_distance, offset, gaps, ego, others, reactions)
+        state = start_way_out(
+            state, time, own, own_distance, offset, hardest, gaps, ego, others, reactions
+        )
         state = take_way_out(state, time, own, other, own_distance, offset, gaps, reactions)
         impact = jnp.abs(own.speed - other.speed * jnp.maximum(gaps.cos, 0.0))
         harm = 0.2 * (2.0 + impact) * jnp.exp(-time / reactions.urgency) * (1.0 - gaps.separation)
@@ -93,7 +94,9 @@ def _follow(params: Params, ego: Ego, track: Array, others: Others) -> Encounter
         )
         unaware = jnp.where(time <= state.aware_at, nearest, NEVER)
         taken = _encroachment(params, own, other, gaps, others.yielding.priority)
-        taken = jnp.where(is_owed | (jnp.abs(offset - offsets[0]) > _MOVED_OVER), taken, 0.0)
+        # A car that holds its line takes nothing from its neighbours, even if they come over to it.
+        has_moved = jnp.abs(offset - track[6, 0]) > followers.MOVED_OVER
+        taken = jnp.where((others.yielding.is_owed > 0.0) | has_moved, taken, 0.0)
         return state._replace(
             harm=jnp.maximum(state.harm, jnp.where(gaps.separation < 0.0, harm, 0.0)),
             nearest=jnp.minimum(state.nearest, nearest),
@@ -106,7 +109,7 @@ def _follow(params: Params, ego: Ego, track: Array, others: Others) -> Encounter
         _own_box(params, ego, track),
         others.poses,
         distances,
-        offsets,
+        (track[6], jnp.minimum(track[7], ego.way_out_braking)),
     )
     return jax.lax.scan(step, start, steps)[0]
 
@@ -136,7 +139,11 @@ def _gap_over_desired_gap(
     desired, easing_off = params.gaps, params.reactions.easing_off
     share = jnp.minimum(desired.first_share + desired.share_growth * time, 1.0)
     share /= params.limits.assertiveness
-    in_front = share * (desired.ahead + desired.headway_ahead * closing + to_steer_out)
+    # From high speed, it takes more than a headway to fall in behind slower traffic.
+    is_leader = (gaps.cos > _SAME_WAY) & (gaps.own_path < 0.0) & (others.is_unprotected <= 0.0)
+    gaining = is_leader * jnp.maximum(own.speed - other.speed, 0.0)
+    in_front = jnp.maximum(desired.headway_ahead * closing, gaining**2 / (2 * desired.safe_braking))
+    in_front = share * (desired.ahead + in_front + to_steer_out)
     behind = share * (desired.behind + desired.headway_behind * other.speed)
     beside = jnp.minimum(desired.beside + desired.headway_beside * closing, desired.most_beside)
     # A driver who has the ego in sight drops back by itself.
@@ -166,29 +173,29 @@ def _outcome(params: Params, end: EncounterState, ego: Ego, others: Others) -> E
 
     needed = end.own_braking
     # The share of the ego's energy that is left when the hardest braking has done what it can.
-    left = 1.0 - ego.way_out_braking / jnp.maximum(needed, 1e-3)
+    left = 1.0 - end.hardest_braking / jnp.maximum(needed, 1e-3)
     nearest = jnp.maximum(end.nearest, 0.0)
     spare = jnp.minimum(nearest + jnp.maximum(-left, 0.0), 1.0) + 1e-6
     intrusion = jnp.where(overlaps, jnp.where(left > 0.0, end.harm * left, -spare), -nearest)
 
     # A plan is not charged for closeness that the ego would see coming, and brake for.
     harshness = weights.way_out_braking * jnp.clip(needed, 0.0, ego.way_out_braking) ** 2
-    reacting = _crowding(end.nearest_unaware, weights) + weights.way_out + harshness
+    # A desired gap is longer in fast traffic, and each metre of it has to cost as much as in slow.
+    *_, cos, sin, speed = (it[0] for it in others.poses)
+    pace = jnp.maximum(speed * (cos * ego.cos + sin * ego.sin) / _AT_SPEED, 1.0)
+    crowding, unaware = (_crowding(it, pace, weights) for it in (nearest, end.nearest_unaware))
+    reacting = unaware + weights.way_out + harshness
     refused = jnp.where(end.aware_at < others.recognised_at, weights.refusal, 0.0)
     refused = jnp.maximum(refused, weights.way_out_delay * ego.delay_if_gap_missed)
-    cost = jnp.where(
-        overlaps,
-        chance * (reacting + refused),
-        jnp.minimum(_crowding(nearest, weights), reacting),
-    )
-    cost += overlaps * (1.0 - chance) * _crowding(end.nearest_unaware, weights)
+    cost = chance * (reacting + refused) + (1.0 - chance) * unaware
+    cost = jnp.where(overlaps, cost, jnp.minimum(crowding, reacting))
     # Hurrying past someone who may step or pull out shortens the exposure. By probability that
     # would pay, but the risk of death grows with the fourth power of the speed (Nilsson's model).
-    stands = jnp.maximum(1.0 - others.poses[5][0], others.is_unprotected)
+    stands = jnp.maximum(1.0 - speed, others.is_unprotected)
     too_late = chance * (intrusion > 0.0) * (end.aware_at < NEVER)
     cost += weights.impact * stands * too_late * (end.own_speed / _AT_SPEED) ** 4
     # Stopping from walking pace is no hardship.
-    at_speed = jnp.minimum(others.poses[5][0] / _AT_SPEED, 1.0) ** 2
+    at_speed = jnp.minimum(speed / _AT_SPEED, 1.0) ** 2
     cost += weights.imposed_braking * at_speed * jnp.minimum(asked, _HARD) ** 2
     # The root makes even a slight breach of someone's right of way dearer than a short wait.
     claim = yielding.priority * jnp.maximum(at_speed, yielding.priority)
@@ -196,7 +203,7 @@ def _outcome(params: Params, end: EncounterState, ego: Ego, others: Others) -> E
     return Encounter(intrusion, chance, cost)
 
 
-def _crowding(nearest: Array, weights: Weights) -> Array:
+def _crowding(nearest: Array, pace: Array, weights: Weights) -> Array:
     """Rises from nothing at the desired gap, and steeply just before contact."""
     closeness = jnp.clip(1.0 - nearest, 0.0, 1.0)
-    return weights.closeness * closeness**2 + weights.near_miss * closeness**10
+    return weights.closeness * pace * closeness**2 + weights.near_miss * closeness**10

@@ -11,9 +11,11 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from mmdopt_carla.agent.problem import Ego, Traits
-from mmdopt_carla.prediction.samples import GONE, STEPS, Samples
+from mmdopt_carla.agent.safety.reactions import NEVER, EncounterState, Others
+from mmdopt_carla.prediction.samples import GONE, STEP, STEPS, Samples
 
 _IN_LINE, _PARALLEL = 1.4, 0.9  # between two centres [m], and a cosine
+MOVED_OVER = 0.5  # a plan that shifts by less holds its line [m]
 _TRAIL = 8.0  # behind the ego's tail; a longer straight line would leave a bend [m]
 
 
@@ -29,3 +31,14 @@ def heights_until_following(
     follows &= traits.yielding.may_follow[None, :, None] > 0.0
     steps = np.arange(STEPS)[:, None, None]
     return jnp.where(steps >= jnp.where(follows, steps, STEPS).min(0)[None], GONE, z)
+
+
+def falls_in_behind(end: EncounterState, ego: Ego, offsets: Array, others: Others) -> Array:
+    """Whether a neighbour changes into the lane behind a plan that has not moved towards it."""
+    x, y, _, cos, sin, _ = (it[0] for it in others.poses)
+    is_on_the_left = (y - ego.y) * ego.cos > (x - ego.x) * ego.sin
+    shift = offsets - offsets[:1]
+    towards = jnp.where(is_on_the_left, shift.max(0), -shift.min(0))
+    is_neighbour = (cos * ego.cos + sin * ego.sin > _PARALLEL) & (others.yielding.is_owed <= 0.0)
+    comes_later = (end.noticed_at > STEP) & (end.noticed_at < NEVER)
+    return is_neighbour & comes_later & (end.was_behind > 0.0) & (towards < MOVED_OVER)

@@ -55,6 +55,7 @@ class EncounterState(NamedTuple):
     nearest: Array  # the least gap, in units of the desired gap
     nearest_unaware: Array  # the same, before the ego could react
     noticed_at: Array  # when the other saw the ego getting into its way [s]
+    was_behind: Array  # then: one if it was wholly behind the ego, and had not touched it
     their_speed: Array  # then [m/s]
     their_distance: Array  # then, along its sample [m]
     their_braking: Array  # the most that any step since asks of it [m/s²]
@@ -62,6 +63,7 @@ class EncounterState(NamedTuple):
     own_speed: Array
     own_distance: Array
     own_braking: Array
+    hardest_braking: Array  # that leaves it in nobody else's path [m/s²]
     entry: Entry
     side: Array  # 1 if the ego is left of the other then, -1 if right; 0 if it cannot stay there
     held_offset: Array  # at which it would stay [m]
@@ -110,6 +112,9 @@ def give_way(
     needed = jnp.where(since == NEVER, unseen, jnp.where(gaps.their_path < minded, needed, 0.0))
     return before._replace(
         noticed_at=since,
+        was_behind=jnp.where(
+            since >= time, (gaps.their_room > 0.0) & (before.harm <= 0.0), before.was_behind
+        ),
         their_speed=speed,
         their_distance=start,
         their_braking=jnp.maximum(before.their_braking, needed),
@@ -122,6 +127,7 @@ def start_way_out(
     own: Box,
     distance: Array,
     offset: Array,
+    hardest_braking: Array,
     gaps: Gaps,
     ego: Ego,
     others: Others,
@@ -146,6 +152,7 @@ def start_way_out(
         aware_at=since,
         own_speed=jnp.where(is_now, own.speed, before.own_speed),
         own_distance=jnp.where(is_now, distance, before.own_distance),
+        hardest_braking=jnp.where(is_now, hardest_braking, before.hardest_braking),
         side=jnp.where(is_now, side, before.side),
         held_offset=jnp.where(is_now, offset - side * overshoot, before.held_offset),
     )

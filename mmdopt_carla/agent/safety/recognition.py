@@ -6,8 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from mmdopt_carla.agent.boxes import Box
+from mmdopt_carla.agent.problem import Traits
 from mmdopt_carla.agent.safety.reactions import NEVER
-from mmdopt_carla.prediction.samples import TIMES, Samples
+from mmdopt_carla.prediction.samples import GONE, TIMES, Samples
 
 _COMPARED_STEPS = np.array([3, 9, 15, 23])  # futures are smooth, so a few steps tell them apart
 _MODE_WIDTH = 2.0  # [m]
@@ -27,6 +29,15 @@ def expected(samples: Samples) -> Float[Array, "slot sample"]:
         pull = samples.weights / (_MODE_WIDTH + distance) ** 2
     nearest = jnp.argmin(jnp.where(samples.weights > 0.0, distance, jnp.inf), axis=1)
     return (jnp.arange(points.shape[1])[None] == nearest[:, None]).astype(points.dtype)
+
+
+def expected_boxes(samples: Samples, traits: Traits) -> Box:
+    """(step, slot). Drivers who are expected to give way to the ego are left out."""
+    chosen = expected(samples)[None]
+    x, y, z, *motion = ((chosen * it).sum(-1) for it in samples.poses)
+    keeps_coming = (traits.yielding.never > 0.5) | (traits.is_unprotected > 0.0)
+    z = jnp.where((keeps_coming & samples.weights.any(1))[None], z, GONE)
+    return Box._make([x, y, z, *motion, traits.half_length, traits.half_width])
 
 
 def recognised_at(

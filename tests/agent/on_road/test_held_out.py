@@ -101,7 +101,7 @@ def test_the_bound_covers_a_known_risk_and_the_estimate_is_unbiased(truth):
     plan = drive(motorway(1), (400, 0), seconds=0.1, speed=2, target=2).plans[0]
     x, speed = plan.check.track[[0, 5], 12]
     size, one, zero = np.full(10, 0.25), np.ones(10), np.zeros(10)
-    traits = pack(Traits(size, size, zero, zero, Yielding(one, *[zero] * 5), zero))
+    traits = pack(Traits(size, size, zero, zero, Yielding(one, *[zero] * 6), zero))
     # The two overlap within the sum of their half widths, and the ego's margin.
     reach = plan.check.ego.unpack().half_width + 0.02 + 0.03 * speed + 0.25
     sampler = Scattered(x, reach - stats.norm.ppf(truth))

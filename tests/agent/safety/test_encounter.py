@@ -1,5 +1,7 @@
 """Ways out and yielding, against closed forms and against a plain simulation."""
 
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
@@ -7,9 +9,10 @@ import shapely
 from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import brentq
 
+from mmdopt_carla.agent.boxes import Box
 from mmdopt_carla.agent.params import Params
 from mmdopt_carla.agent.problem import Ego, Yielding
-from mmdopt_carla.agent.safety import encounter, reactions
+from mmdopt_carla.agent.safety import conflict_zones, encounter, reactions
 from mmdopt_carla.agent.safety.reactions import NEVER, Others
 from mmdopt_carla.prediction.samples import STEP, TIMES
 
@@ -25,7 +28,7 @@ HEEDLESS = Yielding(never=1.0, readiness=0.0, reaction=0.5, anticipation=0.0)
 
 @jax.jit
 def _meet(braking, lane_ahead, track, others):
-    return encounter.meet(Params(), Ego(*CAR, braking, lane_ahead), track, others)
+    return encounter.meet(Params(), Ego(*CAR, braking, lane_ahead, cos=1.0), track, others)
 
 
 def moving(x, y, speed, yaw=0.0, z=0.0):
@@ -36,7 +39,10 @@ def moving(x, y, speed, yaw=0.0, z=0.0):
     return np.array([x + dx, y + dy, z, cos, sin, speed])
 
 
-def meet(own, other, *, size=CAR, seen=SEEN, braking=HARDEST, yielding=HEEDLESS, lane_ahead=0.0):
+def meet(
+    own, other, *, size=CAR, seen=SEEN, braking=HARDEST, yielding=HEEDLESS, lane_ahead=0.0,
+    hardest=HARDEST,
+):  # fmt: skip
     count = max(own.shape[-1], other.shape[-1], np.size(braking))
 
     def padded(values):
@@ -45,7 +51,9 @@ def meet(own, other, *, size=CAR, seen=SEEN, braking=HARDEST, yielding=HEEDLESS,
 
     poses, believed = tuple(padded(other[:, AT_STEPS])), Yielding(*map(padded, yielding))
     others = Others(poses, *map(padded, (seen, *size, 0.0, 0.0)), believed, padded(0.0))
-    met = _meet(padded(braking), lane_ahead, padded(own[:, AT_STEPS]), others)
+    rows = own[:, AT_STEPS]
+    track = np.array(np.broadcast_arrays(*rows[:6], rows[6] if len(rows) > 6 else 0.0, hardest))
+    met = _meet(padded(braking), lane_ahead, padded(track), others)
     return encounter.Encounter(*(np.asarray(part)[0, :count] for part in met))
 
 
@@ -185,6 +193,20 @@ def hazards(kind, draw, speed, seen):
 BRAKINGS = np.arange(0.0, HARDEST + 0.1, 0.25)
 
 
+@jax.jit
+@partial(jax.vmap, in_axes=(-1, -1, None, None), out_axes=-1)
+def _hardest(plan, poses, size, most):
+    s = np.arange(0.0, 140.0, 0.5)
+    found = conflict_zones.zones(Box(s, 0.0, 0.0, 1.0, 0.0, 0.0, *CAR), s, Box(*poses, *size))
+    return conflict_zones.hardest_braking(found, plan[0, :, None], plan[5, :, None], most)[:, 0]
+
+
+def hardest_among(plan, others, most):
+    """The limit on a way out, among others who are expected to do as they do."""
+    limits = [_hardest(plan[:, AT_STEPS], it[:, AT_STEPS, None], size, most) for it, size in others]
+    return np.min(limits, axis=0) if limits else most
+
+
 def ways_out(*kinds):
     """Random plans, each among one hazard of every kind, and the way out that they are granted.
 
@@ -200,8 +222,13 @@ def ways_out(*kinds):
     planned = np.maximum(speed + draw(-1.0, 1.0) * CLOCK, 0.0)
     plan, others = moving(0.0, 0.0, planned), [hazards(it, draw, speed, seen) for it in kinds]
     safe = np.ones((len(BRAKINGS), CASES), bool)
-    for other, size in others:
-        safe &= ~np.array([hits(plan, other, size=size, seen=seen, braking=b) for b in BRAKINGS])
+    for number, (other, size) in enumerate(others):
+        rest = others[:number] + others[number + 1 :]
+        limits = [hardest_among(plan, rest, most) for most in BRAKINGS]
+        given = zip(BRAKINGS, limits, strict=True)
+        safe &= ~np.array(
+            [hits(plan, other, size=size, seen=seen, braking=b, hardest=it) for b, it in given]
+        )
         assert not (safe[0] & touches(plan, other, size)).any()
 
     granted, gentlest, aware = safe[-1] & ~safe[0], BRAKINGS[safe.argmax(0)], seen + LATENCY
@@ -218,13 +245,8 @@ def test_a_way_out_that_is_granted_touches_nothing(kind):
     assert np.flatnonzero(touched).tolist() == []
 
 
-CONFLICTS = pytest.mark.xfail(
-    strict=True, reason="braking for one road user is not tested against another's path"
-)
-
-
 @pytest.mark.parametrize(
-    "kinds", [("brakes", "brakes"), pytest.param(("steps out", "crosses"), marks=CONFLICTS)]
+    "kinds", [("brakes", "brakes"), ("steps out", "crosses"), ("brakes", "crosses")]
 )
 def test_a_way_out_from_two_road_users_touches_neither(kinds):
     granted, touched = ways_out(*kinds)
@@ -249,6 +271,19 @@ def test_a_car_that_holds_its_line_owes_no_gap_to_a_neighbour_who_comes_in_behin
         return meet(own, behind, yielding=HEEDLESS._replace(**beliefs)).cost.item()
 
     neighbour = Params().yielding.in_its_lane
-    assert cost(priority=neighbour, may_follow=1.0) == cost(priority=0.0, may_follow=1.0)
-    assert cost(priority=neighbour, may_follow=0.0) > cost(priority=0.0) + 1.0  # it was cut off
-    assert cost(priority=1.0, may_follow=1.0) > cost(priority=0.0) + 1.0
+    assert cost(priority=neighbour, is_owed=0.0) == cost(priority=0.0)
+    assert cost(priority=neighbour, is_owed=1.0) > cost(priority=0.0) + 1.0
+
+
+@pytest.mark.parametrize(
+    ("start", "shift", "is_owed", "is_hit"),
+    [(-30, 0, 0, False), (-30, 1, 0, True), (-30, 0, 1, True), (-6, 0, 0, True)],
+)
+def test_whoever_changes_lane_behind_the_ego_has_to_keep_their_distance(
+    start, shift, is_owed, is_hit
+):
+    sideways = -3.5 / 2.0 * (1 - np.cos(2 * np.pi * (CLOCK / 2.0).clip(0, 1)))
+    other = moving(start, 3.5, np.hypot(16.0, sideways), np.arctan2(sideways, 16.0))
+    plan = moving(0.0, 0.0, 10.0, np.arcsin(shift / 60.0))
+    plan = np.concatenate([plan, plan[None, 1]])
+    assert hits(plan, other, yielding=HEEDLESS._replace(is_owed=is_owed)) == [is_hit]
