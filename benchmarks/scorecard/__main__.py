@@ -23,6 +23,7 @@ from filelock import FileLock, Timeout
 from benchmarks.routes.files import read_routes
 from benchmarks.scorecard import options as command_line
 from benchmarks.scorecard import outside_parts, own_parts, page, routes
+from benchmarks.scorecard.encounters.draw import FIRST_TIGHT_SPOT
 from benchmarks.scorecard.jobs import Job, run_jobs
 from benchmarks.scorecard.rows import ROWS, Row, read_rows, write_rows, write_whole
 from benchmarks.scorecard.setup import check_same_setup
@@ -62,14 +63,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _jobs(options: argparse.Namespace, config: Config) -> list[Job]:
     seed, towns, config_file = options.seed, options.towns, options.out.resolve() / _CONFIG
-    if {"encounters", "roaming"} & set(options.parts):
+    if {"encounters", "tight_spots", "roaming"} & set(options.parts):
         for town in towns:
             find_map(town)
     seeds = range(
         FULL_SEEDS * seed, FULL_SEEDS * seed + (FULL_SEEDS if options.tier == "full" else 1)
     )
+    spots = range(FIRST_TIGHT_SPOT, FIRST_TIGHT_SPOT + options.tight_spots)
     parts = {
-        "encounters": own_parts.encounters(towns, options.encounters, seed, config),
+        "encounters": own_parts.encounters(
+            "encounters", towns, range(options.encounters), seed, config
+        ),
+        "tight_spots": own_parts.encounters("tight_spots", towns, spots, seed, config),
         "library": own_parts.scenarios("library", scenario_names(), seeds, config),
         "hard": own_parts.scenarios("hard", hard_scenario_names(), seeds, config),
         "recorded": outside_parts.recorded_traffic(options.recorded, config, seed),
@@ -137,7 +142,7 @@ def _report(
 def _replays(options: argparse.Namespace, config: Config, worst: Sequence[Row]) -> Iterator[Job]:
     """Encounters are driven without a log, so the worst are driven again with one."""
     for row in worst:
-        if row.part == "encounters" and "seconds" in row.figures:
+        if row.part in ("encounters", "tight_spots") and "seconds" in row.figures:
             record = partial(own_parts.record_encounter, row, options.towns, config)
             yield Job(own_parts.REPLAYS, row.name, record)
 

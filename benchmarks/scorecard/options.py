@@ -12,7 +12,8 @@ BASELINE = Path(__file__).with_name("baseline.jsonl")
 QUICK_PARTS = "encounters", "library"
 FULL_PARTS = (
     *QUICK_PARTS,
-    *("hard", "recorded", "cases", "sumo", "regulations", "predictions", "roaming", "routes"),
+    *("tight_spots", "hard", "recorded", "cases", "sumo", "regulations", "predictions"),
+    *("roaming", "routes"),
 )
 
 
@@ -34,6 +35,7 @@ def parse(arguments: Sequence[str] | None, description: str | None) -> argparse.
     add("--report", action="store_true", help="drive nothing new, and print what there is")
     add("--towns", nargs="+", default=PRACTICE_TOWNS, help="for the encounters and the roaming")
     add("--encounters", type=at_least(0), default=300, metavar="N")
+    add("--tight-spots", type=at_least(0), default=70, metavar="N")
     add("--km", type=at_least(0), default=50, help="of roaming")
 
     add = parser.add_argument_group("outside material, for the full tier").add_argument

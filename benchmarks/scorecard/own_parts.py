@@ -22,10 +22,12 @@ _TRAFFIC, _WALKERS = 40, 20
 _FIRST_SEED = 3000  # of the shipped scenarios, which the agent was developed on with lower ones
 
 
-def encounters(towns: Sequence[str], count: int, seed: int, config: Config) -> Iterator[Job]:
-    for number in range(count):
+def encounters(
+    part: str, towns: Sequence[str], numbers: range, seed: int, config: Config
+) -> Iterator[Job]:
+    for number in numbers:
         name = f"{kind_of(number)}-{seed}-{number}"
-        yield Job("encounters", name, partial(_encounter, towns, seed, number, config))
+        yield Job(part, name, partial(_encounter, towns, seed, number, config))
 
 
 def scenarios(part: str, names: Sequence[str], seeds: range, config: Config) -> Iterator[Job]:
@@ -66,7 +68,7 @@ def _encounter(
     from benchmarks.scorecard.encounters import draw, world
 
     scenario = draw.draw(towns, seed, number)
-    about = "encounters", folder.name, kind_of(number), task_of(scenario)
+    about = folder.parent.name, folder.name, kind_of(number), task_of(scenario)
     try:
         summary = world.drive(scenario, config, number)
     except Exception:

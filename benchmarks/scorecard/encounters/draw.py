@@ -9,7 +9,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from benchmarks.scorecard.encounters import at_junctions, on_roads
+from benchmarks.scorecard.encounters import at_junctions, on_roads, tight_spots
 from benchmarks.scorecard.encounters.draft import Draft
 from benchmarks.scorecard.encounters.ways import Unfit, require
 from mmdopt_carla import RoadMap
@@ -20,6 +20,7 @@ from mmdopt_carla.scenario.paths import route_of
 from mmdopt_carla.scenario.schema import Scenario
 
 KINDS = at_junctions.KINDS | on_roads.KINDS
+FIRST_TIGHT_SPOT = 1_000_000  # the numbers from here on are of `tight_spots.KINDS`
 TIME_LIMIT = 50.0  # the last stream has passed after half of it [s]
 _TRIES = 1500  # places in one town, before the next town is tried
 _DETOUR = 15.0  # the ego's shortest route is the one that was meant, within this [m]
@@ -27,7 +28,8 @@ _DETOUR = 15.0  # the ego's shortest route is the one that was meant, within thi
 
 def kind_of(number: int) -> str:
     """The kinds take turns, so that any run of encounters has the same mix."""
-    return list(KINDS)[number % len(KINDS)]
+    kinds = list(KINDS if number < FIRST_TIGHT_SPOT else tight_spots.KINDS)
+    return kinds[number % FIRST_TIGHT_SPOT % len(kinds)]
 
 
 def draw(towns: Sequence[str], seed: int, number: int) -> Scenario:
@@ -37,7 +39,7 @@ def draw(towns: Sequence[str], seed: int, number: int) -> Scenario:
         for _ in range(_TRIES):
             with suppress(Unfit):
                 draft = Draft(road_map(town).graph, rng)
-                KINDS[kind](draft)
+                (KINDS | tight_spots.KINDS)[kind](draft)
                 return _finished(draft, f"{kind}-{seed}-{number}", town)
     raise InputError(f"the encounter {kind} fits nowhere in {', '.join(towns)}")
 

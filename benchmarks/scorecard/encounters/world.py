@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.scorecard.encounters.draw import lay_out, road_map
+from benchmarks.scorecard.encounters.tight_spots import TRUCK
 from mmdopt_carla import (
     Command,
     Config,
@@ -45,7 +46,7 @@ from mmdopt_carla.world.frame import Backdrop
 
 STEP = 0.1  # [s]
 SIMULATOR = "no simulator"
-_CAR = Vehicle()
+_TRUCK = Vehicle(length=8.47, width=2.89, wheelbase=4.96)  # as the embedded server has it
 _RANGE = 120.0  # of the ego's view, as on a server [m]
 _BODIES = {  # the kind, and half the length and width of CARLA's usual blueprint [m]
     "car": (Kind.VEHICLE, 2.4, 1.08),
@@ -70,24 +71,25 @@ def drive(
     `params` take the place of the config's.
     """
     layout, road = lay_out(scenario), road_map(scenario.map)
+    car = _TRUCK if scenario.ego.blueprint == TRUCK else Vehicle()
     names = {number: actor.name for number, actor in enumerate(scenario.actors, start=1)}
     backdrop = Backdrop(
         scenario.name,
         SIMULATOR,
         road.lanes,
         route_of(scenario, layout),
-        (_CAR.length / 2, _CAR.width / 2),
+        (car.length / 2, car.width / 2),
         config.planner.risk_budget,
         names,
         road.graph.left_hand_traffic,
     )
     referee = Referee(backdrop, scenario.time_limit, scenario.end_on_collision, names)
     record = Record(referee, scenario.name, seed, SIMULATOR, 0.0)
-    driver = Driver(road, scenario.ego.target_speed, config=config, seed=seed)
+    driver = Driver(road, scenario.ego.target_speed, vehicle=car, config=config, seed=seed)
     if params is not None:
         driver._pilot.setup = replace(driver._pilot.setup, params=params)
     driver.set_destination(layout.route_points[-1])
-    cycles = _cycles(scenario, layout, driver, reports=out is not None)
+    cycles = _cycles(scenario, layout, driver, car, reports=out is not None)
     if out is not None:
         scene = {"format": 1, **scenario.model_dump(mode="json", exclude_defaults=True)}
         return play(
@@ -101,7 +103,9 @@ def drive(
     return record.summary()
 
 
-def _cycles(scenario: Scenario, layout: Layout, driver: Driver, reports: bool) -> Iterator[Cycle]:
+def _cycles(
+    scenario: Scenario, layout: Layout, driver: Driver, car: Vehicle, reports: bool
+) -> Iterator[Cycle]:
     start, others = layout.ego, _Others(scenario, layout)
     ego = EgoState(start.xy.real, start.xy.imag, start.z, start.yaw, scenario.ego.speed)
     lights = {signal: Light[colour.upper()] for signal, colour in scenario.lights.items()}
@@ -112,14 +116,16 @@ def _cycles(scenario: Scenario, layout: Layout, driver: Driver, reports: bool) -
         milliseconds = 1e3 * (time.perf_counter() - began)
         yield Cycle(observation, command, driver.report if reports else None, milliseconds)
         others.step(observation)
-        ego = bicycle_step(ego, command, _height(layout, ego))
+        ego = bicycle_step(ego, command, _height(layout, ego), car.wheelbase)
 
 
-def bicycle_step(ego: EgoState, command: Command, z: float) -> EgoState:
+def bicycle_step(
+    ego: EgoState, command: Command, z: float, wheelbase: float = Vehicle.wheelbase
+) -> EgoState:
     """The rear axle runs on an arc for one step."""
-    speed, behind = ego.speed + command.acceleration * STEP, _CAR.wheelbase / 2
+    speed, behind = ego.speed + command.acceleration * STEP, wheelbase / 2
     distance = (ego.speed + speed) / 2 * STEP
-    turn = distance * math.tan(command.wheel_angle) / _CAR.wheelbase
+    turn = distance * math.tan(command.wheel_angle) / wheelbase
     axle = complex(ego.x, ego.y) - cmath.rect(behind, ego.yaw)
     axle += cmath.rect(distance * float(np.sinc(turn / math.tau)), ego.yaw + turn / 2)
     yaw = math.remainder(ego.yaw + turn, math.tau)
