@@ -106,7 +106,14 @@ class _Objective:
 
     def lower_bound(self, rollouts: Rollouts) -> Float[Array, " batch"]:
         """What each candidate would cost on an empty road."""
-        return rollouts.cost + self.tuning.violation_weight * rollouts.violation
+        bound = rollouts.cost + self.tuning.violation_weight * rollouts.violation
+        return bound + (self.tuning.infeasible_penalty - self._unpaid_penalty(rollouts))
+
+    def _unpaid_penalty(self, rollouts: Rollouts) -> Float[Array, " batch"]:
+        """For breaking the chance constraint. An emergency manoeuvre has paid it already."""
+        is_paid = self.allowance is not None and rollouts.emergency is not None
+        paid = rollouts.emergency if is_paid else jnp.zeros_like(rollouts.cost)
+        return self.tuning.infeasible_penalty * (1.0 - paid)
 
     def score_promising(
         self,
@@ -121,16 +128,17 @@ class _Objective:
         So do the rest once a score is within the tolerance of `floor`. `needed` always is scored.
         """
         others, bound = self._working_samples(constraints), self.lower_bound(rollouts)
-        size = search.scored_at_once
+        size, unpaid = search.scored_at_once, self._unpaid_penalty(rollouts)
         if size is None:
-            return self._score(rollouts.track, bound, others, constraints)
+            return self._score(rollouts.track, bound, unpaid, others, constraints)
         urgency = jnp.where(jnp.arange(bound.size) == needed, -jnp.inf, bound)
         order = top_indices(-urgency, bound.size)
 
         def score_batch(state: tuple[Array, _Scores]) -> tuple[Array, _Scores]:
             first, scores = state
             batch = jax.lax.dynamic_slice_in_dim(order, first, size)
-            new = self._score(rollouts.track[..., batch], bound[batch], others, constraints)
+            own = rollouts.track[..., batch], bound[batch], unpaid[batch]
+            new = self._score(*own, others, constraints)
             return first + size, jax.tree.map(lambda x, y: x.at[batch].set(y), scores, new)
 
         def may_rank(state: tuple[Array, _Scores]) -> Array:
@@ -151,7 +159,12 @@ class _Objective:
         return jax.tree.map(lambda x: x[..., slots, None], self.futures.flat())
 
     def _score(
-        self, track: Array, cost: Array, others: Any, constraints: GeneratedConstraints
+        self,
+        track: Array,
+        cost: Array,
+        unpaid: Array,
+        others: Any,
+        constraints: GeneratedConstraints,
     ) -> _Scores:
         tuning, allowance = self.tuning, self.allowance
         weights = self.working_set.weights.reshape(-1, 1)
@@ -167,12 +180,10 @@ class _Objective:
         severity = total(jnp.abs(hit) * residuals)
         penalty = tuning.risk_weight * risk + tuning.severity_weight * severity
         if allowance is not None:
-            penalty = jnp.where(total(hit) > allowance, tuning.infeasible_penalty + penalty, 0.0)
+            is_over = total(hit) > allowance
             on_constraints = constraints.residual(jax.tree.map(lambda x: x[:generated], everyone))
-            infeasible = (
-                tuning.infeasible_penalty + tuning.severity_weight * allowance * on_constraints
-            )
-            penalty += jnp.where(on_constraints > 0.0, infeasible, 0.0)
+            penalty = is_over * penalty + tuning.severity_weight * allowance * on_constraints
+            penalty += jnp.where(is_over | (on_constraints > 0.0), unpaid, 0.0)
         return cost, cost + penalty, severity == 0.0
 
     def check(
@@ -189,7 +200,8 @@ class _Objective:
         excess, reserve = verdicts.probability - allowance, tuning.reserve * allowance
         fits = excess <= reserve
         dipped = tuning.reserve_price * jnp.where(excess > 0.0, excess / reserve, 0.0)
-        infeasible = tuning.infeasible_penalty + tuning.severity_weight * verdicts.severity
+        unpaid = self._unpaid_penalty(rollouts)[checked]
+        infeasible = unpaid + tuning.severity_weight * verdicts.severity
         scores = cost[checked] + jnp.where(fits, dipped, infeasible)
         place = jnp.argmin(scores)
         binding = jax.tree.map(lambda x: jnp.stack([x[0], x[place]]), met)

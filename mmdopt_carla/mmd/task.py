@@ -24,6 +24,9 @@ class Rollouts:
     cost: Float[Array, " batch"]  # everything but risk and constraints
     violation: Float[Array, " batch"]  # squared constraint residual, after projection
     motion: Any  # the task's own account of each plan: arrays with the batch last
+    # One for an emergency manoeuvre, which is no better than a plan over the risk budget. Between
+    # those two the expected harm decides. None if the task knows no such manoeuvres.
+    emergency: Float[Array, " batch"] | None = None
 
 
 @jax.tree_util.register_dataclass

@@ -74,7 +74,7 @@ class RoadTask:
         steering_rate = now.wheelbase * bend_rate / (1.0 + (now.wheelbase * curvature) ** 2)
         nose = offset + now.wheelbase * slope * jax.lax.rsqrt(1.0 + slope**2)
         steps = Steps(s, speed, wanted, offset, nose, bend, curvature, steering_rate, road)
-        cost = running_cost(steps, now, self.params)
+        cost, emergency = running_cost(steps, now, self.params)
         cost += terminal_cost(steps, now, self.blockers, self.oncoming, self.params)
         cost += self._cost_of_wavering(offset_points)
         cost += weights.long_path * jnp.abs(behaviours[EXTENSION])
@@ -90,7 +90,7 @@ class RoadTask:
             0.3 * (jnp.abs(steering_rate) - self.params.limits.steering_rate),
         )
         violation = largest(materialised(jnp.maximum(jnp.maximum(outside, oversteered), 0.0))) ** 2
-        return Rollouts(track, cost.astype(speed.dtype), violation, coefficients)
+        return Rollouts(track, cost.astype(speed.dtype), violation, coefficients, emergency)
 
     def meet(self, ego: Array, others: Others) -> Encounter:
         """See `encounter.meet`."""

@@ -39,14 +39,25 @@ class Steps(NamedTuple):
         return jnp.clip(over / _WHOLLY_OVER, 0.0, 1.0)
 
 
-def running_cost(steps: Steps, now: Scalars, params: Params) -> Float[Array, " batch"]:
-    """Summed over the steps."""
+def running_cost(steps: Steps, now: Scalars, params: Params) -> tuple[Array, Array]:
+    """Summed over the steps, and how far each plan is an emergency manoeuvre, from zero to one."""
+    limits, weights = params.limits, params.weights
+    # A plan pays once for a jolt. To pay by its size would tempt it to use up all its room.
+    jolt, begun = (
+        jnp.clip((-it - limits.firm_braking) / _JOLT, 0.0, 1.0)
+        for it in (rate(steps.speed, now.speed), now.acceleration)
+    )
+    jolt = jnp.maximum(largest(materialised(jolt)) - begun, 0.0)
+    beyond = jnp.abs(steps.curvature) * steps.speed**2 - limits.brisk_cornering
+    lurch = largest(materialised(jnp.clip(beyond / limits.cornering_slack - 1.0, 0.0, 1.0)))
     mean = (
         _lanes(steps, now, params.weights)
         + _corridor(steps, now, params.weights)
         + _steering(steps, now, params)
     )
-    return total(materialised(_speed(steps, now, params) + mean / STEPS))
+    cost = total(materialised(_speed(steps, now, params) + mean / STEPS))
+    cost += weights.hard_braking * jolt + weights.hard_cornering * lurch
+    return cost, jnp.maximum(jolt, lurch)
 
 
 def rate(values: Float[Array, "step batch"], first: Array | float) -> Float[Array, "step batch"]:
@@ -65,18 +76,12 @@ def _speed(steps: Steps, now: Scalars, params: Params) -> Array:
     harsh = (
         weights.harsh_braking * jnp.maximum(-acceleration - limits.comfortable_braking, 0.0) ** 2
     )
-    # A plan pays once for a jolt. To pay by its size would tempt it to use up all its room.
-    jolt, begun = (
-        jnp.clip((-it - limits.firm_braking) / _JOLT, 0.0, 1.0)
-        for it in (acceleration, now.acceleration)
-    )
-    jolt = jnp.maximum(largest(materialised(jolt)), begun)
     effort += weights.speeding * jnp.maximum(steps.speed - now.target_speed, 0.0)
     return (
         discount
         / discount.sum()
         * (weights.progress * (now.speed - steps.speed) + effort + wound_up)
-        + (harsh + weights.hard_braking * jolt) / STEPS
+        + harsh / STEPS
     )
 
 
@@ -110,10 +115,8 @@ def _steering(steps: Steps, now: Scalars, params: Params) -> Array:
     swerve = steps.bend * steps.speed**2
     cornering = jnp.abs(steps.curvature) * steps.speed**2
     brisk, harsh = (jnp.maximum(cornering - it, 0.0) for it in (comfortable, now.harsh_cornering))
-    beyond = (cornering - params.limits.brisk_cornering) / params.limits.cornering_slack - 1.0
     return (
-        weights.hard_cornering * largest(materialised(jnp.clip(beyond, 0.0, 1.0)))
-        + weights.swerving * swerve**2
+        weights.swerving * swerve**2
         + weights.lateral_jerk * rate(swerve, now.bend * now.speed**2) ** 2
         + weights.steering_rate * steps.steering_rate**2
         + weights.curvature * jnp.minimum(steps.speed, 1.0) * steps.bend**2
