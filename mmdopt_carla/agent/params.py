@@ -70,7 +70,7 @@ class Weights(NamedTuple):
     edging: Weight = 0.5  # the share of that delay which edging out saves
     late_merge: Weight = 0.15  # the share of it for each second in which a merge is not made
     run_up: Weight = 0.05  # that delay grows by this share for the missing room to pull out [m]
-    missed_gap: Weight = 0.3  # from the gap that leads out of an ending lane, if still in it [m]
+    missed_gap: Weight = 0.6  # from the gap that leads out of an ending lane, if still in it [m]
     unfinished_pass: Weight = 25.0  # being in the oncoming lane with no time to finish
 
     # Other road users, averaged over their futures

@@ -51,6 +51,7 @@ class Scalars(NamedTuple):
     queue_speed: float  # [m/s]
     gap_start: float  # a plan that is due in the route's lane should end between these [m]
     gap_end: float
+    gap_speed: float  # [m/s]
     harsh_cornering: float  # [m/s²]
     rear_axle_offset: float  # [m]
     wheelbase: float  # [m]

@@ -13,7 +13,7 @@ from mmdopt_carla.road.search import Visit
 from mmdopt_carla.road.sides import may_change, neighbour, s_abreast
 from mmdopt_carla.world import Floats
 
-NOTICE = 150.0  # a change is asked for at most this far before it must be done [m]
+NOTICE = 150.0  # a change is asked for at most this far before it must be done, for each lane [m]
 ROOM = 50.0  # and, where the road allows, at least this far [m]
 LEAD = 10.0  # it may begin this far before the last point on the old lane [m]
 TOGETHER = 40.0  # changes to one side that begin this close become one [m]
@@ -66,13 +66,19 @@ def cut_into_legs(graph: LaneGraph, way: Sequence[Visit]) -> tuple[list[Leg], di
         limit = change.station
     # ...and then back to where it should be asked for.
     previous = _Change(0, 0, (0, 0), 0)
-    for change in changes:
-        deadline = distance[change.station]
-        wanted = max(min(deadline, distance[change.before]) - NOTICE, distance[change.after] - LEAD)
+    deadlines = [distance[it.station] for it in changes]
+    for number, (change, deadline) in enumerate(zip(changes, deadlines, strict=True)):
+        later = zip(changes[number:], deadlines[number:], strict=True)
+        lanes = sum(it.side == change.side and due < deadline + TOGETHER for it, due in later)
+        wanted = min(deadline, distance[change.before]) - NOTICE * lanes
+        wanted = max(wanted, distance[change.after] - LEAD)
         wanted = min(wanted, deadline - ROOM)
         if change.jump:
             wanted = min(wanted, distance[change.jump[0].after] - PER_LANE * len(change.jump))
-        if change.side == previous.side and wanted - distance[previous.station] < TOGETHER:
+        is_close = wanted - distance[previous.station] < TOGETHER
+        if change.side == previous.side and (
+            is_close or deadline < deadlines[number - 1] + TOGETHER
+        ):
             wanted = 0.0
         _slide(graph, stations, change, max(int(distance.searchsorted(wanted)), previous.station))
         previous = change

@@ -56,10 +56,10 @@ def test_a_turn_has_its_stop_line_and_true_edges():
     assert np.abs(leg.line.curvature).max() < 1 / 8.25
 
 
-def test_several_lanes_are_one_change_point_150_m_before_it_must_be_done():
+def test_several_lanes_are_one_change_point_with_150_m_for_each():
     route = plan_route(motorway(3), ORIGIN, [(450, 7, 0)])
     _, second = route.legs
-    assert starts_at(second) == pytest.approx(300, abs=2)
+    assert starts_at(second) == pytest.approx(150, abs=2)
     assert second.corridor[at(second, 350)] == pytest.approx([-8.75, 1.75])
     assert route.length == pytest.approx(440, abs=0.5)
 

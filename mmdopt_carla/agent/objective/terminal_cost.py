@@ -30,19 +30,25 @@ def terminal_cost(
     steps: Steps, now: Scalars, blockers: Blockers, oncoming: Oncoming, params: Params
 ) -> Float[Array, " batch"]:
     """Of ending behind someone slow, beside no gap, or in a pass that cannot be finished."""
-    s, offset, weights = steps.s[-1], steps.offset[-1], params.weights
+    s, weights = steps.s[-1], params.weights
     acceleration = _PASSING_EFFORT * params.limits.acceleration
-    from_gap = jnp.maximum(now.gap_start - s, s - now.gap_end).clip(0.0)
-    missed_gap = from_gap * jnp.clip(jnp.abs(offset) - 1.0, 0.0, 1.0)
     wanted = jnp.interp(jnp.abs(now.offset), _OUT, _SPARE)
     short = jnp.clip(
         wanted - _time_to_spare(s, steps.speed[-1], acceleration, now, oncoming), 0.0, 1.0
     )
     return (
         weights.delay * _delay(steps, now.speed, blockers, weights)
-        + weights.missed_gap * missed_gap
+        + weights.missed_gap * _missed_gap(steps, now)
         + weights.unfinished_pass * steps.in_oncoming_lane[-1] * short
     )
+
+
+def _missed_gap(steps: Steps, now: Scalars) -> Array:
+    """The mean distance from the gap [m]. Valued only at the end, it would always be put off."""
+    s = steps.s[_VALUED_STEPS] + (_HORIZON - TIMES[_VALUED_STEPS, None]) * now.gap_speed
+    from_gap = jnp.maximum(now.gap_start - s, s - now.gap_end).clip(0.0)
+    is_still_out = jnp.clip(jnp.abs(steps.offset[_VALUED_STEPS]) - 1.0, 0.0, 1.0)
+    return total(from_gap * is_still_out) / len(_VALUED_STEPS)
 
 
 def _delay(steps: Steps, speed_now: float, blockers: Blockers, weights: Weights) -> Array:

@@ -134,6 +134,7 @@ def _scalars(setup: Setup, scene: Scene, corridor: Corridor) -> Scalars:
         queue_speed=queue.speed,
         gap_start=gap[0],
         gap_end=gap[1],
+        gap_speed=gap[2],
         harsh_cornering=cornering + limits.cornering_slack,
         rear_axle_offset=vehicle.rear_axle_offset,
         wheelbase=vehicle.wheelbase,

@@ -51,7 +51,8 @@ def _lanes(
     origin, course = road_ahead.origin, road_ahead.origin.course
     points = road_ahead.points
     own, lane = course.corridor[points], course.lane_edges[points]
-    needed = 45.0 + 3.0 * origin.speed  # for an overtake [m]
+    needed = 45.0 + 3.0 * origin.speed  # for an overtake, or to come back one lane [m]
+    needed *= max(abs(road_ahead.lane_centre) / road_ahead.lane_width, 1.0)
     lanes_left = _lanes_left(road_ahead, needed)
     right, left = own[0]
     is_out = not right + 0.3 < origin.offset < left - 0.3
