@@ -45,7 +45,7 @@ from mmdopt_carla.compiled.packing import pack
 from mmdopt_carla.config import Config, load_config
 from mmdopt_carla.datasets.recorded import drive as recorded
 from mmdopt_carla.datasets.recorded.car import Car
-from mmdopt_carla.datasets.recorded.pacing import Pacer
+from mmdopt_carla.datasets.recorded.pacing import LEAST_CRUISE, Pacer
 from mmdopt_carla.datasets.recorded.reader import read_recording
 from mmdopt_carla.episode.runner import run_episode
 from mmdopt_carla.pilot import Pilot
@@ -157,7 +157,7 @@ def future(track: Floats, time: float) -> Floats:
 def drive_recording(path: Path, config: Config, seed: int) -> tuple[Witness, str]:
     recording = read_recording(path)
     car, replay = Car(recording.start), recording.replay
-    cruise = max(recording.start.speed, recorded._LEAST_CRUISE)
+    cruise = max(recording.start.speed, LEAST_CRUISE)
     way = recorded._approach(recording, cruise)
     pacer = Pacer(way, replay.dt, np.mean(way.goal.speed or cruise).item())
     witness = Witness(Pilot(recording.graph, car.parameters, config, seed=seed))

@@ -122,7 +122,7 @@ class Search(NamedTuple):
     tolerance: Speed = 1.5  # it ends early on a plan that others make dearer by less than this
     replan_above: Speed = 0.5  # a plan that they make dearer by more is not kept for a cycle
     violation: Weight = 400.0  # the square of the worst violation of a bound
-    infeasible: Weight = 200.0  # breaking the chance constraint
+    infeasible: Weight = 200.0  # breaking the chance constraint, or an emergency manoeuvre
     severity: Weight = 500.0  # the expected residual of a plan that breaks it
     speed_spread: Speed = 2.0  # the standard deviations that the search starts with
     offset_spread: Metres = 0.8

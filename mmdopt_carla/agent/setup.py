@@ -110,4 +110,4 @@ class Orders(NamedTuple):
     target_speed: float  # [m/s]
     rules: Rules
     furniture: RoadUsers  # poles and fences nearby, which only manoeuvres at walking pace mind
-    may_exceed_target: bool = True  # to join faster traffic
+    may_exceed_target: bool  # to join faster traffic

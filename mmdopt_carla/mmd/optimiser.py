@@ -111,9 +111,9 @@ class _Objective:
 
     def _unpaid_penalty(self, rollouts: Rollouts) -> Float[Array, " batch"]:
         """For breaking the chance constraint. An emergency manoeuvre has paid it already."""
-        is_paid = self.allowance is not None and rollouts.emergency is not None
-        paid = rollouts.emergency if is_paid else jnp.zeros_like(rollouts.cost)
-        return self.tuning.infeasible_penalty * (1.0 - paid)
+        if self.allowance is None or rollouts.emergency is None:
+            return jnp.full_like(rollouts.cost, self.tuning.infeasible_penalty)
+        return self.tuning.infeasible_penalty * (1.0 - rollouts.emergency)
 
     def score_promising(
         self,

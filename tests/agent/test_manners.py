@@ -137,3 +137,27 @@ def test_drives_on_from_a_car_that_has_run_into_its_tail(aside):
     run = drive(motorway(1), (400, 0), [behind], start=(20, aside, 0), speed=0, seconds=4)
     assert all(report.clear for report in run.reports)
     assert run.states[-1].x > 30.0
+
+
+@pytest.mark.parametrize("speed", [10.0, 25.0])
+def test_keeps_a_second_behind_a_leader_at_any_speed(speed):
+    leader = steady(20 + 2.0 * speed, 0.0, speed)
+    run = drive(motorway(1, 1500), (1400, 0), [leader], speed=speed, target=speed + 6, seconds=25)
+    gap = leader.place(25.0 - STEP)[0] - run.states[-1].x - 2.4 - MKZ.half_length
+    assert 1.0 < gap / speed < 1.8
+
+
+def test_comes_down_from_motorway_speed_to_a_standing_queue_without_hard_braking():
+    run = drive(motorway(1, 900), (800, 0), [steady(230, 0.0)], speed=30, target=30, seconds=16)
+    assert run.clearance > 1.0
+    assert np.diff(run.column("speed")).min() / STEP > -3.5
+
+
+def test_drops_back_to_a_gap_and_crosses_a_stream_that_brakes_for_nobody():
+    stream = [steady(x, WIDTH, 11.0) for x in (60, 42, 24, 6, -38, -56)]
+    run = drive(
+        motorway(3), (300, 2 * WIDTH), stream, speed=13, target=14, seconds=24,
+        until=lambda ego: ego.y > 1.9 * WIDTH,
+    )  # fmt: skip
+    assert run.states[-1].y > 1.9 * WIDTH and run.states[-1].x < 230
+    assert run.clearance > 0.5

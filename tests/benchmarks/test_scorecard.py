@@ -15,7 +15,7 @@ from benchmarks.routes import files, job, results
 from benchmarks.routes.results import Result
 from benchmarks.scorecard import routes
 from benchmarks.scorecard.__main__ import main
-from benchmarks.scorecard.encounters import draw, world
+from benchmarks.scorecard.encounters import draw, tight_spots, world
 from benchmarks.scorecard.jobs import Job, run_jobs
 from benchmarks.scorecard.measures import MEASURES
 from benchmarks.scorecard.options import BASELINE
@@ -100,7 +100,15 @@ def test_the_bicycle_runs_on_the_circle_of_its_wheel_angle():
     assert math.hypot(ego.x, ego.y - 20) == pytest.approx(math.hypot(20, wheelbase / 2))
 
 
-@pytest.mark.parametrize("number", range(len(draw.KINDS)), ids=draw.KINDS)
+# No shipped map has a turn lane.
+TIGHT_SPOTS = [
+    number
+    for number, kind in enumerate(tight_spots.KINDS, draw.FIRST_TIGHT_SPOT)
+    if "turn_lane" not in kind
+]
+
+
+@pytest.mark.parametrize("number", [*range(len(draw.KINDS)), *TIGHT_SPOTS], ids=draw.kind_of)
 def test_each_kind_of_encounter_is_drawn_anew_by_each_seed_and_comes_near_the_route(number):
     first, again, other = (draw.draw(MAPS, seed, number) for seed in (1, 1, 2))
     assert first == again and first.ego != other.ego

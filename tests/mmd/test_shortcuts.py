@@ -85,3 +85,35 @@ def test_a_plan_just_over_the_allowance_is_kept_if_that_is_worth_its_price(weigh
     )
     assert best.clear
     assert best.behaviour.tolist() == pytest.approx([0.0, 0.0] if stays else [2.0, 2.0], abs=0.1)
+
+
+@dataclass(frozen=True)
+class StopOrRollOn(NearestToOrigin):
+    """Everything but the origin is an emergency manoeuvre, which costs 10."""
+
+    def roll_out(self, points):
+        is_harsh = 1.0 * (jnp.abs(points).sum(0) > 0.0)
+        return Rollouts(points[:, None], 10.0 * is_harsh, 0.0 * is_harsh, points, is_harsh)
+
+    def meet(self, ego, centres):
+        return super().meet(ego, centres)._replace(cost=0.0 * ego[0, 0] * centres[0])
+
+
+@pytest.mark.parametrize(("risk", "is_harsh"), [(0.005, False), (0.015, False), (0.03, True)])
+def test_expected_harm_chooses_between_an_emergency_and_a_plan_over_the_budget(risk, is_harsh):
+    # A hit has a depth of one and a price of 500, so the two cost the same at a risk of 2 %.
+    futures = Futures(jnp.array([[[0.0, 50.0]], [[0.0, 50.0]]]), jnp.array([[risk, 1.0 - risk]]))
+    start = Start(jnp.full(2, 3.0), jnp.full(2, 2.0), jnp.array([[4.0, 0.0], [4.0, 0.0]]))
+    found = optimise(
+        StopOrRollOn(),
+        futures,
+        WorkingSet(jnp.arange(1), jnp.arange(2)[None], futures.weights),
+        start,
+        jax.random.key(0),
+        risk=risks.mmd,
+        search=Search(16, 2, 16),
+        tuning=Tuning(0.0, 1.0, 200.0, 500.0),
+        allowance=jnp.float32(0.01),
+    )
+    assert bool(found.behaviour.any()) == is_harsh
+    assert bool(found.clear) == (is_harsh or risk < 0.01)

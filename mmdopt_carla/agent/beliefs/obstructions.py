@@ -91,7 +91,7 @@ def watch_obstructions(
 ) -> tuple[Obstructed, list[Stall]]:
     """`before` has a row for each road user, and is `elapsed` seconds old."""
     vehicle, kinds, half_length = setup.vehicle, near.users.kinds, setup.vehicle.half_length
-    was_moving = np.array([it.was_moving for it in before], bool) | (near.speed > _MOVING)
+    was_moving = np.array([it.was_moving for it in before], bool) | (abs(near.speed) > _MOVING)
     was_oncoming = np.array([it.was_oncoming for it in before], bool)
     intruder, was_oncoming = watch_intruders(setup, near, road_ahead, was_oncoming)
     intrudes = np.arange(len(kinds)) == (intruder.row if intruder else -1)

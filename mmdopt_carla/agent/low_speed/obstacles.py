@@ -14,13 +14,6 @@ _BERTH = np.array([0.0, 0.5, 0.8, 0.0])  # counts as part of the unprotected, by
 
 
 def clearance(body: Body, x: ArrayLike, y: ArrayLike, yaw: ArrayLike, users: RoadUsers) -> Floats:
-    """The least of `gaps_to_each`."""
-    return gaps_to_each(body, x, y, yaw, users).min(axis=-1, initial=_FAR)
-
-
-def gaps_to_each(
-    body: Body, x: ArrayLike, y: ArrayLike, yaw: ArrayLike, users: RoadUsers
-) -> Floats:
     """For poses of the rear axle: the widest gap along any box's axis, at most the true one."""
     x, y, yaw = (np.asarray(it)[..., None] for it in (x, y, yaw))
     cos, sin, ahead = np.cos(yaw), np.sin(yaw), (body.front - body.rear) / 2
@@ -28,4 +21,4 @@ def gaps_to_each(
         x + ahead * cos, y + ahead * sin, 0.0, cos, sin, 0.0, body.length / 2, body.half_width
     )
     gaps = axis_gaps(own, Box.of(users))
-    return np.maximum.reduce(gaps) - _BERTH[users.kinds]
+    return (np.maximum.reduce(gaps) - _BERTH[users.kinds]).min(axis=-1, initial=_FAR)

@@ -11,7 +11,6 @@ import numpy as np
 from mmdopt_carla.agent.beliefs.belief import Beliefs
 from mmdopt_carla.agent.beliefs.obstructions import LIKELY
 from mmdopt_carla.agent.boxes import extents
-from mmdopt_carla.agent.low_speed.obstacles import gaps_to_each
 from mmdopt_carla.agent.plan import Plan
 from mmdopt_carla.agent.route.road_ahead import RoadAhead
 from mmdopt_carla.agent.scene.scene import Scene
@@ -146,15 +145,7 @@ class Situation:
             gap = along - body.front - length
             in_line = np.abs(aside) < body.half_width + width + _BESIDE
             gaps = np.minimum(gaps, np.where(in_line & (along > 0.0) & (gap < _AHEAD), gap, np.inf))
-        return np.where(self.distance < NEAR, np.minimum(gaps, self._swept()), np.inf)
-
-    def _swept(self) -> Floats:
-        """How far along the course the body comes near each. In a turn its nose swings wide."""
-        line, driven = self.course.line, np.arange(1.0, _AHEAD)
-        points = [line.index(self.road_ahead.origin.s + it) for it in driven]
-        gaps = gaps_to_each(self.body, *line.xy[points].T, line.heading[points], self.seen.others)
-        is_near = (gaps < _BESIDE) & (gaps[0] > _BESIDE)
-        return np.where(is_near, driven[:, None], np.inf).min(0)
+        return np.where(self.distance < NEAR, gaps, np.inf)
 
     @cached_property
     def blocker(self) -> int | None:

@@ -18,7 +18,7 @@ from mmdopt_carla.agent.low_speed.goal import Goal
 from mmdopt_carla.agent.low_speed.path import Leg
 from mmdopt_carla.agent.low_speed.run_out import with_run_out
 from mmdopt_carla.agent.low_speed.search import Search
-from mmdopt_carla.agent.low_speed.situation import FACING, Situation
+from mmdopt_carla.agent.low_speed.situation import FACING, NEAR, Situation
 from mmdopt_carla.agent.low_speed.space import Space, area_about
 from mmdopt_carla.agent.motion.trajectory import PLAN_TIMES
 from mmdopt_carla.agent.plan import Plan
@@ -129,8 +129,9 @@ class Supervisor(Mutable):
                 self._handed_back_at = now.pose[:2]
                 return None
             if legs is None and (facing := _facing(now)) not in (None, self._gave_way_to):
-                self._gave_way_to = facing
-                return self._lay_out_area(now, backwards=True)
+                self._facing, rng = facing, np.random.default_rng([now.setup.seed, abs(facing)])
+                self._until = now.seen.time + _GIVING_WAY * rng.random()
+                return self._stand(now, Supervisor._hesitate)
             if legs is not None:
                 if self._has_no_way and self._may_hand_back(now):
                     return None  # the road has opened, perhaps enough for the Frenet planner
@@ -142,6 +143,15 @@ class Supervisor(Mutable):
             Supervisor._drive,
         )
         return self._execution.move(now) if legs else self._after_drive(now)
+
+    def _hesitate(self, now: Situation, _: Navigator) -> Plan | None:
+        """Of two drivers who face each other, the one who waits the shorter backs out."""
+        if self._facing not in now.seen.others.ids[now.standing]:
+            return None
+        if now.seen.time < self._until:
+            return self._stand(now, Supervisor._hesitate)
+        self._gave_way_to = self._facing
+        return self._lay_out_area(now, backwards=True)
 
     def _drive(self, now: Situation, navigator: Navigator) -> Plan | None:
         execution = self._execution
@@ -215,7 +225,9 @@ def _facing(now: Situation) -> int | None:
     """The id of a driver who stands in the way, and wants to go where the car is."""
     others = now.seen.others
     faces = (others.kinds == Kind.VEHICLE) & (np.cos(others.yaw - now.seen.ego.yaw) < FACING)
-    gaps = np.where(faces & now.staying, now.ahead, np.inf)
+    # One who was never seen to drive has more likely parked.
+    drove = np.array([now.beliefs.users[it].stall.was_moving for it in others.ids.tolist()], bool)
+    gaps = np.where(faces & now.staying, now.ahead + NEAR * ~drove, np.inf)
     return int(others.ids[gaps.argmin()]) if np.isfinite(gaps).any() else None
 
 

@@ -44,7 +44,7 @@ class RoadTask:
 
     def among(self, expected: Box) -> RoadTask:
         """With the conflict zones of road users who are `expected` so, as (step, slot)."""
-        s = self.now.spacing * np.arange(0, len(self.road.x), _STRIDE) - self.now.lead_in
+        s = self.now.spacing * jnp.arange(0, len(self.road.x), _STRIDE) - self.now.lead_in
         road = jax.tree.map(lambda x: x[::_STRIDE], self.road)
         pose = self._box_pose(road, 0.0 * s, 0.0 * s, 0.0 * s)
         own = Box._make([*pose, 0.0, self.ego.half_length, self.ego.half_width])

@@ -51,7 +51,7 @@ def held_out_risk(
     A selection is renewed when it is old, or when its road user adds to a risk over `allowed`.
     """
     selections = {i: it for i, it in before.items() if 0.0 <= time - it.checked_at < _KEPT_FOR}
-    near = {int(group.ids[slot]): slot for slot in np.flatnonzero(gaps[: len(group.rows)] < _NEAR)}
+    near = {it: slot for slot, it in enumerate(group.ids.tolist()) if gaps[slot] < _NEAR}
     risks = {i: selections[i].risk for i in near if i in selections}
     is_new = (np.hypot(*(check.track[:2] - expected.T)) > _SAME_PLAN).any()
     if is_new or sum(risks.values()) > allowed:

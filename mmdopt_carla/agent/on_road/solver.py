@@ -14,7 +14,7 @@ from mmdopt_carla.agent.motion import behaviour
 from mmdopt_carla.agent.objective.road_task import RoadTask
 from mmdopt_carla.agent.on_road import relevance
 from mmdopt_carla.agent.on_road.seeds import ALWAYS, FASTER_TRIAL, SEEDS, STEADY, TRIALS
-from mmdopt_carla.agent.params import Params
+from mmdopt_carla.agent.params import Params, Risk
 from mmdopt_carla.agent.problem import CycleProblem, Reduced, Traits
 from mmdopt_carla.agent.safety import encounter, recognition
 from mmdopt_carla.agent.safety.check import Group, futures_of
@@ -98,11 +98,13 @@ def tuning(config: PlannerConfig, params: Params) -> Tuning:
         at_budget = jnp.where(at_budget > 0.0, at_budget, certain)
     # With no check, and as published, the risk measure alone keeps the car clear.
     is_bare = config.risk_budget is None or config.search == "published"
+    # A stricter budget is also readier for an emergency manoeuvre.
+    severity = penalties.severity * jnp.maximum(Risk().budget / budget, 1.0)
     return Tuning(
         risk_weight=0.0,
         violation_weight=penalties.violation,
         infeasible_penalty=penalties.infeasible,
-        severity_weight=0.0 if is_bare else penalties.severity,
+        severity_weight=0.0 if is_bare else severity,
         risk_price=params.weights.risk / at_budget[0],
         reserve=1.0 / params.risk.spendable - 1.0,
         reserve_price=params.weights.reserve,

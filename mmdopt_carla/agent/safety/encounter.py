@@ -5,6 +5,7 @@ An overlap of the two is a collision only if the other does not yield and the eg
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -48,8 +49,8 @@ def meet_with_way_out(
     """Also when the ego would start on its way out [s], and its braking: zero if it needs none."""
     end = _follow(params, ego, track, others)
     follows = followers.falls_in_behind(end, ego, track[6], others)
-    pairs = zip(_outcome(params, end, ego, others), FAR_OFF, strict=True)
-    met = Encounter._make(jnp.where(follows, far_off, it) for it, far_off in pairs)
+    met = _outcome(params, end, ego, others)
+    met = jax.tree.map(partial(jnp.where, follows), Encounter._make(FAR_OFF), met)
     return met, end.aware_at, ((end.harm > 0.0) & ~follows) * end.own_braking
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from mmdopt_carla.config import Config
 from mmdopt_carla.datasets.recorded.approach import Approach, approach
 from mmdopt_carla.datasets.recorded.car import Car
-from mmdopt_carla.datasets.recorded.pacing import Pacer
+from mmdopt_carla.datasets.recorded.pacing import LEAST_CRUISE, Pacer
 from mmdopt_carla.datasets.recorded.reader import Recording
 from mmdopt_carla.datasets.recorded.solution import solution_xml
 from mmdopt_carla.episode.loop import Watcher, play
@@ -36,7 +36,6 @@ from mmdopt_carla.world.report import CycleReport
 
 SIMULATOR = "recorded traffic"
 SOLUTION = "solution.xml"
-_LEAST_CRUISE = 30 / 3.6  # for an ego that starts slower, where the goal leaves a choice [m/s]
 
 _log = logging.getLogger(__name__)
 
@@ -51,7 +50,7 @@ def drive_recording(
 ) -> Summary:
     """Drive until a goal is met or none can be, and write the run folder with a solution file."""
     check_unused(out)
-    car, cruise = Car(recording.start), max(recording.start.speed, _LEAST_CRUISE)
+    car, cruise = Car(recording.start), max(recording.start.speed, LEAST_CRUISE)
     way, vehicle = _approach(recording, cruise), car.parameters
     began = time.perf_counter()
     driver = Pilot(recording.graph, vehicle, config, seed=seed)

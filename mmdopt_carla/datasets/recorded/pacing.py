@@ -19,7 +19,8 @@ _CRUISE_WEIGHT = 0.05  # of the squared gap to the cruising speed, against effor
 _SLOWING_PREVIEW, _SPEEDING_PREVIEW = 0.25, 2.5  # [s]
 _MOST_ACCELERATION = 3.0  # an arrival that is out of reach asks for no more [m/s²]
 _LATENESS = 1.0  # traffic can only delay the ego, so early arrivals are preferred [m²/s⁴]
-_EASY_BRAKING, _TOWN_SPEED = 0.75, 30 / 3.6  # towards a goal to wait in [m/s²], [m/s]
+_EASY_BRAKING = 0.75  # towards a goal to wait in [m/s²]
+LEAST_CRUISE = 30 / 3.6  # for an ego that starts slower, where the goal leaves a choice [m/s]
 _ANY_SPEED = (0.0, 60.0)  # [m/s]
 
 
@@ -52,7 +53,7 @@ class Pacer:
         target = max(ego.speed + preview * wanted, 0.0)
         if self._may_wait:  # traffic can delay the ego, and it costs nothing to be early
             to_go = max(self._places[0] - self._s, 0.0)
-            target = max(target, min(math.sqrt(2.0 * _EASY_BRAKING * to_go), _TOWN_SPEED))
+            target = max(target, min(math.sqrt(2.0 * _EASY_BRAKING * to_go), LEAST_CRUISE))
         return target
 
 
