@@ -129,8 +129,7 @@ class Supervisor(Mutable):
                 self._handed_back_at = now.pose[:2]
                 return None
             if legs is None and (facing := _facing(now)) not in (None, self._gave_way_to):
-                self._facing, rng = facing, np.random.default_rng([now.setup.seed, abs(facing)])
-                self._until = now.seen.time + _GIVING_WAY * rng.random()
+                self._facing, self._until = facing, now.seen.time + _hesitation(now, facing)
                 return self._stand(now, Supervisor._hesitate)
             if legs is not None:
                 if self._has_no_way and self._may_hand_back(now):
@@ -229,6 +228,13 @@ def _facing(now: Situation) -> int | None:
     drove = np.array([now.beliefs.users[it].stall.was_moving for it in others.ids.tolist()], bool)
     gaps = np.where(faces & now.staying, now.ahead + NEAR * ~drove, np.inf)
     return int(others.ids[gaps.argmin()]) if np.isfinite(gaps).any() else None
+
+
+def _hesitation(now: Situation, facing: int) -> float:
+    """A car in the middle of the road has an equal claim, and one in the other's lane none [s]."""
+    claim = 2.0 * (1.0 - abs(now.road_ahead.origin.offset) / now.road_ahead.lane_width)
+    draw = np.random.default_rng([now.setup.seed, abs(facing)]).random()
+    return _GIVING_WAY * min(max(claim, 0.0), 1.0) * draw
 
 
 def _patience(now: Situation) -> float:

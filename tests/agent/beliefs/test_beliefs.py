@@ -160,7 +160,8 @@ def gap_beside(places, pace=10.0, offset=WIDTH):
     ],
 )
 def test_the_gap_to_join_is_the_nearest_that_has_room(places, behind, ahead):
-    start, end = gap_beside(places)
+    start, end, speed = gap_beside(places)
+    assert speed == pytest.approx(10.0)
     driven, taken = 60.0, 2.4 + MKZ.half_length + 1.5 + 0.5 * 10.0
     assert (start, end) == pytest.approx(
         (driven + behind + taken, driven + ahead - taken), abs=0.05
