@@ -21,7 +21,7 @@ class Ego(NamedTuple):
     half_width: float  # [m]
     way_out_braking: float  # the hardest that a way out may brake; zero allows none [m/s²]
     lane_ahead: float = 0.0  # how far its lane is free, should it give up a lane change [m]
-    delay_if_gap_missed: float = 0.0  # at the junction ahead, in times the free travel time
+    delay_if_gap_missed: float = 0.0  # at the junction ahead [s]
     lag: float = 0.0  # it reacts this much later, since detections are late or noisy [s]
     x: float = 0.0  # of its centre, now [m]
     y: float = 0.0

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from benchmarks.scorecard.encounters.at_junctions import Junction
 from benchmarks.scorecard.encounters.draft import Draft
 from benchmarks.scorecard.encounters.on_roads import TOWN_SPEED, Road
-from benchmarks.scorecard.encounters.ways import require
+from benchmarks.scorecard.encounters.ways import Way, require
 from mmdopt_carla.scenario.traffic.track import turn_of
 
 TRUCK = "vehicle.carlamotors.firetruck"
@@ -22,18 +22,21 @@ def _turn(draft: Draft, side: float) -> Junction:
     return junction
 
 
+def _has_a_lane_beside(way: Way, s: float) -> bool:
+    lane = way.lane_at(s)
+    return {lane.left, lane.right, lane.oncoming} != {None}
+
+
 def _town_road(draft: Draft) -> Road:
     """With a lane to pass in."""
     road = Road(draft)
-    lane = road.way.lane_at(road.spot)
-    require(road.speed <= TOWN_SPEED + 0.1 and {lane.left, lane.right, lane.oncoming} != {None})
+    require(road.speed <= TOWN_SPEED + 0.1 and _has_a_lane_beside(road.way, road.spot))
     return road
 
 
 def stalled_at_the_line(draft: Draft) -> None:
     junction = Junction(draft)
-    lane = junction.way.lane_at(_AT_THE_LINE)
-    require({lane.left, lane.right, lane.oncoming} != {None})
+    require(_has_a_lane_beside(junction.way, _AT_THE_LINE))
     draft.add("stalled", junction.way.place(_AT_THE_LINE))
 
 
@@ -58,8 +61,8 @@ def queue_in_turn_lane(draft: Draft) -> None:
 
 def parked_after_turn(draft: Draft) -> None:
     junction = _turn(draft, draft.pick([-1.0, 1.0]))
-    lane = junction.way.lane_at(s := junction.exit + draft.uniform(4.0, 9.0))
-    require({lane.left, lane.right, lane.oncoming} != {None})
+    s = junction.exit + draft.uniform(4.0, 9.0)
+    require(_has_a_lane_beside(junction.way, s))
     draft.add("parked", junction.way.place(s))
 
 

@@ -105,9 +105,12 @@ class Neighbours:
 
     def on_the_road(self, road_ahead: RoadAhead) -> Bools:
         """Those who reach into any lane that a plan might use."""
-        right, left = self.beside_each(road_ahead, road_ahead.origin.course.passing_corridor)
-        inside = (self.offset + self.half_width > right) & (self.offset - self.half_width < left)
-        return self.level & inside
+        return self.level & self.reach_into(road_ahead, road_ahead.origin.course.passing_corridor)
+
+    def reach_into(self, road_ahead: RoadAhead, edges: Floats) -> Bools:
+        """Those who are at least partly between a pair of the course's edges."""
+        right, left = self.beside_each(road_ahead, edges)
+        return (self.offset + self.half_width > right) & (self.offset - self.half_width < left)
 
     def room_beside(self, road_ahead: RoadAhead, may_pass: bool) -> Floats:
         """(2, user): to the road's right and left edge. The oncoming lane counts if `may_pass`."""

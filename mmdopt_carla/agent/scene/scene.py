@@ -102,10 +102,7 @@ class Scene:
         """By row. A cycle that keeps its plan does not need them."""
         params, near = self.setup.params, self.near
         to_steer_out = np.interp(self.obstructed.stays_slow, *_TO_STEER_OUT)
-        right, left = near.beside_each(self.road_ahead, self.road_ahead.origin.course.corridor)
-        to_steer_out *= (near.offset + near.half_width > right) & (
-            near.offset - near.half_width < left
-        )
+        to_steer_out *= near.reach_into(self.road_ahead, self.road_ahead.origin.course.corridor)
         yielding = self.negotiation.yielding(near.users, params.yielding)
         bodies, walks = near.bodies(self.road_ahead, params), near.users.kinds == Kind.PEDESTRIAN
         traits = pack(Traits(*bodies, to_steer_out, yielding, walks))
