@@ -46,7 +46,7 @@ from mmdopt_carla.world.frame import Backdrop
 
 STEP = 0.1  # [s]
 SIMULATOR = "no simulator"
-_TRUCK = Vehicle(length=8.47, width=2.89, wheelbase=4.96)  # as the embedded server has it
+_TRUCK = Vehicle(length=8.47, width=2.89, wheelbase=4.96)  # the MKZ's proportions in length
 _RANGE = 120.0  # of the ego's view, as on a server [m]
 _BODIES = {  # the kind, and half the length and width of CARLA's usual blueprint [m]
     "car": (Kind.VEHICLE, 2.4, 1.08),
