@@ -83,6 +83,7 @@ def run_cycle(
     """The state must have a route. After an error in any stage, the plan is to stop."""
     tracks, control, supervisor, progress, beliefs, planning, last, then = state
     began, elapsed = time.perf_counter(), max(observation.time - then, 0.0)
+    setup = setup.within(control.controller.grip)
     place, progress = localise(setup, observation, last, progress)
     seen, road_ahead, failure = observation, None, None
     try:

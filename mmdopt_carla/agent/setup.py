@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -72,6 +72,10 @@ class Setup:
         return cls(
             graph, vehicle, config, seed, Params.of(config).within(vehicle.grip), method, *models
         )
+
+    def within(self, grip: float) -> Setup:
+        """With the limits of a road whose `grip` was measured [m/s²]."""
+        return replace(self, params=self.params.within(grip)) if grip < self.vehicle.grip else self
 
     @property
     def takes_risks(self) -> bool:

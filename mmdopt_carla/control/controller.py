@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mmdopt_carla.control.config import ControlConfig
+from mmdopt_carla.control.grip import Grip
 from mmdopt_carla.control.lateral import LateralTracker
 from mmdopt_carla.control.longitudinal import HOLD_BRAKE, SpeedTracker
 from mmdopt_carla.control.path import locate
 from mmdopt_carla.control.reference import Motion
 from mmdopt_carla.control.reversing import Direction, mirrored
-from mmdopt_carla.control.vehicle import VehicleParameters
+from mmdopt_carla.control.vehicle import GRAVITY, VehicleParameters
 from mmdopt_carla.support.mutable import Mutable
 from mmdopt_carla.world import Command, EgoState
 
@@ -48,6 +49,7 @@ class Controller(Mutable):
         self._lateral = LateralTracker(vehicle, config)
         self._speed = SpeedTracker(vehicle, config)
         self._direction = Direction()
+        self._grip = Grip()
         self._time = -math.inf
         self._ego = EgoState(x=0.0, y=0.0, z=0.0, yaw=0.0, speed=0.0)
         self._dt = USUAL_STEP
@@ -57,6 +59,11 @@ class Controller(Mutable):
     def steering_rate(self) -> float:
         """The fastest that the wheels are found to turn [rad/s]."""
         return self._lateral.steering.wheel_rate
+
+    @property
+    def grip(self) -> float:
+        """The most that the tyres were found to give; infinite if they have never slid [m/s²]."""
+        return self._grip.measured
 
     @property
     def identified(self) -> Identified:
@@ -116,6 +123,11 @@ class Controller(Mutable):
         is_falling = (ego.z - last.z) / dt < -FALLING_SPEED - 0.2 * abs(ego.speed)
         acceleration = None if is_falling else (ego.speed - last.speed) / dt
         self._speed.observe(self._command, ego, acceleration, dt)
+        if acceleration is not None:
+            braking, turning = self._speed.pedals.nominal_braking(), self._lateral.steered
+            asked = math.hypot(braking, turning * ego.speed**2)
+            given = math.hypot(acceleration + GRAVITY * math.sin(ego.pitch), ego.yaw_rate * ego.speed)
+            self._grip.observe(asked, given, ego.speed, dt)
 
     def _rear_axle(self, ego: EgoState) -> tuple[float, float]:
         offset = -self._rear_axle_offset if self._direction.is_reverse else self._rear_axle_offset

@@ -48,6 +48,7 @@ class LateralTracker(Mutable):
         self.steering = Steering(vehicle)
         self.tyres = Tyres(vehicle)
         self.steer = 0.0  # the last command
+        self.steered = 0.0  # the curvature that the wheels are turned to [1/m]
         self._response = config.lateral_response
         self._curvature_per_steer = vehicle.max_steer_angle / vehicle.wheelbase
         self._sent = History(1)  # steered curvature
@@ -57,7 +58,7 @@ class LateralTracker(Mutable):
         """Learn from the last step, in which the rear axle moved left at `drift` [m/s]."""
         speed = max(ego.speed, 0.0)
         self.steering.observe(self.steer, speed, ego.yaw_rate, self.tyres.lag(speed), dt)
-        steered = self.steering.curvature(self.steering.position, speed)
+        steered = self.steered = self.steering.curvature(self.steering.position, speed)
         self._sent.push(dt, steered)
         curvature = ego.yaw_rate / speed if speed > MEASURABLE_SPEED else steered
         self.tyres.observe(curvature, drift, speed, dt)

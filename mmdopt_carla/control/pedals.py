@@ -100,6 +100,10 @@ class Pedals(Mutable):
         """The share of the brake's force that acted in the last step."""
         return self._history.at(self.delay)[1] ** self.law.brake
 
+    def nominal_braking(self) -> float:
+        """What the brake gave in the last step, if the tyres held [m/s²]."""
+        return self.acting_brake() * (self._nominal if self.law.has_engine else NO_ENGINE).brake
+
     def response(self) -> Response:
         """The identified effect of the pedals."""
         nominal = self._nominal if self.law.has_engine else NO_ENGINE

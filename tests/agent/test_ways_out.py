@@ -1,13 +1,14 @@
 """Dangers that braking alone does not answer."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 from mmdopt_carla.world import Kind
 from tests.agent.drive import STEP, Actor, drive, steady
-from tests.control.plants import MKZ
+from tests.control.plants import MKZ, OnIce
 from tests.roads import WIDTH, crossroads, motorway, two_way
 
 
@@ -55,3 +56,14 @@ def test_asks_no_more_of_its_tyres_than_snow_gives():
     asked = np.hypot(np.diff(speed) / STEP, (speed * run.column("yaw_rate"))[1:])
     assert asked.max() < grip
     assert run.states[-1].y > 20
+
+
+def test_once_it_has_slid_it_plans_within_the_grip_that_it_found():
+    grip = 1.5
+    run = drive(
+        motorway(1), (400, 0), [Actor(lambda t: (60.0, 0.0))], speed=12,
+        target=12, seconds=3, plant=partial(OnIce, grip),
+    )  # fmt: skip
+    hardest = [-np.diff(it.plan_speed).min() / 0.25 for it in run.reports]
+    assert run.driver.controller.grip == pytest.approx(grip, rel=0.1)
+    assert max(hardest) > grip > hardest[-1]

@@ -109,6 +109,22 @@ class KinematicCar(Plant):
         self.move(0.0, h)
 
 
+class OnIce(KinematicCar):
+    """It turns and brakes only as far as its `grip` allows [m/s²]."""
+
+    def __init__(self, grip, car=MKZ, **conditions):
+        self.grip = grip
+        super().__init__(car, **conditions)
+
+    def integrate(self, command, h):
+        curvature = math.tan(command.steer * math.radians(70)) / self.reported.wheelbase
+        along = 4.0 * command.throttle - 8.0 * command.brake
+        share = min(self.grip / (math.hypot(along, curvature * self.speed**2) + 1e-9), 1.0)
+        self.roll(share * max(along, 0.0), share * max(-along, 0.0), h)
+        self.yaw_rate = share * curvature * self.speed
+        self.move(0.0, h)
+
+
 class SlippingCar(Plant):
     """A bicycle with saturating tyres, behind the rate limits of CARLA's inputs."""
 

@@ -32,6 +32,7 @@ _BATCHES = 6  # of the search in one cycle; a count, so that a drive repeats on 
 _AT_REST = 0.05  # [m/s]
 _RETRY = 3.0  # after a search that found nothing [s]
 _GIVING_WAY = 10.0  # the longest wait for someone who was backed away from [s]
+_FOR_EACH_SECOND = 3.0  # of hesitation, the way back is longer by this [m]
 # Before a closed road is given up. Props do not move, but cars that fill a road may be a jam [s].
 _CLOSED_BY_PROPS, _CLOSED_BY_TRAFFIC = 2.0, 40.0
 _SOON, _UNDER_WAY = 1.5, 1.0  # a plan that is slower by then is putting its start off [s], [m/s]
@@ -75,6 +76,8 @@ class Supervisor(Mutable):
 
     def step(self, now: Situation, navigator: Navigator) -> Plan | None:
         """None while the Frenet planner drives."""
+        if self._gave_way_to is not None and self._gave_way_to in now.seen.others.ids[now.moving]:
+            self._gave_way_to = None  # it is no parked car, so it may be given way to again
         if self.phase is None:
             if not (navigator.is_turning_round or self._deadlock.holds(now)):
                 return None
@@ -129,18 +132,23 @@ class Supervisor(Mutable):
                 self._handed_back_at = now.pose[:2]
                 return None
             if legs is None and (facing := _facing(now)) not in (None, self._gave_way_to):
-                self._facing, self._until = facing, now.seen.time + _hesitation(now, facing)
-                return self._stand(now, Supervisor._hesitate)
+                self._facing = facing
+                return self._lay_out_area(now, backwards=True)
             if legs is not None:
                 if self._has_no_way and self._may_hand_back(now):
                     return None  # the road has opened, perhaps enough for the Frenet planner
                 self._has_no_way, self._give_up_road_at = False, math.inf
         if legs is None:
+            self._gave_way_to = self._facing if self._backwards else self._gave_way_to
             return self._without_a_way(now, navigator)
-        self._execution, self.phase = (
-            Execution(legs, self._space, now.seen.time),
-            Supervisor._drive,
-        )
+        if self._backwards:
+            self._way_back, self._until = legs, now.seen.time + _hesitation(now, legs)
+            return self._stand(now, Supervisor._hesitate)
+        return self._set_off(now, legs)
+
+    def _set_off(self, now: Situation, legs: list[Leg]) -> Plan | None:
+        self._execution = Execution(legs, self._space, now.seen.time)
+        self.phase = Supervisor._drive
         return self._execution.move(now) if legs else self._after_drive(now)
 
     def _hesitate(self, now: Situation, _: Navigator) -> Plan | None:
@@ -150,7 +158,7 @@ class Supervisor(Mutable):
         if now.seen.time < self._until:
             return self._stand(now, Supervisor._hesitate)
         self._gave_way_to = self._facing
-        return self._lay_out_area(now, backwards=True)
+        return self._set_off(now, self._way_back)
 
     def _drive(self, now: Situation, navigator: Navigator) -> Plan | None:
         execution = self._execution
@@ -172,12 +180,12 @@ class Supervisor(Mutable):
             self._handed_back_at = now.pose[:2]
             return None
         self._until, self.phase = now.seen.time + _GIVING_WAY, Supervisor._give_way
-        return stand(now, "giving_way", Limit("road_user", self._gave_way_to))
+        return stand(now, "giving_way", Limit("road_user", self._facing))
 
     def _give_way(self, now: Situation, _: Navigator) -> Plan | None:
         """Wait for the one who faces the car to move off."""
-        if now.seen.time < self._until and self._gave_way_to in now.seen.others.ids[now.standing]:
-            return stand(now, "giving_way", Limit("road_user", self._gave_way_to))
+        if now.seen.time < self._until and self._facing in now.seen.others.ids[now.standing]:
+            return stand(now, "giving_way", Limit("road_user", self._facing))
         return None
 
     def _without_a_way(self, now: Situation, navigator: Navigator) -> Plan:
@@ -230,11 +238,15 @@ def _facing(now: Situation) -> int | None:
     return int(others.ids[gaps.argmin()]) if np.isfinite(gaps).any() else None
 
 
-def _hesitation(now: Situation, facing: int) -> float:
-    """A car in the middle of the road has an equal claim, and one in the other's lane none [s]."""
+def _hesitation(now: Situation, way_back: list[Leg]) -> float:
+    """The driver with the shorter way back yields first, and chance settles a tie [s].
+
+    A car in the middle of the road has an equal claim to it, and one in the other's lane none.
+    """
     claim = 2.0 * (1.0 - abs(now.road_ahead.origin.offset) / now.road_ahead.lane_width)
-    draw = np.random.default_rng([now.setup.seed, abs(facing)]).random()
-    return _GIVING_WAY * min(max(claim, 0.0), 1.0) * draw
+    draw = np.random.default_rng([now.setup.seed, int(abs(now.seen.time))]).random()
+    wait = sum(leg.length for leg in way_back) / _FOR_EACH_SECOND + _GIVING_WAY / 2 * draw
+    return min(max(claim, 0.0), 1.0) * wait
 
 
 def _patience(now: Situation) -> float:
