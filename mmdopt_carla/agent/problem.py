@@ -49,9 +49,10 @@ class Scalars(NamedTuple):
     target_speed: float  # [m/s]
     queue_end: float  # where the rear axle is past the slow road users in the route's lane [m]
     queue_speed: float  # [m/s]
-    gap_start: float  # a plan that is due in the route's lane should end between these [m]
+    gap_start: float  # a plan that has to change lane should end between these [m]
     gap_end: float
     gap_speed: float  # [m/s]
+    gap_offset: float  # of the lane that the plan is due in [m]
     harsh_cornering: float  # [m/s²]
     rear_axle_offset: float  # [m]
     wheelbase: float  # [m]

@@ -126,7 +126,9 @@ class Controller(Mutable):
         if acceleration is not None:
             braking, turning = self._speed.pedals.nominal_braking(), self._lateral.steered
             asked = math.hypot(braking, turning * ego.speed**2)
-            given = math.hypot(acceleration + GRAVITY * math.sin(ego.pitch), ego.yaw_rate * ego.speed)
+            given = math.hypot(
+                acceleration + GRAVITY * math.sin(ego.pitch), ego.yaw_rate * ego.speed
+            )
             self._grip.observe(asked, given, ego.speed, dt)
 
     def _rear_axle(self, ego: EgoState) -> tuple[float, float]:

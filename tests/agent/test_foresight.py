@@ -149,3 +149,15 @@ def test_turns_left_through_a_stream_whose_gaps_are_all_too_short_for_comfort():
     assert run.clearance > 0.3
     assert np.abs(run.column("speed") * run.column("yaw_rate")).max() < 4.0
     assert np.diff(run.column("speed")).max() / STEP < 3.01
+
+
+def test_takes_a_gap_in_a_slow_stream_early_to_pass_a_crash():
+    crash = [steady(130.0 + ahead, -0.9) for ahead in (0, 10, 16)]
+    stream = [steady(x, WIDTH, 8.0) for x in np.arange(-160.0, 90.0, 22.0)]
+    run = drive(
+        motorway(), (400, 0), crash + stream, speed=8, target=14, seconds=22,
+        until=lambda ego: ego.x > 150,
+    )  # fmt: skip
+    assert run.states[-1].x > 150
+    assert run.column("speed").min() > 4.0
+    assert run.clearance > 0.5

@@ -27,7 +27,8 @@ _SAME_QUEUE = 14.0  # a shorter gap leaves no room to pull in [m]
 _NEAR_JUNCTION = 30.0  # [m]
 _STAYS_SLOW = np.array([0.2, 0.8, 0.2, 1.0])  # the prior, by kind
 _STALLS_IN_TRAFFIC = 0.04  # the same, for a car that was seen to drive in a queue
-_WITH_HAZARD_LIGHTS = 0.8  # and for one that shows them
+_WITH_HAZARD_LIGHTS = 0.8  # and for one that shows them, or has pulled over
+_PULLED_OVER = 0.2  # from the middle of a lane [lanes]
 _STANDING, _MOVING = 0.5, 1.0  # [m/s]
 _CRAWLING, _ROLLS_ON = 2.0, 3.0  # traffic that is slower may stop within this [m/s], [s]
 _CLOSE, _SOON = 15.0, (3.0, 6.0)  # a delay counts fully, and not at all [m], [s]
@@ -198,6 +199,11 @@ def _prior(
         is_held[place] = line is not None and lights.get(line.signal) in (Light.RED, Light.YELLOW)
     prior = _STAYS_SLOW[near.users.kinds[rows]]
     prior[(pauses == _PAUSE_JUNCTION) & (prior < 1.0)] = _STAYS_SLOW[Kind.VEHICLE]
+    # Drivers who only wait keep to the middle of their lane.
+    lanes = near.offset[rows] / road_ahead.lane_width
+    is_aside = np.abs(lanes - np.round(lanes)) > _PULLED_OVER
+    has_parked = is_aside & ~drove & (near.users.kinds[rows] == Kind.VEHICLE)
+    prior[has_parked & (pauses < _PAUSE_JUNCTION)] = _WITH_HAZARD_LIGHTS
     prior[drove & queueing] = _STALLS_IN_TRAFFIC
     return prior, ~is_held / pauses
 

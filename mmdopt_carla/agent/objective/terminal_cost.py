@@ -47,7 +47,7 @@ def _missed_gap(steps: Steps, now: Scalars) -> Array:
     """The mean distance from the gap [m]. Valued only at the end, it would always be put off."""
     s = steps.s[_VALUED_STEPS] + (_HORIZON - TIMES[_VALUED_STEPS, None]) * now.gap_speed
     from_gap = jnp.maximum(now.gap_start - s, s - now.gap_end).clip(0.0)
-    is_still_out = jnp.clip(jnp.abs(steps.offset[_VALUED_STEPS]) - 1.0, 0.0, 1.0)
+    is_still_out = jnp.clip(jnp.abs(steps.offset[_VALUED_STEPS] - now.gap_offset) - 1.0, 0.0, 1.0)
     return total(from_gap * is_still_out) / len(_VALUED_STEPS)
 
 

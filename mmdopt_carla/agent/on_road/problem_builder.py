@@ -18,7 +18,7 @@ from mmdopt_carla.agent.problem import Blockers, CycleProblem, Ego, Oncoming, Ro
 from mmdopt_carla.agent.route.road_ahead import POINTS
 from mmdopt_carla.agent.scene.corridor import Corridor, choose_corridor
 from mmdopt_carla.agent.scene.emergency import rescue_lane
-from mmdopt_carla.agent.scene.gaps import ANYWHERE, gap_to_join
+from mmdopt_carla.agent.scene.gaps import gap_to_join
 from mmdopt_carla.agent.scene.scene import Scene
 from mmdopt_carla.agent.setup import Setup
 from mmdopt_carla.compiled.packing import pack
@@ -107,9 +107,7 @@ def _scalars(setup: Setup, scene: Scene, corridor: Corridor) -> Scalars:
     origin, crossing = road_ahead.origin, road_ahead.crossing
     queue = scene.obstructed.queue or Queue(0.0, -np.inf, 0.0, 0.0)
     is_blocked = queue.stays_slow > LIKELY and queue.speed < 0.5 and 0.0 < queue.start < _BOXED_IN
-    gap = (
-        gap_to_join(scene.near, road_ahead, vehicle.half_length) if corridor.is_ending else ANYWHERE
-    )
+    gap = gap_to_join(scene.near, road_ahead, vehicle.half_length, corridor.is_ending, queue)
     cornering = limits.brisk_cornering if crossing else limits.cornering
     side, weights = setup.kerb_side, setup.params.weights
     follows_traffic = scene.near.speed_of_leader(road_ahead) > _QUEUEING
@@ -132,9 +130,10 @@ def _scalars(setup: Setup, scene: Scene, corridor: Corridor) -> Scalars:
         target_speed=road_ahead.target_speed,
         queue_end=max(queue.end + vehicle.half_length, -1e3),
         queue_speed=queue.speed,
-        gap_start=gap[0],
-        gap_end=gap[1],
-        gap_speed=gap[2],
+        gap_start=gap.start,
+        gap_end=gap.end,
+        gap_speed=gap.speed,
+        gap_offset=gap.offset,
         harsh_cornering=cornering + limits.cornering_slack,
         rear_axle_offset=vehicle.rear_axle_offset,
         wheelbase=vehicle.wheelbase,

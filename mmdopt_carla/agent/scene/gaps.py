@@ -1,36 +1,72 @@
-"""Which gap in the route's lane to make for. Drawing level with it can take longer than a plan."""
+"""Which gap in the next lane to make for. Drawing level with it can take longer than a plan."""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
+from mmdopt_carla.agent.beliefs.obstructions import LIKELY, Queue
 from mmdopt_carla.agent.route.neighbours import Neighbours
 from mmdopt_carla.agent.route.road_ahead import RoadAhead
 from mmdopt_carla.prediction.samples import TIMES
 
-ANYWHERE = (-1e4, 1e4, 0.0)  # [m], [m], [m/s]
 _HEADWAY, _MARGIN = 0.5, 1.5  # before and behind the ego, once it is in [s], [m]
 _FLOWING = 5.0  # slower traffic is joined by edging in [m/s]
 _DROPPING_BACK, _PULLING_AHEAD = 2.0, 1.0  # mean accelerations over a plan [m/s²]
+_PER_MISSING_METRE = 6.0  # the effort that is worth making for a roomier gap [s²]
+_LANE_CHANGE = 2.0  # the least that it takes [s]
+_FAR = 1e4  # [m]
 
 
-def gap_to_join(near: Neighbours, road_ahead: RoadAhead, half_length: float) -> tuple[float, ...]:
-    """The nearest roomy gap: its two ends at a plan's end, as distances driven, and its speed."""
+class Gap(NamedTuple):
+    """Its two ends are those at a plan's end, as distances driven."""
+
+    start: float = -_FAR  # [m]
+    end: float = _FAR
+    speed: float = 0.0  # [m/s]
+    offset: float = 0.0  # of its lane [m]
+
+
+def gap_to_join(
+    near: Neighbours, road_ahead: RoadAhead, half_length: float, is_due: bool, queue: Queue | None
+) -> Gap:
+    """For a car that `is_due` in the route's lane, or that has to get past a queue."""
+    own, width = road_ahead.lane_centre, road_ahead.lane_width
+    if own and is_due:
+        return _best_gap(near, road_ahead, half_length, own - np.sign(own) * width)[1]
+    if own or queue is None or queue.stays_slow < LIKELY or queue.speed > _FLOWING:
+        return Gap()
+    course = road_ahead.origin.course
+    right, left = course.corridor[course.line.index(road_ahead.origin.s + queue.start)]
+    lanes = [it for it in (-width, width) if right < it < left]
+    gaps = (_best_gap(near, road_ahead, half_length, lane) for lane in lanes)
+    _, gap = min(gaps, default=(0.0, Gap()))
+    return gap if queue.start > _LANE_CHANGE * (gap.speed - queue.speed) else Gap()
+
+
+def _best_gap(
+    near: Neighbours, road_ahead: RoadAhead, half_length: float, lane: float
+) -> tuple[float, Gap]:
+    """The nearest that is roomy, with the effort that it takes to get there."""
     origin, horizon = road_ahead.origin, float(TIMES[-1])
-    next_lane = road_ahead.lane_centre - np.sign(road_ahead.lane_centre) * road_ahead.lane_width
-    in_lane = np.abs(near.offset - next_lane) < 0.5 * road_ahead.lane_width
+    in_lane = np.abs(near.offset - lane) < 0.5 * road_ahead.lane_width
     rows = np.flatnonzero(in_lane & near.aligned & near.level)
-    if not road_ahead.lane_centre or not rows.size or near.speed[rows].mean() < _FLOWING:
-        return ANYWHERE
+    if not rows.size or near.speed[rows].mean() < _FLOWING:
+        return 0.0, Gap()
     speed = near.speed[rows]
     middle = near.ahead[rows] + horizon * speed
     taken = near.half_length[rows] + half_length + _MARGIN + _HEADWAY * speed
     order = np.argsort(middle)
-    starts = np.append(ANYWHERE[0], (middle + taken)[order])
-    ends = np.append((middle - taken)[order], ANYWHERE[1])
+    starts = np.append(-_FAR, (middle + taken)[order])
+    ends = np.append((middle - taken)[order], _FAR)
+    missing = np.maximum(starts - ends, 0.0)
+    starts, ends = starts - missing / 2, ends + missing / 2
 
     coasting = min(horizon * origin.speed, road_ahead.reach)
-    ahead = np.maximum(starts - coasting, 0.0) / _PULLING_AHEAD
-    effort = ahead + np.maximum(coasting - ends, 0.0) / _DROPPING_BACK
-    best = np.argmin(np.where((starts < ends) & (starts < road_ahead.reach), effort, np.inf))
-    return float(starts[best]), float(ends[best]), float(speed.mean())
+    effort = np.maximum(starts - coasting, 0.0) / _PULLING_AHEAD
+    effort += np.maximum(coasting - ends, 0.0) / _DROPPING_BACK + _PER_MISSING_METRE * missing
+    best = np.argmin(np.where(starts < road_ahead.reach, effort, np.inf))
+    return effort[best], Gap(
+        starts[best], ends[best], speed.mean(), lane * (not road_ahead.lane_centre)
+    )

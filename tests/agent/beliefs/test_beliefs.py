@@ -10,7 +10,7 @@ from mmdopt_carla.agent.params import Params
 from mmdopt_carla.agent.route.crossing import follow_crossing
 from mmdopt_carla.agent.route.road_ahead import look_ahead
 from mmdopt_carla.agent.route.stops import NO_STOP
-from mmdopt_carla.agent.scene.gaps import ANYWHERE, gap_to_join
+from mmdopt_carla.agent.scene.gaps import Gap, gap_to_join
 from mmdopt_carla.agent.setup import Setup
 from mmdopt_carla.config import Config
 from mmdopt_carla.road.navigator import Navigator
@@ -148,7 +148,8 @@ def test_only_the_wait_at_a_green_light_counts(green_for):
 def gap_beside(places, pace=10.0, offset=WIDTH):
     stream = [steady(100.0 + place, 0.0, pace) for place in places]
     road = Road()
-    return gap_to_join(road.view(stream, 0.0, offset, 10.0).near, road.road_ahead, MKZ.half_length)
+    near = road.view(stream, 0.0, offset, 10.0).near
+    return gap_to_join(near, road.road_ahead, MKZ.half_length, is_due=True, queue=None)
 
 
 @pytest.mark.parametrize(
@@ -160,7 +161,7 @@ def gap_beside(places, pace=10.0, offset=WIDTH):
     ],
 )
 def test_the_gap_to_join_is_the_nearest_that_has_room(places, behind, ahead):
-    start, end, speed = gap_beside(places)
+    start, end, speed, _ = gap_beside(places)
     assert speed == pytest.approx(10.0)
     driven, taken = 60.0, 2.4 + MKZ.half_length + 1.5 + 0.5 * 10.0
     assert (start, end) == pytest.approx(
@@ -169,9 +170,9 @@ def test_the_gap_to_join_is_the_nearest_that_has_room(places, behind, ahead):
 
 
 def test_no_gap_is_sought_in_an_empty_lane_in_a_jam_or_from_the_routes_own_lane():
-    assert gap_beside(()) == ANYWHERE
-    assert gap_beside((-15, 15), pace=2.0) == ANYWHERE
-    assert gap_beside((-15, 15), offset=0.0) == ANYWHERE
+    assert gap_beside(()) == Gap()
+    assert gap_beside((-15, 15), pace=2.0) == Gap()
+    assert gap_beside((-15, 15), offset=0.0) == Gap()
 
 
 def signalled(origin, offset, is_blocked=False):
@@ -230,3 +231,9 @@ def test_a_belief_outlasts_a_drop_out_of_under_a_second(unseen_for, waited):
     road.view([], 3.0 + unseen_for)
     found = road.view(stalled, 3.0 + unseen_for).obstructed
     assert found.stays_slow == pytest.approx(posterior(0.2, waited, 2.0), abs=0.01)
+
+
+def test_a_car_that_stands_off_the_middle_of_its_lane_has_pulled_over():
+    row = [[steady(160.0 + ahead, aside) for ahead in (0, 8, 16)] for aside in (-0.9, 0.0)]
+    parked, waiting = (watch_obstructions(cars, 0.5).queue.stays_slow for cars in row)
+    assert parked > 0.8 > 0.3 > waiting
