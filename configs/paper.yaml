@@ -9,3 +9,5 @@ planner:
   search: published       # one Gaussian; no manoeuvres, margins or ways out
   candidates: 100
   iterations: 20
+prediction:
+  samples: 100

@@ -8,14 +8,14 @@ from typing import NamedTuple
 from mmdopt_carla.agent.own_cost import OwnCost
 from mmdopt_carla.config import Config
 from mmdopt_carla.mmd.config import PlannerConfig
-from mmdopt_carla.mmd.own_risk import check_risk
+from mmdopt_carla.mmd.part_checks import check_parts
 
 
 class Method(NamedTuple):
     """The numbers of `planner` are placeholders. The real ones are in `Params`."""
 
     planner: PlannerConfig
-    risk_edition: str | None = None  # of a user's risk measure
+    edition: str | None = None  # of the user's parts that `planner` names
     own_cost: OwnCost | None = None
 
     @classmethod
@@ -28,4 +28,4 @@ class Method(NamedTuple):
             "cvar_level": 0,
         }
         own_cost = None if cost is None else OwnCost.checked(cost, origin)
-        return cls(planner.model_copy(update=numbers), check_risk(planner.risk), own_cost)
+        return cls(planner.model_copy(update=numbers), check_parts(planner), own_cost)

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from mmdopt_carla.inputs import parts
-from mmdopt_carla.mmd.own_risk import one_for_each_plan
+from mmdopt_carla.mmd.part_checks import one_for_each_plan
 from mmdopt_carla.prediction.samples import TIMES
 
 KEY = "driving.cost"

@@ -15,7 +15,7 @@ from contextlib import suppress
 from mmdopt_carla.config import Config
 from mmdopt_carla.config.keys import refuse_open_loop_keys
 from mmdopt_carla.errors import InputError, TooLate
-from mmdopt_carla.inputs.parts import Part, is_part
+from mmdopt_carla.inputs.parts import Part
 from mmdopt_carla.prediction.config import BUILT_IN
 from mmdopt_carla.support.children import python_command
 
@@ -48,11 +48,11 @@ def try_parts(agents: Mapping[str, tuple[Config, Part | None]]) -> None:
 
 
 def _names_a_part(config: Config) -> bool:
-    return config.prediction.model not in BUILT_IN or _changes_the_cost(config)
+    return config.prediction.model not in BUILT_IN or _changes_the_planner(config)
 
 
-def _changes_the_cost(config: Config) -> bool:
-    return is_part(config.planner.risk) or config.driving.cost is not None
+def _changes_the_planner(config: Config) -> bool:
+    return bool(config.planner.own_parts) or config.driving.cost is not None
 
 
 def try_here(config: Config, agent: Part | None) -> None:
@@ -66,7 +66,7 @@ def try_here(config: Config, agent: Part | None) -> None:
         load_agent(agent, config)
     if config.prediction.model not in BUILT_IN:
         _try_predictor(config)
-    if _changes_the_cost(config):
+    if _changes_the_planner(config):
         from mmdopt_carla.agent.method import Method
 
         Method.of(config)

@@ -1,17 +1,42 @@
-"""The Laplace kernel on one obstacle's samples, and the MMD between a subset and the whole."""
+"""The kernel on one obstacle's samples, and the MMD between a subset and the whole."""
 
 from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from mmdopt_carla.compiled.reductions import materialised, total
+from mmdopt_carla.mmd.own_parts import kernel_matrix
 
 # Keeps the weight QP regular when samples coincide. Kernel values lie in [0, 1].
 RIDGE = 1e-4
 _SMALLEST_BANDWIDTH = 1e-6
 
 Pairs = Float[Array, "sample sample"]
+
+
+class Gram(NamedTuple):
+    """The kernel matrix of some samples."""
+
+    rows: Callable[[Array | slice, Array], Float[Array, "row sample"]]  # from indices, and σ
+    scale: Float[Array, ""]  # the mean distance between the samples
+
+
+def gram(kernel: str, points: Float[Array, "sample dim"], weights: Float[Array, " sample"]) -> Gram:
+    """The paper's Laplace kernel is exp(−‖x − y‖₁ / σ), and the Gaussian exp(−‖x − y‖² / 2σ²)."""
+    if kernel == "gaussian":
+        columns = materialised(points.T)
+        squares = materialised(total((columns[:, :, None] - columns[:, None, :]) ** 2))
+        scale = mean_distance(jnp.sqrt(squares), weights)
+        return Gram(lambda rows, sigma: jnp.exp(-0.5 * squares[rows] / sigma**2), scale)
+    distance = distances(points)
+    scale = mean_distance(distance, weights)
+    if kernel == "laplace":
+        return Gram(lambda rows, sigma: jnp.exp(-distance[rows] / sigma), scale)
+    return Gram(lambda rows, sigma: kernel_matrix(kernel, points[rows], points, sigma), scale)
 
 
 def distances(points: Float[Array, "sample dim"]) -> Pairs:
@@ -26,15 +51,15 @@ def mean_distance(distance: Pairs, weights: Float[Array, " sample"]) -> Float[Ar
 
 
 def centred_gram(
-    distance: Pairs, weights: Float[Array, " sample"], bandwidth: Float[Array, ""]
+    gram: Gram, weights: Float[Array, " sample"], bandwidth: Float[Array, ""]
 ) -> Pairs:
     """Inner products of φ(τ) − μ, where μ embeds all the samples.
 
     For weights β that sum to one on a subset, MMD² to all the samples is βᵀCβ on that block of C.
     """
-    gram = jnp.exp(-distance / bandwidth)
-    to_mean = gram @ weights
-    return gram - to_mean[:, None] - to_mean[None] + weights @ to_mean
+    matrix = gram.rows(slice(None), bandwidth)
+    to_mean = matrix @ weights
+    return matrix - to_mean[:, None] - to_mean[None] + weights @ to_mean
 
 
 def fitted_weights(

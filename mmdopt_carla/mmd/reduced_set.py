@@ -8,8 +8,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from mmdopt_carla.mmd import kernels, selectors
-from mmdopt_carla.mmd.config import PlannerConfig
+from mmdopt_carla.errors import InputError
+from mmdopt_carla.inputs.parts import is_part
+from mmdopt_carla.mmd import kernels, own_parts, selectors
+from mmdopt_carla.mmd.config import CLOSED_LOOP_SELECTORS, PlannerConfig
 from mmdopt_carla.mmd.herding import herd
 
 # The kernel matrix is quadratic in the samples, so more than this many are first herded.
@@ -38,23 +40,27 @@ def select(
 ) -> ReducedSet:
     """The reduced set that `config` asks for. Call it under `jit`, with `config` static.
 
-    Each row of `weights` sums to one, or is zero for padding. σ is the mean L1 distance between
+    Each row of `weights` sums to one, or is zero for padding. σ is the mean distance between
     an obstacle's samples, or at most that in Algorithm 1, unless `bandwidth` fixes it.
     """
     method = config.reduced_set
     if method == "published":
         method = "cem" if config.risk == "mmd" else "plain"
-    size = min(config.reduced_set_size, points.shape[1])
+    if method in CLOSED_LOOP_SELECTORS:
+        raise InputError(f"planner.reduced_set={method} needs trial plans, which only a drive has")
+    size, kernel = min(config.reduced_set_size, points.shape[1]), config.kernel
 
     def select_one(points: Array, weights: Array, key: Array) -> ReducedSet:
-        if len(weights) <= _LARGEST_POOL:
-            return _select(points, weights, key, method, size, bandwidth)
         if method == "plain":  # the baseline, which no kernel may help
-            return ReducedSet(
-                *selectors.plain(weights, size, key), _scale(points, weights, bandwidth)
-            )
+            subset = selectors.plain(weights, size, key)
+            return ReducedSet(*subset, _scale(kernel, points, weights, bandwidth))
+        if is_part(method) and not own_parts.wants_gram(method):
+            subset = own_parts.select(method, points, weights, size, key, None)
+            return ReducedSet(*subset, _scale(kernel, points, weights, bandwidth))
+        if len(weights) <= _LARGEST_POOL:
+            return _select(kernel, points, weights, key, method, size, bandwidth)
         pool, pool_weights = herd(points, weights, _LARGEST_POOL)
-        chosen = _select(points[pool], pool_weights, key, method, size, bandwidth)
+        chosen = _select(kernel, points[pool], pool_weights, key, method, size, bandwidth)
         return ReducedSet(pool[chosen.indices], chosen.weights, chosen.bandwidth)
 
     return jax.vmap(select_one)(points, weights, jax.random.split(key, len(points)))
@@ -64,24 +70,30 @@ def embedding_error(
     points: Float[Array, "obstacle sample dim"],
     weights: Float[Array, "obstacle sample"],
     reduced: ReducedSet,
+    kernel: str = "laplace",
 ) -> Float[Array, " obstacle"]:
     """MMD² between each reduced set and all its samples, at the set's own bandwidth."""
 
     def of_one(points: Array, weights: Array, reduced: ReducedSet) -> Array:
-        centred = kernels.centred_gram(kernels.distances(points), weights, reduced.bandwidth)
+        centred = kernels.centred_gram(
+            kernels.gram(kernel, points, weights), weights, reduced.bandwidth
+        )
         return kernels.squared_mmd(centred, reduced.indices, reduced.weights)
 
     return jax.vmap(of_one)(points, weights, reduced)
 
 
-def _scale(points: Array, weights: Array, bandwidth: float | None) -> Array:
+def _scale(kernel: str, points: Array, weights: Array, bandwidth: float | None) -> Array:
     if bandwidth is not None:
         return jnp.asarray(bandwidth, points.dtype)
-    pool, shares = herd(points, weights, _LARGEST_POOL)
-    return kernels.mean_distance(kernels.distances(points[pool]), shares)
+    if len(weights) > _LARGEST_POOL:
+        pool, weights = herd(points, weights, _LARGEST_POOL)
+        points = points[pool]
+    return kernels.gram(kernel, points, weights).scale
 
 
 def _select(
+    kernel: str,
     points: Float[Array, "sample dim"],
     weights: Float[Array, " sample"],
     key: PRNGKeyArray,
@@ -89,17 +101,17 @@ def _select(
     size: int,
     bandwidth: float | None,
 ) -> ReducedSet:
-    distance = kernels.distances(points)
-    sigma = kernels.mean_distance(distance, weights)
-    narrowest = _NARROWEST_BANDWIDTH * sigma
+    gram = kernels.gram(kernel, points, weights)
+    narrowest, sigma = _NARROWEST_BANDWIDTH * gram.scale, gram.scale
     if bandwidth is not None:
         narrowest = sigma = jnp.asarray(bandwidth, sigma.dtype)
-    if method == "plain":
-        return ReducedSet(*selectors.plain(weights, size, key), sigma)
+    if is_part(method):
+        matrix = gram.rows(slice(None), sigma)
+        return ReducedSet(*own_parts.select(method, points, weights, size, key, matrix), sigma)
     if method == "cem":
-        subset, sigma = selectors.cross_entropy(distance, weights, size, key, (narrowest, sigma))
+        subset, sigma = selectors.cross_entropy(gram, weights, size, key, (narrowest, sigma))
         return ReducedSet(*subset, sigma)
-    centred = kernels.centred_gram(distance, weights, sigma)
+    centred = kernels.centred_gram(gram, weights, sigma)
     if method == "random":
         return ReducedSet(*selectors.random_subset(centred, weights, size, key), sigma)
     return ReducedSet(*selectors.greedy(centred, weights, size), sigma)

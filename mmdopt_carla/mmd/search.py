@@ -9,6 +9,9 @@ from typing import Any
 import jax
 from jaxtyping import Array, Bool, Float, Int
 
+# The best few candidates tend to fail together, so the check also reaches down the ranking.
+CHECKED_RANKS = (0, 1, 3, 7)
+
 
 @dataclass(frozen=True)
 class Search:
@@ -23,6 +26,12 @@ class Search:
     scored_at_once: int | None = None  # None is all; with fewer, the hopeless are never scored
     # The search ends early on a clear plan that obstacles have made dearer by less than this.
     tolerance: float = -math.inf
+    own: str | None = None  # a user's optimiser, as `module:function`, which has sizes of its own
+
+    @property
+    def ranked(self) -> int:
+        """How many of the best candidates an iteration needs in their order."""
+        return min(self.constraint_elites, max(self.elites, CHECKED_RANKS[-1] + 1))
 
 
 @jax.tree_util.register_dataclass

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from mmdopt_carla.compiled.reductions import largest, total
-from mmdopt_carla.mmd.kernels import RIDGE, Pairs, fitted_weights, normalised
+from mmdopt_carla.mmd.kernels import RIDGE, Gram, Pairs, fitted_weights, normalised
 
 Weights = Float[Array, " sample"]
 Subset = tuple[Int[Array, " reduced"], Float[Array, " reduced"]]
@@ -105,7 +105,7 @@ def plain(weights: Weights, size: int, key: PRNGKeyArray) -> Subset:
 
 
 def cross_entropy(
-    distance: Pairs,
+    gram: Gram,
     weights: Weights,
     size: int,
     key: PRNGKeyArray,
@@ -116,7 +116,7 @@ def cross_entropy(
     def evaluate(candidate: Float[Array, " parameter"]) -> tuple[Array, tuple[Subset, Array]]:
         _, indices = jax.lax.top_k(jnp.where(weights > 0.0, jnp.abs(candidate[:-1]), -1.0), size)
         sigma = jnp.clip(candidate[-1] * bandwidths[1], *bandwidths)
-        rows = jnp.exp(-distance[indices] / sigma)
+        rows = gram.rows(indices, sigma)
         to_mean, own = rows @ weights, jnp.interp(sigma, grid, own_on_grid)
         block = rows[:, indices] - to_mean[:, None] - to_mean[None] + own
         fitted = fitted_weights(block, (weights[indices] > 0.0).astype(weights.dtype))
@@ -135,7 +135,7 @@ def cross_entropy(
 
     # |μ|² takes N² kernel values but is smooth in σ alone, so it is tabulated once.
     grid = jnp.geomspace(*bandwidths, 32)
-    own_on_grid = jax.lax.map(lambda sigma: weights @ jnp.exp(-distance / sigma) @ weights, grid)
+    own_on_grid = jax.lax.map(lambda sigma: weights @ gram.rows(slice(None), sigma) @ weights, grid)
     keys = jax.random.split(key, _CEM_ITERATIONS)
     first = jax.random.normal(keys[0], (_CEM_CANDIDATES, len(weights) + 1))
     elites, _ = jax.lax.scan(iterate, best_of(_CEM_START_VARIANCE**0.5 * first), keys[1:])

@@ -17,7 +17,7 @@ from mmdopt_carla.inputs.arrays import number_within
 from mmdopt_carla.inputs.settings import warn_if_set
 from mmdopt_carla.mmd import reduced_set
 from mmdopt_carla.mmd.config import PlannerConfig, idle_keys
-from mmdopt_carla.mmd.own_risk import check_risk
+from mmdopt_carla.mmd.part_checks import check_parts
 from mmdopt_carla.open_loop import costs, ellipses, estimate, grid, seeds
 from mmdopt_carla.open_loop.padding import Padding, Singles
 from mmdopt_carla.open_loop.problem import MAX_OBSTACLES, Problem, checked_samples
@@ -31,7 +31,7 @@ Sampler = Callable[[int], ArrayLike]
 """Given a count, returns that many fresh joint futures: (obstacle, count, step, 2)."""
 
 _FRESH_SAMPLES = 2000
-_KNOTS = {"seeded": 25, "published": 100}
+_KNOTS, _PUBLISHED_KNOTS = 25, 100
 _clearance = jax.jit(ellipses.clearance)
 _select = jax.jit(reduced_set.select, static_argnames="config")
 
@@ -87,7 +87,7 @@ class Planner:
             raise InputError("Planner takes a PlannerConfig, such as load_config().planner")
         for name, reason in idle_keys(config):
             warn_if_set(config, "planner", name, reason)
-        self._edition = check_risk(config.risk)
+        self._edition = check_parts(config)
         self._budget = config.risk_budget or 0.0
         # Every budget shares one compiled program.
         self._config = config.model_copy(update={"risk_budget": config.risk_budget and 0.5})
@@ -182,7 +182,7 @@ def _time_key(problem: Problem) -> bytes:
 def _grids(
     time_key: bytes, search: str, rollout: str
 ) -> tuple[grid.Grid, grid.SimulationGrid | None]:
-    times, knots = np.frombuffer(time_key), _KNOTS[search]
+    times, knots = np.frombuffer(time_key), _PUBLISHED_KNOTS if search == "published" else _KNOTS
     gains = seeds.PUBLISHED_GAINS if search == "published" else seeds.seeded_gains(times[-1])
     simulation = None if rollout == "flat" else grid.build_simulation_grid(times, knots)
     return grid.build_grid(times, knots, gains), simulation

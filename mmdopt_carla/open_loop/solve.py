@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float, UInt32
 
 from mmdopt_carla.compiled.programs import Program
+from mmdopt_carla.inputs.parts import is_part
 from mmdopt_carla.mmd import budget, reduced_set, risks
 from mmdopt_carla.mmd.basis import DEGREE
 from mmdopt_carla.mmd.config import PlannerConfig
@@ -103,7 +104,7 @@ def solve(
         WorkingSet(jnp.arange(len(weights)), reduced.indices, reduced.weights),
         start,
         search_key,
-        risk=risks.named(config.risk, config.residual_bandwidth, config.cvar_level),
+        risk=risks.named(config.risk, config.residual_bandwidth, config.cvar_level, config.kernel),
         search=_search(config),
         tuning=_PUBLISHED_TUNING if published else _SEEDED_TUNING,
         allowance=allowance,
@@ -122,7 +123,10 @@ def waypoints(samples: _AnyArray) -> _AnyArray:
 
 def _search(config: PlannerConfig) -> Search:
     if config.search == "published":
+        # The paper does not say how many constraint elites there are. Its authors' code keeps all.
         candidates = config.candidates or 100
-        return Search(candidates, config.iterations or 20, constraint_elites=candidates // 2)
-    candidates = config.candidates or 96
-    return Search(candidates, config.iterations or 6, candidates, local_candidates=candidates // 2)
+        return Search(candidates, config.iterations or 20, constraint_elites=candidates)
+    candidates, own = config.candidates or 96, config.search if is_part(config.search) else None
+    return Search(
+        candidates, config.iterations or 6, candidates, local_candidates=candidates // 2, own=own
+    )

@@ -1,4 +1,4 @@
-"""A study's own agents, predictors, risks and costs, packed for the nodes of a cluster."""
+"""A study's own agents, predictors and parts of the planner, packed for the nodes of a cluster."""
 
 from __future__ import annotations
 
@@ -59,6 +59,7 @@ class OwnParts:
 
 def _modules(config: Config, agent: Part | None) -> set[str]:
     """The top-level ones."""
-    names = config.prediction.model, config.planner.risk, config.driving.cost, agent and agent.name
+    names = [config.prediction.model, config.driving.cost, agent and agent.name]
+    names += config.planner.own_parts
     tops = {name.partition(":")[0].partition(".")[0] for name in names if name and is_part(name)}
     return {name for name in tops if name.replace("-", "_").isidentifier()}

@@ -37,6 +37,10 @@ def reduce(
     assert met.cost is not None
     hit = hit_weights(met, jnp.ones_like(met.intrusion)) * (0.5 + 0.5 * jnp.tanh(met.intrusion))
     effect = hit + jnp.minimum(met.cost / search.cost_of_a_hit, 1.0)
+    if config.reduced_set == "worst":
+        return _worst(effect.mean(0), weights, config.reduced_set_size)
+    if config.reduced_set == "importance":
+        config = config.model_copy(update={"reduced_set": "plain"})
     usual = (effect * weights[None]).sum(-1, keepdims=True)
     importance = 1.0 + search.tilt * (effect / (usual + search.negligible_effect)).mean(0)
     tilted = weights * importance
@@ -44,6 +48,13 @@ def reduce(
     chosen = reduced_set.select(effect.transpose(1, 2, 0), tilted, key, config, _BANDWIDTH)
     fitted = chosen.weights / jnp.take_along_axis(importance, chosen.indices, axis=1)
     return ReducedSet(chosen.indices, jax.vmap(normalised)(fitted), chosen.bandwidth)
+
+
+def _worst(harm: Float[Array, "slot sample"], weights: Array, size: int) -> ReducedSet:
+    """A baseline: the most harmful samples, as if there were no others."""
+    _, indices = jax.lax.top_k(jnp.where(weights > 0.0, harm, -1.0), min(size, weights.shape[1]))
+    shares = jax.vmap(normalised)(jnp.take_along_axis(weights, indices, axis=1))
+    return ReducedSet(indices, shares, jnp.full(len(weights), _BANDWIDTH))
 
 
 def hindrance(met: Encounter, weights: Array) -> Float[Array, "plan slot sample"]:

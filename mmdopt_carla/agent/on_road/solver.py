@@ -23,7 +23,7 @@ from mmdopt_carla.compiled.packing import Packed
 from mmdopt_carla.compiled.programs import Program
 from mmdopt_carla.inputs.parts import is_part
 from mmdopt_carla.mmd import reduced_set, risks
-from mmdopt_carla.mmd.config import PlannerConfig
+from mmdopt_carla.mmd.config import CLOSED_LOOP_SELECTORS, PlannerConfig
 from mmdopt_carla.mmd.optimiser import Search, Start, Tuning, WorkingSet, optimise
 from mmdopt_carla.mmd.task import meet_some
 from mmdopt_carla.prediction.samples import Samples
@@ -55,13 +55,14 @@ class Answer(NamedTuple):
 def reduce(setup: Setup, problem: CycleProblem, group: Group) -> Reduced:
     """The reduced sets of the first slots."""
     given, method = (setup.packed_params, problem, group.samples, group.traits), setup.method
-    return Reduced(*map(np.asarray, _reduce(*given, edition=method.own_cost, method=method)))
+    edition = method.own_cost or method.edition
+    return Reduced(*map(np.asarray, _reduce(*given, edition=edition, method=method)))
 
 
 def solve(setup: Setup, problem: CycleProblem, group: Group, reduced: Reduced) -> Answer:
     """The best plan."""
     given, method = (setup.packed_params, problem, group.samples, group.traits), setup.method
-    edition = method.own_cost or method.risk_edition
+    edition = method.own_cost or method.edition
     found = _solve(*given, reduced.samples, reduced.weights, edition=edition, method=method)
     behaviour, coefficients, track, gaps, verdict = map(np.asarray, found)
     return Answer(behaviour, coefficients, track, gaps, Verdict(*verdict.tolist()))
@@ -81,12 +82,14 @@ def search(config: PlannerConfig, params: Params) -> Search:
         local_candidates=(candidates - ALWAYS) * 2 // 3,
         scored_at_once=_SCORED_AT_ONCE,
         tolerance=-np.inf if config.iterations else params.search.tolerance,
+        own=config.search if is_part(config.search) else None,
     )
 
 
 def risk_measure(config: PlannerConfig, params: Params) -> risks.Risk:
     """The one that the config names."""
-    return risks.named(config.risk, params.risk.residual_bandwidth, params.risk.cvar_level)
+    numbers = params.risk.residual_bandwidth, params.risk.cvar_level
+    return risks.named(config.risk, *numbers, config.kernel)
 
 
 def tuning(config: PlannerConfig, params: Params) -> Tuning:
@@ -128,7 +131,9 @@ def _reduce(
     plans, weights = task.roll_out(problem.seeds[:, TRIALS]).track, samples.weights
     trials = meet_some(task, plans, futures, weights > 0.0, _TRIED_AT_ONCE)
     key = _keys(problem)[0]  # the same in every cycle, or the plan would flicker
-    if config.search == "published" or config.reduced_set in ("plain", "published"):
+    compares_places = config.search == "published" or config.features == "trajectories"
+    needs_trials = config.reduced_set in CLOSED_LOOP_SELECTORS
+    if (compares_places and not needs_trials) or config.reduced_set in ("plain", "published"):
         chosen = reduced_set.select(recognition.waypoints(samples), weights, key, config)
     else:
         chosen = relevance.reduce(trials, weights, key, config, params.search)

@@ -25,7 +25,7 @@ class Gap(NamedTuple):
     start: float = -_FAR  # [m]
     end: float = _FAR
     speed: float = 0.0  # [m/s]
-    offset: float = 0.0  # of its lane [m]
+    offset: float = 0.0  # of the lane that the car is making for [m]
 
 
 def gap_to_join(
@@ -34,7 +34,8 @@ def gap_to_join(
     """For a car that `is_due` in the route's lane, or that has to get past a queue."""
     own, width = road_ahead.lane_centre, road_ahead.lane_width
     if own and is_due:
-        return _best_gap(near, road_ahead, half_length, own - np.sign(own) * width)[1]
+        _, gap = _best_gap(near, road_ahead, half_length, own - np.sign(own) * width)
+        return gap._replace(offset=0.0)
     if own or queue is None or queue.stays_slow < LIKELY or queue.speed > _FLOWING:
         return Gap()
     course = road_ahead.origin.course
@@ -67,6 +68,4 @@ def _best_gap(
     effort = np.maximum(starts - coasting, 0.0) / _PULLING_AHEAD
     effort += np.maximum(coasting - ends, 0.0) / _DROPPING_BACK + _PER_MISSING_METRE * missing
     best = np.argmin(np.where(starts < road_ahead.reach, effort, np.inf))
-    return effort[best], Gap(
-        starts[best], ends[best], speed.mean(), lane * (not road_ahead.lane_centre)
-    )
+    return effort[best], Gap(starts[best], ends[best], speed.mean(), lane)
