@@ -25,8 +25,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mmdopt_carla.open_loop.planner import Planner, PlannerConfig, Problem
+from mmdopt_carla.study.open_loop.methods import RISKS, published
 from mmdopt_carla.study.open_loop.scenes import SETTINGS, Scene
-from mmdopt_carla.study.open_loop.trials import selector_errors
+from mmdopt_carla.study.open_loop.trials import has_zero_risk, selector_errors
 
 BUDGETS = (1, 5, 10)  # [%]
 MATMULS = {"lane_change": 3.5, "gaussian": 6.6}  # the authors' solve, with 1 and 3 obstacles
@@ -73,6 +74,38 @@ def authors_progress(folder: Path, settings: tuple[str, ...]) -> np.ndarray:
     return np.array(
         [np.mean([float(r["progress"]) for r in rows if r["setting"] == s]) for s in settings]
     )
+
+
+def beside_the_authors(suite: Any, folder: Path, indices: range) -> None:
+    """The three risk measures as published, on all problems and on those that the paper counts."""
+    with (folder / "reference_results.csv").open(newline="", encoding="utf-8") as file:
+        stored = [row for row in csv.DictReader(file) if row["n_reduced"] == "5"]
+    theirs = {
+        (row["setting"], int(row["index"]), row["risk"].removesuffix("_opt")): [
+            float(row[it]) for it in ("collision_pct", "progress", "zero_risk")
+        ]
+        for row in stored
+    }
+    suite.validation_samples = functools.lru_cache(1)(suite.validation_samples)
+
+    def ours(setting: str, index: int, risk: str) -> list[float]:
+        case = suite.problem(setting, index)
+        plan = Planner(published(5, risk=risk), seed=index).plan(problem := problem_of(case))
+        result = suite.score(case, plan.s, plan.d)
+        return [result.collision_pct, result.progress, has_zero_risk(plan, problem)]
+
+    def means(values: np.ndarray, decimals: int = 1) -> str:
+        return " / ".join(f"{it:.{decimals}f}" for it in values.mean(0))
+
+    print("Collisions and progress are of MMD / CVaR / SAA.\n")
+    print("| Setting | Code | Collisions % | Progress m | Counted | Collisions in those % |")
+    print("|---|---|--:|--:|--:|--:|")
+    for setting in suite.SETTINGS:
+        for name, solve in (("Ours", ours), ("Authors'", lambda *key: theirs[key])):
+            table = np.array([[solve(setting, i, it) for it in RISKS.values()] for i in indices])
+            counted = table[table[..., 2].all(1), :, 0]
+            cells = means(table[..., 0]), means(table[..., 1], 0), str(len(counted)), means(counted)
+            print(f"| {setting} | {name} | {' | '.join(cells)} |")
 
 
 def print_table(results: Results, settings: tuple[str, ...]) -> None:
@@ -142,12 +175,16 @@ def main() -> int:
         "--count", type=int, default=100, help="problems a setting; 0 for speed only"
     )
     parser.add_argument("--cpu-time", action="store_true", help="for a machine that is busy")
+    parser.add_argument("--published", action="store_true", help="compare the paper's method")
     options = parser.parse_args()
     if "MMDOPT_SHARED" not in os.environ:
         parser.error("set MMDOPT_SHARED to the folder that holds openloop/suite.py")
     folder = Path(os.environ["MMDOPT_SHARED"]) / "openloop"
     sys.path.insert(0, str(folder))
     suite = importlib.import_module("suite")
+    if options.published:
+        beside_the_authors(suite, folder, range(options.first, options.first + options.count))
+        return 0
 
     with threadpool_limits(1, user_api="blas"):
         targets = list(

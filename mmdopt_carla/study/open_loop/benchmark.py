@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import astuple, fields
 from pathlib import Path
@@ -20,8 +21,13 @@ from mmdopt_carla.study.open_loop.trials import (
     run_trials,
     selector_errors,
 )
+from mmdopt_carla.study.statistics import mean
 
 FORMAT = 1
+_PROTOCOL = (
+    "The table above drops no run. The paper compares only plans that hit none of their own "
+    "samples. Here a scene therefore counts only if that holds for all three risk measures."
+)
 _COMPARISONS = {
     "trade-off": (methods.trade_off, figures.trade_off),
     "risks": (methods.by_risk, figures.box_plots),
@@ -49,11 +55,15 @@ def run_benchmark(
     sections = [
         "# Open-loop benchmark",
         f"{scene_count} scenes of each setting, seed {seed}, scored on {VALIDATION_SAMPLES} "
-        "unseen futures each. No run is dropped.",
+        "unseen futures each. Intervals are of 95 %.",
+        "MMD, CVaR and SAA are this project's implementation of the paper, and these are not its "
+        "authors' results. The manual's page of open-loop results compares the two.",
     ]
     for part, group in compared.items():
         _COMPARISONS[part][1](trials, group, out / f"{part}.png")
         sections += [f"## {part.capitalize()}", f"![{part}]({part}.png)", _outcomes(trials, group)]
+        if part == "risks":
+            sections += ["### By the paper's protocol", _PROTOCOL, _by_protocol(trials, group)]
     if "reduced-set" in parts:
         sections += ["## Reduced set", "![reduced set](reduced-set.png)"]
         sections.append(_reduced_sets(scenes, sizes, out / "reduced-set.png"))
@@ -80,13 +90,29 @@ def _record(group: Methods, scenes: Iterable[Scene], path: Path) -> list[Trial]:
 def _outcomes(trials: Sequence[Trial], group: Methods) -> str:
     def cell(label: str, settings: Collection[str]) -> str:
         chosen = [t for t in trials if t.method == label and t.setting in settings]
-        collisions, progress = np.mean([(t.collision_pct, t.progress_m) for t in chosen], axis=0)
-        return f"{collisions:.1f} / {progress:.0f}"
+        if not chosen:
+            return "-"
+        collisions = mean([t.collision_pct for t in chosen]).within(0.0, 100.0)
+        interval = f" ({collisions.low:.1f} to {collisions.high:.1f})" * (len(chosen) > 1)
+        return f"{collisions.value:.1f}{interval} / {np.mean([t.progress_m for t in chosen]):.0f}"
 
     rows = [
         [label, *(cell(label, [s]) for s in SETTINGS), cell(label, SETTINGS)] for label in group
     ]
     return _table(["Mean collisions [%] / progress [m]", *SETTINGS, "all"], rows)
+
+
+def _by_protocol(trials: Sequence[Trial], group: Methods) -> str:
+    def case(trial: Trial) -> tuple[int, str, int]:
+        return group[trial.method].reduced_set_size, trial.setting, trial.scene
+
+    compared = [trial for trial in trials if trial.method in group]
+    dropped = {case(trial) for trial in compared if not trial.zero_risk}
+    kept = [trial for trial in compared if case(trial) not in dropped]
+    counts = Counter(size for size, *_ in set(map(case, kept)))
+    sizes = sorted({config.reduced_set_size for config in group.values()})
+    told = ", ".join(f"{counts[size]} at N′ = {size}" for size in sizes)
+    return f"{_outcomes(kept, group)}\n\nScenes that count: {told}."
 
 
 def _reduced_sets(scenes: Sequence[Scene], sizes: Sequence[int], picture: Path) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from mmdopt_carla.mmd.config import PlannerConfig
 from mmdopt_carla.mmd.reduced_set import embedding_error, select
-from mmdopt_carla.open_loop.planner import Planner
+from mmdopt_carla.open_loop.planner import Plan, Planner, Problem
 from mmdopt_carla.open_loop.solve import waypoints
 from mmdopt_carla.study.open_loop.methods import Methods
 from mmdopt_carla.study.open_loop.scenes import Scene, collision_rate
@@ -32,6 +32,7 @@ class Trial:
     reported_pct: float
     progress_m: float
     solve_ms: float
+    zero_risk: int  # one if the plan hits none of its reduced samples
 
 
 def run_trials(methods: Methods, scene: Scene) -> Iterator[Trial]:
@@ -51,7 +52,14 @@ def run_trials(methods: Methods, scene: Scene) -> Iterator[Trial]:
             reported_pct=100.0 * plan.collision_probability,
             progress_m=float(plan.s[-1] - plan.s[0]),
             solve_ms=plan.solve_ms,
+            zero_risk=int(has_zero_risk(plan, problem)),
         )
+
+
+def has_zero_risk(plan: Plan, problem: Problem) -> bool:
+    """The paper compares only plans that are clear of the samples that they were made on."""
+    reduced = np.take_along_axis(problem.samples, plan.reduced_indices[..., None, None], axis=1)
+    return not collision_rate(plan.driven, reduced[plan.reduced_weights != 0.0][None])
 
 
 def selector_errors(scenes: Sequence[Scene], size: int) -> dict[str, Floats]:
