@@ -15,7 +15,7 @@ from typing import Any
 import psutil
 
 from mmdopt_carla.study.coordinator import Coordinator
-from mmdopt_carla.study.definition import Study
+from mmdopt_carla.study.outline import Outline
 from mmdopt_carla.study.results import Key
 from mmdopt_carla.study.store import open_store
 from mmdopt_carla.study.worker import LocalWorker, Pulse
@@ -66,7 +66,7 @@ def measure(out: Path) -> None:
         with timed("resume"):
             results = list(filter(None, map(store.load, keys)))
     with timed("report"), contextlib.redirect_stdout(io.StringIO()):
-        publish(Study(name="Made-up episodes", scenarios=("none",), seeds=SEEDS), results, out)
+        publish(Outline("Made-up episodes"), results, out)
     page = (out / "report.html").stat().st_size / 1e6
     print(f"{count:,} episodes run, {len(results):,} read back; report.html is {page:.1f} MB")
 

@@ -25,6 +25,7 @@ COMMANDS = (
     "recorded",
     "benchmark",
     "study",
+    "report",
     "search",
     "replay",
     "doctor",

@@ -52,7 +52,7 @@ def command(
         results = run_study(
             design, out, workers=workers, ray_address=ray, retry=retry, on_progress=on_progress
         )
-    publish(design.study, results, out, design.settings())
+    publish(design.outline(), results, out)
     if unfinished := sum(not result.finished for result in results):
         problem = f"{unfinished} of {len(results)} episodes gave no result"
         print(f"mmdopt: {problem}; --retry runs them again", file=sys.stderr)
@@ -92,5 +92,5 @@ def _progress() -> Iterator[Callable[[int, int], None]]:
         try:
             yield show
         except KeyboardInterrupt:
-            console.print("Stopped; the same command resumes the study.")
+            console.print("Stopped. The same command resumes; `mmdopt report` shows what is done.")
             raise

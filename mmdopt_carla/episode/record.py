@@ -13,6 +13,7 @@ import numpy as np
 from mmdopt_carla.episode.compilations import compilations_so_far
 from mmdopt_carla.evaluation import Outcome, Referee
 from mmdopt_carla.evaluation.comfort import Ride
+from mmdopt_carla.evaluation.held_out_risk import HeldOutRisk
 from mmdopt_carla.evaluation.stop_lines import STANDING
 from mmdopt_carla.evaluation.summary import CycleTimes, Error, Summary, TrackingError
 from mmdopt_carla.world import Command, Floats, Observation
@@ -57,7 +58,7 @@ class Record:
         self._scenario, self._seed, self._simulator = scenario, seed, simulator
         self._compile_seconds = compile_seconds
         self._ride = Ride()
-        self._cycle_ms, self._tracking_errors = array("f"), array("f")
+        self._cycle_ms, self._tracking_errors, self._risks = array("f"), array("f"), array("d")
         self._unclear_cycles = self._fallback_cycles = self._reports = self._vulnerable_hits = 0
         self._new_routes = 0
         self._was_clear = True
@@ -127,7 +128,9 @@ class Record:
             cycles=len(self._cycle_ms),
             cycles_without_clear_plan=self._unclear_cycles if self._reports else None,
             cycles_with_fault=self._fallback_cycles if self._reports else None,
-            cycle_ms=CycleTimes(*map(_rounded, np.percentile(cycle_ms, [50, 99, 100]))),
+            cycle_ms=CycleTimes(
+                *map(_rounded, [*np.percentile(cycle_ms, [50, 99, 100]), cycle_ms.mean()])
+            ),
             compile_seconds=_rounded(self._compile_seconds),
             late_compilations=compilations_so_far() - self._early_compilations,
             wall_seconds=_rounded(time.perf_counter() - self._began),
@@ -139,6 +142,7 @@ class Record:
             new_routes=self._new_routes,
             reversed_m=_rounded(referee.reversed),
             conduct=referee.conduct,
+            risk=HeldOutRisk.of(self._risks, referee.risk_budget),
         )
 
     def _ending(self) -> tuple[Outcome, str]:
@@ -162,6 +166,7 @@ class Record:
         if report.first_traceback and not self._error:
             self._error = Error(report.fault or "", report.first_traceback)
         self._reports += 1
+        self._risks.append(report.collision_probability)
         self._unclear_cycles += not report.clear
         self._fallback_cycles += report.fault is not None
         if self._was_clear and not report.clear:

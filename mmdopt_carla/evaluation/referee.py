@@ -56,7 +56,7 @@ class Referee:
         roles: Mapping[int, str] | None = None,
         roams: float | None = None,
     ) -> None:
-        self.roams = roams
+        self.roams, self.risk_budget = roams, backdrop.risk_budget
         self.progress = Progress(backdrop.route_xy)
         self.proximity = Proximity(backdrop.ego_half_size)
         self.time_limit = time_limit or (

@@ -8,6 +8,7 @@ from typing import Any
 from mmdopt_carla.evaluation import Outcome
 from mmdopt_carla.evaluation.comfort import Comfort
 from mmdopt_carla.evaluation.conduct.judge import Conduct
+from mmdopt_carla.evaluation.held_out_risk import HeldOutRisk
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class CycleTimes:
     median: float
     p99: float
     max: float
+    mean: float | None = None
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,7 @@ class Summary:
     new_routes: int = 0
     reversed_m: float = 0.0
     conduct: Conduct = field(default_factory=Conduct)
+    risk: HeldOutRisk = field(default_factory=HeldOutRisk)
 
     @property
     def succeeded(self) -> bool:

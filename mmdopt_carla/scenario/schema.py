@@ -29,7 +29,7 @@ from mmdopt_carla.support.resources import shipped_folder
 _log = logging.getLogger(__name__)
 ROUTE_SPEED = 50 / 3.6  # the ego's target on a Leaderboard route [m/s]
 HARD = "hard"  # the folder of the scenarios that the study of this name drives
-_STUDY_FOLDERS = HARD, "flows", "occluded"
+_STUDY_FOLDERS = HARD, "flows", "occluded", "hazards"
 
 
 class DoesNotFit(Unplaceable):

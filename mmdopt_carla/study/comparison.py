@@ -77,10 +77,19 @@ CONDUCT_MEASURES = _of_a_whole_drive(
     ("wrong_side_passes", "Wrong-side passes", ""),
     ("oncoming_lane_s", "Oncoming lane", "s"),
 )
+RISK_MEASURES = tuple(
+    Measure(f"risk_{key}", title, "%", _figure("risk", key), -1, decimals=2, most=1.0)
+    for key, title in (
+        ("mean", "Held-out risk, mean"),
+        ("worst", "Held-out risk, worst"),
+        ("share_over_budget", "Plans over budget"),
+    )
+)
+CYCLE_MEAN = Measure("cycle_ms_mean", "Cycle, mean", "ms", _figure("cycle_ms", "mean"), -1)
 
 OUTCOME_MEASURES = (SUCCESS, COLLISION, AT_FAULT, VULNERABLE, COMPLETION, SCORE, SPEED)
 RIDE_MEASURES = (CLEARANCE, *COMFORT, CYCLE, CYCLE_P99)
-MEASURES = (*OUTCOME_MEASURES, *RIDE_MEASURES, *CONDUCT_MEASURES)
+MEASURES = (*OUTCOME_MEASURES, *RIDE_MEASURES, *CONDUCT_MEASURES, *RISK_MEASURES, CYCLE_MEAN)
 
 
 @dataclass(frozen=True)
@@ -119,7 +128,8 @@ def compare(results: Sequence[Result]) -> list[Row]:
         cells[result.key.variant, result.key.scenario].append(result)
     rows = []
     for (variant, scenario), group in (totals | cells).items():
-        pairs = [(r, by_key[Key(baseline, r.key.scenario, r.key.seed)]) for r in group]
+        partners = (by_key.get(Key(baseline, r.key.scenario, r.key.seed)) for r in group)
+        pairs = [(ours, theirs) for ours, theirs in zip(group, partners, strict=True) if theirs]
         estimates = {measure.column: _estimate(measure, group) for measure in MEASURES}
         compared = MEASURES if variant != baseline else ()
         differences = {measure.column: _difference(measure, pairs) for measure in compared}

@@ -56,6 +56,8 @@ class Variant(Settings):
     """`module:Class`, to drive in place of ours."""
     agent_args: dict[str, Any] = Field(default_factory=dict)
     """Keyword arguments for that class."""
+    seeds: int | None = Field(None, ge=1, le=MAX_EPISODES)
+    """Drive only this many of the study's seeds, from the first on. Null is all of them."""
 
     @model_validator(mode="after")
     def _args_have_an_agent(self) -> "Variant":
@@ -80,7 +82,7 @@ class Study(Settings):
     variants: dict[str, Variant] = Field({"default": Variant()}, min_length=1)
     """By name. The others are compared with the first."""
     seeds: Annotated[int, Field(ge=1, le=MAX_EPISODES)] | tuple[Seed, ...] = 1
-    """A list of seeds, or a count n for the seeds 0 to n - 1. Every variant gets the same."""
+    """A list of seeds, or a count n for the seeds 0 to n - 1. The variants share them."""
     servers: Names = ()
     """CARLA servers as `host:port`; embedded servers if empty."""
     retries: int = Field(2, ge=0, le=100)

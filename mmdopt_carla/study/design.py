@@ -23,6 +23,7 @@ from mmdopt_carla.scenario.routes import load_route, read_routes
 from mmdopt_carla.scenario.schema import Scenario, load_scenario, scenario_names
 from mmdopt_carla.study.definition import MAX_EPISODES, Routes, Study, Variant, Varied
 from mmdopt_carla.study.grids import changed_scenario, combinations, flattened
+from mmdopt_carla.study.outline import Outline
 from mmdopt_carla.study.results import Key
 
 Server = tuple[str, int]
@@ -48,6 +49,13 @@ class Design:
     servers: tuple[Server, ...]
     agents: Mapping[str, Part] = field(default_factory=dict)  # of the variants that name one
     folder: Path = Path()  # of the study's file
+    seed_counts: Mapping[str, int] = field(default_factory=dict)  # of the variants that set one
+
+    @property
+    def episode_count(self) -> int:
+        seeds = len(self.study.seed_list)
+        counts = (min(self.seed_counts.get(name, seeds), seeds) for name in self.configs)
+        return len(self.scenarios) * sum(counts)
 
     @property
     def map_files(self) -> list[Path]:
@@ -58,9 +66,10 @@ class Design:
         """Seed by seed, so that a study that is stopped early is still balanced."""
         return {
             Key(variant, name, seed): Episode(scenario, config, seed, self.agents.get(variant))
-            for seed in self.study.seed_list
+            for number, seed in enumerate(self.study.seed_list)
             for name, scenario in self.scenarios.items()
             for variant, config in self.configs.items()
+            if number < self.seed_counts.get(variant, MAX_EPISODES)
         }
 
     def try_parts(self, file: Path) -> None:
@@ -75,16 +84,11 @@ class Design:
             for name, config in self.configs.items()
         }
 
-    def settings(self) -> dict[str, dict[str, Any]]:
-        """What each variant changes of the defaults, by dotted key."""
-        defaults = flattened(Config().model_dump(mode="json"))
-        settings: dict[str, dict[str, Any]] = {name: {} for name in self.configs}
-        for name, agent in self.agents.items():
-            settings[name] = flattened({"agent": agent.name, "agent_args": dict(agent.args)})
-        for name, config in self.configs.items():
-            values = flattened(config.model_dump(mode="json")).items()
-            settings[name] |= {it[0]: it[1] for it in values if it not in defaults.items()}
-        return settings
+    def outline(self) -> Outline:
+        """What the report needs to know."""
+        texts = {"name": self.study.name, "description": self.study.description}
+        sizes = {"scenarios": tuple(self.scenarios), "episodes": self.episode_count}
+        return Outline.of(self.configs, self.agents, **texts, **sizes)
 
     def to_json(self) -> dict[str, Any]:
         """The study with its names, seeds and configs written out."""
@@ -94,7 +98,7 @@ class Design:
             "variants": {name: c.model_dump(mode="json") for name, c in self.configs.items()},
             "agents": {name: agent._asdict() for name, agent in self.agents.items()},
             "seeds": self.study.seed_list,
-            "episodes": len(self.scenarios) * len(self.configs) * len(self.study.seed_list),
+            "episodes": self.episode_count,
         }
 
 
@@ -114,6 +118,7 @@ def load_design(path: Path, servers: tuple[str, ...] = ()) -> Design:
             scenarios[scenario.name] = scenario if addresses else _with_map_file(scenario)
     configs: dict[str, Config] = {}
     agents: dict[str, Part] = {}
+    seed_counts: dict[str, int] = {}
     for written, variant in study.variants.items():
         for name, config in _configs(written, variant, document, path.parent):
             if name in configs:
@@ -121,10 +126,13 @@ def load_design(path: Path, servers: tuple[str, ...] = ()) -> Design:
             configs[name] = config
             if variant.agent is not None:
                 agents[name] = Part(variant.agent, variant.agent_args)
-    count = len(scenarios) * len(configs) * len(study.seed_list)
-    if count > MAX_EPISODES:
+            if variant.seeds is not None:
+                seed_counts[name] = variant.seeds
+    folder = path.parent.absolute()
+    design = Design(study, scenarios, configs, addresses, agents, folder, seed_counts)
+    if (count := design.episode_count) > MAX_EPISODES:
         raise document.error(["seeds"], f"{count:,} episodes pass the limit of {MAX_EPISODES:,}")
-    return Design(study, scenarios, configs, addresses, agents, path.parent.absolute())
+    return design
 
 
 def _parse_servers(addresses: tuple[str, ...]) -> tuple[Server, ...]:

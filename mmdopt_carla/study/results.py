@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
@@ -20,7 +20,7 @@ class Key(NamedTuple):
     @property
     def folder(self) -> PurePosixPath:
         """The episode's run folder, within the study's."""
-        names = (_folder_name(self.variant), _folder_name(self.scenario))
+        names = (folder_name(self.variant), folder_name(self.scenario))
         return PurePosixPath("episodes", *names, f"seed_{self.seed}")
 
 
@@ -61,7 +61,12 @@ class Result:
         return value
 
 
-def _folder_name(name: str) -> str:
+def simulators(results: Iterable[Result]) -> list[str]:
+    """Those that the episodes ran on."""
+    return sorted({result.summary["simulator"] for result in results if result.summary})
+
+
+def folder_name(name: str) -> str:
     """Safe on any file system and in any shell, and different for different names."""
     if _PORTABLE_NAME.fullmatch(name):
         return name

@@ -7,7 +7,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ from mmdopt_carla.study.results import Failure, Key, Result
 
 FORMAT = 1
 
-_MANIFEST, _RESULT, _LOCK, _UNFINISHED = "study.json", "result.json", ".lock", ".unfinished"
+MANIFEST, _RESULT, _LOCK, _UNFINISHED = "study.json", "result.json", ".lock", ".unfinished"
 
 
 class Store:
@@ -34,6 +34,15 @@ class Store:
             return Result(key, record["summary"], tuple(Failure(**f) for f in record["faults"]))
         except (FileNotFoundError, ValueError, KeyError, TypeError):
             return None
+
+    def everything(self) -> Iterator[Result]:
+        """Every episode that has a record in its own place."""
+        for path in sorted(self.folder.glob(f"episodes/*/*/*/{_RESULT}")):
+            with suppress(ValueError, KeyError, TypeError):
+                record = json.loads(path.read_bytes())
+                key = Key(str(record["variant"]), str(record["scenario"]), int(record["seed"]))
+                if self.folder / key.folder == path.parent and (result := self.load(key)):
+                    yield result
 
     def scratch(self) -> Path:
         """A new name for the run folder of one attempt."""
@@ -52,7 +61,9 @@ class Store:
 
 
 @contextmanager
-def open_store(folder: Path, identity: Mapping[str, str]) -> Iterator[Store]:
+def open_store(
+    folder: Path, identity: Mapping[str, str], outline: Mapping[str, Any] | None = None
+) -> Iterator[Store]:
     """Take a new folder, or resume one whose study agrees with `identity` in every shared entry."""
     _refuse_foreign(folder)
     folder.mkdir(parents=True, exist_ok=True)
@@ -63,7 +74,7 @@ def open_store(folder: Path, identity: Mapping[str, str]) -> Iterator[Store]:
     with lock:
         (folder / _UNFINISHED).mkdir(exist_ok=True)
         try:
-            _extend_manifest(folder, identity)
+            _extend_manifest(folder, identity, outline)
             yield Store(folder)
         finally:
             shutil.rmtree(folder / _UNFINISHED, ignore_errors=True)
@@ -73,30 +84,33 @@ def _refuse_foreign(folder: Path) -> None:
     if folder.is_file():
         raise InputError(f"{folder}: this is a file; --out takes a folder")
     names = {entry.name for entry in folder.glob("*")} - {_LOCK, _UNFINISHED}
-    if names and _MANIFEST not in names:
+    if names and MANIFEST not in names:
         raise InputError(f"{folder}: not empty, and not a study's folder; choose another --out")
 
 
-def _extend_manifest(folder: Path, identity: Mapping[str, str]) -> None:
-    earlier = _read_manifest(folder / _MANIFEST)
+def _extend_manifest(folder: Path, identity: Mapping[str, str], outline: object) -> None:
+    earlier, _ = read_manifest(folder / MANIFEST)
     for part, value in identity.items():
         if earlier.get(part, value) != value:
             raise InputError(
                 f"{folder} holds results of another study: {part} has changed; choose another --out"
             )
-    _write_json(folder / _UNFINISHED / _MANIFEST, {"identity": {**earlier, **identity}})
-    (folder / _UNFINISHED / _MANIFEST).replace(folder / _MANIFEST)
+    _write_json(
+        folder / _UNFINISHED / MANIFEST, {"identity": {**earlier, **identity}, "outline": outline}
+    )
+    (folder / _UNFINISHED / MANIFEST).replace(folder / MANIFEST)
 
 
-def _read_manifest(path: Path) -> dict[str, str]:
+def read_manifest(path: Path) -> tuple[dict[str, str], Any]:
+    """The study's identity, and its outline if it has one."""
     if not path.exists():
-        return {}
+        return {}, None
     try:
         manifest = json.loads(path.read_bytes())
         if manifest["format"] == FORMAT:
-            return dict(manifest["identity"])
+            return dict(manifest["identity"]), manifest.get("outline")
     except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path}: not a study's manifest; choose another --out") from None
+        raise InputError(f"{path}: not a study's manifest") from None
     raise InputError(f"{path}: this release cannot read format {manifest['format']!r}")
 
 

@@ -7,6 +7,7 @@ import importlib.util
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import asdict
 from pathlib import Path
 
 from mmdopt_carla.study.coordinator import Coordinator, Worker
@@ -34,7 +35,7 @@ def run_study(
     episodes = design.episodes()
     # A server or a node may come back; a local worker that cannot start will not get better.
     patience = design.study.server_timeout if design.servers or ray_address else 0.0
-    with open_store(out, identity(design)) as store:
+    with open_store(out, identity(design), asdict(design.outline())) as store:
         stored = filter(None, map(store.load, episodes))
         results = {result.key: result for result in stored if result.finished or not retry}
         missing = {key: episode for key, episode in episodes.items() if key not in results}

@@ -117,7 +117,9 @@ def test_the_command_lists_a_line_each_with_the_name_first():
     app = typer.Typer()
     app.command()(command)
     lines = CliRunner().invoke(app).stdout.splitlines()
-    studied = [name for it in ("hard", "flows", "occluded") for name in hard_scenario_names(it)]
+    studied = [
+        name for it in ("hard", "flows", "occluded", "hazards") for name in hard_scenario_names(it)
+    ]
     assert [line.split()[0] for line in lines] == scenario_names() + studied
     assert len(scenario_names()) >= 20
 

@@ -73,7 +73,7 @@ def test_a_grid_gives_a_variant_or_a_scenario_for_each_combination(load):
         *(f"a risk_budget={b} risk={r}" for b in ("0.05", "null") for r in ("saa", "cvar")),
         "b",
     ]
-    assert design.settings()["a risk_budget=null risk=saa"] == {
+    assert design.outline().settings["a risk_budget=null risk=saa"] == {
         "planner.risk": "saa",
         "planner.risk_budget": None,
         "prediction.model": "m:P",

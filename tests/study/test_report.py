@@ -4,7 +4,7 @@ from html.parser import HTMLParser
 import pytest
 
 from mmdopt_carla.study.comparison import SPEED, compare, worst_first
-from mmdopt_carla.study.definition import Study
+from mmdopt_carla.study.outline import Outline
 from mmdopt_carla.study.report import publish
 from mmdopt_carla.study.results import Failure, Key, Result
 from tests.study import fakes
@@ -55,7 +55,7 @@ def test_an_error_is_shown_everywhere_and_counts_as_no_result(tmp_path, capsys):
     broken = Result(Key("mine", "cut_in", 0), summary, (Failure("error", "it raised", traceback),))
     settings = {"ours": {}, "mine": {"prediction.args.net": "/home/someone/b.pt"}}
     results = [result("ours", 0, collided=False, speed=9.0), broken]
-    publish(Study(scenarios=["cut_in"]), results, tmp_path, settings)
+    publish(Outline(settings=settings), results, tmp_path)
 
     text = " ".join(Page((tmp_path / "report.html").read_text(encoding="utf-8")).texts)
     assert "gave no result in 1 of 1" in text and "prediction.args.net: …/b.pt" in text
@@ -87,7 +87,7 @@ class Page(HTMLParser):
 
 
 def test_names_stay_text_and_the_page_stands_alone(tmp_path, capsys):
-    publish(Study(name=MARKUP, description=MARKUP, scenarios=["cut_in"]), RESULTS, tmp_path)
+    publish(Outline(MARKUP, MARKUP), RESULTS, tmp_path)
 
     page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert MARKUP in page.texts

@@ -3,21 +3,22 @@
 import base64
 import io
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jinja2
 
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.study import comparison
 from mmdopt_carla.study.comparison import Row
-from mmdopt_carla.study.definition import Study
 from mmdopt_carla.study.grids import written
+from mmdopt_carla.study.outline import Outline
 from mmdopt_carla.study.report import wording
-from mmdopt_carla.study.report.plots import plot_legend, plot_trade_off
-from mmdopt_carla.study.results import Result
+from mmdopt_carla.study.report.plots import plot_legend, plot_sweep, plot_trade_off
+from mmdopt_carla.study.report.sweeps import sweeps
+from mmdopt_carla.study.results import Result, simulators
 from mmdopt_carla.view.export import open_run, still
 
 _WORST_SHOWN = 8
@@ -34,13 +35,7 @@ class _Exhibit(NamedTuple):
     moment: str = ""
 
 
-def write_page(
-    study: Study,
-    rows: Sequence[Row],
-    results: Sequence[Result],
-    out: Path,
-    settings: Mapping[str, Mapping[str, Any]],
-) -> None:
+def write_page(outline: Outline, rows: Sequence[Row], results: Sequence[Result], out: Path) -> None:
     totals = [row for row in rows if row.scenario is None]
     by_scenario: dict[str, list[Row]] = defaultdict(list)
     for row in rows:
@@ -49,13 +44,14 @@ def write_page(
     panels = by_scenario if len(totals) > 1 and 1 < len(by_scenario) <= _MAX_PANELS else {}
     troubled = sorted((r for r in results if r.failures), key=lambda result: result.finished)
     page = _template().render(
-        study=study,
+        study=outline,
+        seeds=len({result.key.seed for result in results}),
         episodes=len(results),
-        simulators=sorted({result.summary["simulator"] for result in results if result.summary}),
+        simulators=simulators(results),
         totals=totals,
         by_scenario=by_scenario,
         version=version("mmdopt-carla"),
-        settings=settings,
+        sweeps={it.key: _data_url(_SVG, plot_sweep(it)) for it in sweeps(rows)},
         first_errors=comparison.first_errors(results),
         legend=_data_url(
             _SVG, plot_legend([wording.without_folders(row.variant) for row in totals])

@@ -2,10 +2,18 @@
 
 import csv
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
-from mmdopt_carla.study.comparison import CONDUCT_MEASURES, MEASURES, Measure, Row
+from mmdopt_carla.study.comparison import (
+    CONDUCT_MEASURES,
+    CYCLE_MEAN,
+    OUTCOME_MEASURES,
+    RIDE_MEASURES,
+    RISK_MEASURES,
+    Measure,
+    Row,
+)
 from mmdopt_carla.study.results import Result
 from mmdopt_carla.study.statistics import Estimate
 
@@ -14,17 +22,20 @@ ALL_SCENARIOS = "(all)"
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _CYCLE_COUNTS = ("cycles", "cycles_with_fault", "cycles_without_clear_plan")
-# Conduct comes last in a table, so that earlier releases' columns keep their places.
-_FIRST_MEASURES = tuple(it for it in MEASURES if it not in CONDUCT_MEASURES)
+# Newer measures come last in a table, so that earlier releases' columns keep their places.
+_FIRST_MEASURES = (*OUTCOME_MEASURES, *RIDE_MEASURES)
+_LAST_MEASURES = (*CONDUCT_MEASURES, *RISK_MEASURES, CYCLE_MEAN)
 Cells = dict[str, str | float | None]
 
 
-def write_tables(rows: Sequence[Row], results: Sequence[Result], out: Path) -> None:
-    _write(out / "results.csv", map(_row_cells, rows))
+def write_tables(
+    rows: Sequence[Row], results: Sequence[Result], out: Path, as_published: Collection[str] = ()
+) -> None:
+    _write(out / "results.csv", (_row_cells(it, it.variant in as_published) for it in rows))
     _write(out / "episodes.csv", map(_episode_cells, results))
 
 
-def _row_cells(row: Row) -> Cells:
+def _row_cells(row: Row, is_as_published: bool) -> Cells:
     cells: Cells = {
         "variant": row.variant,
         "scenario": ALL_SCENARIOS if row.scenario is None else row.scenario,
@@ -36,7 +47,8 @@ def _row_cells(row: Row) -> Cells:
         "errors": row.errors,
         "fallbacks": row.fallbacks,
         "whole_pairs": row.whole_pairs,
-        **_estimate_cells(row, CONDUCT_MEASURES),
+        **_estimate_cells(row, _LAST_MEASURES),
+        "as_published": int(is_as_published),
     }
 
 
@@ -60,7 +72,7 @@ def _episode_cells(result: Result) -> Cells:
         "folder": str(result.key.folder),
         **{count: result.figure(count) for count in _CYCLE_COUNTS},
         "error": None if result.finished else result.failures[-1].message,
-        **{measure.column: measure.read(result) for measure in CONDUCT_MEASURES},
+        **{measure.column: measure.read(result) for measure in _LAST_MEASURES},
     }
 
 

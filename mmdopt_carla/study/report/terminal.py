@@ -11,6 +11,7 @@ from mmdopt_carla.study.comparison import (
     COLLISION,
     CYCLE_P99,
     OUTCOME_MEASURES,
+    RISK_MEASURES,
     Row,
     first_errors,
     worst_first,
@@ -42,7 +43,7 @@ def print_results(rows: Sequence[Row], results: Sequence[Result], out: Path) -> 
 
 
 def _table(rows: Sequence[Row]) -> Table:
-    measures = (*OUTCOME_MEASURES, CYCLE_P99)
+    measures = (*OUTCOME_MEASURES, RISK_MEASURES[0]._replace(title="Risk"), CYCLE_P99)
     table = Table("Scenario", "Variant", box=None, pad_edge=False, padding=(0, 0, 0, 2))
     for title in ("Runs", *(f"{measure.title}\n{measure.unit}".strip() for measure in measures)):
         table.add_column(title, justify="right")
