@@ -161,3 +161,12 @@ def test_takes_a_gap_in_a_slow_stream_early_to_pass_a_crash():
     assert run.states[-1].x > 150
     assert run.column("speed").min() > 4.0
     assert run.clearance > 0.5
+
+
+def test_gathers_speed_before_it_is_asked_to_join_a_faster_lane():
+    """The route's point keeps the car in its lane until there is little room left."""
+    stream = [steady(60.0 - 45.0 * i, WIDTH, 19.0) for i in range(8)]
+    options = {"speed": 14, "target": 14, "seconds": 20, "via": [(220, 0)]}
+    run = drive(motorway(length=700.0), (380, WIDTH), stream, **options)
+    assert speed_at(run, 200) == pytest.approx(19.0, abs=1.0)
+    assert run.states[-1].y == pytest.approx(WIDTH, abs=0.3) and run.clearance > 1.0

@@ -23,6 +23,7 @@ from mmdopt_carla.perception.hidden import EgoPath
 from mmdopt_carla.perception.occlusion import Stranger, Wait, hidden_users
 from mmdopt_carla.perception.sampler import UncertainSampler
 from mmdopt_carla.prediction.samples import TIMES, Sampler
+from mmdopt_carla.road.lane_changes import NOTICE
 from mmdopt_carla.world import Floats, Ints, Kind, Observation
 
 # The room to leave behind a car, by the belief that it has stalled [m].
@@ -75,6 +76,21 @@ class Scene:
         coming = (negotiation.right_of_way.priority > 0.0) | (is_due & (near.ahead < 0.0))
         coming &= negotiation.joining & ~negotiation.followers
         return float(np.hypot(*near.users.velocity[coming].T).max(initial=0.0))
+
+    @property
+    def pace_to_match(self) -> float:
+        """Of the other lanes, before and while the route asks for a lane change [m/s].
+
+        A car gathers speed along a slip road, so that the gaps drift by slowly when it merges.
+        """
+        near, road_ahead, origin = self.near, self.road_ahead, self.road_ahead.origin
+        is_soon = not origin.course.is_last and origin.course.end - origin.s < NOTICE
+        is_due = road_ahead.lane_centre and origin.s - origin.course.start < NOTICE
+        if not (is_soon or is_due):
+            return 0.0
+        beside = np.abs(near.offset - road_ahead.lane_centre) > road_ahead.lane_width / 2
+        beside &= self.negotiation.joining
+        return float(np.median(near.speed[beside])) if beside.any() else 0.0
 
     def threats(self) -> Ints:
         """The rows that a plan has to mind, the most threatening first."""
