@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from mmdopt_carla.runlog import RunLog, RunWriter
-from mmdopt_carla.view.renderer import SIZE, Renderer
+from mmdopt_carla.view.renderer import SIZE, Options, Renderer
 from mmdopt_carla.world.frame import Frame
 
 import pygame  # isort: skip  (after the viewer, which silences its greeting)
@@ -34,11 +34,13 @@ def main(folder: Path) -> None:
     frames = list(log)
     predicted = np.mean([len(f.report.predictions) if f.report else 0 for f in frames])
     megabytes = sum((folder / name).stat().st_size for name in ("steps.jsonl", "scenes.bin")) / 1e6
-    print(f"{log.backdrop.title}: {len(frames)} frames, {predicted:.1f} road users predicted")
+    users = np.mean([len(frame.observation.others) for frame in frames])
+    print(f"{log.backdrop.title}: {len(frames)} frames")
+    print(f"road users: {users:.0f}, of whom {predicted:.1f} are predicted")
     print(f"steps and scenes: {megabytes * 60 / log.times[-1]:.2f} MB a minute")
     with tempfile.TemporaryDirectory() as copy, RunWriter(copy, log.backdrop, {}, {}) as writer:
         print("write:", cpu_ms(writer.write, frames))
-    renderer, surface = Renderer(log.backdrop), pygame.Surface(SIZE, 0, 32)
+    renderer, surface = Renderer(log.backdrop, Options(town_map=True)), pygame.Surface(SIZE, 0, 32)
     print("draw:", cpu_ms(lambda frame: renderer.draw(surface, frame, (), oversampling=2), frames))
 
 

@@ -12,7 +12,9 @@ planner:
   # The accepted probability of a collision within a plan; null leaves out check and repair.
   risk_budget: 0.01
   # How the reduced set is chosen: greedy with exchanges; cem, the paper's Algorithm 1; random, with
-  # fitted weights; plain, with equal weights; published, cem for MMD and otherwise plain.
+  # fitted weights; plain, with equal weights; published, cem for MMD and otherwise plain; or your
+  # own as `module:function`. In a drive also importance, drawn in favour of harmful samples, and
+  # worst, the most harmful alone.
   reduced_set: greedy
   # N′, the samples of each road user that every candidate is measured against.
   reduced_set_size: 5
@@ -25,10 +27,16 @@ planner:
   # α: CVaR is the mean of the worst 1 − α of the residuals.
   cvar_level: 0.98
   # published is Algorithm 2; seeded adds manoeuvres, local steps, and margins or ways out; scenario
-  # is the paper's open-loop baseline, which needs the scenario extra.
+  # is the paper's open-loop baseline, which needs the scenario extra. Your own optimiser is
+  # `module:function`.
   search: seeded
   # Open loop only: measure risk on the plan, or on a car with tyre slip that tracks it.
   rollout: flat
+  # MMD's kernel, for the reduced set and for the risk, or your own as `module:function`.
+  kernel: laplace
+  # What the kernel compares in a drive: what the samples do to trial plans, or their trajectories.
+  # Open loop and the published search always compare trajectories.
+  features: effects
 
 # The sampled futures of other road users.
 prediction:
@@ -57,6 +65,8 @@ driving:
   policy: mmdopt
   # Whether a blocked car may use the oncoming lane when the predictions leave room.
   pass_in_oncoming_lane: true
+  # Multiplies the target speed. Speed limits still hold.
+  pace: 1.0
   # The most that a plan accelerates. [m/s²]
   acceleration: 3.0
   # Braking for bends, speed limits and stop lines. [m/s²]

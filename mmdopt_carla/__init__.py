@@ -12,6 +12,7 @@ from mmdopt_carla.support.extras import remedy as _remedy
 
 if TYPE_CHECKING:
     from mmdopt_carla.agent.own_cost import Candidates
+    from mmdopt_carla.bridge.labels import Labels
     from mmdopt_carla.config import Config, load_config
     from mmdopt_carla.datasets.converters import from_trajectron, read_challenge
     from mmdopt_carla.datasets.scene import WorldScene
@@ -38,6 +39,7 @@ __all__ = [
     "InputError",
     "IntentPredictor",
     "Kind",
+    "Labels",
     "Lamp",
     "Light",
     "MMDOptAgent",
@@ -63,6 +65,7 @@ __all__ = [
 # Imported on first use, so that the package loads quickly, and works without `carla`.
 _NAMES_IN = {
     "episode.agent": ("MMDOptAgent",),
+    "bridge.labels": ("Labels",),
     "config": ("Config", "load_config"),
     "datasets.converters": ("from_trajectron", "read_challenge"),
     "datasets.scene": ("WorldScene",),

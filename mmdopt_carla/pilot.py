@@ -50,7 +50,7 @@ class Pilot:
         self.setup = Setup.of(graph, vehicle, config, outside, seed)
         self.state = State.first(self.setup)
         self.target_speed, self.rules, self.furniture = 30 / 3.6, Rules(), RoadUsers.nobody()
-        self.may_exceed_target = True
+        self.may_exceed_target, self.is_shadow = True, False
         self._outcome: Outcome | None = None
         self._report: CycleReport | None = None
         self._assessed: tuple[Plan, Assessment] | None = None  # a kept plan is assessed once
@@ -59,7 +59,9 @@ class Pilot:
     @property
     def orders(self) -> Orders:
         """Those of the next cycle."""
-        return Orders(self.target_speed, self.rules, self.furniture, self.may_exceed_target)
+        return Orders(
+            self.target_speed, self.rules, self.furniture, self.may_exceed_target, self.is_shadow
+        )
 
     @property
     def controller(self) -> Controller:
@@ -89,6 +91,11 @@ class Pilot:
     def follow(self, route: Route) -> None:
         """Drive a new route from now on."""
         self.state = self.state.following(self.setup, route)
+
+    def retune(self, config: Config) -> None:
+        """Drive in another style, or on another risk budget, from the next cycle on."""
+        self.setup = self.setup.retuned(config)
+        self.state = self.state._replace(planner=self.state.planner._replace(kept=None))
 
     def take_detour(self) -> Route | None:
         """Once: the new way to a bare destination, after a missed turn or a closed road."""

@@ -84,7 +84,8 @@ def run_cycle(
     tracks, control, supervisor, progress, beliefs, planning, last, then = state
     began, elapsed = time.perf_counter(), max(observation.time - then, 0.0)
     setup = setup.within(control.controller.grip)
-    place, progress = localise(setup, observation, last, progress)
+    overruled_for = elapsed * control.controller.authorship.is_foreign(observation.applied)
+    place, progress = localise(setup, observation, last, overruled_for, progress)
     seen, road_ahead, failure = observation, None, None
     try:
         seen, tracks = perceive(observation, tracks)
@@ -106,7 +107,7 @@ def run_cycle(
     except Exception as error:  # whatever went wrong, the car is still moving
         plan, road_ahead, failure = stopping_plan(place.origin, last, error), None, error
         planning, supervisor = planning.following(plan.trajectory), supervisor.dismissed()
-    command, control = track(observation, plan, control)
+    command, control = track(observation, plan, control, orders.is_shadow)
     outcome = Outcome(command, plan, seen, road_ahead, place.tracking_error, failure)
     return outcome, State(tracks, control, supervisor, progress, beliefs, planning, plan, seen.time)
 
@@ -120,12 +121,12 @@ def perceive(observation: Observation, tracks: Estimator) -> tuple[Observation, 
 
 
 def track(
-    observation: Observation, plan: Plan, state: ControlState
+    observation: Observation, plan: Plan, state: ControlState, is_shadow: bool = False
 ) -> tuple[Command, ControlState]:
     """The pedals, the steering and the turn signal that follow a plan."""
     now, controller = observation.time, state.controller.copy()
-    command, blink = controller.step(now, observation.ego, plan.motion), state.blink
-    blink = Blink(plan.turn_signal, now) if plan.turn_signal else blink
+    command = controller.step(now, observation.ego, plan.motion, observation.applied, is_shadow)
+    blink = Blink(plan.turn_signal, now) if plan.turn_signal else state.blink
     return replace(command, turn_signal=blink.side_at(now)), ControlState(controller, blink)
 
 
@@ -136,7 +137,7 @@ def _for_the_next_survey(scene: Scene, progress: Progress) -> Progress:
     return progress._replace(
         jam=(origin.course, jam_at),
         is_waiting_its_turn=negotiation.right_of_way.is_waiting_its_turn,
-        pace=Pace(negotiation.pace, scene.pace_to_join),
+        pace=Pace(max(negotiation.pace, scene.pace_to_match), scene.pace_to_join),
     )
 
 

@@ -73,6 +73,10 @@ class Setup:
             graph, vehicle, config, seed, Params.of(config).within(vehicle.grip), method, *models
         )
 
+    def retuned(self, config: Config) -> Setup:
+        """With a config that differs only in the numbers of `Params`, and so compiles nothing."""
+        return replace(self, config=config, params=Params.of(config).within(self.vehicle.grip))
+
     def within(self, grip: float) -> Setup:
         """With the limits of a road whose `grip` was measured [m/s²]."""
         return replace(self, params=self.params.within(grip)) if grip < self.vehicle.grip else self
@@ -115,3 +119,4 @@ class Orders(NamedTuple):
     rules: Rules
     furniture: RoadUsers  # poles and fences nearby, which only manoeuvres at walking pace mind
     may_exceed_target: bool  # to join faster traffic
+    is_shadow: bool = False  # its commands are labels for another driver

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import carla
 import numpy as np
 
+from mmdopt_carla.bridge.labels import Labels, labels_of
 from mmdopt_carla.bridge.observing.buildings import Buildings, Furniture
 from mmdopt_carla.bridge.observing.errands import Errands
 from mmdopt_carla.bridge.observing.lamps import TurnSignal
@@ -68,6 +69,7 @@ class MMDOptAgent:
         config: Config | str | os.PathLike[str] | None = None,
         predictor: Predictor | Predict | None = None,
         seed: int = 0,
+        shadow: bool = False,
     ) -> None:
         """Compiles the planner, which takes some seconds. `grp_inst` is accepted and not used."""
         if not isinstance(vehicle, carla.Vehicle):
@@ -93,6 +95,7 @@ class MMDOptAgent:
         self._command = Command(brake=1.0)
         self._config, self._parameters = config, read_parameters(vehicle)
         self.driver = Pilot(self._graph, self._parameters, config, predictor, seed)
+        self.driver.is_shadow = bool(shadow)
         self.set_target_speed(target_speed)
         self.set_offset(options.get("offset", 0.0))
         for switch in SWITCHES:
@@ -146,15 +149,30 @@ class MMDOptAgent:
         if abs(ego.speed) < MANOEUVRING_SPEED:
             self.driver.furniture = self._furniture.near(ego)
         command = self.driver.step(self._sensor.see(seen))
-        self._turn_signal.show(command.turn_signal)
         self._command = command
-        if command.wake and self._may_be_asleep():
-            speed = -WAKING_SPEED if command.reverse else WAKING_SPEED
-            nudge = speed * math.cos(ego.yaw), speed * math.sin(ego.yaw)
-            self._vehicle.set_target_velocity(to_vector(*nudge))
+        if not self.driver.is_shadow:
+            self._act(command, ego.yaw)
         self._after_step(observation, command, time.perf_counter() - began)
         self._errands.start_one(observation.time)
         return to_control(command)
+
+    def labels(self) -> Labels:
+        """The waypoints, speed, command and hazards of the last `run_step`, for a learner."""
+        report, state = self.report, self.driver.state
+        navigator = state.progress.navigator
+        if not (self.observation and report and state.plan and navigator):
+            raise InputError("there are no labels before run_step() has seen the car in the world")
+        route, to_centre = navigator.route, self._parameters.rear_axle_offset
+        covered = route.length - navigator.remaining + to_centre
+        return labels_of(self.observation, report, state.plan.motion, to_centre, route, covered)
+
+    def _act(self, command: Command, yaw: float) -> None:
+        """All that the agent does to the world by itself."""
+        self._turn_signal.show(command.turn_signal)
+        if command.wake and self._may_be_asleep():
+            speed = -WAKING_SPEED if command.reverse else WAKING_SPEED
+            nudge = speed * math.cos(yaw), speed * math.sin(yaw)
+            self._vehicle.set_target_velocity(to_vector(*nudge))
 
     def _may_be_asleep(self) -> bool:
         """Only CARLA 0.10 lets a car sleep. One that the caller's own brake holds is left alone."""

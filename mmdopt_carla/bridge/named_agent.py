@@ -100,15 +100,16 @@ class NamedAgent:
         if self.observation is None:
             return
         ego, graph = self.observation.ego, read_lanes(self._map, self._world)
-        self.route = plan_route(graph, (ego.x, ego.y, ego.z, ego.yaw), points_of(places))
+        route = plan_route(graph, (ego.x, ego.y, ego.z, ego.yaw), points_of(places))
         # Ours finds the same route from the places, and so drives as it does without a name.
         is_ours = isinstance(self._agent, MMDOptAgent)
-        plan = places if is_ours else to_plan(self.route, self._map, _SPACING)
+        plan = places if is_ours else to_plan(route, self._map, _SPACING)
         with parts.blamed(KEY, f"cannot give {self._name} its route"):
             if hasattr(self._agent, "set_global_plan"):
                 self._agent.set_global_plan(plan)
             else:
                 self._agent.set_destination(places[-1])
+        self.route = route
 
     def run_step(self) -> carla.VehicleControl:
         """Raises AgentError for any failure but the server's."""

@@ -4,31 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from enum import IntEnum
 from typing import Any
 
 import carla
 import numpy as np
 
+from mmdopt_carla.bridge.road_options import RoadOption, options_along
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.maps.frames import from_location, to_location
-from mmdopt_carla.road.course import Course
-from mmdopt_carla.road.junctions import TURN
 from mmdopt_carla.road.routing import Route
-from mmdopt_carla.world import Floats, Ints
-
-
-class RoadOption(IntEnum):
-    """Equal in name and value to CARLA's `agents.navigation.local_planner.RoadOption`."""
-
-    VOID = -1
-    LEFT = 1
-    RIGHT = 2
-    STRAIGHT = 3
-    LANEFOLLOW = 4
-    CHANGELANELEFT = 5
-    CHANGELANERIGHT = 6
-
+from mmdopt_carla.world import Floats
 
 Plan = list[tuple[carla.Waypoint, RoadOption]]
 
@@ -56,7 +41,7 @@ def to_plan(route: Route, carla_map: carla.Map, spacing: float) -> Plan:
     """Waypoints about `spacing` metres apart along a route."""
     plan: Plan = []
     for course in route.legs:
-        line, options = course.line, _options(course)
+        line, options = course.line, options_along(course)
         count = math.ceil((course.end - course.start) / spacing) + 1
         s = np.linspace(course.start, course.end, count)
         # On the lane's very centre, the client picks the right one of a junction's many lanes.
@@ -69,13 +54,3 @@ def to_plan(route: Route, carla_map: carla.Map, spacing: float) -> Plan:
                 option = RoadOption.CHANGELANELEFT if from_right else RoadOption.CHANGELANERIGHT
             plan.append((carla_map.get_waypoint(to_location(x, y, line.z[point])), option))
     return plan
-
-
-def _options(course: Course) -> Ints:
-    options = np.full(len(course.line.s), RoadOption.LANEFOLLOW)
-    edges = np.flatnonzero(np.diff(course.in_junction, prepend=False, append=False))
-    for enter, leave in edges.reshape(-1, 2):
-        turn = course.line.heading[leave - 1] - course.line.heading[enter]
-        side = RoadOption.LEFT if turn > 0 else RoadOption.RIGHT
-        options[enter:leave] = side if abs(turn) > TURN else RoadOption.STRAIGHT
-    return options

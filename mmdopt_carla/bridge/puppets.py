@@ -46,7 +46,6 @@ class Figure(Protocol):
 
 @dataclass
 class _Puppet:
-    actor: carla.Actor
     id: int
     role: str
     walks: bool
@@ -63,6 +62,7 @@ class Puppets:
         self.ids: set[int] = set()
         self._session, self._moves = session, 0
         self._puppets: dict[Figure, _Puppet] = {}
+        self._actors: dict[Figure, carla.Actor] = {}  # props too
 
     def add(self, figure: Figure, blueprint: str, role: str) -> int:
         """Spawn an actor where a figure is, give the figure its size, and return its id."""
@@ -73,18 +73,21 @@ class Puppets:
             figure.half_length = max(half_length, SMALLEST_HALF_SIZE)
             figure.half_width = max(half_width, SMALLEST_HALF_SIZE)
         self.ids.add(actor.id)
+        self._actors[figure] = actor
         if isinstance(actor, carla.Vehicle | carla.Walker):
             centre = complex(ahead, left)
-            self._puppets[figure] = _Puppet(
-                actor, actor.id, role, isinstance(actor, carla.Walker), centre
-            )
+            self._puppets[figure] = _Puppet(actor.id, role, isinstance(actor, carla.Walker), centre)
         return actor.id
 
     def release(self, figure: Figure) -> carla.Actor:
         """Stop moving a figure's actor."""
-        puppet = self._puppets.pop(figure)
-        self.ids.remove(puppet.id)
-        return puppet.actor
+        self._puppets.pop(figure, None)
+        self.ids.remove(self._actors[figure].id)
+        return self._actors.pop(figure)
+
+    def figure_of(self, actor_id: int) -> Figure | None:
+        """None for an actor that somebody else moves."""
+        return next((it for it, actor in self._actors.items() if actor.id == actor_id), None)
 
     def move(self) -> None:
         """One batch for everyone."""

@@ -36,6 +36,8 @@ _MOST_LOADS = 3  # of a generated map that another server's keeps replacing
 _FAREWELL_TIMEOUT = 1.0  # per clean-up call to a server that has already been silent [s]
 _RELEASE_TIMEOUT = 2.0  # for the client to let go of the sensors' callbacks [s]
 _LISTENING_TIME = 0.5  # for the ticks of another client [s]
+_OF_THE_HERO = {"role_name": HERO, "color": "52,224,196"}  # the colour that the viewer gives it
+_PAINTS = "226,230,236", "150,36,40", "120,130,146", "44,72,140", "196,186,160"
 _SPAWN_LIFTS = (0.1, 0.5)  # a box that touches the road's mesh counts as blocked [m]
 _LONGEST_SUBSTEP = 0.01  # CARLA's default; its tyres are unstable beyond [s]
 
@@ -134,7 +136,8 @@ class Session:
         self, blueprint: str, x: float, y: float, z: float, yaw: float, role: str = ""
     ) -> carla.Actor:
         """Put an actor just above a point of the ground. It shows in the world after a tick."""
-        chosen = self._blueprint(blueprint, {"role_name": HERO} if role == HERO else {})
+        paint = _PAINTS[len(self._actors) % len(_PAINTS)]
+        chosen = self._blueprint(blueprint, _OF_THE_HERO if role == HERO else {"color": paint})
         # A walker's origin is at its waist, that of anything else at its underside.
         origin_height = 1.0 if chosen.id.startswith("walker.") else 0.0
         for lift in _SPAWN_LIFTS:
@@ -156,12 +159,14 @@ class Session:
         receive: Callable[[Any], None],
         mount: carla.Transform | None = None,
         attributes: Mapping[str, object] | None = None,
-    ) -> None:
+    ) -> carla.Actor:
         """Fix a sensor to one of our actors. `receive` is called on the client's own threads."""
         blueprint = self._blueprint(sensor, attributes or {})
         callback = partial(receive)  # an object that only the client holds
         self._callbacks.append(weakref.ref(callback))
-        self._own(blueprint, mount or carla.Transform(), parent, sensor).listen(callback)
+        actor = self._own(blueprint, mount or carla.Transform(), parent, sensor)
+        actor.listen(callback)
+        return actor
 
     def drive(self, vehicle: carla.Vehicle, control: carla.VehicleControl) -> None:
         """Apply a control in the coming tick. On CARLA, one that is not waited for can miss it."""

@@ -54,6 +54,12 @@ def to_control(command: Command) -> carla.VehicleControl:
     )
 
 
+def from_control(control: carla.VehicleControl) -> Command:
+    """The inverse, for the pedals and the steering. The hand brake counts as the full brake."""
+    brake = 1.0 if control.hand_brake else control.brake
+    return Command(control.throttle, brake, -control.steer, reverse=control.reverse)
+
+
 def _body(vehicle: carla.Vehicle, wheels: Sequence[Any]) -> dict[str, Any]:
     box = vehicle.bounding_box
     half_length = _number(box.extent, ("x",), 0.4, 15) or DEFAULT.half_length

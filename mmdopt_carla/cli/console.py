@@ -55,7 +55,7 @@ class ProgressBar:
 def print_summary(summary: Mapping[str, Any], folder: Path, risk: str) -> None:
     """The main fields of a summary.json. `risk` names the config's risk measure."""
     cycle, comfort = summary["cycle_ms"], summary["comfort"]
-    hits = summary["vulnerable_hits"]
+    hits, played = summary["vulnerable_hits"], summary.get("interventions")
     people = f", {hits} with a pedestrian or cyclist while moving" if hits else ""
     infractions = [f"{count} {name}" for name, count in summary["infractions"].items() if count]
     if summary["off_lane_share"]:
@@ -92,6 +92,7 @@ def print_summary(summary: Mapping[str, Any], folder: Path, risk: str) -> None:
                 "cycle",
                 f"{cycle['median']:.1f} ms median, {cycle['p99']:.1f} p99, {cycle['max']:.1f} max",
             ),
+            *([("your actions", f"{played}, from the window")] if played else []),
             ("run folder", str(folder)),
         ]
     )

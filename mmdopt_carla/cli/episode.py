@@ -8,10 +8,10 @@ import re
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from mmdopt_carla.config import Config
     from mmdopt_carla.episode.loop import Watcher
     from mmdopt_carla.scenario.schema import Scenario
+    from mmdopt_carla.view.window import Window
+    from mmdopt_carla.world.remote import Remote
 
 RUNS = Path("runs")
 
@@ -110,27 +112,35 @@ def drive(
     """Run the episode, print its summary, and raise whatever gives its exit status."""
     from mmdopt_carla.episode.trial import try_parts
 
-    watchers, camera = _watchers(headless, choose(view, ("top", "camera"), "view"), video)
+    shows_camera = choose(view, ("top", "camera"), "view") == "camera"
     try_parts({"": (config, agent)})
-    with _run_folder(out, scene.name) as folder, _reported(folder, config.planner.risk):
-        place = "the embedded server" if server is None else "{}:{}".format(*server)
-        print(f"Setting up {scene.name} on {place}", file=sys.stderr)
-        # An extension module turns Ctrl-C into an ImportError.
-        with interrupts.postponed(), collector.loading():
-            from mmdopt_carla.episode.runner import run_episode
-        summary = run_episode(
-            scene,
-            config,
-            seed,
-            folder,
-            server,
-            watchers,
-            map_file=map_file,
-            keep_map=keep_map,
-            camera=camera,
-            timeout=timeout,
-            agent=agent,
-        )
+    with _run_folder(out, scene.name) as folder, ExitStack() as screen:
+        audience = _audience(headless, shows_camera, video, folder)
+        if audience.window:
+            screen.callback(audience.window.dismiss)
+        with _reported(folder, config.planner.risk):
+            place = "the embedded server" if server is None else "{}:{}".format(*server)
+            print(f"Setting up {scene.name} on {place}", file=sys.stderr)
+            # An extension module turns Ctrl-C into an ImportError.
+            with interrupts.postponed(), collector.loading():
+                from mmdopt_carla.episode.runner import run_episode
+            summary = run_episode(
+                scene,
+                config,
+                seed,
+                folder,
+                server,
+                audience.watchers,
+                map_file=map_file,
+                keep_map=keep_map,
+                camera=audience.camera,
+                timeout=timeout,
+                agent=agent,
+                remote=audience.remote,
+            )
+        if audience.window:  # by now the server has been given back
+            with suppress(KeyboardInterrupt):
+                audience.window.show_result(summary, folder)
     if summary.error:
         print(summary.error.traceback, end="", file=sys.stderr)
     # Closing the window is how a drive without an end is meant to end.
@@ -181,24 +191,31 @@ def _reported(folder: Path, risk: str) -> Iterator[None]:
             print("mmdopt: interrupted", file=sys.stderr)
 
 
-def _watchers(
-    headless: bool, view: str, video: Path | None
-) -> tuple[list[Watcher], ChaseCamera | None]:
+class _Audience(NamedTuple):
+    watchers: list[Watcher]
+    camera: ChaseCamera | None = None
+    window: Window | None = None
+    remote: Remote | None = None
+
+
+def _audience(headless: bool, shows_camera: bool, video: Path | None, folder: Path) -> _Audience:
     from mmdopt_carla.bridge.camera import ChaseCamera
     from mmdopt_carla.cli.console import ProgressBar
+    from mmdopt_carla.world.remote import Remote
 
-    camera = ChaseCamera() if view == "camera" else None
-    feed = camera.image if camera else None
+    camera = ChaseCamera(starts_on=shows_camera)
     watchers: list[Watcher] = []
     if video:
         from mmdopt_carla.view.video import VideoRecorder
 
-        watchers.append(VideoRecorder(video, camera=feed))
+        watchers.append(VideoRecorder(video, camera=camera.image))
     if not headless:
         from mmdopt_carla.view.window import Window, has_display
 
         if has_display():
-            return [*watchers, Window(camera=feed)], camera
-    if camera and not video:
+            remote = Remote()
+            window = Window(camera, remote, folder, stays=True)
+            return _Audience([*watchers, window], camera, window, remote)
+    if shows_camera and not video:
         raise InputError("--view camera needs a window or --video FILE to show it in")
-    return [*watchers, ProgressBar()], camera
+    return _Audience([*watchers, ProgressBar()], camera)

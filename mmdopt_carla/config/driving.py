@@ -43,6 +43,8 @@ class DrivingConfig(Settings):
     """`follow_lane` is a baseline that keeps its lane and brakes for what is in it."""
     pass_in_oncoming_lane: bool = True
     """Whether a blocked car may use the oncoming lane when the predictions leave room."""
+    pace: float = Field(1.0, ge=0.5, le=1.5)
+    """Multiplies the target speed. Speed limits still hold."""
     acceleration: float = Field(3.0, ge=0.5, le=6.0)
     """The most that a plan accelerates. [m/s²]"""
     braking: float = Field(1.8, ge=0.5, le=5.0)

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mmdopt_carla.control.authorship import Authorship
 from mmdopt_carla.control.config import ControlConfig
+from mmdopt_carla.control.estimation import clip
 from mmdopt_carla.control.grip import Grip
 from mmdopt_carla.control.lateral import LateralTracker
 from mmdopt_carla.control.longitudinal import HOLD_BRAKE, SpeedTracker
@@ -49,7 +51,7 @@ class Controller(Mutable):
         self._lateral = LateralTracker(vehicle, config)
         self._speed = SpeedTracker(vehicle, config)
         self._direction = Direction()
-        self._grip = Grip()
+        self._grip, self.authorship = Grip(), Authorship()
         self._time = -math.inf
         self._ego = EgoState(x=0.0, y=0.0, z=0.0, yaw=0.0, speed=0.0)
         self._dt = USUAL_STEP
@@ -84,8 +86,27 @@ class Controller(Mutable):
             pedal_delay=pedals.delay,
         )
 
-    def step(self, time: float, ego: EgoState, motion: Motion) -> Command:
-        """The command for now. Broken input gives full brake, with the steering left as it is."""
+    def step(
+        self,
+        time: float,
+        ego: EgoState,
+        motion: Motion,
+        applied: Command | None = None,
+        is_shadow: bool = False,
+    ) -> Command:
+        """The command for now. Broken input gives full brake, with the steering left as it is.
+
+        `applied` is the control that the car reports. The command of a controller that `is_shadow`
+        is not eased in from somebody else's.
+        """
+        foreign = applied if self.authorship.is_foreign(applied) else None
+        self._command = self._step(time, ego, motion, foreign, is_shadow)
+        self.authorship.note(self._command)
+        return self._command
+
+    def _step(
+        self, time: float, ego: EgoState, motion: Motion, foreign: Command | None, is_shadow: bool
+    ) -> Command:
         if not (_is_sound_state(time, ego) and _is_sound_motion(motion)):
             return self._brake(1.0)
         direction, was_reverse = self._direction, self._direction.is_reverse
@@ -94,35 +115,39 @@ class Controller(Mutable):
         ego = direction.as_forwards(time, ego)
         motion = mirrored(motion) if motion.reverse else motion
         elapsed = float(time - self._time)
-        if MIN_STEP < elapsed < MAX_STEP and direction.is_reverse == was_reverse:
-            self._observe(ego, elapsed)
+        is_same_way = direction.is_reverse == was_reverse == (foreign or self._command).reverse
+        if MIN_STEP < elapsed < MAX_STEP and is_same_way:
+            self._observe(ego, foreign, elapsed)
             self._dt += (elapsed - self._dt) / 4  # the best guess at an irregular next step
         self._time, self._ego = time, ego
 
         place = locate(motion, *self._rear_axle(ego), ego.yaw)
         self.lateral_error = place.offset
-        steer = self._lateral.step(motion, place, ego.speed, self._dt)
-        pedals = self._speed.step(time, ego, motion, place.arc, self._dt)
+        steer = self._lateral.step(motion, place, ego.speed, self._dt, foreign is not None)
+        is_eased = self.authorship.is_taking_over and not is_shadow
+        pedals = self._speed.step(time, ego, motion, place.arc, self._dt, is_eased)
         engage = pedals.engage_first_gear and not direction.is_reverse
-        self._command = replace(
-            pedals, steer=steer, engage_first_gear=engage, reverse=direction.is_reverse
-        )
-        return self._command
+        return replace(pedals, steer=steer, engage_first_gear=engage, reverse=direction.is_reverse)
 
     def _brake(self, brake: float) -> Command:
-        self._command = Command(0.0, brake, self._command.steer, reverse=self._command.reverse)
-        return self._command
+        return Command(0.0, brake, self._command.steer, reverse=self._command.reverse)
 
-    def _observe(self, ego: EgoState, dt: float) -> None:
-        """Show both trackers what the last command did."""
+    def _observe(self, ego: EgoState, foreign: Command | None, dt: float) -> None:
+        """Show both trackers what the last control did, whoever gave it."""
+        self.authorship.observe(foreign is not None, dt)
         last = self._ego
         (last_x, last_y), (x, y) = self._rear_axle(last), self._rear_axle(ego)
         heading = last.yaw + math.remainder(ego.yaw - last.yaw, math.tau) / 2
         drift = ((y - last_y) * math.cos(heading) - (x - last_x) * math.sin(heading)) / dt
+        if foreign is not None:
+            self._lateral.steer = clip(foreign.steer, -1.0, 1.0)
         self._lateral.observe(ego, drift, dt)
         is_falling = (ego.z - last.z) / dt < -FALLING_SPEED - 0.2 * abs(ego.speed)
         acceleration = None if is_falling else (ego.speed - last.speed) / dt
-        self._speed.observe(self._command, ego, acceleration, dt)
+        if foreign is None:
+            self._speed.observe(self._command, ego, acceleration, dt)
+        else:
+            self._speed.watch(foreign, ego, acceleration, dt)
         if acceleration is not None:
             braking, turning = self._speed.pedals.nominal_braking(), self._lateral.steered
             asked = math.hypot(braking, turning * ego.speed**2)

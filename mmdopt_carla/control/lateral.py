@@ -63,8 +63,13 @@ class LateralTracker(Mutable):
         curvature = ego.yaw_rate / speed if speed > MEASURABLE_SPEED else steered
         self.tyres.observe(curvature, drift, speed, dt)
 
-    def step(self, motion: Motion, place: Place, speed: float, dt: float) -> float:
-        """The steering command for the next `dt` seconds."""
+    def step(
+        self, motion: Motion, place: Place, speed: float, dt: float, is_overruled: bool = False
+    ) -> float:
+        """The steering command for the next `dt` seconds.
+
+        While it `is_overruled`, the command does not start from where the other has the wheel.
+        """
         speed = max(speed, 0.0)
         state = self._on_arrival(motion, place, speed, dt)
         lag = speed * self.tyres.lag(speed)  # as a distance
@@ -73,8 +78,8 @@ class LateralTracker(Mutable):
         axle, body, steered = preview(motion, state.arc, lag, speed * dt)
         error = State(state.arc, state.offset, state.course, state.axle - axle, state.body - body)
         command = self.steering.command(steered - self._feedback(error, speed, lag, slew), speed)
-        position = self.steering.position
-        self.steer = clip(command, position - rate * dt, position + rate * dt)
+        position, reach = self.steering.position, math.inf if is_overruled else rate * dt
+        self.steer = clip(command, position - reach, position + reach)
         return self.steer
 
     def _feedback(self, error: State, speed: float, lag: float, slew: float) -> float:

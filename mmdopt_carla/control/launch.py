@@ -30,6 +30,10 @@ class Launcher(Mutable):
         self._in_neutral = 0.0  # [s]
         self._has_engaged = self._just_engaged = False
 
+    def reset(self) -> None:
+        """A car that somebody else holds is not stuck."""
+        self.push = self._stuck = self._unanswered = self._in_neutral = 0.0
+
     def amend(
         self, command: Command, ego: EgoState, gearbox: Gearbox, wants_to_move: bool, dt: float
     ) -> Command:

@@ -32,6 +32,7 @@ HOLD_SPEED = 0.2  # the brake may close on a car this slow without a jolt [m/s]
 HOLD_BRAKE = 0.6
 CRAWL = 1.0  # a slower car needs firm commands to keep rolling [m/s]
 PRUDENT_RESPONSE = 1.0  # twice the response with 0.2 s of delay does not swing at this [s]
+HANDOVER_JERK = 4.0  # from the acceleration that another driver has left [m/s³]
 PREVIEW = 2.0  # the speed that the profile has by then is the one that is wanted [s]
 # Now, the window of the feed-forward, a launch, and the end of a stop [s].
 LOOK_AHEAD = (0.0, 0.05, 0.2, 0.3, 0.6)
@@ -62,17 +63,45 @@ class SpeedTracker(Mutable):
         self._overspeed = 0.0  # over the profile, once the commands under way have acted [m/s]
         self._excess = 0.0  # the same, or the present one if that is more [m/s]
         self._eased_distance = 0.0  # lost by easing the brake in this stop [m]
+        self._inherited = 0.0  # the acceleration that a hand-over has got to [m/s²]
 
     def observe(self, sent: Command, ego: EgoState, acceleration: float | None, dt: float) -> None:
         """Learn from the last step; `acceleration` is None for a car in the air."""
         self._demands.push(dt, self._demand)
-        self.pedals.observe(sent.throttle, sent.brake, ego, acceleration, dt, self._excess)
+        self._learn(sent, ego, acceleration, dt, self._excess)
+
+    def watch(self, applied: Command, ego: EgoState, acceleration: float | None, dt: float) -> None:
+        """Learn from a step that somebody else drove. That the plan was not kept means nothing."""
+        most = self._config.comfortable_acceleration
+        measured = clip(acceleration or 0.0, -most, most)
+        self._inherited += (measured - self._inherited) * -math.expm1(-dt / SMOOTHING)
+        self._demands.push(dt, self._inherited)
+        self._launcher.reset()
+        self._eased_distance = 0.0
+        throttle, brake = clip(applied.throttle, 0.0, 1.0), clip(applied.brake, 0.0, 1.0)
+        self._learn(Command(throttle, brake), ego, acceleration, dt, 0.0)
+
+    def _learn(
+        self, sent: Command, ego: EgoState, acceleration: float | None, dt: float, excess: float
+    ) -> None:
+        self.pedals.observe(sent.throttle, sent.brake, ego, acceleration, dt, excess)
         self._upshift.observe(ego.speed, dt)
         if acceleration is not None:
             self._wheel_lock.observe(self.pedals.acting_brake(), ego.speed, acceleration, dt)
 
-    def step(self, time: float, ego: EgoState, motion: Motion, arc: float, dt: float) -> Command:
-        """The pedals for the next `dt` seconds, for a car at `arc` along the path."""
+    def step(
+        self,
+        time: float,
+        ego: EgoState,
+        motion: Motion,
+        arc: float,
+        dt: float,
+        is_eased: bool = False,
+    ) -> Command:
+        """The pedals for the next `dt` seconds, for a car at `arc` along the path.
+
+        A command that `is_eased` moves on gently from the last driver's, unless it is urgent.
+        """
         self._reported_gears.add(ego.gear)
         times, speeds = motion.times.tolist(), motion.speed.tolist()
         target = _target_at(times, speeds, time + self.pedals.delay)
@@ -92,6 +121,10 @@ class SpeedTracker(Mutable):
         wanted = max(target.speed, interpolate(time + PREVIEW, times, speeds))
         demand = min(demand, self._prudent_acceleration(speed, wanted))
         self._demand += (demand - self._demand) * (1 if is_urgent else -math.expm1(-dt / SMOOTHING))
+        if is_eased and not is_urgent:
+            change = HANDOVER_JERK * dt
+            self._demand = clip(demand, self._inherited - change, self._inherited + change)
+            self._inherited = self._demand
         throttle, brake = self.pedals.command(self._demand + self._launcher.push, is_urgent)
         if self._demand <= EMERGENCY:
             throttle, brake = 0.0, 1.0

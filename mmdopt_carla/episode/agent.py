@@ -50,6 +50,7 @@ class MMDOptAgent(agent.MMDOptAgent):
         predictor: Predictor | Predict | None = None,
         seed: int = 0,
         record: str | os.PathLike[str] | None = None,
+        shadow: bool = False,
     ) -> None:
         """Compiles the planner, which takes some seconds. `grp_inst` is accepted and not used.
 
@@ -61,6 +62,8 @@ class MMDOptAgent(agent.MMDOptAgent):
         - `config` is a `Config`, a YAML file or a shipped config's name.
         - `predictor` takes the place of the config's.
         - `seed` draws the predictions and the planner's candidates.
+        - `shadow` is for labelling while another policy drives. The agent then touches nothing in
+          the world, and does not ease its control in from the one that was applied.
         """
         self._folder = None if record is None else _prepared(record)
         self._recording: Recording | None = None
@@ -75,6 +78,7 @@ class MMDOptAgent(agent.MMDOptAgent):
             config=config,
             predictor=predictor,
             seed=seed,
+            shadow=shadow,
         )
         self._seed, self._compile_seconds = seed, time.perf_counter() - began
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import time
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from mmdopt_carla.evaluation.summary import CycleTimes, Error, Summary, Tracking
 from mmdopt_carla.world import Command, Floats, Observation
 from mmdopt_carla.world.contact import Contact
 from mmdopt_carla.world.frame import Event, Frame
+from mmdopt_carla.world.remote import REFUSED
 from mmdopt_carla.world.report import CycleReport
 
 
@@ -33,7 +35,8 @@ class Cycle:
     contacts: Sequence[Contact] | None = None  # without a sensor, overlapping boxes count
     error: Error | None = None  # of an agent that cannot go on
     detour_xy: Floats | None = None  # a route that the driver has just taken in place of its own
-    onward_xy: Floats | None = None  # a route that a roaming driver has just been given
+    onward_xy: Floats | None = None  # a route that the driver has just been given
+    interventions: Sequence[tuple[str, Mapping[str, Any]]] = ()  # from the window, as events
 
     @property
     def new_route_xy(self) -> Floats | None:
@@ -60,7 +63,7 @@ class Record:
         self._ride = Ride()
         self._cycle_ms, self._tracking_errors, self._risks = array("f"), array("f"), array("d")
         self._unclear_cycles = self._fallback_cycles = self._reports = self._vulnerable_hits = 0
-        self._new_routes = 0
+        self._new_routes = self._interventions = 0
         self._was_clear = True
         self._last_error: str | None = None
         self._began = time.perf_counter()
@@ -74,12 +77,15 @@ class Record:
         referee = self.referee
         if cycle.new_route_xy is not None:
             referee.progress = referee.progress.going_on_along(cycle.new_route_xy)
+        if done := sum(kind != REFUSED for kind, _ in cycle.interventions):
+            self._interventions += done
+            referee.time_limit = math.inf  # it was set for the scenario as it was written
         events = referee.judge(observation, cycle.contacts, report)
+        place = observation.ego.x, observation.ego.y
+        events += [Event(referee.time, kind, *place, it) for kind, it in cycle.interventions]
         if cycle.detour_xy is not None:
             self._new_routes += 1
-            events.append(
-                Event(referee.time, "new_route", observation.ego.x, observation.ego.y, {})
-            )
+            events.append(Event(referee.time, "new_route", *place, {}))
         self._vulnerable_hits += sum(map(_is_vulnerable_hit, events))
         if cycle.error:
             self._error = self._error or cycle.error
@@ -143,6 +149,7 @@ class Record:
             reversed_m=_rounded(referee.reversed),
             conduct=referee.conduct,
             risk=HeldOutRisk.of(self._risks, referee.risk_budget),
+            interventions=self._interventions,
         )
 
     def _ending(self) -> tuple[Outcome, str]:

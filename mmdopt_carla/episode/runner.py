@@ -15,8 +15,9 @@ from mmdopt_carla.bridge.connection import CALL_TIMEOUT
 from mmdopt_carla.bridge.launch import Launch
 from mmdopt_carla.bridge.named_agent import AgentError, NamedAgent, load_agent
 from mmdopt_carla.bridge.session import Session
-from mmdopt_carla.bridge.vehicle import read_parameters, set_tire_friction, to_control
+from mmdopt_carla.bridge.vehicle import from_control, read_parameters, set_tire_friction, to_control
 from mmdopt_carla.config import Config
+from mmdopt_carla.episode.director import Director
 from mmdopt_carla.episode.loop import Watcher, play
 from mmdopt_carla.episode.other_agents import OtherAgent
 from mmdopt_carla.episode.record import Cycle, Record
@@ -28,6 +29,7 @@ from mmdopt_carla.inputs.towns import town_file
 from mmdopt_carla.maps.frames import KMH, to_location
 from mmdopt_carla.maps.lanes import read_lanes
 from mmdopt_carla.runlog import RunWriter, check_unused
+from mmdopt_carla.scenario.interventions import Interventions
 from mmdopt_carla.scenario.schema import Scenario
 from mmdopt_carla.scenario.stage import Stage
 from mmdopt_carla.scenario.tour import distance_to_roam
@@ -35,6 +37,7 @@ from mmdopt_carla.simulator.process import embedded_server
 from mmdopt_carla.support import interrupts
 from mmdopt_carla.world import Command, EgoState, Floats
 from mmdopt_carla.world.frame import Backdrop
+from mmdopt_carla.world.remote import Remote
 
 _LONGEST_BLACKOUT = 1.0  # of the ego's own state, before the simulator counts as broken [s]
 _NO_EGO_STATE = "the server reports no finite position or speed for the ego"
@@ -53,6 +56,7 @@ def run_episode(
     camera: ChaseCamera | None = None,
     timeout: float = CALL_TIMEOUT,
     agent: Part | None = None,
+    remote: Remote | None = None,
 ) -> Summary:
     """Drive one episode and write its run folder. With no `server`, an embedded one is started.
 
@@ -80,7 +84,7 @@ def run_episode(
                 timeout=timeout,
             )
         stack.enter_context(session)
-        drive = _Drive(session, scenario, config, seed, camera, agent)
+        drive = _Drive(session, scenario, config, seed, camera, agent, remote)
         backdrop = drive.backdrop
         referee = Referee(
             backdrop,
@@ -116,6 +120,7 @@ class _Drive:
         seed: int,
         camera: ChaseCamera | None,
         agent: Part | None,
+        remote: Remote | None,
     ) -> None:
         graph = read_lanes(session.map, session.world)
         self._session = session
@@ -146,6 +151,11 @@ class _Drive:
         if self._agent.route is None:
             raise SimulatorError(_NO_EGO_STATE)
 
+        self._director = None
+        if remote is not None:
+            scene, pilot = Interventions(session, graph, self._stage), self._agent.driver
+            self._director = Director(remote, graph, scene, pilot, self._send_through)
+
         car = read_parameters(self._ego)
         self.backdrop = Backdrop(
             title=scenario.name,
@@ -173,16 +183,18 @@ class _Drive:
                     error = Error(str(failure), traceback_of(failure.__cause__ or failure))
                     control = to_control(Command(brake=1.0))
                 milliseconds = (time.perf_counter() - began) * 1e3
+                command = from_control(control)
+                if manual := self._manual_command(command):
+                    command, control = manual, to_control(manual)
                 if error is None or self._ego.is_alive:
                     session.drive(self._ego, control)
 
                 if agent.observation is not None and agent.observation is not observation:
                     observation, blackout = agent.observation, 0.0
-                    command = Command(
-                        control.throttle, control.brake, -control.steer, reverse=control.reverse
-                    )
                     detour = agent.driver.take_detour() if agent.driver else None
-                    report = agent.report
+                    report, route = agent.report, agent.route
+                    events = list(self._director.act(observation.ego)) if self._director else []
+                    given = agent.route.xy if agent.route and agent.route is not route else None
                     yield Cycle(
                         observation,
                         command,
@@ -191,7 +203,8 @@ class _Drive:
                         self._sensor.take(),
                         error,
                         detour.xy if detour else None,
-                        self._roam_on(observation.ego),
+                        self._roam_on(observation.ego) if given is None else given,
+                        events,
                     )
                     for other in self._others:
                         other.step()
@@ -202,8 +215,16 @@ class _Drive:
                     raise SimulatorError("the ego is gone: the server or another client removed it")
         raise SimulatorError(_NO_EGO_STATE)
 
+    def _manual_command(self, agents: Command) -> Command | None:
+        seen = self._agent.observation if self._director else None
+        if self._director is None or seen is None:
+            return None
+        return self._director.command(agents, seen.ego, self._session.step)
+
     def _send_through(self, points: Floats) -> None:
         self._agent.set_global_plan([to_location(*point) for point in points])
+        if self._stage.tour:
+            self._stage.tour.begin_route()
 
     def _roam_on(self, ego: EgoState) -> Floats | None:
         """Give an ego that roams its next goal when that is due. Returns its new route."""
@@ -214,5 +235,4 @@ class _Drive:
             self._send_through(points)
         except InputError:  # the car is off the lanes, or in a dead end; the referee judges that
             return None
-        tour.begin_route()
         return self._agent.route.xy if self._agent.route else None

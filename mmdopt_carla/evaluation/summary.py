@@ -76,6 +76,7 @@ class Summary:
     reversed_m: float = 0.0
     conduct: Conduct = field(default_factory=Conduct)
     risk: HeldOutRisk = field(default_factory=HeldOutRisk)
+    interventions: int = 0
 
     @property
     def succeeded(self) -> bool:

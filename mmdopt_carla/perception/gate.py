@@ -19,7 +19,7 @@ from mmdopt_carla.inputs.names import fold, shorten, suggestion
 from mmdopt_carla.perception.levels import Levels
 from mmdopt_carla.perception.signal_values import read_lamps, read_lights
 from mmdopt_carla.road.graph import LaneGraph
-from mmdopt_carla.world import EgoState, Floats, Light, Observation, RoadUsers
+from mmdopt_carla.world import Command, EgoState, Floats, Light, Observation, RoadUsers
 from mmdopt_carla.world.lanes import Rule
 
 OLDEST = 10.0  # of detections [s]
@@ -166,4 +166,10 @@ def with_plain_numbers(observation: Observation) -> Observation:
     ).tolist()
     ego = replace(observation.ego, **dict(zip(state, values, strict=True)))
     age = arrays.number_within("the observation's age [s]", observation.age, 0.0, OLDEST)
-    return replace(observation, time=time, ego=ego, age=age)
+    if (applied := observation.applied) is not None:
+        if not isinstance(applied, Command):
+            raise InputError(f"applied must be a Command, not {type(applied).__name__}")
+        controls = [applied.throttle, applied.brake, applied.steer]
+        throttle, brake, steer = arrays.finite("the applied control", controls).tolist()
+        applied = replace(applied, throttle=throttle, brake=brake, steer=steer)
+    return replace(observation, time=time, ego=ego, age=age, applied=applied)

@@ -61,6 +61,7 @@ def step_line(frame: Frame, measures: Measures, names: Mapping[int, str]) -> byt
             "cycle_ms": _rounded(frame.cycle_ms, 2),
             "route_completion": _rounded(frame.route_completion),
             "collisions": int(frame.collisions),
+            "frame": plain(frame.observation.frame),
         }
     )
 

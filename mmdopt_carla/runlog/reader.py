@@ -77,7 +77,9 @@ class RunLog:
             time = float(step["time"])
             return Frame(
                 time=time,
-                observation=Observation(time, lines.read_ego(step), others, lights),
+                observation=Observation(
+                    time, lines.read_ego(step), others, lights, frame=step.get("frame")
+                ),
                 command=lines.read_command(step),
                 report=plan and _report(step, plan, predictions, ways_out, seen, in_view),
                 cycle_ms=lines.number(step["cycle_ms"]),

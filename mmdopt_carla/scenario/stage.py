@@ -87,7 +87,7 @@ class Stage:
         self.flow = Flow(graph, scenario.step)
         self.scripts: dict[str, Script] = {}
         self.names: dict[int, str] = {}  # of the scenario's actors, by id
-        self._puppets = Puppets(session)
+        self.puppets = Puppets(session)
         self._rng = np.random.default_rng(np.random.SeedSequence(seed).spawn(1)[0])
         self._background = Background(graph, self._rng)
         self._ticks = 0
@@ -105,13 +105,13 @@ class Stage:
                 self._cast(actor)
         cars = self._background_cars(traffic.vehicles, ego)
         if traffic.driver == "traffic_manager" and cars:
-            actors = [self._puppets.release(car) for car in cars]
+            actors = [self.puppets.release(car) for car in cars]
             hand_to_traffic_manager(self._session, actors, traffic.manager_port, self._seed)
         else:
             self.flow.cars += cars
         self._add_strollers(traffic.pedestrians)
         self.flow.step(ego, {})
-        self._puppets.move()
+        self.puppets.move()
 
     def step(self, observation: Observation) -> None:
         """Call before each tick, with the true state of the world."""
@@ -124,11 +124,11 @@ class Stage:
             if self.tour:
                 self._bring_a_stroller_along(ego)
         self.flow.step(ego, observation.lights, self._strangers(observation.others))
-        self._puppets.move()
+        self.puppets.move()
 
     def _cast(self, actor: Actor) -> None:
         body = make_body(actor, self.layout)
-        actor_id = self._puppets.add(body, actor.blueprint or BLUEPRINTS[actor.kind], actor.name)
+        actor_id = self.puppets.add(body, actor.blueprint or BLUEPRINTS[actor.kind], actor.name)
         self.names[actor_id] = actor.name
         self.flow.add(body)
         if isinstance(body, Car | Walker):
@@ -194,7 +194,7 @@ class Stage:
 
     def _try_to_add(self, body: Body, blueprint: str) -> bool:
         try:
-            self._puppets.add(body, blueprint, "traffic")
+            self.puppets.add(body, blueprint, "traffic")
         except SpawnBlocked:  # by scenery, which the map does not show
             return False
         return True
@@ -207,13 +207,13 @@ class Stage:
                 self._background.recycle(car, ego, bodies)
             elif car.wanted_speed and has_run_out(car, ego):
                 self.flow.cars.remove(car)
-                self._session.destroy(self._puppets.release(car))
+                self._session.destroy(self.puppets.release(car))
 
     def _strangers(self, others: RoadUsers) -> list[Body]:
         """Actors of the Traffic Manager or of other clients. Scenery stands clear of the lanes."""
         strangers = []
         for row, actor_id in enumerate(others.ids.tolist()):
-            if actor_id >= 0 and actor_id not in self._puppets.ids:
+            if actor_id >= 0 and actor_id not in self.puppets.ids:
                 xy, velocity = complex(*others.xy[row]), complex(*others.velocity[row])
                 pose = xy, float(others.z[row]), float(others.yaw[row])
                 half_length, half_width = others.half_size[row].tolist()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import pygame
 
@@ -15,8 +15,13 @@ _SLIP = 4  # a press that moves no further is a click [pixels]
 class Mouse:
     """Serves the scenes of one window."""
 
-    def __init__(self, renderers: Sequence[Renderer]) -> None:
-        self._renderers = renderers
+    def __init__(
+        self,
+        renderers: Sequence[Renderer],
+        on_ground: Callable[[tuple[int, int]], None] | None = None,
+    ) -> None:
+        """`on_ground` gets a click that neither picks a road user nor lets go of one."""
+        self._renderers, self._on_ground = renderers, on_ground
         self._pressed_in: Renderer | None = None
         self._position = (0, 0)  # of the press, or as far as the drag has got [pixels]
         self._dragging = False
@@ -35,7 +40,10 @@ class Mouse:
             return self._dragging
         elif renderer and event.type == pygame.MOUSEBUTTONUP and event.button == pygame.BUTTON_LEFT:
             if not self._dragging:
-                self._select(renderer, renderer.user_at(event.pos))
+                user = renderer.user_at(event.pos)
+                if user is None and renderer.selected is None and self._on_ground:
+                    self._on_ground(event.pos)
+                self._select(renderer, user)
             self._pressed_in = None
         return False
 

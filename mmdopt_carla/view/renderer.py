@@ -16,6 +16,7 @@ from mmdopt_carla.view.drawing.geometry import rotation
 from mmdopt_carla.view.drawing.pen import Pen
 from mmdopt_carla.view.drawing.tags import Tags
 from mmdopt_carla.view.drawing.top_down import TopDown, paint_collisions, shade_hidden
+from mmdopt_carla.view.drawing.town_map import TownMap
 from mmdopt_carla.view.drawing.viewpoint import Follower, Viewpoint
 from mmdopt_carla.world import Floats
 from mmdopt_carla.world.frame import Backdrop, Event, Frame
@@ -36,6 +37,7 @@ class Options:
     fixed_map: bool = False
     predictions: bool = True
     names: bool = True
+    town_map: bool = False
     plots: bool = False  # only a recorded run has them
     pan: tuple[float, float] = (0.0, 0.0)  # to the right and up [m]
 
@@ -49,8 +51,8 @@ class Renderer:
         self.selected: int | None = None  # the road user that was clicked
         self.area = pygame.Rect(0, 0, 0, 0)  # of the scene in the window, as last drawn [pixels]
         self._top_down = TopDown(backdrop)
-        self._follower = Follower(backdrop.route_xy)
-        self._marked: int | None = None  # the road user that the panel is about
+        self._follower, self._town_map = Follower(backdrop.route_xy), TownMap(backdrop)
+        self.marked: int | None = None  # the road user that the panel is about
         self._shown: tuple[Viewpoint, Frame] | None = None  # from above, as last drawn
         self._canvas = self._layer = pygame.Surface((0, 0))
         self._unit = 1.0
@@ -59,6 +61,7 @@ class Renderer:
         """In place of the last one."""
         self._top_down.show_route(route_xy)
         self._follower.follow(route_xy)
+        self._town_map.show_route(route_xy)
 
     def draw(
         self,
@@ -94,17 +97,33 @@ class Renderer:
         taken = captions.draw_title(pen, self.backdrop, frame.time, status, self.label, self.colour)
         taken += captions.draw_alerts(pen, frame, events, limit)
         taken.append(captions.draw_legend(pen, frame, pen.height - 27, route=image is None))
+        if self.options.town_map:
+            taken.append(self._town_map.draw(pen, ego, self.colour))
         if self._shown is not None:
             if self.selected is not None:
                 taken.append(card.draw_card(pen, self.selected, frame, self.backdrop))
-            self._draw_tags(Tags(pen, self._shown[0], frame, taken), frame)
-        name = None if self._marked is None else self._name(self._marked, frame)
+            self._draw_tags(
+                Tags(pen, self._shown[0], frame, taken, self.backdrop.ego_half_size), frame
+            )
+        name = None if self.marked is None else self._name(self.marked, frame)
         below = Pen(target.subsurface(0, height, width, target.get_height() - height), unit)
-        panel.draw_panel(below, frame, name, predicted, self.backdrop.risk_budget)
+        budget = captions.latest(events, "risk_budget", "value")
+        budget = budget if isinstance(budget, float) else self.backdrop.risk_budget
+        panel.draw_panel(below, frame, name, predicted, budget)
+
+    def ground_at(self, position: tuple[int, int]) -> complex | None:
+        """The point x + iy under a pixel of the window, in the small map or the view from above."""
+        pixel = np.subtract(position, self.area.topleft)
+        if self._is_on_the_map(position):
+            return complex(*self._town_map.nearest_road(pixel / self._unit))
+        if self._shown is None or not self.area.collidepoint(position):
+            return None
+        view = self._shown[0]
+        return complex(*view.to_ground(pixel * view.size[0] / self.area.width))
 
     def user_at(self, position: tuple[int, int]) -> int | None:
         """The road user at a pixel of the window, or close to it, in the picture last drawn."""
-        if self._shown is None:
+        if self._shown is None or self._is_on_the_map(position):
             return None
         view, frame = self._shown
         others, oversampling = frame.observation.others, view.size[0] / self.area.width
@@ -129,6 +148,10 @@ class Renderer:
     def _chase(self) -> chase.Chase:
         return chase.Chase(self.backdrop)
 
+    def _is_on_the_map(self, position: tuple[int, int]) -> bool:
+        x, y = np.subtract(position, self.area.topleft) / self._unit
+        return self.options.town_map and self._town_map.area.collidepoint(x, y)
+
     def _name(self, user: int, frame: Frame) -> str:
         return wording.name_of(user, frame, self.backdrop.names)
 
@@ -137,10 +160,10 @@ class Renderer:
         report, yaw = frame.report, frame.observation.ego.yaw
         wanted = _limiting_user(frame) if self.selected is None else self.selected
         if wanted is None:
-            user = most_relevant(report, yaw, self._marked) if report else None
-            self._marked = user.id if user else None
+            user = most_relevant(report, yaw, self.marked) if report else None
+            self.marked = user.id if user else None
             return user
-        self._marked = wanted
+        self.marked = wanted
         return next((it for it in report.predictions if it.id == wanted), None) if report else None
 
     def _with_paths_to_draw(self, frame: Frame) -> Frame:
@@ -151,7 +174,7 @@ class Renderer:
 
     def _draw_tags(self, tags: Tags, frame: Frame) -> None:
         marked = [
-            it for it in dict.fromkeys([_limiting_user(frame), self._marked]) if it is not None
+            it for it in dict.fromkeys([_limiting_user(frame), self.marked]) if it is not None
         ]
         for user in marked:
             tags.mark(user, self._name(user, frame), theme.TEXT)
@@ -178,16 +201,16 @@ class Renderer:
         if frame.report is not None:
             if frame.report.in_view is not None:
                 shade_hidden(canvas, self._layer, view, frame.report.in_view)
-            area = self._top_down.paint_futures(self._layer, view, frame.report, self._marked)
+            area = self._top_down.paint_futures(self._layer, view, frame.report, self.marked)
             canvas.blit(self._layer, area, area)
-        self._top_down.paint_road_users(canvas, view, frame, self._marked, self.colour)
+        self._top_down.paint_road_users(canvas, view, frame, self.marked, self.colour)
         paint_collisions(canvas, view, [event for event in events if event.kind == "collision"])
         pygame.transform.smoothscale(canvas, scene.get_size(), scene)
 
     def _draw_chase(self, scene: pygame.Surface, frame: Frame, image: CameraImage) -> None:
         chase.paint_image(scene, image)
         self._layer.fill((0, 0, 0, 0))
-        self._chase.paint_futures(self._layer, image, frame, self._marked)
+        self._chase.paint_futures(self._layer, image, frame, self.marked)
         overlay = pygame.transform.smoothscale(self._layer, scene.get_size())
         scene.blit(overlay, (0, 0))
 

@@ -30,7 +30,7 @@ _SMALLEST = (320, 200)  # a smaller window shows a corner of the picture [pixels
 _LARGEST_OVERSAMPLED = 2_400_000  # [pixels]; on finer screens the steps do not show
 _ZOOM_STEP = 1.25
 _ZOOM_KEYS = {"+": 1, "=": 1, "-": -1, "_": -1}
-_SWITCHES = (pygame.K_SPACE, pygame.K_f, pygame.K_g, pygame.K_m, pygame.K_n, pygame.K_p, pygame.K_v)
+_SWITCHES = (pygame.K_SPACE, pygame.K_TAB, *map(ord, "fghmnprv"))
 _LONGEST_LAG = 0.25  # lost time beyond this is not made up for [s]
 
 
@@ -132,6 +132,8 @@ class Screen:
             options.predictions = not options.predictions
         elif event.key == pygame.K_n:
             options.names = not options.names
+        elif event.key == pygame.K_TAB:
+            options.town_map = not options.town_map
         elif event.unicode in _ZOOM_KEYS:  # by character, since layouts put these anywhere
             _zoom(options, _ZOOM_KEYS[event.unicode])
         elif event.unicode == "0":

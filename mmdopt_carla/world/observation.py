@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs import arrays
 from mmdopt_carla.world.arrays import Bools, Floats, Ints
+from mmdopt_carla.world.command import Command
 
 
 class Kind(IntEnum):
@@ -159,3 +160,5 @@ class Observation:
     lamps: Mapping[int, Lamp] = field(default_factory=dict)  # by id, of those who show any
     age: float = 0.0  # how long before `time` the others were detected [s]
     buildings: RoadUsers | None = None  # they only block the view
+    applied: Command | None = None  # the control that acted last; None if it was the driver's own
+    frame: int | None = None  # the simulator's count of its steps

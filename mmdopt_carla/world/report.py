@@ -65,3 +65,4 @@ class CycleReport:
     first_traceback: str | None = None  # of the drive's first error, once there has been one
     manoeuvre: ManoeuvreStage | None = None  # None unless the car manoeuvres at walking pace
     in_view: Floats | None = None  # (point, 2) the outline of what it could see, if not all [m]
+    hazards: tuple[Limit, ...] = ()  # every road user, light, sign or junction that holds it back

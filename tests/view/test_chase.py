@@ -68,14 +68,14 @@ def test_the_plan_lies_on_the_road_and_not_on_the_car(slope):
     assert rows.max() == pytest.approx(300 + 400 * (4.5 - 1.5) / (9 + 2.45), abs=2)  # the roof
 
 
-def test_a_car_is_projected_where_the_servers_camera_shows_it(carla_server):
+def test_a_prop_is_projected_where_the_servers_camera_shows_it(carla_server):
     from mmdopt_carla.bridge.camera import ChaseCamera
     from mmdopt_carla.bridge.session import Session
     from mmdopt_carla.maps.lanes import read_lanes
 
     with Session(*carla_server, shipped_folder("scenarios") / "maps" / "highway.xodr") as session:
         if session.simulator != "embedded":
-            pytest.skip("only the embedded camera draws a car as exactly its box")
+            pytest.skip("only the embedded camera draws a prop as exactly its box")
         graph = read_lanes(session.map)
         longest = max(range(len(graph.lanes)), key=lambda number: graph.lanes[number].length)
         x, y, z, yaw = graph.pose_at(longest, 30.0)
@@ -83,7 +83,8 @@ def test_a_car_is_projected_where_the_servers_camera_shows_it(carla_server):
         camera.attach(session, session.spawn("vehicle.lincoln.mkz_2017", x, y, z, yaw))
         before = settled_image(session, camera)
         beside = box_corners(np.array([x, y]), yaw, np.array([6.0, 3.5]))[0]
-        other = session.spawn("vehicle.lincoln.mkz_2017", *beside, z, yaw + 0.4)
+        # A prop's box is reported along the world's axes, so only unturned is it the true one.
+        other = session.spawn("static.prop.streetbarrier", *beside, z, 0.0)
         after = settled_image(session, camera)
         corners = other.bounding_box.get_world_vertices(other.get_transform())
 

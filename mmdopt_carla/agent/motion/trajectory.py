@@ -22,6 +22,7 @@ _PATH_POINTS = np.append(0.0, np.cumsum(np.minimum(0.5 * 1.07 ** np.arange(80), 
 # While the car is this near its plan, the next one starts from the plan. Starting from the
 # measured state would feed every wobble back into the path, and hide the tracking error.
 _ON_PATH, _ON_HEADING, _ON_SPEED = 0.4, 0.2, 0.5  # [m], [rad], [m/s]
+_CATCHING_UP = 0.3  # with a car that somebody else drives, the plan does that in this time [s]
 _DERIVATIVE = np.diag(np.arange(DEGREE, 0, -1), -1)  # of a polynomial, from its coefficients
 _STEERING_SHOWS = 3.0  # in the yaw rate [m/s]
 
@@ -68,7 +69,7 @@ class Trajectory:
     def motion(self) -> Motion:
         """The plan in the world frame."""
         line = self.origin.course.line
-        count = np.searchsorted(_PATH_POINTS, max(self.distance[-1], 15.0)) + 2
+        count = np.searchsorted(_PATH_POINTS, max(self.distance[-1], 25.0)) + 2
         s = self.origin.s + _PATH_POINTS[:count]
         offset, slope, bend = self._path_at(_PATH_POINTS[:count])
         reference = np.interp(s, line.s, line.curvature)
@@ -145,9 +146,19 @@ def keeping_offset(origin: Origin, offset: float, speed: Floats) -> Trajectory:
 
 
 def next_origin(
-    previous: Trajectory | None, time: float, ego: EgoState, course: Course, s: float, d: float
+    previous: Trajectory | None,
+    time: float,
+    ego: EgoState,
+    course: Course,
+    s: float,
+    d: float,
+    overruled_for: float = 0.0,
 ) -> tuple[Origin, float]:
-    """Where to plan from, and the lateral tracking error [m]."""
+    """Where to plan from, and the lateral tracking error [m].
+
+    Somebody else has driven for the last `overruled_for` seconds. The accelerations are still the
+    last plan's, so that the plan goes on asking for what that driver does not do.
+    """
     point = course.line.index(s)
     reference = float(course.line.curvature[point])
     heading = course.line.heading[point] + reference * (s - course.line.s[point])
@@ -160,6 +171,8 @@ def next_origin(
     step, share = divmod((time - previous.origin.time) / STEP, 1.0)
     before, after = previous.speed[int(step) : int(step) + 2].tolist()
     planned = before + share * (after - before)
+    kept = math.exp(-overruled_for / _CATCHING_UP)
+    planned += (1.0 - kept) * (origin.speed - planned)
     speed = min(max(planned, ego.speed - _ON_SPEED), origin.speed + _ON_SPEED)
     origin = origin._replace(speed=speed, acceleration=(after - before) / STEP)
     if previous.origin.course is not course:
@@ -170,7 +183,10 @@ def next_origin(
         abs(tracking_error) < _ON_PATH
         and abs(math.atan(slope) - math.atan(planned_slope)) < _ON_HEADING
     ):
-        origin = origin._replace(offset=offset, slope=planned_slope, bend=bend)
+        offset, slope = d + kept * (offset - d), slope + kept * (planned_slope - slope)
+        origin = origin._replace(offset=offset, slope=slope, bend=bend)
+    elif overruled_for:
+        origin = origin._replace(bend=bend)
     elif ego.speed > _STEERING_SHOWS:
         origin = origin._replace(bend=ego.yaw_rate / ego.speed - reference)
     return origin, tracking_error

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -33,7 +34,7 @@ class Assessment(NamedTuple):
     probability: float
     bound: float
     predictions: tuple[PredictedUser, ...]
-    hindrance: Limit | None = None  # the road user who stands in the way of a faster plan
+    hindrances: tuple[Limit, ...] = ()  # the road users who stand in the way of a faster plan
     ways_out: tuple[WayOut, ...] = ()
 
     def after(self, age: float) -> Assessment:
@@ -71,8 +72,8 @@ def assess(plan: Plan) -> Assessment:
         ways_out += _ways_out(few, group.ids, plan.trajectory) if plan.trajectory else []
     probability = 1.0 - float(np.prod(1.0 - np.clip(risks, 0.0, 1.0)))
     bound = min(exact + weighted_upper_bound(np.concatenate(drawn).astype(float), heaviest), 1.0)
-    hindrance = plan.reduced and _hindrance(check.groups[0], plan.reduced, plan)
-    return Assessment(probability, bound, tuple(predictions), hindrance, tuple(ways_out))
+    hindrances = _hindrances(check.groups[0], plan.reduced, plan) if plan.reduced else ()
+    return Assessment(probability, bound, tuple(predictions), tuple(hindrances), tuple(ways_out))
 
 
 def _moved_on(xy: Floats, share: float) -> Floats:
@@ -80,20 +81,19 @@ def _moved_on(xy: Floats, share: float) -> Floats:
     return xy + share * np.concatenate([steps, steps[:, -1:]], axis=1)
 
 
-def _hindrance(group: Group, reduced: Reduced, plan: Plan) -> Limit | None:
-    """The nearest of those who each rule out a faster plan, or else whoever costs it most."""
+def _hindrances(group: Group, reduced: Reduced, plan: Plan) -> Iterator[Limit]:
+    """Those who each rule out a faster plan, the nearest first, or else whoever costs it most."""
     by_user = reduced.hindrance.sum(1)[: len(group.ids)]
     if not by_user.max(initial=0.0) >= _HINDERS:
-        return None
+        return
     slots = np.flatnonzero(by_user >= min(by_user.max(), _RULES_OUT))
     worst = reduced.hindrance[slots].argmax(1)
     x, y = (np.asarray(axis)[0, slots, worst] for axis in group.samples.poses[:2])
     ego_x, ego_y = plan.motion.xy[0]
-    slot = int(slots[np.hypot(x - ego_x, y - ego_y).argmin()])
-    by_intent = np.bincount(np.asarray(group.samples.intents)[slot], reduced.hindrance[slot])
-    return Limit(
-        "road_user", int(group.ids[slot]), group.sampler.intent_names[int(by_intent.argmax())]
-    )
+    for slot in slots[np.hypot(x - ego_x, y - ego_y).argsort(kind="stable")].tolist():
+        by_intent = np.bincount(np.asarray(group.samples.intents)[slot], reduced.hindrance[slot])
+        intent = group.sampler.intent_names[int(by_intent.argmax())]
+        yield Limit("road_user", int(group.ids[slot]), intent)
 
 
 def _ways_out(checked: Checked, ids: Ints, plan: Trajectory) -> list[WayOut]:

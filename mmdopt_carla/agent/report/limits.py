@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mmdopt_carla.agent.motion.trajectory import PLAN_TIMES, Trajectory
@@ -11,6 +13,20 @@ from mmdopt_carla.world.report import Limit
 _SOON = np.searchsorted(PLAN_TIMES, 2.0)  # the step at which a plan is judged
 _CLOSE = 0.7  # a speed that is this near to a limit is at it [m/s]
 _AT_STOP = 3.0  # [m]
+_HAZARDS = "road_user", "light", "stop_sign", "junction"
+
+
+def hazards(
+    limit: Limit | None, road_ahead: RoadAhead, braking: float, hindrances: Sequence[Limit]
+) -> tuple[Limit, ...]:
+    """What would hold the car back even if the others were gone. `limit` is what does so most."""
+    stop, found = road_ahead.stop, [limit]
+    if limit is not None and limit.kind not in ("bend", "speed_limit"):
+        found += hindrances
+    free = road_ahead.free_speed
+    if stop.distance < _AT_STOP + PLAN_TIMES[_SOON] * free + free**2 / (2.0 * braking):
+        found.append(stop.reason)
+    return tuple(dict.fromkeys(it for it in found if it and it.kind in _HAZARDS))
 
 
 def limited_by(

@@ -6,7 +6,7 @@ import numpy as np
 
 from mmdopt_carla.agent.cycle import Outcome
 from mmdopt_carla.agent.report.assessment import Assessment
-from mmdopt_carla.agent.report.limits import limited_by
+from mmdopt_carla.agent.report.limits import hazards, limited_by
 from mmdopt_carla.agent.setup import Setup
 from mmdopt_carla.perception.estimator import Estimate
 from mmdopt_carla.prediction.samples import TIMES
@@ -18,16 +18,17 @@ def report_of(
 ) -> CycleReport:
     """The `assessment` is of the outcome's plan. Speeds are negative in reverse."""
     _, plan, seen, road_ahead, tracking_error, _ = outcome
-    motion, limit = plan.motion, plan.limit
+    motion, limit, braking = plan.motion, plan.limit, setup.params.limits.braking
     assessment = assessment.after(seen.time - motion.times[0])
     if plan.trajectory is None:
         assert plan.check is not None
         xy, tracking_error = plan.check.track[:2].T.astype(float), plan.tracking_error
     else:
         xy = plan.trajectory.positions(seen.time, setup.vehicle.rear_axle_offset)
-        braking = setup.params.limits.braking
         if road_ahead is not None:
-            limit = limited_by(plan.trajectory, road_ahead, braking, assessment.hindrance)
+            limit = limited_by(
+                plan.trajectory, road_ahead, braking, next(iter(assessment.hindrances), None)
+            )
     speed = np.interp(seen.time + TIMES, motion.times, motion.speed)
     return CycleReport(
         times=TIMES,
@@ -45,4 +46,5 @@ def report_of(
         seen=seen.others,
         manoeuvre=plan.manoeuvre,
         in_view=seen.views[0].outline() if isinstance(seen, Estimate) and seen.views else None,
+        hazards=hazards(limit, road_ahead, braking, assessment.hindrances) if road_ahead else (),
     )

@@ -53,7 +53,11 @@ class Place(NamedTuple):
 
 
 def localise(
-    setup: Setup, observation: Observation, last: Plan | None, progress: Progress
+    setup: Setup,
+    observation: Observation,
+    last: Plan | None,
+    overruled_for: float,
+    progress: Progress,
 ) -> tuple[Place, Progress]:
     """`last` is the plan that the car was following. A manoeuvre may leave the route."""
     assert progress.navigator is not None
@@ -65,7 +69,9 @@ def localise(
     x, y = ego.x - behind * math.cos(ego.yaw), ego.y - behind * math.sin(ego.yaw)
     course, s, d = navigator.update(x, y, ego.z, ego.yaw, not (last and last.manoeuvre))
     followed = last.trajectory if last else None
-    origin, tracking_error = next_origin(followed, observation.time, ego, course, s, d)
+    origin, tracking_error = next_origin(
+        followed, observation.time, ego, course, s, d, overruled_for
+    )
     to_goal = course.end - s - behind if course.is_last else math.inf
     done = progress.done or (to_goal < _ARRIVED and abs(ego.speed) < _ARRIVED_SPEED)
     return Place(origin, to_goal, tracking_error), progress._replace(navigator=navigator, done=done)
@@ -90,8 +96,9 @@ def survey(
     stop, crossing = min(stops, key=lambda stop: stop.distance), None
     if setup.takes_risks:
         crossing = follow_crossing(progress.crossing, origin, seen.others, stop.distance, elapsed)
-    most = orders.target_speed * (_MOST_OVER_THE_TARGET if orders.may_exceed_target else 1.0)
-    target, top = (min(max(it, orders.target_speed), most) for it in progress.pace)
+    wanted = orders.target_speed * setup.config.driving.pace
+    most = wanted * (_MOST_OVER_THE_TARGET if orders.may_exceed_target else 1.0)
+    target, top = (min(max(it, wanted), most) for it in progress.pace)
     speeds = (target, max(target, top)), rules.speed_limits, stop, setup.params.limits
     road_ahead = look_ahead(origin, *speeds, crossing, steering_rate / vehicle.wheelbase)
 

@@ -14,11 +14,12 @@ from mmdopt_carla.bridge.observing.errands import PENDING, Errands
 from mmdopt_carla.bridge.observing.lamps import Lamps
 from mmdopt_carla.bridge.observing.props import PropSizes
 from mmdopt_carla.bridge.observing.scenery import Scenery
+from mmdopt_carla.bridge.vehicle import from_control
 from mmdopt_carla.errors import SimulatorError
 from mmdopt_carla.maps.frames import from_location
 from mmdopt_carla.maps.signals import signal_of
 from mmdopt_carla.road.geometry import wrap
-from mmdopt_carla.world import EgoState, Floats, Kind, Light, Observation
+from mmdopt_carla.world import Command, EgoState, Floats, Kind, Light, Observation
 
 RANGE = 120.0  # [m]
 CHOOSE_AFTER = 10.0  # what does not move is sorted into near and far this seldom [m]
@@ -54,6 +55,7 @@ class Observer:
         self._places: dict[int, tuple[float, float]] = {}  # in the last observation
         self._last: Observation | None = None
         self._frame = -1
+        self._reports_controls = False
 
     def observe(self, snapshot: carla.WorldSnapshot | None = None) -> Observation:
         """The world at a snapshot, by default the latest. Raises EgoMissing without the car."""
@@ -66,7 +68,8 @@ class Observer:
         if len(snapshot) != len(self._known) or not all(actors.values()):
             actors = {actor.id: actor for actor in snapshot}
             self._meet(actors)
-        time, ego = snapshot.timestamp.elapsed_seconds, self._ego(actors.get(self._id))
+        time, control = snapshot.timestamp.elapsed_seconds, self._vehicle.get_control()
+        ego = self._ego(actors.get(self._id), control.gear)
         if self._guessed:
             self._measure_again(actors, ego)
         elapsed = time - self._last.time if self._last else 0.0
@@ -79,9 +82,16 @@ class Observer:
         if len(self._near_scenery):
             rows = np.concatenate((rows, self._near_scenery))
         lights = {signal: LIGHTS.get(it.state, Light.OFF) for signal, it in self._near_lights}
-        self._last = Observation(time, ego, road_users(rows), lights, self._lamps.at(time))
+        seen = time, ego, road_users(rows), lights, self._lamps.at(time)
+        self._last = Observation(*seen, applied=self._applied(control), frame=frame)
         self._frame = frame
         return self._last
+
+    def _applied(self, control: carla.VehicleControl) -> Command | None:
+        """A server that has only ever reported zeros may not report controls at all."""
+        total = abs(control.throttle) + abs(control.brake) + abs(control.steer)
+        self._reports_controls |= total > 0.0
+        return from_control(control) if self._reports_controls and math.isfinite(total) else None
 
     def _meet(self, actors: dict[int, carla.ActorSnapshot]) -> None:
         ids, self._chosen_at = set(actors), NOWHERE
@@ -123,7 +133,7 @@ class Observer:
                     if body:
                         self._bodies[key] = body
 
-    def _ego(self, state: carla.ActorSnapshot | None) -> EgoState:
+    def _ego(self, state: carla.ActorSnapshot | None, gear: int) -> EgoState:
         if state is None or self._id not in self._bodies:
             raise EgoMissing(f"vehicle {self._id} is not in the world")
         transform, body = state.get_transform(), self._bodies[self._id]
@@ -143,7 +153,7 @@ class Observer:
             lateral_speed=vy * cos - vx * sin,
             yaw_rate=yaw_rate,
             pitch=wrap(pitch),
-            gear=self._vehicle.get_control().gear,
+            gear=gear,
         )
 
     def _rows(

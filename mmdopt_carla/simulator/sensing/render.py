@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import product
-from math import radians, tan
+from math import hypot, radians, tan
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +11,10 @@ from PIL import Image, ImageDraw
 
 from mmdopt_carla.simulator import signals
 from mmdopt_carla.simulator.actors import Actor
+from mmdopt_carla.simulator.car.vehicle import Vehicle
 from mmdopt_carla.simulator.geometry import Box, Pose
 from mmdopt_carla.simulator.sensing.road_mesh import PAINT, RoadMesh, build_mesh
+from mmdopt_carla.simulator.sensing.shapes import Colour, figure
 from mmdopt_carla.simulator.sensing.surroundings import Surroundings
 from mmdopt_carla.simulator.walker import Walker
 
@@ -22,7 +24,7 @@ SKY, GRASS = (168, 202, 232), (104, 132, 88)
 WALKER, PROP, POST, SIGN = (225, 120, 60), (215, 150, 40), (70, 70, 74), (225, 225, 225)
 LAMPS = {signals.RED: (240, 40, 30), signals.YELLOW: (250, 200, 30), signals.GREEN: (40, 220, 90)}
 POST_BOX = Box.standing(0.12, 0.12, 2.4)
-SOLID = PAINT + 1  # the layer of boxes
+SOLID = PAINT + 1  # the first layer of boxes
 SUN = np.array([0.36, 0.48, 0.8])
 
 _CORNERS = np.array(list(product((-1, 1), repeat=3)))
@@ -31,8 +33,6 @@ _FACES = np.array(
 )
 _NORMALS = _CORNERS[_FACES].mean(axis=1)
 _mesh_of = lru_cache(maxsize=1)(build_mesh)
-
-Colour = tuple[int, ...]
 
 
 class Lens(NamedTuple):
@@ -73,29 +73,33 @@ def _nearby(mesh: RoadMesh, eye: np.ndarray) -> RoadMesh:
 
 
 def _solids(world: Surroundings, eye: np.ndarray) -> Iterator[RoadMesh]:
-    for actor, box, colour in _boxes(world):
-        if abs(actor.x - eye[0]) + abs(actor.y - eye[1]) > FAR:
-            continue
+    """Each face has a layer of its own: the furthest actor's first, and its parts in order."""
+    actors: list[Actor] = [*world.bodies, *world.signals.actors]
+    distances = {actor: hypot(actor.x - eye[0], actor.y - eye[1]) for actor in actors}
+    layer = SOLID
+    for actor in sorted(
+        (it for it in actors if distances[it] < FAR), key=lambda it: -distances[it]
+    ):
         axes = np.array(actor.pose.axes())
-        faces = ((_CORNERS * box.extent + box.centre) @ axes + actor.pose.location)[_FACES]
+        boxes, colours = zip(*_parts(actor, (eye - actor.pose.location) @ axes[0] > 0), strict=True)
+        centres, extents = np.array(boxes).transpose(1, 0, 2)[:, :, None]
+        faces = ((_CORNERS * extents + centres) @ axes + actor.pose.location)[:, _FACES]
         normals = _NORMALS @ axes
-        seen = ((eye - faces[:, 0]) * normals).sum(axis=1) > 0
-        shades = 0.75 + 0.25 * normals[seen] @ SUN
-        yield RoadMesh(
-            faces[seen], np.outer(shades, colour).astype(int), np.full(seen.sum(), SOLID)
-        )
+        seen = ((eye - faces[:, :, 0]) * normals).sum(axis=2) > 0
+        shaded = (0.75 + 0.25 * normals @ SUN)[:, None] * np.array(colours)[:, None]
+        yield RoadMesh(faces[seen], shaded[seen].astype(int), layer + np.arange(seen.sum()))
+        layer += seen.size
 
 
-def _boxes(world: Surroundings) -> Iterator[tuple[Actor, Box, Colour]]:
-    for body in world.bodies:
-        yield body, body.box, WALKER if isinstance(body, Walker) else _paint(body)
-    for sign in world.signals.actors:
-        yield sign, POST_BOX, POST
-        yield (
-            sign,
-            sign.head,
-            LAMPS.get(sign.state, POST) if isinstance(sign, signals.Light) else SIGN,
-        )
+def _parts(actor: Actor, front_is_seen: bool) -> list[tuple[Box, Colour]]:
+    if isinstance(actor, Walker):
+        return figure(actor.box, WALKER, True, False)
+    if isinstance(actor, Vehicle):
+        return figure(actor.box, _paint(actor), False, bool(front_is_seen))
+    if not isinstance(actor, signals.Sign):
+        return [(actor.box, _paint(actor))]
+    lamp = LAMPS.get(actor.state, POST) if isinstance(actor, signals.Light) else SIGN
+    return [(POST_BOX, POST), (actor.head, lamp)]
 
 
 def _paint(actor: Actor) -> Colour:

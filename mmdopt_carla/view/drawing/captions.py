@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any, get_args
 
 import pygame
 
@@ -10,13 +11,22 @@ from mmdopt_carla.view.drawing import theme
 from mmdopt_carla.view.drawing.futures import dotted_step, plan_colour
 from mmdopt_carla.view.drawing.panel import MARGIN
 from mmdopt_carla.view.drawing.pen import Pen
-from mmdopt_carla.view.drawing.wording import MANOEUVRES
+from mmdopt_carla.view.drawing.wording import MANOEUVRES, percent
 from mmdopt_carla.world.frame import Backdrop, Event, Frame
+from mmdopt_carla.world.remote import REFUSED, Action
 
 _TITLE_Y = 34
 _ALERT_TIME = 2.5  # how long an event stays on show [s]
 _MAX_ALERTS = 4
 _SHOWN_BY_THE_REPORT = ("no_clear_plan", "driver_fault")
+_WHEEL = {True: "driven by hand; the plan is the agent's advice", False: "the agent drives again"}
+_ACTIONS = {
+    "destination": "new destination",
+    "obstacle": "obstacle dropped",
+    "pedestrian": "a pedestrian sets off",
+    "brake": "that car brakes hard",
+    "cut_in": "that car cuts in",
+}
 
 
 def draw_title(
@@ -38,7 +48,9 @@ def draw_title(
     pen.box(right - 76, _TITLE_Y, clock, 38, theme.PANEL)
     pen.text(f"{time:.1f} s", right, _TITLE_Y, 18, align=1.0)
     if status:
-        clock += 10 + pen.chip(pen.shorten(status, 150, 13), right - 86, _TITLE_Y, theme.TEXT, 1.0)
+        clock += 10 + pen.chip(
+            pen.shorten(status, pen.width * 0.3, 13), right - 86, _TITLE_Y, theme.TEXT, 1.0
+        )
     return [_area(MARGIN - 16, _TITLE_Y, width, 38), _area(right + 16 - clock, _TITLE_Y, clock, 38)]
 
 
@@ -47,9 +59,14 @@ def draw_alerts(
 ) -> list[pygame.Rect]:
     """What holds the plan back; then what is wrong now, or has just happened."""
     alerts: dict[str, theme.Colour] = {}
+    if latest(events, "wheel", "taken"):
+        alerts[_WHEEL[True]] = theme.WARNING
     for event in events:
         if frame.time - event.time <= _ALERT_TIME and event.kind not in _SHOWN_BY_THE_REPORT:
-            alerts[_describe(event)] = theme.DANGER if event.kind == "collision" else theme.WARNING
+            colour = theme.TEXT if event.kind in get_args(Action) else theme.WARNING
+            alerts.setdefault(
+                _describe(event), theme.DANGER if event.kind == "collision" else colour
+            )
     if frame.report is not None and frame.report.fault:
         alerts[f"error: {frame.report.fault}"] = theme.DANGER
     elif frame.report is not None and not frame.report.clear:
@@ -103,7 +120,23 @@ def _area(x: float, y: float, width: float, height: float) -> pygame.Rect:
     return pygame.Rect(x, y - height / 2, width, height)
 
 
+def latest(events: Sequence[Event], kind: str, key: str) -> Any:
+    """A detail of the last event of a kind; None if there has been none."""
+    return next((it.details.get(key) for it in reversed(events) if it.kind == kind), None)
+
+
 def _describe(event: Event) -> str:
+    details = event.details
+    if event.kind == "wheel":
+        return _WHEEL[bool(details.get("taken"))]
+    if event.kind == REFUSED:
+        return str(details.get("reason"))
+    if event.kind in ("style", "risk_budget"):
+        value = details.get("value")
+        shown = percent(value) if isinstance(value, float) else value
+        return f"{event.kind.replace('_', ' ')}: {shown}"
+    if event.kind in _ACTIONS:
+        return "obstacle removed" if details.get("removed") else _ACTIONS[event.kind]
     if event.kind != "collision":
         other = event.details.get("other")
         return event.kind.replace("_", " ") + (f": {other}" if other else "")

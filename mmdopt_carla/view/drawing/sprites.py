@@ -15,7 +15,7 @@ from mmdopt_carla.world import Kind
 
 _OVERSAMPLING = 3
 _PADDING = 0.7  # room for the shadow [m]
-_LONGEST_CAR = 5.8  # anything longer is drawn as a lorry [m]
+_LONGEST_CAR, _WIDEST_CAR = 5.8, 2.4  # anything larger is drawn as a lorry [m]
 _NARROWEST_CAR = 1.2  # anything narrower is drawn as a two-wheeler [m]
 _LARGEST_PROP = 2.6  # anything longer is scenery, such as a parked car that is no actor [m]
 _MAX_PIXELS = 1024  # along a sprite
@@ -92,7 +92,8 @@ def _upright(look: Look, resolution: int) -> pygame.Surface:
     elif look.kind is Kind.CYCLIST or look.width < _NARROWEST_CAR:
         _rider(sketch, look.colour)
     else:
-        (_lorry if look.length > _LONGEST_CAR else _car)(sketch, look.colour)
+        is_lorry = look.length > _LONGEST_CAR or look.width > _WIDEST_CAR
+        (_lorry if is_lorry else _car)(sketch, look.colour)
         _lamps(sketch, look.braking)
     body = sketch.image.reduce(_OVERSAMPLING)
     shadow = Image.new("RGBA", body.size, _BLACK)
@@ -116,11 +117,14 @@ def _car(sketch: _Sketch, colour: Colour) -> None:
 def _lorry(sketch: _Sketch, colour: Colour) -> None:
     metre = 2.0 / sketch.look.length
     shade = theme.mix(colour, _BLACK, 0.22)
-    sketch.box(1 - 1.0 * metre, 1 - 0.8 * metre, 1.1, shade, 0.08)
-    sketch.box(1 - 2.1 * metre, 1.0, 0.93, colour, 0.35)
-    sketch.box(1 - 0.9 * metre, 1 - 0.35 * metre, 0.78, theme.GLASS, 0.15)
-    sketch.box(-1.0, 1 - 2.2 * metre, 1.0, shade, 0.12)
-    sketch.box(-1 + 0.15 * metre, 1 - 2.35 * metre, 0.86, colour, 0.08)
+    cab = 1 - 1.6 * metre
+    sketch.box(1 - 0.8 * metre, 1 - 0.6 * metre, 1.1, shade, 0.08)  # mirrors
+    sketch.box(cab, 1.0, 0.86, colour, 0.3)
+    sketch.box(1 - 0.75 * metre, 1 - 0.35 * metre, 0.72, theme.GLASS, 0.12)
+    sketch.box(-1.0, cab - 0.15 * metre, 1.0, shade, 0.06)
+    for rib in range(int((cab + 1) / (0.55 * metre))):  # of the load's roof
+        back = -1 + (0.1 + 0.55 * rib) * metre
+        sketch.box(back, min(back + 0.43 * metre, cab - 0.25 * metre), 0.9, colour, 0.03)
 
 
 def _lamps(sketch: _Sketch, braking: bool) -> None:

@@ -24,11 +24,20 @@ class Tags:
     """Writes over one picture. A tag without room is left out, so write the important first."""
 
     def __init__(
-        self, pen: Pen, view: Viewpoint, frame: Frame, captions: Iterable[pygame.Rect]
+        self,
+        pen: Pen,
+        view: Viewpoint,
+        frame: Frame,
+        captions: Iterable[pygame.Rect],
+        ego_half_size: tuple[float, float],
     ) -> None:
         self._pen, self._view, self._frame = pen, view, frame
         self._taken = list(captions)  # [layout units]
         self._bounds = pygame.Rect(0, 0, pen.width, pen.height)
+        ego = frame.observation.ego
+        corners = self._at(box_corners(np.array([ego.x, ego.y]), ego.yaw, np.array(ego_half_size)))
+        if (np.abs(corners) < 1e6).all():
+            self._taken.append(pygame.Rect(*corners.min(0), *np.ptp(corners, axis=0)).inflate(4, 4))
 
     def mark(self, user: int, name: str, colour: theme.Colour) -> None:
         """Its name beside it, or at the edge of the picture with an arrow and its distance."""
