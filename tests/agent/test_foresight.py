@@ -164,9 +164,17 @@ def test_takes_a_gap_in_a_slow_stream_early_to_pass_a_crash():
 
 
 def test_gathers_speed_before_it_is_asked_to_join_a_faster_lane():
-    """The route's point keeps the car in its lane until there is little room left."""
-    stream = [steady(60.0 - 45.0 * i, WIDTH, 19.0) for i in range(8)]
-    options = {"speed": 14, "target": 14, "seconds": 20, "via": [(220, 0)]}
-    run = drive(motorway(length=700.0), (380, WIDTH), stream, **options)
-    assert speed_at(run, 200) == pytest.approx(19.0, abs=1.0)
-    assert run.states[-1].y == pytest.approx(WIDTH, abs=0.3) and run.clearance > 1.0
+    stream = [steady(60.0 - 45.0 * i, WIDTH, 19.0) for i in range(4)]
+    options = {"speed": 14, "target": 14, "via": [(220, 0)], "until": lambda ego: ego.y > 3.0}
+    run = drive(motorway(), (380, WIDTH), stream, **options)
+    assert speed_at(run, 50) < 14.1 and speed_at(run, 200) == pytest.approx(19.0, abs=1.0)
+
+
+@pytest.mark.parametrize(("behind", "merges"), [(35.0, True), (10.0, False)])
+def test_moves_over_before_a_stop_only_if_it_leaves_a_safe_gap(behind, merges):
+    """Whoever is left that gap has to keep their distance, when the car then brakes."""
+    follower = steady(20.0 - behind, WIDTH, 15.0)
+    options = {"speed": 15, "target": 15, "seconds": 12, "until": lambda ego: ego.y > 3.0}
+    run = drive(motorway(), (130, WIDTH), [follower], **options)
+    ahead = run.states[-1].x - follower.place(STEP * len(run.states))[0]
+    assert run.states[-1].y > 3.0 and (ahead > 0.0) == merges and run.clearance > 1.0

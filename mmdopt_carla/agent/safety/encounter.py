@@ -29,7 +29,7 @@ from mmdopt_carla.agent.safety.reactions import (
 )
 from mmdopt_carla.compiled.reductions import materialised, smallest
 from mmdopt_carla.mmd.task import FAR_OFF, Encounter
-from mmdopt_carla.prediction.samples import TIMES, TRAPEZOIDS
+from mmdopt_carla.prediction.samples import GONE, TIMES, TRAPEZOIDS
 
 _AT_SPEED, _HARD = 9.0, 3.0  # [m/s], [m/s²]
 _SAME_WAY = 0.7  # a cosine
@@ -82,6 +82,7 @@ def _follow(params: Params, ego: Ego, track: Array, others: Others) -> Encounter
     def step(state: EncounterState, now: tuple[Any, ...]) -> tuple[EncounterState, None]:
         time, own, pose, (own_distance, their_distance), (offset, hardest) = now
         other = Box._make([*pose, others.half_length, others.half_width])
+        other = other._replace(z=jnp.where(state.follows > 0.0, GONE, other.z))
         gaps = footprint.gaps(own, other)
         state = give_way(state, time, own, other, their_distance, gaps, others.yielding, reactions)
         state = start_way_out(
@@ -94,7 +95,10 @@ def _follow(params: Params, ego: Ego, track: Array, others: Others) -> Encounter
             _gap_over_desired_gap(params, state, time, own, other, gaps, ego, others)
         )
         unaware = jnp.where(time <= state.aware_at, nearest, NEVER)
-        taken = _encroachment(params, own, other, gaps, others.yielding.priority)
+        safe = _safe_gap(params, own, other, gaps, others.yielding.priority)
+        taken = jnp.minimum(own.speed / _ROLLING, 1.0) * (1.0 - gaps.their_room / safe)
+        taken = jnp.where((gaps.their_path < 0.0) & (gaps.their_room > 0.0), taken, 0.0)
+        follows = followers.is_left_room(gaps, safe, others.yielding)
         # A car that holds its line takes nothing from its neighbours, even if they come over to it.
         has_moved = jnp.abs(offset - track[6, 0]) > followers.MOVED_OVER
         taken = jnp.where((others.yielding.is_owed > 0.0) | has_moved, taken, 0.0)
@@ -103,6 +107,7 @@ def _follow(params: Params, ego: Ego, track: Array, others: Others) -> Encounter
             nearest=jnp.minimum(state.nearest, nearest),
             nearest_unaware=jnp.minimum(state.nearest_unaware, unaware),
             encroachment=jnp.maximum(state.encroachment, taken),
+            follows=jnp.where(follows, 1.0, state.follows),
         ), None
 
     steps = (
@@ -115,14 +120,12 @@ def _follow(params: Params, ego: Ego, track: Array, others: Others) -> Encounter
     return jax.lax.scan(step, start, steps)[0]
 
 
-def _encroachment(params: Params, own: Box, other: Box, gaps: Gaps, priority: Array) -> Array:
-    """The share of its safe gap that the other loses to the ego, which drives in its path."""
+def _safe_gap(params: Params, own: Box, other: Box, gaps: Gaps, priority: Array) -> Array:
+    """What the other may expect to have before it, if the ego drives in its path [m]."""
     along = own.speed * jnp.maximum(gaps.cos, 0.0)
     safe = jnp.maximum(other.speed**2 - along**2, 0.0) / (2.0 * params.gaps.safe_braking)
     safe += params.gaps.safe_headway * other.speed + 0.1
-    safe = jnp.maximum(safe, priority * params.gaps.safe_lead * other.speed)
-    share = jnp.minimum(own.speed / _ROLLING, 1.0) * (1.0 - gaps.their_room / safe)
-    return jnp.where((gaps.their_path < 0.0) & (gaps.their_room > 0.0), share, 0.0)
+    return jnp.maximum(safe, priority * params.gaps.safe_lead * other.speed)
 
 
 def _gap_over_desired_gap(

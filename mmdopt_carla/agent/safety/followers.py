@@ -10,11 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from mmdopt_carla.agent.problem import Ego, Traits
+from mmdopt_carla.agent.problem import Ego, Traits, Yielding
+from mmdopt_carla.agent.safety.footprint import Gaps
 from mmdopt_carla.agent.safety.reactions import NEVER, EncounterState, Others
 from mmdopt_carla.prediction.samples import GONE, STEP, STEPS, Samples
 
 _IN_LINE, _PARALLEL = 1.4, 0.9  # between two centres [m], and a cosine
+_SQUARELY = 0.8  # between two centres, once a lane change is all but over [m]
 MOVED_OVER = 0.5  # a plan that shifts by less holds its line [m]
 _TRAIL = 8.0  # behind the ego's tail; a longer straight line would leave a bend [m]
 
@@ -31,6 +33,14 @@ def heights_until_following(
     follows &= traits.yielding.may_follow[None, :, None] > 0.0
     steps = np.arange(STEPS)[:, None, None]
     return jnp.where(steps >= jnp.where(follows, steps, STEPS).min(0)[None], GONE, z)
+
+
+def is_left_room(gaps: Gaps, safe_gap: Array, yielding: Yielding) -> Array:
+    """Whether the ego is in line ahead of the other by a safe gap, and so is free to brake."""
+    in_line = (jnp.abs(gaps.their_left) < _SQUARELY) & (gaps.their_path < 0.0)
+    return (
+        in_line & (gaps.cos > _PARALLEL) & (gaps.their_room > safe_gap) & (yielding.may_follow > 0)
+    )
 
 
 def falls_in_behind(end: EncounterState, ego: Ego, offsets: Array, others: Others) -> Array:

@@ -68,6 +68,7 @@ class EncounterState(NamedTuple):
     side: Array  # 1 if the ego is left of the other then, -1 if right; 0 if it cannot stay there
     held_offset: Array  # at which it would stay [m]
     encroachment: Array  # the largest share of the other's safe gap that the ego has taken
+    follows: Array  # one, from when the ego is in line ahead of the other and leaves it that gap
 
 
 def braking_to_stay_within(room: Array, speed: Array, time: Array) -> Array:
