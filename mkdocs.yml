@@ -28,6 +28,7 @@ nav:
       - own-parts.md
       - perception.md
       - agent.md
+      - expert.md
       - real-server.md
       - carla-tools.md
       - other-simulators.md

@@ -48,17 +48,18 @@ def crowd(users: int, samples: int | None) -> Figures:
     if driver.report.fault or abs(ego.y - middle) > LANE_WIDTH / 2 or ego.speed < SPEED / 2:
         raise RuntimeError(f"the car did not keep up in its lane: {driver.report.fault or ego}")
     # The median may be that of a cycle which keeps its plan, so the mean is given too.
-    return _cycle_figures(*np.percentile(cycles, [50, 99, 100])) | {"mean, ms": np.mean(cycles)}
+    return _cycle_figures(cycles)
 
 
 def episode(scenario: str) -> Figures:
     """All of `run_step()` on the embedded server."""
-    from mmdopt_carla import run_scenario
+    from mmdopt_carla import RunLog, run_scenario
 
     with tempfile.TemporaryDirectory() as folder:
         summary = run_scenario(scenario, folder)
+        cycles = [frame.cycle_ms for frame in RunLog(folder)]
     return {
-        **_cycle_figures(*summary["cycle_ms"].values()),
+        **_cycle_figures(cycles),
         "times real time": summary["sim_seconds"] / summary["wall_seconds"],
         "late compilations": summary["late_compilations"],
     }
@@ -75,8 +76,7 @@ def episodes(scenarios: list[str], config: str) -> Figures:
         with tempfile.TemporaryDirectory() as folder:
             run_scenario(scenario, folder, config=config)
             cycles += [frame.cycle_ms for frame in RunLog(folder)]
-    figures = _cycle_figures(*np.percentile(cycles, [50, 99, 100]))
-    return figures | {"over 20 ms, %": 100.0 * np.mean(np.greater(cycles, 20.0))}
+    return _cycle_figures(cycles) | {"over 20 ms, %": 100.0 * np.mean(np.greater(cycles, 20.0))}
 
 
 def first_command(port: int, launched: float) -> Figures:
@@ -176,8 +176,11 @@ def _wide_road() -> Any:
     return LaneGraph(lanes)
 
 
-def _cycle_figures(median: float, p99: float, slowest: float) -> Figures:
-    return {"median, ms": median, "99th percentile, ms": p99, "slowest, ms": slowest}
+def _cycle_figures(cycles: list[float]) -> Figures:
+    import numpy as np
+
+    names = "mean, ms", "median, ms", "99th percentile, ms", "slowest, ms"
+    return dict(zip(names, [np.mean(cycles), *np.percentile(cycles, [50, 99, 100])], strict=True))
 
 
 if __name__ == "__main__":

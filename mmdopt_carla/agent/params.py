@@ -120,7 +120,7 @@ class Search(NamedTuple):
     """The optimiser, and the choice of the reduced sets."""
 
     tolerance: Speed = 1.5  # it ends early on a plan that others make dearer by less than this
-    replan_above: Speed = 0.5  # a plan that they make dearer by more is not kept for a cycle
+    replan_above: Speed = 0.5  # a plan that they make dearer by more is kept only half as long
     violation: Weight = 400.0  # the square of the worst violation of a bound
     infeasible: Weight = 200.0  # breaking the chance constraint, or an emergency manoeuvre
     severity: Weight = 500.0  # the expected residual of a plan that breaks it

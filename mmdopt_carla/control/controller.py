@@ -99,14 +99,14 @@ class Controller(Mutable):
         `applied` is the control that the car reports. The command of a controller that `is_shadow`
         is not eased in from somebody else's.
         """
-        foreign = applied if self.authorship.is_foreign(applied) else None
-        self._command = self._step(time, ego, motion, foreign, is_shadow)
+        self._command = self._step(time, ego, motion, applied, is_shadow)
         self.authorship.note(self._command)
         return self._command
 
     def _step(
-        self, time: float, ego: EgoState, motion: Motion, foreign: Command | None, is_shadow: bool
+        self, time: float, ego: EgoState, motion: Motion, applied: Command | None, is_shadow: bool
     ) -> Command:
+        foreign = applied if self.authorship.is_foreign(applied) else None
         if not (_is_sound_state(time, ego) and _is_sound_motion(motion)):
             return self._brake(1.0)
         direction, was_reverse = self._direction, self._direction.is_reverse
@@ -117,7 +117,7 @@ class Controller(Mutable):
         elapsed = float(time - self._time)
         is_same_way = direction.is_reverse == was_reverse == (foreign or self._command).reverse
         if MIN_STEP < elapsed < MAX_STEP and is_same_way:
-            self._observe(ego, foreign, elapsed)
+            self._observe(ego, foreign, applied is not None, elapsed)
             self._dt += (elapsed - self._dt) / 4  # the best guess at an irregular next step
         self._time, self._ego = time, ego
 
@@ -132,7 +132,9 @@ class Controller(Mutable):
     def _brake(self, brake: float) -> Command:
         return Command(0.0, brake, self._command.steer, reverse=self._command.reverse)
 
-    def _observe(self, ego: EgoState, foreign: Command | None, dt: float) -> None:
+    def _observe(
+        self, ego: EgoState, foreign: Command | None, is_reported: bool, dt: float
+    ) -> None:
         """Show both trackers what the last control did, whoever gave it."""
         self.authorship.observe(foreign is not None, dt)
         last = self._ego
@@ -148,7 +150,8 @@ class Controller(Mutable):
             self._speed.observe(self._command, ego, acceleration, dt)
         else:
             self._speed.watch(foreign, ego, acceleration, dt)
-        if acceleration is not None:
+        # A car that reports no control may be taking accelerations, and not the pedals at all.
+        if acceleration is not None and is_reported:
             braking, turning = self._speed.pedals.nominal_braking(), self._lateral.steered
             asked = math.hypot(braking, turning * ego.speed**2)
             given = math.hypot(

@@ -94,9 +94,9 @@ def drive(
     result = Drive(driver)
     for time in np.arange(0.0, seconds, STEP):
         ego, others = car.state, road_users(actors, time)
-        result.commands.append(
-            driver.step(sensor.see(Observation(time, ego, others, lights(time), lamps or {})))
-        )
+        applied = result.commands[-1] if result.commands else None
+        seen = Observation(time, ego, others, lights(time), lamps or {}, applied=applied)
+        result.commands.append(driver.step(sensor.see(seen)))
         car.advance(result.commands[-1], STEP)
         after_step(ego)
         result.states.append(ego)

@@ -176,7 +176,7 @@ def drive(plant, course, *, planner=None, steps=(0.05,), duration=90.0):
         arc += plant.rear_axle_offset - plant.reported.rear_axle_offset  # as a planner believes
         motion = planner(now, arc, ego.speed, motion)
         inputs.append((now, ego, motion))
-        commands.append(controller.step(now, ego, motion))
+        commands.append(controller.step(now, ego, motion, commands[-1] if commands else None))
         rows.append((now, arc, offset, ego.speed, np.interp(now, motion.times, motion.speed)))
         plant.advance(commands[-1], dt)
         now += dt

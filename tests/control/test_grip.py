@@ -4,8 +4,10 @@ import math
 
 import pytest
 
+from mmdopt_carla.control.config import ControlConfig
+from mmdopt_carla.control.controller import Controller
 from tests.control.manoeuvres import MOTORWAY, TOWN, drive, scripted, straight
-from tests.control.plants import MODEL_3, PATROL, ChaosCar, KinematicCar, OnIce, PhysxCar
+from tests.control.plants import MKZ, MODEL_3, PATROL, ChaosCar, KinematicCar, OnIce, PhysxCar
 
 ROAD = straight(400, 20)
 BRAKING = [(0, 15), (1, 15), (4, 0)]
@@ -38,3 +40,12 @@ def test_no_car_is_taken_to_slide_on_a_good_road(car):
     runs = [drive(car(), course) for course in (TOWN, MOTORWAY)]
     runs.append(drive(car(), ROAD, planner=scripted(ROAD, emergency), duration=13))
     assert [run.controller.grip for run in runs] == [math.inf] * 3
+
+
+def test_a_car_that_reports_no_control_is_never_taken_to_slide():
+    """It may be driven by `Command.acceleration`, and leave its yaw rate out."""
+    run = drive(OnIce(1.5, speed=15.0), ROAD, planner=scripted(ROAD, BRAKING), duration=4)
+    controller = Controller(MKZ, ControlConfig())
+    for arguments in run.inputs:
+        controller.step(*arguments)
+    assert controller.grip == math.inf > run.controller.grip

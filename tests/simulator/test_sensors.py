@@ -17,12 +17,14 @@ def latest(readings, frame):
 )
 def test_the_camera_draws_a_box_where_a_pinhole_puts_it(track, camera):
     carrier = track.car(at(x=50, y=2, yaw=5))
-    target = track.spawn("vehicle.audi.tt", at(x=66, y=4, yaw=30), color="255,0,0")
     frames = track.sensor("camera.rgb", carrier, camera, image_size_x=320, image_size_y=200, fov=70)
+    track.run(1.0)
+    before = np.array(latest(frames, track.world.tick()).raw_data)
+    # Only a prop is drawn as exactly its box, and only an unturned one reports its true box.
+    target = track.spawn("static.prop.container", at(x=66, y=4, z=0.0))
     track.run(0.3)
     image = latest(frames, track.world.tick())
-    pixels = np.frombuffer(image.raw_data, np.uint8).reshape(200, 320, 4)
-    rows, columns = np.nonzero((pixels[..., 2] > 100) & (pixels[..., 1] == 0))
+    rows, columns = np.nonzero((np.array(image.raw_data) != before).reshape(200, 320, 4).any(-1))
 
     corners = target.bounding_box.get_world_vertices(target.get_transform())
     to_camera = np.array(image.transform.get_inverse_matrix())

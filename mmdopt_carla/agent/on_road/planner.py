@@ -33,11 +33,19 @@ _CREEP, _CREEP_STEPS = 0.15, 8  # a standing car does not move off for less than
 _EARLY = 1e-3  # a clock's rounding must not put a plan off by a cycle [s]
 
 
+class Kept(NamedTuple):
+    """A clear plan, which is followed for a while if nothing changes."""
+
+    plan: Plan
+    premises: Premises
+    lasts: float  # [s]
+
+
 class PlannerState(NamedTuple):
     """What one search leaves for the next."""
 
     warm_start: WarmStart = WarmStart()
-    kept: tuple[Premises, Plan] | None = None  # one that others hardly hinder, and what it rests on
+    kept: Kept | None = None
     reduced_sets: ReducedSets | None = None
     overlooked: frozenset[int] = frozenset()  # ids that a plan hit from outside the slots
     selections: Mapping[int, Selection] = {}  # by id
@@ -55,8 +63,8 @@ class PlannerState(NamedTuple):
 def plan(setup: Setup, scene: Scene, state: PlannerState) -> tuple[Plan, PlannerState]:
     """If no plan that is found is within the budget, the least severe one."""
     premises = Premises.of(scene)
-    if state.kept and _may_keep(setup, *state.kept, premises):
-        return state.kept[1], state
+    if state.kept and _may_keep(setup, state.kept, premises):
+        return state.kept.plan, state
     problem, warm_start = build_problem(setup, scene, state.warm_start)
     rows, sets = scene.threats(), state.reduced_sets
     overlooked = state.overlooked.intersection(scene.ids[rows].tolist())
@@ -98,10 +106,12 @@ def plan(setup: Setup, scene: Scene, state: PlannerState) -> tuple[Plan, Planner
     queue = scene.obstructed.queue
     is_blocked = queue is not None and queue.stays_slow > LIKELY
     found = Plan.along(trajectory, is_blocked, clear=clear, check=check, reduced=reduced)
-    is_free = clear and verdict.is_settled and verdict.loss < setup.params.search.replan_above
+    # A plan that others hinder is searched for twice as often, since a better one may open up.
+    is_free = verdict.is_settled and verdict.loss < setup.params.search.replan_above
+    lasts = setup.config.driving.replan_interval * (1.0 if is_free else 0.5)
     warm_start = warm_start.after(trajectory, verdict.score, bool(verdict.is_settled))
     return found, PlannerState(
-        warm_start, (premises, found) if is_free else None, sets, overlooked, selections
+        warm_start, Kept(found, premises, lasts) if clear else None, sets, overlooked, selections
     )
 
 
@@ -123,13 +133,13 @@ def _subsets(group: Group, selections: Mapping[int, Selection]) -> list[Subset |
     return [selections[it].subset if it in selections else None for it in group.ids.tolist()]
 
 
-def _may_keep(setup: Setup, then: Premises, kept: Plan, now: Premises) -> bool:
+def _may_keep(setup: Setup, kept: Kept, now: Premises) -> bool:
     if setup.outside and setup.outside.may_stall:  # a user's predictor may change its mind any time
         return False
-    assert kept.trajectory is not None
-    age = now.road_ahead.origin.time - kept.trajectory.origin.time
-    is_recent = 0.0 < age < setup.config.driving.replan_interval - _EARLY
-    return is_recent and then.hold(now, kept.trajectory)
+    trajectory = kept.plan.trajectory
+    assert trajectory is not None
+    age = now.road_ahead.origin.time - trajectory.origin.time
+    return 0.0 < age < kept.lasts - _EARLY and kept.premises.hold(now, trajectory)
 
 
 def _within_reach(setup: Setup, scene: Scene, trajectory: Trajectory, rows: Ints) -> Ints:

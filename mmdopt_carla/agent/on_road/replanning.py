@@ -1,4 +1,4 @@
-"""Event-triggered replanning: a plan that others hardly constrain is kept while nothing changes."""
+"""Event-triggered replanning: a clear plan is kept for a moment while nothing changes."""
 
 from __future__ import annotations
 

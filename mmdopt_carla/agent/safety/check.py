@@ -12,9 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from mmdopt_carla.agent.boxes import Box
 from mmdopt_carla.agent.params import Params
 from mmdopt_carla.agent.problem import Ego, Traits
-from mmdopt_carla.agent.safety import encounter, followers, recognition
+from mmdopt_carla.agent.safety import encounter, followers, footprint, recognition
 from mmdopt_carla.agent.safety.reactions import Others
 from mmdopt_carla.compiled.packing import Packed
 from mmdopt_carla.compiled.programs import Program
@@ -115,8 +116,16 @@ def _check_pool(
 def _checked(
     params: Params, ego: Ego, track: Array, samples: Samples, planned_on: Samples, traits: Traits
 ) -> Array:
-    others = futures_of(params, ego, samples, planned_on, traits).track
-    met, begins, braking = encounter.meet_with_way_out(params, ego, track[..., None, None], others)
-    saved = samples.weights * met.chance * (braking > 0.0) * (met.intrusion <= 0.0)
-    hits = hit_weights(met, samples.weights)
-    return jnp.stack(Checked._make([hits, met.intrusion, saved, begins, braking]))
+    """Most road users have no sample that touches the track, and then nobody has to react."""
+    track, weights = track[..., None, None], samples.weights
+
+    def with_reactions() -> Array:
+        others = futures_of(params, ego, samples, planned_on, traits).track
+        met, begins, braking = encounter.meet_with_way_out(params, ego, track, others)
+        saved = weights * met.chance * (braking > 0.0) * (met.intrusion <= 0.0)
+        return jnp.stack([hit_weights(met, weights), met.intrusion, saved, begins, braking])
+
+    sizes = traits.half_length[None, :, None], traits.half_width[None, :, None]
+    gaps = footprint.separation(encounter.own_box(params, ego, track), Box(*samples.poses, *sizes))
+    untouched = jnp.zeros((len(Checked._fields), *weights.shape), track.dtype)
+    return jax.lax.cond((gaps >= 0.0).all(), lambda: untouched, with_reactions)

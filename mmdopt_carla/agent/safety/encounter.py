@@ -57,10 +57,10 @@ def meet_with_way_out(
 def least_gap(params: Params, ego: Ego, track: Array, others: Others) -> Array:
     """Between the two boxes if neither reacts; negative if they overlap [m]."""
     other = Box._make([*others.poses, others.half_length, others.half_width])
-    return smallest(footprint.separation(_own_box(params, ego, track), other))
+    return smallest(footprint.separation(own_box(params, ego, track), other))
 
 
-def _own_box(params: Params, ego: Ego, track: Array) -> Box:
+def own_box(params: Params, ego: Ego, track: Array) -> Box:
     """The margins cover the controller's tracking error."""
     margins, speed = params.margins, track[5]
     half_length = ego.half_length + margins.length + margins.length_per_speed * speed
@@ -112,7 +112,7 @@ def _follow(params: Params, ego: Ego, track: Array, others: Others) -> Encounter
 
     steps = (
         TIMES.astype(np.float32),
-        _own_box(params, ego, track),
+        own_box(params, ego, track),
         others.poses,
         distances,
         (track[6], jnp.minimum(track[7], ego.way_out_braking)),
