@@ -37,6 +37,8 @@ planner:
   # What the kernel compares in a drive: what the samples do to trial plans, or their trajectories.
   # Open loop and the published search always compare trajectories.
   features: effects
+  # Where the planner computes: cpu, or with a CUDA build of JAX gpu, or gpu:1 for the second.
+  device: cpu
 
 # The sampled futures of other road users.
 prediction:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+from contextlib import AbstractContextManager, nullcontext
 
 from mmdopt_carla.agent.cycle import Outcome, State, run_cycle
 from mmdopt_carla.agent.on_road import planner
@@ -11,7 +12,7 @@ from mmdopt_carla.agent.plan import Plan
 from mmdopt_carla.agent.report.assessment import Assessment, assess
 from mmdopt_carla.agent.report.report import report_of
 from mmdopt_carla.agent.setup import Orders, Rules, Setup, sizes_of
-from mmdopt_carla.compiled import programs, runtime
+from mmdopt_carla.compiled import devices, programs, runtime
 from mmdopt_carla.config import Config
 from mmdopt_carla.config.keys import check_closed_loop_keys
 from mmdopt_carla.control.controller import Controller
@@ -46,6 +47,7 @@ class Pilot:
         outside = None
         if config.driving.policy == "mmdopt":
             runtime.prepare()  # before a user's predictor starts JAX
+            devices.find(config.planner.device)
             outside = outside_predictor(graph, config.prediction, sizes_of(config), predictor)
         self.setup = Setup.of(graph, vehicle, config, outside, seed)
         self.state = State.first(self.setup)
@@ -84,7 +86,8 @@ class Pilot:
         """What the last cycle saw and decided. It is worked out when it is first asked for."""
         if self._report is None and (outcome := self._outcome):
             if self._assessed is None or self._assessed[0] is not outcome.plan:
-                self._assessed = outcome.plan, assess(outcome.plan)
+                with self._on_its_device():
+                    self._assessed = outcome.plan, assess(outcome.plan)
             self._report = report_of(self.setup, outcome, self._assessed[1], self._first_traceback)
         return self._report
 
@@ -111,7 +114,8 @@ class Pilot:
         @programs.compiling_side_by_side()
         def warm_up() -> None:
             if self.setup.takes_risks:
-                planner.warm_up(self.setup)
+                with self._on_its_device():
+                    planner.warm_up(self.setup)
             association.warm_up()  # while the programs load
 
         with collector.loading():
@@ -125,7 +129,8 @@ class Pilot:
         numbers = observation.time + ego.x + ego.y + ego.z + ego.yaw + ego.speed
         if self.route is None or not math.isfinite(numbers):
             return Command(brake=1.0)
-        outcome, self.state = run_cycle(self.setup, self.orders, observation, self.state)
+        with self._on_its_device():
+            outcome, self.state = run_cycle(self.setup, self.orders, observation, self.state)
         self._outcome, self._report = outcome._replace(error=None), None  # an error may not pickle
         if (error := outcome.error) is not None:
             if self._first_traceback is None and not isinstance(error, TooLate):
@@ -134,3 +139,8 @@ class Pilot:
                 _log.warning("Stopping unless this clears: %s", outcome.plan.error)
                 _log.debug("The error's traceback", exc_info=error)
         return outcome.command
+
+    def _on_its_device(self) -> AbstractContextManager[object]:
+        """The lane-following baseline never starts JAX."""
+        device = self.setup.config.planner.device
+        return devices.running_on(device) if self.setup.takes_risks else nullcontext()

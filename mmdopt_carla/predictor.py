@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from dataclasses import replace
 
-from mmdopt_carla.compiled import runtime
+from mmdopt_carla.compiled import devices, runtime
 from mmdopt_carla.config import Config, load_config
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.arrays import seed_of
@@ -27,12 +27,13 @@ class IntentPredictor:
     def __init__(
         self, road: RoadMap, config: Config | str | os.PathLike[str] | None = None, seed: int = 0
     ) -> None:
-        """It takes the `prediction` keys of a `Config`, a YAML file or a shipped config's name."""
+        """It takes `prediction` and `planner.device` from a `Config`, a file or a shipped name."""
         if not isinstance(road, RoadMap):
             raise InputError(f"IntentPredictor needs a RoadMap, not {type(road).__name__}")
         if not isinstance(config, Config):
             config = load_config(None if config is None else os.fspath(config))
         runtime.prepare()
+        self._device = config.planner.device
         self._graph = near_the_origin(road.graph)
         self._gate = Gate(self._graph)
         self._predictor = intent.IntentPredictor(self._graph, config.prediction, seed_of(seed))
@@ -40,7 +41,8 @@ class IntentPredictor:
     def predict(self, observation: Observation) -> Forecast:
         """`prediction.samples` weighted futures of everyone in `observation.others`."""
         runtime.refuse_a_fork()
-        forecast = self._predictor.predict(self._admitted(observation))
+        with devices.running_on(self._device):
+            forecast = self._predictor.predict(self._admitted(observation))
         return replace(forecast, xy=forecast.xy + self._graph.origin)
 
     def watch(self, observation: Observation) -> None:

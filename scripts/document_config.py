@@ -75,11 +75,21 @@ def generated_files() -> dict[Path, str]:
     config = Config()
     docs = ROOT / "docs"
     return {
-        docs / "configuration.md": "\n".join([INTRODUCTION, *_sections(config, "")]),
+        docs / "configuration.md": "\n".join([INTRODUCTION, *_shipped(), *_sections(config, "")]),
         docs / "scenario-keys.md": "\n".join([SCENARIO_INTRODUCTION, *_parts(Scenario, set())]),
         docs / "study-keys.md": "\n".join([STUDY_INTRODUCTION, *_parts(Study, set())]),
         ROOT / "configs" / "default.yaml": "\n".join([YAML_HEADING, *_yaml_lines(config, ""), ""]),
     }
+
+
+def _shipped() -> Iterator[str]:
+    """Each is described by the comment that it begins with."""
+    yield "## Shipped configs\n\n| `--config` | Meaning |\n|---|---|"
+    for path in sorted((ROOT / "configs").glob("*.yaml")):
+        if path.stem != "default":
+            comment = path.read_text(encoding="utf-8").partition("format:")[0].replace("#", "")
+            yield f"| `{path.stem}` | {' '.join(comment.split())} |"
+    yield ""
 
 
 def _description(field: FieldInfo) -> str:

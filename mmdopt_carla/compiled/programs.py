@@ -67,8 +67,9 @@ class Program:
         """
         leaves, tree = jax.tree.flatten(arguments)
         signature = tree, *((leaf.shape, leaf.dtype) for leaf in leaves), *static.items()
+        key = signature, edition, jax.config.jax_default_device  # type: ignore[attr-defined]
         with runtime.single_precision():
-            if (compiled := self._compiled.get((signature, edition))) is not None:
+            if (compiled := self._compiled.get(key)) is not None:
                 return compiled(*leaves)
 
         def flat(*leaves: jax.Array) -> list[jax.Array]:
@@ -95,7 +96,7 @@ class Program:
                     compiled = _compile(lower(), flat.__name__, entry)
                     if folder is not None:
                         program_store.tidy(folder, flat.__name__)
-                self._compiled[signature, edition] = compiled
+                self._compiled[key] = compiled
                 return compiled(*leaves)
 
         if _background.pool is None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from typing import Literal, get_args
 
@@ -51,6 +52,8 @@ class PlannerConfig(Settings):
     features: Literal["effects", "trajectories"] = "effects"
     """What the kernel compares in a drive: what the samples do to trial plans, or their
     trajectories. Open loop and the published search always compare trajectories."""
+    device: str = "cpu"
+    """Where the planner computes: cpu, or with a CUDA build of JAX gpu, or gpu:1 for the second."""
 
     @property
     def own_parts(self) -> list[str]:
@@ -63,6 +66,13 @@ class PlannerConfig(Settings):
         is_ours = self.risk_budget is not None or self.kernel != "laplace" or self.own_parts
         has_its_set = self.reduced_set in ("published", "cem", "random", "plain")
         return self.search in ("published", "scenario") and has_its_set and not is_ours
+
+    @field_validator("device")
+    @classmethod
+    def _is_a_device(cls, name: str) -> str:
+        if not re.fullmatch(r"[cg]pu(:[0-9]{1,3})?", name.lower()):
+            raise ValueError(f"unknown device {shorten(name)}; write cpu, gpu or gpu:1")
+        return name.lower()
 
     @field_validator(*_MAY_BE_OWN)
     @classmethod

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mmdopt_carla.compiled import runtime
+from mmdopt_carla.compiled import devices, runtime
 from mmdopt_carla.errors import InputError
 from mmdopt_carla.inputs.arrays import number_within
 from mmdopt_carla.inputs.settings import warn_if_set
@@ -87,6 +87,7 @@ class Planner:
             raise InputError("Planner takes a PlannerConfig, such as load_config().planner")
         for name, reason in idle_keys(config):
             warn_if_set(config, "planner", name, reason)
+        devices.find(config.device)
         self._edition = check_parts(config)
         self._budget = config.risk_budget or 0.0
         # Every budget shares one compiled program.
@@ -107,10 +108,11 @@ class Planner:
         runtime.refuse_a_fork()
         origin = np.array([problem.s_init[0], problem.d_init[0]])
         samples, weights = _relative(problem.samples, origin), problem.sample_weights
-        if self._config.search == "scenario":
-            solved = self._solve_scenarios(problem, samples, weights)
-        else:
-            solved = self._search(problem, samples, weights, warm_start)
+        with devices.running_on(self._config.device):
+            if self._config.search == "scenario":
+                solved = self._solve_scenarios(problem, samples, weights)
+            else:
+                solved = self._search(problem, samples, weights, warm_start)
         if not np.isfinite(solved.path).all():
             raise InputError("the problem's numbers are too far apart in size to plan with")
         clearance = solved.clearance.reshape(weights.shape)
@@ -150,7 +152,9 @@ class Planner:
             padded_weights,
             _previous_behaviour(problem, warm_start),
             self._keys,
-            *_grids(_time_key(problem), self._config.search, self._config.rollout),
+            *_grids(
+                _time_key(problem), self._config.search, self._config.rollout, self._config.device
+            ),
             edition=self._edition,
             config=self._config,
         )
@@ -180,8 +184,9 @@ def _time_key(problem: Problem) -> bytes:
 
 @functools.lru_cache(maxsize=16)
 def _grids(
-    time_key: bytes, search: str, rollout: str
+    time_key: bytes, search: str, rollout: str, device: str
 ) -> tuple[grid.Grid, grid.SimulationGrid | None]:
+    """Each device keeps its own, so that they are not copied to it for every plan."""
     times, knots = np.frombuffer(time_key), _PUBLISHED_KNOTS if search == "published" else _KNOTS
     gains = seeds.PUBLISHED_GAINS if search == "published" else seeds.seeded_gains(times[-1])
     simulation = None if rollout == "flat" else grid.build_simulation_grid(times, knots)

@@ -48,7 +48,11 @@ class WayOut:
 
 @dataclass(frozen=True, eq=False)
 class CycleReport:
-    """One cycle's plan, and what it rests on."""
+    """One cycle's plan, and what it rests on.
+
+    Positions are in metres, in OpenDRIVE's frame: CARLA's with y negated. Times are in seconds from
+    now, speeds in m/s, and probabilities from 0 to 1.
+    """
 
     times: Floats  # (step,) from now [s]
     plan_xy: Floats  # (step, 2) the centre of the ego's box [m]

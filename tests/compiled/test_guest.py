@@ -135,3 +135,30 @@ sys.path.append("examples")
     environment = {key: it for key, it in os.environ.items() if not key.startswith("XLA_")}
     output = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
     assert output.endswith("false\n")
+
+
+def test_the_config_chooses_the_device_of_each_planner():
+    script = """
+from mmdopt_carla import Planner, PlannerConfig
+from mmdopt_carla.open_loop import planner
+from mmdopt_carla.study.open_loop.scenes import Scene
+
+def solve(scene, *rest, **static):
+    raise LookupError(double(scene)[0].device.id)
+
+planner.solve = solve
+for name in ("cpu:1", "cpu"):
+    try:
+        Planner(PlannerConfig(device=name)).plan(Scene("gaussian", 0).problem())
+    except LookupError as found:
+        print(found)
+"""
+    assert python(script, JAX_NUM_CPU_DEVICES="2").replace("traced\n", "") == "1\n0\n"
+
+
+@pytest.mark.parametrize("name", ["gpu:99", "cpu:99", "tpu"])
+def test_a_device_that_is_not_there_is_refused_at_once(name):
+    from mmdopt_carla import Driver, InputError, RoadMap
+
+    with pytest.raises(InputError, match=r"planner\.device"):
+        Driver(RoadMap.straight(), config=load_config(overrides=f"planner.device={name}"))

@@ -126,6 +126,7 @@ def _checked(
         return jnp.stack([hit_weights(met, weights), met.intrusion, saved, begins, braking])
 
     sizes = traits.half_length[None, :, None], traits.half_width[None, :, None]
-    gaps = footprint.separation(encounter.own_box(params, ego, track), Box(*samples.poses, *sizes))
+    other = Box._make([*samples.poses, *sizes])
+    gaps = footprint.separation(encounter.own_box(params, ego, track), other)
     untouched = jnp.zeros((len(Checked._fields), *weights.shape), track.dtype)
     return jax.lax.cond((gaps >= 0.0).all(), lambda: untouched, with_reactions)
