@@ -161,3 +161,11 @@ def test_drops_back_to_a_gap_and_crosses_a_stream_that_brakes_for_nobody():
     )  # fmt: skip
     assert run.states[-1].y > 1.9 * WIDTH and run.states[-1].x < 230
     assert run.clearance > 0.5
+
+
+def test_does_not_overtake_a_car_that_is_just_driving_off_again():
+    """It stands for 4 s, and the oncoming lane comes free just as it sets off."""
+    leader = Actor(lambda t: (45.0 + min(max(t - 4.0, 0.0), 7.0) ** 2 + 14 * max(t - 11, 0), 0.0))
+    oncoming = [steady(x, WIDTH, -15.0, yaw=np.pi) for x in (60.0, 90.0, 120.0)]
+    run = drive(two_way(), (450, 0), [leader, *oncoming], speed=5, target=15, seconds=14)
+    assert run.column("y").max() < 0.8 and run.states[-1].speed > 10.0

@@ -49,6 +49,7 @@ class Stall(NamedTuple):
     slow_for: float = 0.0  # in the usual pauses of traffic
     was_moving: bool = False
     was_oncoming: bool = False  # and was at least partly in a lane of its own
+    slowest: float = 0.0  # its least speed in this pause [m/s]
 
 
 _DRIVING = Stall(0.0, was_moving=True)  # most are, and one record does for them all
@@ -102,21 +103,23 @@ def watch_obstructions(
     rows = np.flatnonzero(slow & (near.ahead + near.half_length > -half_length))
     rows = rows[np.argsort(near.ahead[rows])]
     start, end = (near.ahead[rows] + sign * near.half_length[rows] for sign in (-1, 1))
-    stays_slow, pausing = _STAYS_SLOW[kinds], np.zeros(len(kinds))
+    stays_slow, (pausing, slowest) = _STAYS_SLOW[kinds], np.zeros((2, len(kinds)))
     if not rows.size:
-        return Obstructed(_NO_BLOCKERS, None, stays_slow), _stalls(
-            pausing, was_moving, was_oncoming
-        )
+        stalls = _stalls(pausing, was_moving, was_oncoming, slowest)
+        return Obstructed(_NO_BLOCKERS, None, stays_slow), stalls
     drove = was_moving[rows] & (kinds[rows] == Kind.VEHICLE)
     prior, rate = _prior(rows, start, end, drove, near, road_ahead, seen.lights)
     if warning := [key for key, lamp in seen.lamps.items() if HAZARD_LIGHTS in lamp]:
         prior[np.isin(near.users.ids[rows], warning)] = _WITH_HAZARD_LIGHTS
     prior[intrudes[rows]] = 1.0
     # Bayes' rule: traffic moves on after a pause, and an obstruction never does.
-    pausing[rows] = [before[row].slow_for for row in rows.tolist()] + elapsed * rate
+    speed = np.maximum(near.speed[rows], 0.0)
+    paused, least = np.array([(before[it].slow_for, before[it].slowest) for it in rows.tolist()]).T
+    goes_on = (paused > 0.0) & (speed < least + _MOVING)  # to gather speed ends a pause
+    pausing[rows] = goes_on * paused + elapsed * rate
+    slowest[rows] = np.where(goes_on, np.minimum(least, speed), speed)
     stays_slow[rows] = belief = prior / (prior + (1.0 - prior) * np.exp(-pausing[rows]))
 
-    speed = np.maximum(near.speed[rows], 0.0)
     delay = np.minimum(road_ahead.free_speed / (speed + 1e-3) - 1.0, _LONGEST_DELAY)
     # To stand behind someone costs time, but to stand before someone who keeps coming is harmful.
     towards = -near.speed[rows] * intrudes[rows]
@@ -137,7 +140,7 @@ def watch_obstructions(
     is_car = kinds[rows] == Kind.VEHICLE
     queue = _first_queue(*(x[in_lane] for x in (start, end, speed, belief, drove, is_car)))
     obstructed = Obstructed(Blockers(*_padded(table[:, worst], 0.0)), queue, stays_slow, intruder)
-    return obstructed, _stalls(pausing, was_moving, was_oncoming)
+    return obstructed, _stalls(pausing, was_moving, was_oncoming, slowest)
 
 
 def _ways_past(
@@ -208,9 +211,9 @@ def _prior(
     return prior, ~is_held / pauses
 
 
-def _stalls(slow_for: Floats, was_moving: Bools, was_oncoming: Bools) -> list[Stall]:
-    rows = zip(slow_for.tolist(), was_moving.tolist(), was_oncoming.tolist(), strict=True)
-    return [Stall(*it) if it != (0.0, True, False) else _DRIVING for it in rows]
+def _stalls(*fields: Floats | Bools) -> list[Stall]:
+    rows = zip(*(it.tolist() for it in fields), strict=True)
+    return [Stall(*it) if it != _DRIVING else _DRIVING for it in rows]
 
 
 def oncoming(near: Neighbours, road_ahead: RoadAhead, vehicle: VehicleParameters) -> Oncoming:
