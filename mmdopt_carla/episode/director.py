@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -19,6 +20,7 @@ from mmdopt_carla.world.remote import REFUSED, Remote, Request
 
 _AHEAD, _SECONDS_AHEAD = 15.0, 3.0  # of the ego, where no place was pointed at [m], [s]
 _CLICK_REACH = 6.0  # from a lane's centre, for a destination [m]
+_GENTLE_BRAKING = 2.5  # a click that just misses a car must not cause an emergency stop [m/s²]
 
 Details = dict[str, Any]
 
@@ -78,6 +80,9 @@ class Director:
             identity, is_new = self._scene.toggle_obstacle(xy, ego)
             return place | {"other_id": identity, "removed": not is_new}
         goal = self._graph.pose_at(*self._scene.lane_at(xy, ego.z, _CLICK_REACH))
+        apart = (complex(*goal[:2]) - complex(ego.x, ego.y)) * cmath.exp(-1j * ego.yaw)
+        if apart.real > 0.0 and abs(apart) < ego.speed**2 / (2.0 * _GENTLE_BRAKING):
+            raise InputError("that is too near to stop gently")
         try:
             self._send_through(np.array([goal[:3]]))
         except InputError:

@@ -55,6 +55,7 @@ class Player:
         self.script = {
             0.0: lambda: press("f"),
             0.5: lambda: [press("1"), press("]")],
+            0.8: lambda: click(self.ahead(12)),
             1.0: lambda: click(self.pixel(self.frames[-1].observation.others.xy[0])),
             1.5: lambda: press("c"),
             4.8: lambda: press("c"),
@@ -139,8 +140,9 @@ def test_the_chosen_car_cuts_in_brakes_and_drives_on(played):
 
 
 def test_what_cannot_be_done_is_refused_with_the_reason(played):
-    details = played.events["refused"].details
-    assert details["action"] == "cut_in" and "no lane to change to" in details["reason"]
+    near, cut_in = (it.details for it in RunLog(played.folder).events if it.kind == "refused")
+    assert near == {"action": "destination", "reason": "that is too near to stop gently"}
+    assert cut_in["action"] == "cut_in" and "no lane to change to" in cut_in["reason"]
 
 
 def test_a_pedestrian_crosses_the_road_ahead_and_leaves(played):
