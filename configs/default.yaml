@@ -9,7 +9,8 @@ planner:
   # The risk measure in each plan's cost, or your own as `module:function`. With a `risk_budget`,
   # the check on all samples still decides which plans are allowed.
   risk: mmd
-  # The accepted probability of a collision within a plan; null leaves out check and repair.
+  # The accepted probability of a collision within a plan. With null, plans are not checked against
+  # all the samples.
   risk_budget: 0.01
   # How the reduced set is chosen: greedy with exchanges; cem, the paper's Algorithm 1; random, with
   # fitted weights; plain, with equal weights; published, cem for MMD and otherwise plain; or your
@@ -18,9 +19,9 @@ planner:
   reduced_set: greedy
   # N′, the samples of each road user that every candidate is measured against.
   reduced_set_size: 5
-  # Plans tried in each iteration; null picks a number for the task.
+  # Plans tried in each iteration; null is 80 in a drive, and about 100 in open loop.
   candidates: null
-  # Iterations of the optimiser; null picks a number for the task.
+  # Iterations of the optimiser; null is up to 3 in a drive, and more in open loop.
   iterations: null
   # The bandwidth of MMD's kernel, in the units of the collision residual.
   residual_bandwidth: 1.0
@@ -79,9 +80,9 @@ driving:
   cornering: 2.2
   # Divides the gap that the car likes ahead, and multiplies its wish for the route's lane.
   assertiveness: 1.0
-  # Road users inside the optimiser, by threat. The plan is checked against the others too.
+  # How many of the most threatening road users shape a plan. It is checked against all.
   road_user_slots: 10
-  # The longest between plans while nothing changes. With 0, every cycle plans. [s]
+  # The longest time between plans while nothing changes. With 0, every cycle plans. [s]
   replan_interval: 0.2
   # A plan that takes longer in wall-clock time is dropped as stale; null never drops one. [s]
   deadline: null
@@ -100,7 +101,7 @@ driving:
     jerk: 1.0
     # Swerving, and cornering beyond comfort.
     lateral_acceleration: 1.0
-    # Its change.
+    # The rate at which the lateral acceleration changes.
     lateral_jerk: 1.0
     # The steering rate, and curvature and heading beyond the road's.
     steering: 1.0
@@ -149,9 +150,9 @@ tracking:
   enabled: null
   # Standard deviation of each coordinate of your own detections. [m]
   position_noise: 0.0
-  # Of each component of their velocity; 50 for a detector that measures none. [m/s]
+  # Standard deviation of each component of their velocity; 50 if none is measured. [m/s]
   velocity_noise: 0.0
-  # Of their heading. [rad]
+  # Standard deviation of their heading. [rad]
   heading_noise: 0.0
   # The probability that your detector misses a road user in plain view.
   dropout: 0.0

@@ -23,7 +23,7 @@ class WeightsConfig(Settings):
     lateral_acceleration: Factor = 1.0
     """Swerving, and cornering beyond comfort."""
     lateral_jerk: Factor = 1.0
-    """Its change."""
+    """The rate at which the lateral acceleration changes."""
     steering: Factor = 1.0
     """The steering rate, and curvature and heading beyond the road's."""
     lane_centre: Factor = 1.0
@@ -56,9 +56,9 @@ class DrivingConfig(Settings):
     assertiveness: float = Field(1.0, ge=0.5, le=10.0)
     """Divides the gap that the car likes ahead, and multiplies its wish for the route's lane."""
     road_user_slots: int = Field(10, ge=1, le=128)
-    """Road users inside the optimiser, by threat. The plan is checked against the others too."""
+    """How many of the most threatening road users shape a plan. It is checked against all."""
     replan_interval: float = Field(0.2, ge=0.0, le=0.25)
-    """The longest between plans while nothing changes. With 0, every cycle plans. [s]"""
+    """The longest time between plans while nothing changes. With 0, every cycle plans. [s]"""
     deadline: float | None = Field(None, gt=0.0)
     """A plan that takes longer in wall-clock time is dropped as stale; null never drops one. [s]"""
     cost: str | None = None

@@ -23,7 +23,8 @@ class PlannerConfig(Settings):
     """The risk measure in each plan's cost, or your own as `module:function`. With a `risk_budget`,
     the check on all samples still decides which plans are allowed."""
     risk_budget: float | None = Field(0.01, gt=0.0, lt=1.0)
-    """The accepted probability of a collision within a plan; null leaves out check and repair."""
+    """The accepted probability of a collision within a plan. With null, plans are not checked
+    against all the samples."""
     reduced_set: (
         Literal["greedy", "cem", "random", "plain", "published", "importance", "worst"] | str
     ) = "greedy"
@@ -34,9 +35,9 @@ class PlannerConfig(Settings):
     reduced_set_size: int = Field(5, ge=1, le=200)
     """N′, the samples of each road user that every candidate is measured against."""
     candidates: int | None = Field(None, ge=64, le=4096)
-    """Plans tried in each iteration; null picks a number for the task."""
+    """Plans tried in each iteration; null is 80 in a drive, and about 100 in open loop."""
     iterations: int | None = Field(None, ge=1, le=1000)
-    """Iterations of the optimiser; null picks a number for the task."""
+    """Iterations of the optimiser; null is up to 3 in a drive, and more in open loop."""
     residual_bandwidth: float = Field(1.0, ge=0.001, le=1000.0)
     """The bandwidth of MMD's kernel, in the units of the collision residual."""
     cvar_level: float = Field(0.98, ge=0.0, le=0.9999)

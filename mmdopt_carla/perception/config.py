@@ -40,9 +40,9 @@ class TrackingConfig(Settings):
     position_noise: float = Field(0.0, ge=0.0, le=5.0)
     """Standard deviation of each coordinate of your own detections. [m]"""
     velocity_noise: float = Field(0.0, ge=0.0, le=50.0)
-    """Of each component of their velocity; 50 for a detector that measures none. [m/s]"""
+    """Standard deviation of each component of their velocity; 50 if none is measured. [m/s]"""
     heading_noise: float = Field(0.0, ge=0.0, le=1.0)
-    """Of their heading. [rad]"""
+    """Standard deviation of their heading. [rad]"""
     dropout: float = Field(0.0, ge=0.0, lt=1.0)
     """The probability that your detector misses a road user in plain view."""
 
