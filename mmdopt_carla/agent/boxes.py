@@ -1,4 +1,4 @@
-"""The agent's one geometry of rectangles. It works on NumPy's arrays and on JAX's alike."""
+"""Rectangle geometry for the whole agent. It works on NumPy and JAX arrays alike."""
 
 from __future__ import annotations
 
@@ -15,10 +15,10 @@ Values = Float[Any, "*#shape"]  # numbers or arrays, which broadcast against eac
 class Box(NamedTuple):
     """A moving rectangle."""
 
-    x: Values  # of its centre [m]
+    x: Values  # position of the centre [m]
     y: Values
     z: Values
-    cos: Values  # of its heading
+    cos: Values  # cosine and sine of the heading
     sin: Values
     speed: Values  # [m/s]
     half_length: Values  # [m]
@@ -26,13 +26,13 @@ class Box(NamedTuple):
 
     @classmethod
     def of(cls, users: RoadUsers) -> Box:
-        """As if they all stood still."""
+        """The road users' boxes, with their speeds set to zero."""
         heading = np.cos(users.yaw), np.sin(users.yaw)
         return cls._make([*users.xy.T, users.z, *heading, 0.0, *users.half_size.T])
 
 
 class View(NamedTuple):
-    """Where a box is along another's two axes. On each, they overlap within the reach [m]."""
+    """A box's position in another's frame. They overlap on an axis if |position| < reach [m]."""
 
     ahead: Values
     reach_ahead: Values
@@ -43,7 +43,7 @@ class View(NamedTuple):
 def extents(
     half_length: Values, half_width: Values, cos: Values, sin: Values
 ) -> tuple[Values, ...]:
-    """How far a box reaches from its centre along and across a direction that it is turned from."""
+    """The half extents of a rotated box along and across a direction, given the angle to it."""
     along, across = abs(cos), abs(sin)
     return half_length * along + half_width * across, half_length * across + half_width * along
 
@@ -54,7 +54,7 @@ def turn(own: Box, other: Box) -> tuple[Values, Values]:
 
 
 def view(own: Box, other: Box, cos: Values, sin: Values, within: float = 0.0) -> View:
-    """The reaches hold `within` so many seconds, so fast traffic cannot slip between two steps."""
+    """`other` in `own`'s frame. The reaches add `within` seconds of motion, to cover a step."""
     length, width = extents(other.half_length, other.half_width, cos, sin)
     if within:
         length = length + within * abs(own.speed - other.speed * cos)
@@ -65,7 +65,7 @@ def view(own: Box, other: Box, cos: Values, sin: Values, within: float = 0.0) ->
 
 
 def axis_gaps(own: Box, other: Box, within: float = 0.0) -> list[Values]:
-    """The separating-axis test. The largest gap is negative for an overlap, and never too wide."""
+    """Separating-axis gaps. The largest is negative on overlap, and at most the true distance."""
     cos, sin = turn(own, other)
     views = view(own, other, cos, sin, within), view(other, own, cos, sin, within)
     return [abs(place) - reach for it in views for place, reach in (it[:2], it[2:])]

@@ -44,22 +44,22 @@ class State(NamedTuple):
 
     tracks: Estimator
     control: ControlState
-    supervisor: Supervisor  # of the manoeuvres at walking pace
+    supervisor: Supervisor  # runs the manoeuvres at walking pace
     progress: Progress = Progress()
     beliefs: Beliefs = Beliefs()
     planner: planner.PlannerState = planner.PlannerState()
-    plan: Plan | None = None  # that the car is following
-    time: float = math.inf  # [s]
+    plan: Plan | None = None  # the plan that the car is following
+    time: float = math.inf  # when the last cycle ran [s]
 
     @classmethod
     def first(cls, setup: Setup) -> State:
-        """Of a car that has seen nothing, and has no route."""
+        """The initial state: the car has seen nothing yet, and has no route."""
         tracks = Estimator(setup.graph, setup.config.perception, setup.config.tracking)
         controller = Controller(setup.vehicle, setup.config.control)
         return cls(tracks, ControlState(controller), Supervisor())
 
     def following(self, setup: Setup, route: Route) -> State:
-        """With a new route."""
+        """This state with a new route. Any manoeuvre under way is dropped."""
         may_turn_round = setup.takes_risks and setup.vehicle.can_reverse
         navigator = Navigator(setup.graph, route, setup.vehicle.body, may_turn_round)
         progress = self.progress._replace(navigator=navigator, done=False)
@@ -73,14 +73,14 @@ class Outcome(NamedTuple):
     plan: Plan
     seen: Observation
     road_ahead: RoadAhead | None  # None after an error
-    tracking_error: float  # to the left of the last plan along the road [m]
+    tracking_error: float  # lateral offset from the last on-road plan, positive to the left [m]
     error: Exception | None
 
 
 def run_cycle(
     setup: Setup, orders: Orders, observation: Observation, state: State
 ) -> tuple[Outcome, State]:
-    """The state must have a route. After an error in any stage, the plan is to stop."""
+    """Run all stages once. The state must have a route. If planning raises, the car stops."""
     tracks, control, supervisor, progress, beliefs, planning, last, then = state
     began, elapsed = time.perf_counter(), max(observation.time - then, 0.0)
     setup = setup.within(control.controller.grip)
@@ -113,7 +113,7 @@ def run_cycle(
 
 
 def perceive(observation: Observation, tracks: Estimator) -> tuple[Observation, Estimator]:
-    """The road users as filtered, if the observation has any errors."""
+    """Filter the road users' states, if the observation has any sensor errors."""
     if not tracks.has_work(observation):
         return observation, tracks
     tracks = tracks.copy()
@@ -131,7 +131,7 @@ def track(
 
 
 def _for_the_next_survey(scene: Scene, progress: Progress) -> Progress:
-    """Beliefs follow the survey of the road, so what they ask of it comes one cycle late."""
+    """Store what the next survey needs from the beliefs, which are updated after the survey."""
     origin, negotiation = scene.road_ahead.origin, scene.negotiation
     jam_at = origin.s + scene.setup.vehicle.rear_axle_offset + scene.obstructed.jam_ahead
     return progress._replace(

@@ -11,7 +11,7 @@ from mmdopt_carla.errors import TooLate
 from mmdopt_carla.inputs.parts import describe, is_part
 from mmdopt_carla.prediction.resampling import PredictorError
 
-_GRACE, _BRAKING = 0.5, 3.0  # it keeps to the last plan for so long, and then brakes [s], [m/s²]
+_GRACE, _BRAKING = 0.5, 3.0  # time on the last plan before braking [s]; deceleration [m/s²]
 
 
 class _PlannerError(RuntimeError):
@@ -19,7 +19,7 @@ class _PlannerError(RuntimeError):
 
 
 def check_usable(setup: Setup, plan: Plan, took: float) -> None:
-    """Raises for a plan along the road that is not finite, or that `took` too long [s]."""
+    """Raise if an on-road plan is not finite, or if planning `took` [s] over the deadline."""
     trajectory, driving = plan.trajectory, setup.config.driving
     assert trajectory is not None
     behaviour = () if trajectory.behaviour is None else trajectory.behaviour

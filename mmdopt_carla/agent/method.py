@@ -12,15 +12,15 @@ from mmdopt_carla.mmd.part_checks import check_parts
 
 
 class Method(NamedTuple):
-    """The numbers of `planner` are placeholders. The real ones are in `Params`."""
+    """The static choices. The numbers in `planner` are placeholders for those in `Params`."""
 
     planner: PlannerConfig
-    edition: str | None = None  # of the user's parts that `planner` names
+    edition: str | None = None  # identifies the version of the user's parts that `planner` names
     own_cost: OwnCost | None = None
 
     @classmethod
     def of(cls, config: Config, origin: Iterable[float] = (0.0, 0.0)) -> Method:
-        """Refuses a user's part of the wrong shape. `origin` is that of the agent's frame."""
+        """Raises if a user's part has the wrong shape. `origin` places the agent's frame."""
         planner, cost = config.planner, config.driving.cost
         numbers = {
             "risk_budget": planner.risk_budget and 0.5,

@@ -1,4 +1,4 @@
-"""A term of the user's in the cost of each plan."""
+"""A user-defined term in the cost of each plan."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ class Candidates(NamedTuple):
     x: Array  # the centre of the ego's box, in the map's frame [m]
     y: Array
     s: Array  # along the route, from the car [m]
-    offset: Array  # of the rear axle, to the left of the route's line [m]
+    offset: Array  # lateral offset of the rear axle, to the left of the route's line [m]
     speed: Array  # [m/s]
     acceleration: Array  # [m/s²]
     curvature: Array  # [1/m]
@@ -31,15 +31,15 @@ class Candidates(NamedTuple):
 
 @dataclass(frozen=True)
 class OwnCost:
-    """It is part of the compiled program."""
+    """A user's cost function, which is compiled into the planner's program."""
 
     name: str  # `module:function`
-    origin: tuple[float, float]  # of the agent's frame, in the map's [m]
-    edition: str  # see `one_for_each_plan`
+    origin: tuple[float, float]  # origin of the agent's frame, in map coordinates [m]
+    edition: str  # identifies the function's version; see `one_for_each_plan`
 
     @classmethod
     def checked(cls, name: str, origin: Iterable[float]) -> OwnCost:
-        """Refuses a term of the wrong shape."""
+        """Load the user's function, and raise if its result has the wrong shape."""
         _, edition = one_for_each_plan(KEY, name, 2, plans=_standing_and_driving())
         x, y = map(float, origin)
         return cls(name, (x, y), edition)

@@ -15,25 +15,25 @@ from mmdopt_carla.world.report import Limit, ManoeuvreStage
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A motion to follow, and the check that it has had."""
+    """A motion to follow, and the collision check that was run on it."""
 
     motion: Motion
-    clear: bool  # it is within the risk budget
+    clear: bool  # whether the plan is within the risk budget
     check: Check | None = None  # None if it was checked against nothing, so its risk is unknown
     turn_signal: int = 0  # 1 is left, and -1 right
     error: str | None = None  # why the car is stopping without a new plan
 
-    # Only along the road
+    # Set only by the on-road planner
     trajectory: Trajectory | None = None
     reduced: Reduced | None = None
 
-    # Only at walking pace
+    # Set only for manoeuvres at walking pace
     manoeuvre: ManoeuvreStage | None = None
     limit: Limit | None = None
     tracking_error: float = 0.0  # [m]
 
     @classmethod
     def along(cls, trajectory: Trajectory, is_blocked: bool = False, **fields: Any) -> Plan:
-        """`is_blocked` is whether the car means to get past something in its lane."""
+        """An on-road plan. `is_blocked` says that the car means to pass an obstruction."""
         side = side_to_signal(trajectory, is_blocked)
         return cls(trajectory.motion, turn_signal=side, trajectory=trajectory, **fields)

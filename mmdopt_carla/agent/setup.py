@@ -25,7 +25,7 @@ _PLANNING_SAMPLES = 64
 
 
 def sizes_of(config: Config) -> Sizes:
-    """Without a risk budget there is no check, and the reduced sets are chosen from all N."""
+    """The array sizes. With no risk budget there is no check, so planning uses all N samples."""
     pool = config.prediction.samples
     planning = min(pool, _PLANNING_SAMPLES) if config.planner.risk_budget else pool
     return Sizes(config.driving.road_user_slots, planning, pool)
@@ -33,7 +33,7 @@ def sizes_of(config: Config) -> Sizes:
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """The same in every cycle of a drive."""
+    """The map, vehicle, settings and models, which are the same in every cycle of a drive."""
 
     graph: LaneGraph
     vehicle: VehicleParameters
@@ -42,9 +42,9 @@ class Setup:
     params: Params
     method: Method
     intents: IntentPredictor
-    outside: OutsidePredictor | None  # if there is one, the samples are its
+    outside: OutsidePredictor | None  # a user's predictor, which then supplies the samples
     hidden_traffic: HiddenTraffic | None  # None unless hidden road users are allowed for
-    is_uncertain: bool  # the samples allow for the errors of perception
+    is_uncertain: bool  # whether the samples allow for perception errors
 
     @classmethod
     def of(
@@ -55,7 +55,7 @@ class Setup:
         outside: OutsidePredictor | None = None,
         seed: int = 0,
     ) -> Setup:
-        """Nothing is compiled yet."""
+        """Build the setup for a drive. This compiles nothing yet."""
         method = Method(config.planner)
         if config.driving.policy == "mmdopt":
             runtime.prepare()
@@ -74,11 +74,11 @@ class Setup:
         )
 
     def retuned(self, config: Config) -> Setup:
-        """With a config that differs only in the numbers of `Params`, and so compiles nothing."""
+        """A copy for a config that differs only in `Params`' numbers, so nothing recompiles."""
         return replace(self, config=config, params=Params.of(config).within(self.vehicle.grip))
 
     def within(self, grip: float) -> Setup:
-        """With the limits of a road whose `grip` was measured [m/s²]."""
+        """A copy with the limits lowered to suit the road's measured `grip` [m/s²]."""
         return replace(self, params=self.params.within(grip)) if grip < self.vehicle.grip else self
 
     @property
@@ -93,18 +93,18 @@ class Setup:
 
     @property
     def risk_budget(self) -> float:
-        """One if the config sets none."""
+        """The collision probability allowed for each plan, or one if the config sets none."""
         return self.params.risk.budget if self.config.planner.risk_budget else 1.0
 
     @cached_property
     def packed_params(self) -> Packed[Params]:
-        """As the compiled programs take them."""
+        """The parameters packed into one array, as the compiled programs take them."""
         return pack(self.params)
 
 
 @dataclass(frozen=True)
 class Rules:
-    """Each is heeded while true. CARLA's BasicAgent has the same four."""
+    """Which rules the agent obeys. CARLA's BasicAgent has the same four switches."""
 
     speed_limits: bool = True
     lights: bool = True
@@ -117,6 +117,6 @@ class Orders(NamedTuple):
 
     target_speed: float  # [m/s]
     rules: Rules
-    furniture: RoadUsers  # poles and fences nearby, which only manoeuvres at walking pace mind
-    may_exceed_target: bool  # to join faster traffic
-    is_shadow: bool = False  # its commands are labels for another driver
+    furniture: RoadUsers  # nearby poles and fences; only manoeuvres at walking pace avoid them
+    may_exceed_target: bool  # whether the car may exceed the target speed to join faster traffic
+    is_shadow: bool = False  # someone else drives, and the agent's commands only serve as labels

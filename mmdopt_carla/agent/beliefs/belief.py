@@ -37,7 +37,7 @@ class Beliefs(NamedTuple):
 
 
 class Believed(NamedTuple):
-    """What follows from the beliefs in one cycle, with a row for each road user who is seen."""
+    """What the beliefs imply in one cycle, with a row for each visible road user."""
 
     near: Neighbours
     users: Sequence[User]
@@ -49,7 +49,7 @@ class Believed(NamedTuple):
 def believe(
     setup: Setup, seen: Observation, road_ahead: RoadAhead, elapsed: float, before: Beliefs
 ) -> tuple[Believed, Beliefs]:
-    """`elapsed` is the time since `before` [s]."""
+    """Update the beliefs from one observation. `elapsed` is the time since `before` [s]."""
     known = {i: it for i, it in before.users.items() if 0.0 <= seen.time - it.track.seen <= MEMORY}
     ids, errors = seen.others.ids.tolist(), errors_of(seen) if setup.is_uncertain else None
     tracks = {identity: it.track for identity, it in known.items()}

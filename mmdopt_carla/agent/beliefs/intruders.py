@@ -1,6 +1,6 @@
 """Drivers who come towards the ego in its own lanes, the wrong way or in reverse.
 
-To stop is no answer to them, so they open ground that is otherwise closed.
+Stopping does not avoid them, so the plan may use ground that is otherwise closed.
 """
 
 from __future__ import annotations
@@ -14,23 +14,23 @@ from mmdopt_carla.agent.route.road_ahead import RoadAhead
 from mmdopt_carla.agent.setup import Setup
 from mmdopt_carla.world import Bools, Floats, Kind
 
-_OVER_THE_LINE = 0.5  # less leaves a car in the middle of its lane room to get by [m]
+_OVER_THE_LINE = 0.5  # a driver who intrudes less can be passed from the middle of the lane [m]
 
 
 class Intruder(NamedTuple):
-    """The nearest of them."""
+    """The nearest driver who comes towards the ego in its own lanes."""
 
     row: int
-    ground: Floats  # (point, 2) along the whole course, the edges of what is open to the ego [m]
+    ground: Floats  # (point, 2) edges of the area open to the ego, along the whole course [m]
     room: tuple[float, float]  # from the intruder to the right and the left edge [m]
 
 
 def watch_intruders(
     setup: Setup, near: Neighbours, road_ahead: RoadAhead, was_oncoming: Bools
 ) -> tuple[Intruder | None, Bools]:
-    """Also updates who has been seen to reach into an oncoming lane.
+    """Find the nearest intruder, and update who has been seen partly in an oncoming lane.
 
-    One who has come over from there will most likely go back, so that lane is no way out.
+    A driver who came over from there will most likely go back, so the ego must not evade into it.
     """
     coming = near.comes_back & (near.ahead > 0.0) & near.level & (near.users.kinds <= Kind.CYCLIST)
     if not coming.any():

@@ -19,51 +19,51 @@ from mmdopt_carla.control.vehicle import VehicleParameters
 from mmdopt_carla.prediction.beliefs import HAZARD_LIGHTS
 from mmdopt_carla.world import Bools, Floats, Ints, Kind, Light, Observation
 
-SLOTS = 8  # of those ahead, and of those oncoming
+SLOTS = 8  # array size for the blockers, and for the oncoming road users
 LIKELY = 0.5  # a queue that is likelier than this to stay slow is an obstruction
 _FAR = 1e4  # [m]
-_SLOW = 0.6  # of the free speed
+_SLOW = 0.6  # a road user below this share of the free speed counts as slow
 _SAME_QUEUE = 14.0  # a shorter gap leaves no room to pull in [m]
 _NEAR_JUNCTION = 30.0  # [m]
-_STAYS_SLOW = np.array([0.2, 0.8, 0.2, 1.0])  # the prior, by kind
+_STAYS_SLOW = np.array([0.2, 0.8, 0.2, 1.0])  # prior probability of staying slow, by kind
 _STALLS_IN_TRAFFIC = 0.04  # the same, for a car that was seen to drive in a queue
-_WITH_HAZARD_LIGHTS = 0.8  # and for one that shows them, or has pulled over
-_PULLED_OVER = 0.2  # from the middle of a lane [lanes]
+_WITH_HAZARD_LIGHTS = 0.8  # the same, for a car that shows hazard lights or has pulled over
+_PULLED_OVER = 0.2  # a car this far from the middle of a lane has pulled over [lanes]
 _STANDING, _MOVING = 0.5, 1.0  # [m/s]
-_CRAWLING, _ROLLS_ON = 2.0, 3.0  # traffic that is slower may stop within this [m/s], [s]
-_CLOSE, _SOON = 15.0, (3.0, 6.0)  # a delay counts fully, and not at all [m], [s]
-# For how long ordinary traffic is slow, on average [s].
+_CRAWLING, _ROLLS_ON = 2.0, 3.0  # a queue below this speed [m/s] may stop within this time [s]
+_CLOSE, _SOON = 15.0, (3.0, 6.0)  # a delay fades out as the time to get this close grows [m], [s]
+# The mean length of a pause in ordinary traffic: alone, in a queue and at a junction [s].
 _PAUSE_ALONE, _PAUSE_QUEUE, _PAUSE_JUNCTION = 2.0, 8.0, 14.0
-_LONGEST_DELAY = 5.0  # in times the free travel time; a standing car's would be infinite
-# Slow traffic is joined from closer up [m/s], [m].
+_LONGEST_DELAY = 5.0  # a multiple of the free travel time; a standing car's would be infinite
+# Joining slow traffic takes less run-up: the traffic's speeds [m/s], and the reductions [m].
 _PULL_OUT_DISTANCE_REDUCTION = (2.0, 9.0), (6.0, 0.0)
-_SQUEEZE = 0.3  # a way past may be narrower than it should by this [m]
-_CLEARANCE = np.array([0.5, 1.3, 1.0, 0.4])  # that a pass needs, by kind [m]
+_SQUEEZE = 0.3  # a passing gap may be this much narrower than the clearance asks for [m]
+_CLEARANCE = np.array([0.5, 1.3, 1.0, 0.4])  # lateral clearance for a pass, by kind [m]
 _NO_BLOCKERS = Blockers(*np.zeros((len(Blockers._fields), SLOTS), np.float32))
 _NO_ONCOMING = Oncoming(np.full(SLOTS, _FAR), np.ones(SLOTS))
 
 
 class Stall(NamedTuple):
-    """How one road user came to be slow."""
+    """The evidence on whether one road user has stalled."""
 
-    slow_for: float = 0.0  # in the usual pauses of traffic
+    slow_for: float = 0.0  # how long it has been slow, in units of the usual pause
     was_moving: bool = False
-    was_oncoming: bool = False  # and was at least partly in a lane of its own
+    was_oncoming: bool = False  # it came towards the ego at least partly in an oncoming lane
     slowest: float = 0.0  # its least speed in this pause [m/s]
 
 
-_DRIVING = Stall(0.0, was_moving=True)  # most are, and one record does for them all
+_DRIVING = Stall(0.0, was_moving=True)  # shared by all who are simply driving, as most are
 
 
 class Queue(NamedTuple):
-    """The first run of slow road users in the route's lane, from the ego's centre."""
+    """The first run of slow road users in the route's lane, measured from the ego's centre."""
 
     start: float  # [m]
     end: float  # [m]
     speed: float  # [m/s]
-    stays_slow: float  # a probability; otherwise it is traffic that the ego belongs in
-    is_traffic: bool = False  # there is more than one, or it was seen to drive
-    has_a_car: bool = False  # and not only cyclists, pedestrians and props
+    stays_slow: float  # probability that it is an obstruction, and not traffic to queue in
+    is_traffic: bool = False  # it has several members, or its first was seen to drive
+    has_a_car: bool = False  # it is not only cyclists, pedestrians and props
 
 
 class Obstructed(NamedTuple):
@@ -71,12 +71,12 @@ class Obstructed(NamedTuple):
 
     blockers: Blockers
     queue: Queue | None
-    stays_slow: Floats  # (user,) the belief for each; for those who are not slow, the prior
+    stays_slow: Floats  # (user,) probability of staying slow; the prior for those who are not slow
     intruder: Intruder | None = None
 
     @property
     def jam_ahead(self) -> float:
-        """From the ego's centre to where the traffic in its lane comes to stand [m]."""
+        """The distance from the ego's centre to where the traffic in its lane will stand [m]."""
         queue = self.queue
         if queue is None or not queue.is_traffic or queue.stays_slow > LIKELY:
             return np.inf
@@ -91,7 +91,7 @@ def watch_obstructions(
     elapsed: float,
     before: Sequence[Stall],
 ) -> tuple[Obstructed, list[Stall]]:
-    """`before` has a row for each road user, and is `elapsed` seconds old."""
+    """Update who has stalled. `before` has a row for each road user, and is `elapsed` [s] old."""
     vehicle, kinds, half_length = setup.vehicle, near.users.kinds, setup.vehicle.half_length
     was_moving = np.array([it.was_moving for it in before], bool) | (abs(near.speed) > _MOVING)
     was_oncoming = np.array([it.was_oncoming for it in before], bool)
@@ -115,16 +115,16 @@ def watch_obstructions(
     # Bayes' rule: traffic moves on after a pause, and an obstruction never does.
     speed = np.maximum(near.speed[rows], 0.0)
     paused, least = np.array([(before[it].slow_for, before[it].slowest) for it in rows.tolist()]).T
-    goes_on = (paused > 0.0) & (speed < least + _MOVING)  # to gather speed ends a pause
+    goes_on = (paused > 0.0) & (speed < least + _MOVING)  # gathering speed ends a pause
     pausing[rows] = goes_on * paused + elapsed * rate
     slowest[rows] = np.where(goes_on, np.minimum(least, speed), speed)
     stays_slow[rows] = belief = prior / (prior + (1.0 - prior) * np.exp(-pausing[rows]))
 
     delay = np.minimum(road_ahead.free_speed / (speed + 1e-3) - 1.0, _LONGEST_DELAY)
-    # To stand behind someone costs time, but to stand before someone who keeps coming is harmful.
+    # Waiting behind someone only costs time, but waiting in front of an intruder is dangerous.
     towards = -near.speed[rows] * intrudes[rows]
     delay += setup.params.weights.intruder * towards
-    # One that the ego would not come up to soon delays nobody yet.
+    # A road user whom the ego will not catch up with soon causes no delay yet.
     catching_up = (start - _CLOSE) / np.maximum(road_ahead.free_speed - speed + towards, 0.1)
     delay *= belief * np.interp(catching_up, _SOON, (1.0, 0.0))
     width = near.half_width[rows] + vehicle.half_width + _CLEARANCE[kinds[rows]]
@@ -156,7 +156,7 @@ def _ways_past(
     offset, passable = near.offset[rows], width + vehicle.half_width - _SQUEEZE
     is_open = near.room_beside(road_ahead, may_pass)[:, rows] > passable
     if intruder is not None:
-        # It is passed by the kerb, unless only the other side is wide enough.
+        # Pass an intruder on the kerb side, unless only the other side is wide enough.
         place, kerb = rows.tolist().index(intruder.row), int(setup.kerb_side > 0)
         is_offside = intruder.room[kerb] < passable[place] < intruder.room[1 - kerb]
         is_open[[kerb, 1 - kerb], place] = not is_offside, is_offside
@@ -182,7 +182,7 @@ def _prior(
     road_ahead: RoadAhead,
     lights: Mapping[str, Light],
 ) -> tuple[Floats, Floats]:
-    """That each will stay slow, and the rate at which it would otherwise move on [1/s]."""
+    """Each one's prior probability of staying slow, and its rate of moving on otherwise [1/s]."""
     origin, course = road_ahead.origin, road_ahead.origin.course
     gaps = np.maximum(start[:, None] - end[None], start[None] - end[:, None])
     same_lane = np.abs(near.offset[rows, None] - near.offset[None, rows]) < 1.8
@@ -217,7 +217,7 @@ def _stalls(*fields: Floats | Bools) -> list[Stall]:
 
 
 def oncoming(near: Neighbours, road_ahead: RoadAhead, vehicle: VehicleParameters) -> Oncoming:
-    """Those ahead who come the other way."""
+    """The nearest oncoming road users ahead."""
     coming = ~near.aligned & (near.speed < -0.5) & (near.ahead > 0.0)
     if not coming.any():
         return _NO_ONCOMING
@@ -228,7 +228,7 @@ def oncoming(near: Neighbours, road_ahead: RoadAhead, vehicle: VehicleParameters
 
 
 def _queue_end(start: Floats, end: Floats, members: np.ndarray, first: int) -> float:
-    """Where the run of `members` ends that goes on from `first`. They are in order of distance."""
+    """Where the queue of `members` that starts at `first` ends. Rows are sorted by distance."""
     reach = float(end[first])
     for member in np.flatnonzero(members[first:]).tolist():
         if start[first + member] - reach > _SAME_QUEUE:

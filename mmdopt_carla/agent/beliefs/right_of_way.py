@@ -21,31 +21,31 @@ from mmdopt_carla.road.junctions import SIGN_REACH
 from mmdopt_carla.world import Floats, Kind, Light, Observation
 from mmdopt_carla.world.lanes import Rule, StopLine
 
-_BEHIND, _AHEAD = 60.0, 100.0  # the lanes of the course that are looked at [m]
-_AT_THE_LINE = 4.0  # between a bumper and the line that it waits at [m]
+_BEHIND, _AHEAD = 60.0, 100.0  # the stretch of the course that is searched for conflicts [m]
+_AT_THE_LINE = 4.0  # a car whose bumper is this near to a stop line is waiting at it [m]
 
 
 class Turn(NamedTuple):
     """The ego's place in the order of arrival at a stop sign."""
 
-    signal: str | None = None  # of the sign that it has come to rest at
-    first: frozenset[int] = frozenset()  # the ids of those who stopped at theirs before that
-    unused: float = 0.0  # for how long all of those have stood still since [s]
+    signal: str | None = None  # the id of the sign at which the ego has come to rest
+    first: frozenset[int] = frozenset()  # ids of drivers who reached their stop signs earlier
+    unused: float = 0.0  # how long those drivers have left their turn unused [s]
 
 
 class RightOfWay(NamedTuple):
-    """As it is in one cycle."""
+    """Who has the right of way in this cycle."""
 
     priority: Floats  # (user,) the probability that the ego has to give way to it at a junction
     is_waiting_its_turn: bool
 
 
 class _Meeting(NamedTuple):
-    """Of the course with one other lane."""
+    """A conflict between the course and one other lane."""
 
-    leave: float  # along that lane [m]
-    priority: float  # of its drivers, by the map
-    line: StopLine | None  # the ego's own before it
+    leave: float  # where the conflict ends, along that lane [m]
+    priority: float  # the probability that its drivers have right of way, by the map
+    line: StopLine | None  # the ego's stop line before the conflict
 
 
 def watch_right_of_way(
@@ -56,7 +56,7 @@ def watch_right_of_way(
     elapsed: float,
     turn: Turn,
 ) -> tuple[RightOfWay, Turn]:
-    """`turn` is `elapsed` seconds old."""
+    """Work out whom the ego has to give way to. `turn` is `elapsed` seconds old."""
     origin, body, priors = road_ahead.origin, setup.vehicle.body, setup.params.yielding
     meetings = _meetings(setup.graph, origin.course, origin.s - body.rear, priors.by_custom)
     priority, nose = np.zeros(len(users)), origin.s + body.front
@@ -89,7 +89,7 @@ def watch_right_of_way(
 
 
 def _meetings(graph: LaneGraph, course: Course, tail: float, custom: float) -> dict[int, _Meeting]:
-    """By the other lane, for the places that the ego's `tail` has yet to pass."""
+    """The conflicts that the ego's `tail` has yet to pass, keyed by the other lane."""
     first = course.line.index(tail - _BEHIND)
     lanes = course.lanes[first : course.line.index(tail + _AHEAD) + 1]
     begins = np.flatnonzero(np.diff(lanes, prepend=-1) * (lanes >= 0))
@@ -116,7 +116,7 @@ def _meetings(graph: LaneGraph, course: Course, tail: float, custom: float) -> d
 def _met_by(
     setup: Setup, user: User, meetings: Mapping[int, _Meeting]
 ) -> Iterator[tuple[_Meeting, StopLine | None]]:
-    """The first meeting on each of a driver's paths, and its own line if it is still behind one."""
+    """The first conflict on each of a driver's paths, and its stop line if that is still ahead."""
     if user.lane < 0 or user.kind > Kind.CYCLIST:
         return
     last = user.s + reach_of(user) + SIGN_REACH
@@ -134,7 +134,7 @@ def _met_by(
 def _priority(
     meeting: _Meeting, line: StopLine | None, lights: Mapping[str, Light], custom: float
 ) -> float:
-    """`line` is the other driver's."""
+    """The probability that the other driver has right of way. `line` is that driver's stop line."""
     if line is not None and line.rule == Rule.LIGHT and lights.get(line.signal) == Light.RED:
         return 0.0
     own = meeting.line

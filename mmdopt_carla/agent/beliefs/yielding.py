@@ -18,13 +18,13 @@ from mmdopt_carla.world import Bools, Floats, Kind, Lamp, Observation, RoadUsers
 
 _ADAPTING = 0.6  # a driver who brakes this much for anything is attentive [m/s²]
 _BRAKING = 0.3  # less is noise [m/s²]
-_AMPLE = 2.0  # a headway [s]
-_DRAWING_AWAY = 1.0  # from a driver who has been cut off, to give its headway back [m/s]
-_SURE = 5.0  # people change their minds, so the evidence stops here
-_NEAR = 0.6  # [m]
-_SQUARELY = -1.2  # a lateral gap: the ego is in the driver's lane, and not just at its edge [m]
+_AMPLE = 2.0  # a time headway that counts as ample [s]
+_DRAWING_AWAY = 1.0  # speed over that of a driver who was cut off, to restore the headway [m/s]
+_SURE = 5.0  # cap on the evidence, since people change their minds
+_NEAR = 0.6  # a driver sees the ego coming over within this lateral gap [m]
+_SQUARELY = -1.2  # lateral gap below which the ego is well inside the driver's lane [m]
 _SIGHT = 80.0  # [m]
-_MINDED = 10.0, 3.0  # what a driver does tells of the ego within this gap and headway [m], [s]
+_MINDED = 10.0, 3.0  # behaviour counts as evidence within this gap plus headway [m], [s]
 
 
 class Courtesy(NamedTuple):
@@ -34,11 +34,11 @@ class Courtesy(NamedTuple):
     braking: float = 0.0  # smoothed [m/s²]
     is_attentive: bool = False
     asked_for: float = 0.0  # how long it has had a reason to brake [s]
-    evidence: float = 0.0  # the log likelihood ratio of yielding, against never
+    evidence: float = 0.0  # the log likelihood ratio of "yields" against "never yields"
     is_follower: bool = False  # it has the ego ahead in its lane, and has adapted to that
     was_cut_off: bool = False  # it was the ego that moved into its path
-    keeps_distance: bool = True  # that is its duty; after a cut-in, only once it has had room
-    ran_into_ego: bool = False  # and has stayed in line behind it since
+    keeps_distance: bool = True  # it must keep its distance; after a cut-in, only once it had room
+    ran_into_ego: bool = False  # it hit the ego from behind, and is still in line behind it
 
 
 class Negotiation(NamedTuple):
@@ -49,10 +49,10 @@ class Negotiation(NamedTuple):
     beacons: list[int]  # the ids of emergency vehicles, which are never asked to brake
     followers: Bools  # those behind, whose duty it is to keep their distance
     right_of_way: RightOfWay
-    pace: float  # of the fastest whom the ego has pulled out before, and who has not slowed [m/s]
+    pace: float  # speed to draw away from the fastest cut-off driver who has not braked [m/s]
 
     def yielding(self, users: RoadUsers, priors: YieldPriors) -> Yielding:
-        """Bayes' rule, from a prior for each kind of road user and speed."""
+        """Each road user's yielding model, by Bayes' rule from a prior for its kind and speed."""
         (attentive, waited, evidence, keeps_distance), joining = self.shown, self.joining
         speed = np.hypot(*users.velocity.T)
         walking = users.kinds == Kind.PEDESTRIAN
@@ -65,7 +65,7 @@ class Negotiation(NamedTuple):
         gentle = np.interp(speed, (3.0, 6.0), (priors.slow_readiness, priors.fast_readiness))
         readiness = gentle + np.clip(evidence / _SURE, 0.0, 1.0) * (priors.shown_readiness - gentle)
         priority = np.maximum(self.right_of_way.priority, priors.in_its_lane * joining)
-        priority *= np.exp(-np.maximum(evidence, 0.0))  # one who yields has waived it
+        priority *= np.exp(-np.maximum(evidence, 0.0))  # a driver who yields has waived priority
         may_follow = keeps_distance * (users.kinds <= Kind.CYCLIST)
         return Yielding(
             never=prior / (prior + (1.0 - prior) * np.exp(evidence)),
@@ -90,12 +90,12 @@ def watch_drivers(
     elapsed: float,
     before: Sequence[Courtesy],
 ) -> tuple[Negotiation, list[Courtesy]]:
-    """`before` has a row for each road user, and is `elapsed` seconds old."""
+    """Update who would yield. `before` has a row for each road user, and is `elapsed` [s] old."""
     ego, vehicle, params, priors = seen.ego, setup.vehicle, setup.params, setup.params.yielding
     speed, joining = np.hypot(*near.users.velocity.T), near.going_our_way(road_ahead)
     gap, lateral_gap, approach = near.view_of_ego(ego, vehicle, road_ahead)
     behind = joining & (gap > -vehicle.half_length) & (gap < _SIGHT)
-    # A driver may yield to a car that is near its path, but refuses only one that is in it.
+    # Braking counts as yielding if the ego is near the path; refusal counts only if it is in it.
     drift = np.maximum(approach - params.reactions.unseen_drift, 0.0)
     soon = lateral_gap - priors.anticipation * drift * (gap > 0.0)
     watching = behind & (gap < _MINDED[0] + _MINDED[1] * speed)
@@ -126,7 +126,7 @@ def watch_drivers(
         has_adapted = headway[row] > priors.reaction or old.asked_for > priors.anticipation
         keeps_distance = bool(has_room[row] and has_adapted) or not was_cut_off
         keeps_distance |= old.is_follower or (old.keeps_distance and not cuts_off[row])
-        # Whoever cuts in answers for a driver who then shows that it will not drop back.
+        # After a cut-in, the ego stays responsible for a driver who shows it will not drop back.
         keeps_distance &= not (was_cut_off and old.evidence < 0.0)
         new = after[row] = _watched(old, *cues, min(elapsed, priors.reaction), priors)._replace(
             is_follower=in_lane and keeps_distance,
@@ -145,9 +145,10 @@ def watch_drivers(
         ran_into[row] |= old.ran_into_ego and lateral_gap[row] < 0.0
     for row in np.flatnonzero(ran_into).tolist():
         after[row] = after[row]._replace(ran_into_ego=True)
-    # Otherwise every plan would begin with a collision, and standing would be the least severe.
+    # A car that has hit the ego counts as a follower. Otherwise every plan would begin with a
+    # collision, and standing still would be the least severe.
     followers = (follows > 0.0) | ran_into
-    # Nobody drives through the car ahead of them.
+    # Drivers behind a follower or a yielding driver cannot reach the ego, so they follow too.
     shields = followers | (in_sight & (evidence > 0.5 * _SURE))
     beacons = [key for key, lamp in seen.lamps.items() if lamp & Lamp.EMERGENCY]
     followers |= near.behind(shields)

@@ -14,7 +14,7 @@ from mmdopt_carla.control.reversing import SHIFTING_SPEED
 from mmdopt_carla.road.geometry import wrap
 from mmdopt_carla.world.report import Limit
 
-_DISTANCES = 0.0, 2.0, 5.0, 10.0, 16.0  # that are tried [m]
+_DISTANCES = 0.0, 2.0, 5.0, 10.0, 16.0  # the reversing distances that are tried [m]
 _SPEED = 3.0  # [m/s]
 
 
@@ -47,7 +47,7 @@ def back_away(now: Situation) -> Plan | None:
 
 
 def _leg_along_the_course(now: Situation) -> Leg:
-    """One arc, to the place on the course's side that the car has now. Each cycle draws it anew."""
+    """One reverse arc that keeps the car's offset from the course. It is redrawn each cycle."""
     line, origin, (x, y, _, yaw) = now.course.line, now.road_ahead.origin, now.pose
     behind = np.array([origin.s - _DISTANCES[-1] / 2])
     dx, dy = (x, y) - line.to_world(behind, np.array([origin.offset]))[0]

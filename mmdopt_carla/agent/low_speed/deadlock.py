@@ -2,7 +2,7 @@
 
 A car that stands off the lanes is stuck at once, and so is one that crawls at an angle on a plan
 that leaves the road. One in a queue, at a red light or at a stop never is. Otherwise the planner is
-run again, as a probe, on only those who stay. The car is stuck if that finds no way either.
+run again, as a probe, with only the road users who will stay. If that fails too, the car is stuck.
 """
 
 from __future__ import annotations
@@ -29,15 +29,15 @@ from mmdopt_carla.world.lanes import Rule
 
 ASKEW = 0.7  # the Frenet planner's paths do not start at a steeper angle [rad]
 _CROOKED = (
-    0.3  # from here on, its bounds on the rear axle no longer keep the nose on the road [rad]
+    0.3  # beyond this angle, bounds on the rear axle no longer keep the nose on the road [rad]
 )
 _CREEPING, _WALKING = 0.4, 1.5  # [m/s]
-_ON_ITS_WAY = 7.0  # a plan that gets this far leads on [m]
+_ON_ITS_WAY = 7.0  # a plan that gets this far counts as getting the car going [m]
 _TOUCHING = 0.1  # [m]
 _AT_A_STOP = 2.0  # [m]
 _AT_A_LIGHT = 60.0  # [m]
-_PATIENCE, _IN_QUIET = 0.5, 1.5  # before the first probe; with no traffic to wait for [s]
-_PROBES, _PROBE_PERIOD = 4, 2.0  # in a row, each starting from the last one's plan [1], [s]
+_PATIENCE, _IN_QUIET = 0.5, 1.5  # wait before the first probe; before stuck, with no traffic [s]
+_PROBES, _PROBE_PERIOD = 4, 2.0  # failed probes in a row that mean stuck; pause after a success [s]
 
 
 class Deadlock(Mutable):
@@ -53,7 +53,7 @@ class Deadlock(Mutable):
         self._area: DrivableArea | None = None
 
     def holds(self, situation: Situation) -> bool:
-        """Call once a cycle while the Frenet planner drives."""
+        """Whether the car is stuck. Call it once a cycle while the Frenet planner drives."""
         time, speed = situation.seen.time, abs(situation.seen.ego.speed)
         if speed > _WALKING or not has_a_cause(situation):
             self.reset()
@@ -63,7 +63,7 @@ class Deadlock(Mutable):
             return True
         if situation.is_off_the_lanes and speed < _CREEPING:
             return True
-        # With nobody to wait for, a plan that is always about to move off counts for nothing.
+        # With nobody to wait for, a car that stays put is stuck, even if its plan is to move off.
         waits = situation.standing & ~situation.staying & np.isfinite(situation.ahead)
         is_quiet = speed < _CREEPING and not (situation.moving | waits).any()
         self._quiet_since = min(self._quiet_since, time) if is_quiet else math.inf
@@ -116,7 +116,7 @@ class Deadlock(Mutable):
 
 
 def has_a_cause(situation: Situation) -> bool:
-    """Whether something that stays, or the car's own pose, may be what keeps it from going on."""
+    """Whether a lasting obstacle, or the car's own pose, may be what keeps it from going on."""
     if situation.allowed < _AT_A_STOP:
         return False
     if situation.is_off_the_lanes or situation.askew > ASKEW:
@@ -136,7 +136,7 @@ def _is_at_a_light(situation: Situation) -> bool:
 
 
 def _poses(plan: Plan, distance: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Along the start of a plan's path."""
+    """The x, y and heading along the first `distance` metres of a plan's path."""
     motion = plan.motion
     kept = motion.arc <= distance
     return motion.xy[kept, 0], motion.xy[kept, 1], motion.heading[kept]

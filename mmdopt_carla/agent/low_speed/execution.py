@@ -20,20 +20,20 @@ from mmdopt_carla.support.mutable import Mutable
 from mmdopt_carla.world import Bools, Floats, Ints, Kind
 from mmdopt_carla.world.report import Limit, ManoeuvreStage
 
-_THERE = 0.15  # short of a leg's end [m]
-_ASTRAY, _TURNED = 0.35, 0.2  # from the leg [m], [rad]
-_TURNING_WHEELS = 0.3  # before a leg begins [s]
+_THERE = 0.15  # a leg is finished this far short of its end [m]
+_ASTRAY, _TURNED = 0.35, 0.2  # the largest tracking errors allowed on a leg [m], [rad]
+_TURNING_WHEELS = 0.3  # the pause to turn the wheels before a leg begins [s]
 _ON_SPEED = 0.4  # a new profile starts from the last one's speed, if the car's is this near [m/s]
-_EDGING = (2.0, 1.0, 0.5)  # where the whole leg is too risky, these are tried [m]
-_CLOSER = 0.15  # than was planned; then an obstacle has moved or come [m]
-_REACH = 30.0  # of the car and of someone who speeds up, within the predictions' horizon [m]
+_EDGING = (2.0, 1.0, 0.5)  # shorter advances to try if the whole leg is too risky [m]
+_CLOSER = 0.15  # an obstacle this far inside the planned margin has moved or is new [m]
+_REACH = 30.0  # distance that the car and a road user who speeds up may close in one horizon [m]
 _ROLLING = 0.5  # [m/s]
-_NO_RESPONSE = 5.0  # [s]
-_TO_SPARE = 5.0  # for getting out of the oncoming lane again, after the manoeuvre [s]
-_PER_LEG = 3.0  # lost in stopping and moving off [s]
-_SIDE_BY_SIDE = 2.5  # between the paths of two cars [m]
-_SIGNALLED = 0.5  # sideways [m]
-_BERTH = 0.03  # for each m/s of a road user's speed [m]
+_NO_RESPONSE = 5.0  # a car that is told to move and stands this long does not respond [s]
+_TO_SPARE = 5.0  # time to get out of the oncoming lane again after the manoeuvre [s]
+_PER_LEG = 3.0  # time lost in stopping and moving off between legs [s]
+_SIDE_BY_SIDE = 2.5  # lateral distance that two cars need to pass each other [m]
+_SIGNALLED = 0.5  # a manoeuvre that shifts sideways by more than this is signalled [m]
+_BERTH = 0.03  # extra margin round a road user, for each m/s of its speed [m]
 
 
 def stand(situation: Situation, stage: ManoeuvreStage, limit: Limit | None = None) -> Plan:
@@ -52,7 +52,7 @@ class Execution(Mutable):
 
     def __init__(self, legs: list[Leg], space: Space, time: float) -> None:
         self.legs, self._space = legs, space
-        self.arc = 0.0  # along the first of the legs that are left [m]
+        self.arc = 0.0  # distance along the current leg [m]
         self.has_changed_direction = False  # in this cycle
         self.does_not_respond = False
         self._began = self._responded = time
@@ -84,7 +84,7 @@ class Execution(Mutable):
         return is_on_leg and gaps.min() > self._space.margin - _CLOSER and not self.does_not_respond
 
     def move(self, situation: Situation) -> Plan:
-        """The furthest along the leg that fits the risk budget, or else the least risky."""
+        """Plan as far along the leg as fits the risk budget, or else take the least risky stop."""
         leg, seen = self.legs[0], situation.seen
         others, speed = seen.others, self._speed(situation)
         may_step_out = situation.standing & ~situation.staying & (others.kinds != Kind.VEHICLE)
@@ -103,7 +103,7 @@ class Execution(Mutable):
             if risks.sum() <= allowance:
                 break
             held_by = rows[risks.argmax()] if held_by is None else held_by
-        # Of equal risks, standing is the better behind the car, and going on ahead of it.
+        # Between equal risks, prefer the nearest stop in reverse, and the furthest going forwards.
         ranked = options[::-1] if leg.reverse else options
         risk, self._motion, check = min(ranked, key=lambda option: round(option[0], 3))
         return Plan(
@@ -142,7 +142,7 @@ class Execution(Mutable):
         return [*stops[is_open].tolist(), arc], None if is_open[0] else comer
 
     def _first_to_come(self, situation: Situation) -> int | None:
-        """Who would, at a steady speed, meet the manoeuvre where it is in the oncoming lane."""
+        """The first road user who, at a steady speed, would meet the car in the oncoming lane."""
         poses = np.vstack([self._poses_left(), *(leg.poses for leg in self.legs[1:])])
         rows, taken = map(np.flatnonzero, (situation.moving, self._space.is_oncoming(*poses.T)))
         if not (len(taken) and len(rows)):
@@ -156,7 +156,7 @@ class Execution(Mutable):
         outline = situation.body.outline(*poses[::2].T).reshape(-1, 2) @ (1, 1j)
         times = (outline[:, None] - xy @ (1, 1j)) / velocity
         in_line = np.abs(times.imag * np.abs(velocity)) < _SIDE_BY_SIDE
-        # Those who go the car's way are negotiated with.
+        # Only oncoming traffic counts here; drivers who go the car's way are negotiated with.
         heading = situation.course.line.heading[
             situation.course.line.index(situation.road_ahead.origin.s)
         ]
@@ -169,7 +169,7 @@ class Execution(Mutable):
         return leg.poses[min(max(math.ceil(self.arc / STEP), 0), len(leg.poses) - 1) :]
 
     def _turn_signal(self, situation: Situation) -> int:
-        """To the side of the car where the manoeuvre ends."""
+        """The side to signal: the one on which the manoeuvre ends."""
         (x, y, _, yaw), (end_x, end_y, _) = situation.pose, self.legs[-1].poses[-1]
         line = situation.course.line
         _, end = line.track(end_x, end_y, situation.road_ahead.origin.s)
@@ -179,13 +179,13 @@ class Execution(Mutable):
 
 
 def groups_of(situation: Situation, rows: Ints) -> list[Group]:
-    """A manoeuvre pays no cost for closeness, so the check keeps moving traffic at a distance."""
+    """Group road users for the check. A margin by speed stands in for the cost of closeness."""
     scene, speed = situation.scene, np.hypot(*situation.seen.others.velocity.T)
     return [scene.group(part, _BERTH * speed[part]) for part in scene.in_slots(rows)]
 
 
 def check_of(situation: Situation, leg: Leg, motion: Motion, groups: list[Group]) -> Check:
-    """Of a motion along a leg."""
+    """Build the collision check for a motion along a leg."""
     assert situation.plan.check is not None
     track = leg.track(motion, situation.body, situation.seen.ego.z)
     ego = situation.plan.check.ego
@@ -195,6 +195,6 @@ def check_of(situation: Situation, leg: Leg, motion: Motion, groups: list[Group]
 
 
 def _checked(situation: Situation) -> Bools:
-    """Those who move, and could get to the car within the predictions' horizon."""
+    """Which road users are moving, and could reach the car within the prediction horizon."""
     speed = np.hypot(*situation.seen.others.velocity.T)
     return situation.moving & (situation.distance < _REACH + 1.3 * TIMES[-1] * speed)

@@ -16,15 +16,15 @@ from mmdopt_carla.road.geometry import wrap
 from mmdopt_carla.world import Bools, Floats, Ints
 
 _ALONG, _ACROSS, _WIDEST = 1.0, 0.25, 12.0  # the grid of places beside the line [m]
-_RUN = 10.0  # free ahead of the bumper [m]
+_RUN = 10.0  # a goal needs this much free road ahead of the bumper [m]
 _ALIGNED = 0.12  # [rad]
-_IN_ONE_GO, _SHUNTING = 0.7, 1.0  # a road has no room for more, so the rest counts twice [rad]
-_COARSE = 3  # of the area's cells, to one of the grid of distances
+_IN_ONE_GO, _SHUNTING = 0.7, 1.0  # a turn beyond this angle [rad] needs shunting, so counts twice
+_COARSE = 3  # a cell of the distance grid is this many of the area's cells wide
 _MOVES = ((1, 0), (0, 1), (1, 1), (1, -1))
 
 
 class Goal:
-    """Only those who stay count here. Traffic that stands in the way will have moved on."""
+    """The goal region. Only lasting obstacles count, since waiting traffic will have moved on."""
 
     def __init__(
         self, situation: Situation, area: DrivableArea, may_pass: bool, backwards: bool
@@ -61,7 +61,7 @@ class Goal:
         self._distances = self._distances_to(xy[self._places])
 
     def is_reached(self, x: Floats, y: Floats, yaw: Floats) -> Bools:
-        """For poses of the rear axle."""
+        """Whether each pose of the rear axle is in the goal region."""
         s, d = self._line.to_frenet(np.column_stack([x, y]), (self._s[0] - 5.0, self._s[-1]))
         row = np.rint((s - self._s[0]) / _ALONG).astype(int)
         column = np.rint((d - self._d[0]) / _ACROSS).astype(int)
@@ -70,7 +70,7 @@ class Goal:
         return inside & is_aligned & self._places[row * inside, column * inside]
 
     def distance(self, x: Floats, y: Floats, yaw: Floats) -> Floats:
-        """About how far poses are from the goal; infinite where no gap is wide enough [m]."""
+        """The heuristic: rough distance to the goal, infinite if no gap is wide enough [m]."""
         xy = np.column_stack([x, y])
         s, _ = self._line.to_frenet(xy, (self._s[0] - 2 * BEHIND, self._s[-1]))
         turn = np.abs(wrap(yaw - np.interp(s, self._line.s, self._line.heading)))
@@ -83,7 +83,7 @@ class Goal:
         return x, y
 
     def _distances_to(self, places: Floats) -> Floats:
-        """For a disc as wide as the car, by Dijkstra's algorithm."""
+        """Grid distances to `places` for a disc as wide as the car, by Dijkstra's algorithm."""
         size, radius = _COARSE * CELL, self._body.half_width
         paved = self._area.cells[::_COARSE, ::_COARSE] != Ground.OFF_ROAD
         is_free = size * distance_transform_edt(paved) > radius
@@ -106,6 +106,6 @@ class Goal:
             return np.full(paved.shape, np.inf)
         links = coo_array((length, (start, end)), shape=(count, count)).tocsr()
         found = dijkstra(links, directed=False, indices=sources, min_only=True)
-        # A rear axle may well be where the disc does not fit.
+        # The rear axle may be in a cell where the disc does not fit, so use the nearest free cell.
         aside, (near_x, near_y) = distance_transform_edt(~is_free, return_indices=True)
         return found[nodes[near_x, near_y]] + size * aside

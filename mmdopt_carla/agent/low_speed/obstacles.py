@@ -10,11 +10,11 @@ from mmdopt_carla.road.body import Body
 from mmdopt_carla.world import Floats, RoadUsers
 
 _FAR = 1e3  # [m]
-_BERTH = np.array([0.0, 0.5, 0.8, 0.0])  # counts as part of the unprotected, by kind [m]
+_BERTH = np.array([0.0, 0.5, 0.8, 0.0])  # margin round cyclists and pedestrians, by kind [m]
 
 
 def clearance(body: Body, x: ArrayLike, y: ArrayLike, yaw: ArrayLike, users: RoadUsers) -> Floats:
-    """For poses of the rear axle: the widest gap along any box's axis, at most the true one."""
+    """A lower bound on the gap to the nearest road user, for each pose of the rear axle [m]."""
     x, y, yaw = (np.asarray(it)[..., None] for it in (x, y, yaw))
     cos, sin, ahead = np.cos(yaw), np.sin(yaw), (body.front - body.rear) / 2
     own = Box(

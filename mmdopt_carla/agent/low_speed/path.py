@@ -16,11 +16,11 @@ from mmdopt_carla.road.body import Body
 from mmdopt_carla.road.geometry import Pose
 from mmdopt_carla.world import Floats
 
-STEP = 0.5  # of one arc [m]
+STEP = 0.5  # the length of one arc [m]
 FORWARD_SPEED, REVERSE_SPEED = 2.2, 1.5  # [m/s]
 _ACCELERATION, _BRAKING, _HARDEST_BRAKING = 1.5, 1.2, 4.0  # [m/s²]
 _JOINING, _CORNERING = 2.8, 2.8  # [m/s²]
-_STEERING_RATE = 0.6  # of the curvature [1/m/s]
+_STEERING_RATE = 0.6  # the fastest change of curvature [1/m/s]
 
 
 def along_arc(
@@ -39,7 +39,7 @@ class Leg:
     poses: Floats  # (point, 3) x, y and unwrapped yaw of the rear axle, `STEP` apart
     steering: Floats  # (point - 1,) the curvature of each arc, positive with the wheels left [1/m]
     reverse: bool
-    joins_traffic: bool = False  # it gains speed as the steering allows
+    joins_traffic: bool = False  # if so, the car speeds up as far as the steering allows
     top_speed: float | None = None  # in place of walking pace [m/s]
 
     @classmethod
@@ -61,7 +61,7 @@ class Leg:
 
     @property
     def length(self) -> float:
-        """[m]"""
+        """The length of the leg [m]."""
         return STEP * len(self.steering)
 
     def locate(self, pose: Pose) -> Place:
@@ -78,7 +78,7 @@ class Leg:
     def motion(
         self, time: float, arc: float, speed: float, stop_at: float, free_speed: float
     ) -> Motion:
-        """From a place and a speed to rest at `stop_at`, or as soon after it as can be."""
+        """A speed profile from `arc` and `speed` to rest at `stop_at`, or soon after it."""
         step, acceleration = samples.STEP, _JOINING if self.joins_traffic else _ACCELERATION
         speeds, distances = [speed], [arc]
         for _ in PLAN_TIMES[1:]:
@@ -96,7 +96,7 @@ class Leg:
         )
 
     def track(self, motion: Motion, body: Body, z: float) -> Floats:
-        """(8, step) for the risk check, which takes a box to face the way that it moves."""
+        """The (8, step) track for the risk check, with the box facing its direction of travel."""
         x, y, yaw = self.poses_at(motion.distance[1:])
         ahead, facing = (body.front - body.rear) / 2, yaw + math.pi * self.reverse
         centre = x + ahead * np.cos(yaw), y + ahead * np.sin(yaw), np.full_like(x, z)
@@ -105,7 +105,7 @@ class Leg:
 
     @cached_property
     def _top_speeds(self) -> Floats:
-        """At each pose [m/s]."""
+        """The speed limit at each pose [m/s]."""
         path = self._path
         if not self.joins_traffic:
             usual = REVERSE_SPEED if self.reverse else FORWARD_SPEED

@@ -1,4 +1,4 @@
-"""The way on from a manoeuvre's goal.
+"""Extends a manoeuvre beyond its goal, so that the car joins traffic at speed.
 
 A motion that ended at rest in the lane would fit no gap in traffic that does not brake for it.
 """
@@ -17,8 +17,8 @@ from mmdopt_carla.road.geometry import wrap
 from mmdopt_carla.world import Floats
 
 _LENGTH = 40.0  # [m]
-_SETTLING = 4.0  # the heading nears the course's by e within this [m]
-_STOPPING_GAP = 5.0  # is left before whatever ends the run [m]
+_SETTLING = 4.0  # the distance over which the heading error decays by a factor of e [m]
+_STOPPING_GAP = 5.0  # the gap left to whatever ends the run-out [m]
 
 
 def with_run_out(leg: Leg, situation: Situation) -> Leg:

@@ -18,19 +18,19 @@ from mmdopt_carla.agent.low_speed.space import Space
 from mmdopt_carla.road.geometry import Pose
 from mmdopt_carla.world import Floats, Ints
 
-_LOCKS = np.linspace(-0.9, 0.9, 5)  # of the tightest turn; the rest is for corrections
+_LOCKS = np.linspace(-0.9, 0.9, 5)  # shares of full lock; the rest is for corrections
 _CELL, _HEADINGS = 0.3, 96  # poses in one cell count as the same [m], [1]
-# In metres of driving.
+# These costs are in metres of driving.
 _REVERSING, _CHANGE_OF_DIRECTION, _STEERING, _AT_FULL_LOCK = 0.5, 4.0, 0.15, 0.3
-_GREED = 2.0  # weighs the distance left: a good path soon is better than the best one later
-_BATCH, _MOST_BATCHES = 48, 500  # of poses, expanded at once
+_GREED = 2.0  # weight of the heuristic: a good path soon is better than the best one later
+_BATCH, _MOST_BATCHES = 48, 500  # poses expanded at once, and the limit on such batches
 # A node's columns are x, y, yaw, cost, and these three of the arc that led to it. As objects, the
 # nodes would set off a full garbage collection in mid-cycle.
 _DIRECTION, _LOCK, _PARENT = 4, 5, 6
 
 
 class Search:
-    """The result depends on the arguments alone. It is worked out a few batches at a time."""
+    """A deterministic search, which runs a few batches at a time so that it can span cycles."""
 
     def __init__(self, start: Pose, space: Space, goal: Goal, may_reverse: bool) -> None:
         self._arguments = start, space, goal, may_reverse
@@ -38,10 +38,10 @@ class Search:
         self.legs: list[Leg] | None = None  # None if there is no way
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Search, self._arguments  # a copy works it out again
+        return Search, self._arguments  # a copy runs the search again from the start
 
     def has_ended(self, batches: int) -> bool:
-        """Whether so many batches are enough. If they are, `legs` is the result."""
+        """Run up to `batches` in total, and say whether the search ended with `legs` as result."""
         while self._done < min(batches, self._ended_at):
             self._done += 1
             try:
@@ -68,7 +68,7 @@ def _search(
         if not batch:
             break
         table = nodes[batch]
-        # A batch runs ahead of the order of cost, so the first to arrive may not be the best.
+        # A batch expands nodes out of cost order, so the first at the goal may not be the best.
         costs = np.where(goal.is_reached(*table.T[:3]), table[:, 3], math.inf)
         if costs.min() < least:
             best, least = batch[costs.argmin()], costs.min()
@@ -90,7 +90,7 @@ def _children(table: Floats, numbers: Ints, space: Space, may_reverse: bool) -> 
     arcs = np.array([*itertools.product((1, -1)[: 1 + may_reverse], range(len(_LOCKS)))])
     goes_on = table[:, _DIRECTION, None] == arcs[:, 0]
     turned = np.abs(table[:, _LOCK, None] - arcs[:, 1])
-    # The wheels take time to turn, which they have only where the car stands.
+    # The steering changes by one step per arc, except where the car stops to change direction.
     rows, picked = np.nonzero(~goes_on | (turned <= 1))
     (x, y, yaw, cost, before), (direction, lock) = table[rows].T[:5], arcs[picked].T
     curvature = _LOCKS[lock] * space.body.max_curvature

@@ -25,18 +25,18 @@ SIGHT = 250.0  # a pass may have to wait for a car that is this far off [m]
 NEAR = 45.0  # no manoeuvre gets further than this [m]
 FACING = -0.7  # the cosine between two headings that count as opposed
 _STANDING = 0.4  # [m/s]
-_AHEAD = 20.0  # something further off keeps no plan from starting [m]
+_AHEAD = 20.0  # an obstacle further ahead than this does not keep a plan from starting [m]
 _BESIDE = 0.8  # [m]
-_STEEPEST = 0.1  # of a road
+_STEEPEST = 0.1  # the steepest gradient of a road
 
 
 @dataclass(frozen=True, eq=False)
 class Situation:
-    """Masks have a row for each of `seen.others`."""
+    """One cycle's inputs to a manoeuvre. Masks have a row for each of `seen.others`."""
 
     scene: Scene
     beliefs: Beliefs
-    plan: Plan  # along the road
+    plan: Plan  # the on-road planner's plan
     furniture: RoadUsers
 
     @property
@@ -62,7 +62,7 @@ class Situation:
 
     @cached_property
     def pose(self) -> Pose:
-        """Of the rear axle."""
+        """The pose of the rear axle."""
         ego, behind = self.seen.ego, (self.body.front - self.body.rear) / 2
         x, y = ego.x - behind * math.cos(ego.yaw), ego.y - behind * math.sin(ego.yaw)
         return x, y, ego.z, ego.yaw
@@ -77,7 +77,7 @@ class Situation:
 
     @property
     def is_off_the_lanes(self) -> bool:
-        """As in a parking bay."""
+        """Whether the rear axle is outside all driving lanes, as in a parking bay."""
         origin, course = self.road_ahead.origin, self.course
         right, left = course.passing_corridor[course.line.index(origin.s)]
         return not right < origin.offset < left
@@ -90,7 +90,7 @@ class Situation:
 
     @cached_property
     def distance(self) -> Floats:
-        """To each road user; infinite for those on another level [m]."""
+        """The distance to each road user; infinite for those on another level [m]."""
         ego, others = self.seen.ego, self.seen.others
         distance = np.hypot(*(others.xy - (ego.x, ego.y)).T)
         is_level = np.abs(others.z - ego.z) < HEIGHT_MARGIN + _STEEPEST * distance
@@ -98,19 +98,19 @@ class Situation:
 
     @cached_property
     def moving(self) -> Bools:
-        """Those within sight who move."""
+        """Which road users are within sight and moving."""
         others = self.seen.others
         is_fast = np.hypot(*others.velocity.T) > _STANDING
         return is_fast & (others.kinds != Kind.STATIC) & (self.distance < SIGHT)
 
     @cached_property
     def standing(self) -> Bools:
-        """Those near by who do not."""
+        """Which road users are nearby and not moving."""
         return ~self.moving & (self.distance < NEAR)
 
     @cached_property
     def parked(self) -> Bools:
-        """The vehicles among them that are off the lanes."""
+        """Which standing vehicles are off the lanes."""
         others, graph = self.seen.others, self.setup.graph
         parked = self.standing & (others.kinds == Kind.VEHICLE)
         if (rows := np.flatnonzero(parked)).size:
@@ -122,7 +122,7 @@ class Situation:
 
     @cached_property
     def staying(self) -> Bools:
-        """Those not worth waiting for: parked, stalled, or waiting in the oncoming lane."""
+        """Which standing road users will stay: parked, stalled, or in the oncoming lane."""
         others, (_, d, heading) = self.seen.others, self._beside_course
         stays = (others.kinds == Kind.STATIC) | self.parked
         stays |= self.scene.obstructed.stays_slow > LIKELY
@@ -133,7 +133,7 @@ class Situation:
 
     @cached_property
     def ahead(self) -> Floats:
-        """From the bumper to each who is in line with the car or its course; else infinite [m]."""
+        """The gap to each road user in line with the car or its course, or else infinity [m]."""
         others, body = self.seen.others, self.body
         x, y, _, yaw = self.pose
         seen = ((others.xy[:, 0] - x) + 1j * (others.xy[:, 1] - y)) * np.exp(-1j * yaw)
@@ -149,17 +149,17 @@ class Situation:
 
     @cached_property
     def blocker(self) -> int | None:
-        """The row of the nearest who stays in the way."""
+        """The row of the nearest road user who is in the way and will stay, if any."""
         gaps = np.where(self.staying, self.ahead, np.inf)
         return int(gaps.argmin()) if np.isfinite(gaps).any() else None
 
     def users(self, mask: Bools) -> RoadUsers:
-        """The road users under a mask."""
+        """The road users that a mask selects."""
         return self.seen.others.take(mask)
 
     @cached_property
     def _beside_course(self) -> tuple[Floats, Floats, Floats]:
-        """How far along the course each is from the car, its offset, and the course's heading."""
+        """Each road user's s from the car, its offset, and the course's heading there."""
         line, here = self.course.line, self.road_ahead.origin.s
         s, d = line.to_frenet(self.seen.others.xy, (here - NEAR, here + NEAR))
         return s - here, d, np.interp(s, line.s, line.heading)

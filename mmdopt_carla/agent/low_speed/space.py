@@ -10,17 +10,17 @@ from mmdopt_carla.road.area import DrivableArea, Ground
 from mmdopt_carla.world import Bools, Floats, RoadUsers
 
 BEHIND, AHEAD, ASIDE = 15.0, 20.0, 13.0  # the area about the car, along its course [m]
-MARGIN, WIDE_MARGIN = 0.25, 0.7  # to obstacles: the least, and what is liked [m]
-OVERHANG = 0.2  # of bumpers and mirrors over a kerb [m]
-_SHAPES_THE_PATH = 10.0  # [m]
+MARGIN, WIDE_MARGIN = 0.25, 0.7  # least and preferred clearance to obstacles [m]
+OVERHANG = 0.2  # how far bumpers and mirrors may reach over a kerb [m]
+_SHAPES_THE_PATH = 10.0  # if a waiting road user this near moves off, the search is run again [m]
 _SLACK = 0.03  # a car that is already closer than its margin may get this much closer [m]
-# On top of the distance itself, for a body that is wholly on such ground.
+# The extra cost per metre for a body that is wholly on each kind of ground.
 _PRICES = np.zeros(len(Ground))
 _PRICES[[Ground.JUNCTION, Ground.NEXT_LANE, Ground.PARKING]] = 0.1, 0.3, 0.3
 _PRICES[[Ground.ONCOMING_LANE, Ground.SHOULDER, Ground.OFF_ROAD]] = 0.6, 1.5, 10.0
-_ALONG_A_SHOULDER = 15.0  # it is for stopping on, so it is left without making way along it
-_BACKING_OUT = 30.0  # of reversing from beside the lanes into them
-_CLOSENESS = 2.0  # of touching an obstacle
+_ALONG_A_SHOULDER = 15.0  # cost of driving onwards on a shoulder, which is only for stopping on
+_BACKING_OUT = 30.0  # cost of reversing into the lanes from beside them
+_CLOSENESS = 2.0  # cost at zero clearance; it fades out at `WIDE_MARGIN`
 
 
 def area_about(situation: Situation) -> DrivableArea:
@@ -31,7 +31,7 @@ def area_about(situation: Situation) -> DrivableArea:
 
 
 def _with_furniture(situation: Situation) -> RoadUsers:
-    """Whoever stands, and the poles and fences on the ground that a manoeuvre could use."""
+    """The standing road users, and the poles and fences within a manoeuvre's reach."""
     users, furniture = situation.users(situation.standing), situation.furniture
     reach = np.hypot(*(furniture.xy - situation.pose[:2]).T) - np.hypot(*furniture.half_size.T)
     near = vars(furniture.take(reach < AHEAD + ASIDE))
@@ -49,7 +49,7 @@ class Space:
         x, y, _, yaw = situation.pose
         self._start, self._onwards = complex(x, y), np.exp(1j * yaw)
         self._is_off_the_lanes = situation.is_off_the_lanes
-        # Wherever the car is, it must be allowed to leave.
+        # Relax the limits to admit the car's present pose, so that it can always leave it.
         self.margin = min(MARGIN, float(clearance(self.body, x, y, yaw, self._obstacles)) - _SLACK)
         self._overhang = float(area.overhang(self.body, x, y, yaw)) + OVERHANG
         self._may_use_oncoming = may_use_oncoming or bool(self.is_oncoming(x, y, yaw))
@@ -59,7 +59,7 @@ class Space:
         return (self.area.ground(self.body.outline(x, y, yaw)) == Ground.ONCOMING_LANE).any(-1)
 
     def price(self, x: Floats, y: Floats, yaw: Floats, reverse: Bools) -> Floats:
-        """Of a metre driven at each pose; infinite where the car cannot be."""
+        """The cost of a metre driven at each pose; infinite where the car cannot be."""
         outline = self.body.outline(x, y, yaw)
         ground, gap = self.area.ground(outline), clearance(self.body, x, y, yaw, self._obstacles)
         fits = (gap > self.margin) & (self.area.beyond_edge(outline).max(-1) < self._overhang)

@@ -28,22 +28,22 @@ from mmdopt_carla.support.mutable import Mutable
 from mmdopt_carla.world import Kind
 from mmdopt_carla.world.report import Limit
 
-_BATCHES = 6  # of the search in one cycle; a count, so that a drive repeats on any machine
+_BATCHES = 6  # search batches per cycle; a count, not a time, so that drives are reproducible
 _AT_REST = 0.05  # [m/s]
 _RETRY = 3.0  # after a search that found nothing [s]
 _GIVING_WAY = 10.0  # the longest wait for someone who was backed away from [s]
-_FOR_EACH_SECOND = 3.0  # of hesitation, the way back is longer by this [m]
-# Before a closed road is given up. Props do not move, but cars that fill a road may be a jam [s].
+_FOR_EACH_SECOND = 3.0  # each such length of the way back adds a second of hesitation [m]
+# The wait before a closed road is given up. Props never move, but cars may only be a jam [s].
 _CLOSED_BY_PROPS, _CLOSED_BY_TRAFFIC = 2.0, 40.0
-_SOON, _UNDER_WAY = 1.5, 1.0  # a plan that is slower by then is putting its start off [s], [m/s]
+_SOON, _UNDER_WAY = 1.5, 1.0  # a plan must reach this speed this soon to take over [s], [m/s]
 _STEEPEST_UNDER_WAY = 0.35  # from a steeper start, a Frenet path swings past its lane [rad]
-_RELAPSE = 3.0  # stuck again this near to a hand-back, the car is not handed back this near [m]
+_RELAPSE = 3.0  # after getting stuck this near a hand-back, drive this far before the next [m]
 
 
 def manoeuvre(
     now: Situation, supervisor: Supervisor, progress: Progress
 ) -> tuple[Plan, Supervisor, Progress]:
-    """A plan at walking pace, or else the one along the road. A closed road changes the route."""
+    """A low-speed plan if one is needed, else the on-road plan. A closed road changes the route."""
     assert progress.navigator is not None
     supervisor, navigator = supervisor.copy(), progress.navigator.copy()
     if (supervisor.phase is None or now.seen.ego.speed >= 0.0) and (escape := back_away(now)):
@@ -68,16 +68,16 @@ class Supervisor(Mutable):
         self._has_no_way = False
 
     def dismissed(self) -> Supervisor:
-        """Without the manoeuvre under way."""
+        """A fresh supervisor with no manoeuvre under way, which remembers the earlier ones."""
         idle = Supervisor()
         idle._handed_back_at, idle._relapsed_at = self._handed_back_at, self._relapsed_at
         idle._gave_way_to = self._gave_way_to
         return idle
 
     def step(self, now: Situation, navigator: Navigator) -> Plan | None:
-        """None while the Frenet planner drives."""
+        """Run one cycle. It returns None while the Frenet planner drives."""
         if self._gave_way_to is not None and self._gave_way_to in now.seen.others.ids[now.moving]:
-            self._gave_way_to = None  # it is no parked car, so it may be given way to again
+            self._gave_way_to = None  # it has moved, so the car may give way to it again
         if self.phase is None:
             if not (navigator.is_turning_round or self._deadlock.holds(now)):
                 return None
@@ -152,7 +152,7 @@ class Supervisor(Mutable):
         return self._execution.move(now) if legs else self._after_drive(now)
 
     def _hesitate(self, now: Situation, _: Navigator) -> Plan | None:
-        """Of two drivers who face each other, the one who waits the shorter backs out."""
+        """Wait before backing out. Of two facing drivers, the one who waits less gives way."""
         if self._facing not in now.seen.others.ids[now.standing]:
             return None
         if now.seen.time < self._until:
@@ -169,7 +169,7 @@ class Supervisor(Mutable):
         if not (is_on_its_way and execution.legs):
             return self._after_drive(now)
         if not self._backwards and len(execution.legs) == 1 and not execution.legs[0].reverse:
-            # With room made, the Frenet planner is the better at finding a gap in traffic.
+            # Once there is room, the Frenet planner is better at finding a gap in traffic.
             has_room = execution.has_changed_direction and now.moving.any()
             if self._is_free(now) or (has_room and self._may_hand_back(now)):
                 return self._after_drive(now)
@@ -209,7 +209,7 @@ class Supervisor(Mutable):
         return self._stop(now, navigator)
 
     def _stand(self, now: Situation, then: Callable[..., Plan | None]) -> Plan:
-        """`then` is the next cycle's phase."""
+        """Stand still for this cycle. `then` is the next cycle's phase."""
         self.phase, ids = then, now.seen.others.ids
         limit = None if now.blocker is None else Limit("road_user", int(ids[now.blocker]))
         return stand(now, "no_way" if self._has_no_way else "searching", limit)
@@ -232,14 +232,14 @@ def _facing(now: Situation) -> int | None:
     """The id of a driver who stands in the way, and wants to go where the car is."""
     others = now.seen.others
     faces = (others.kinds == Kind.VEHICLE) & (np.cos(others.yaw - now.seen.ego.yaw) < FACING)
-    # One who was never seen to drive has more likely parked.
+    # A vehicle that was never seen to drive has more likely parked, so it ranks last.
     drove = np.array([now.beliefs.users[it].stall.was_moving for it in others.ids.tolist()], bool)
     gaps = np.where(faces & now.staying, now.ahead + NEAR * ~drove, np.inf)
     return int(others.ids[gaps.argmin()]) if np.isfinite(gaps).any() else None
 
 
 def _hesitation(now: Situation, way_back: list[Leg]) -> float:
-    """The driver with the shorter way back yields first, and chance settles a tie [s].
+    """How long to wait before backing out [s]. A shorter way back waits less; chance breaks ties.
 
     A car in the middle of the road has an equal claim to it, and one in the other's lane none.
     """

@@ -9,9 +9,9 @@ from mmdopt_carla.agent.motion import lateral, longitudinal
 from mmdopt_carla.agent.params import Search
 
 SPEEDS = slice(0, len(longitudinal.KNOTS))  # a set-point at each knot [m/s]
-OFFSETS = slice(SPEEDS.stop, SPEEDS.stop + len(lateral.KNOTS))  # likewise [m]
-# The path is longer than the least by this. A short one steers out of a tight spot, and a long one
-# leads out and back again. [m]
+OFFSETS = slice(SPEEDS.stop, SPEEDS.stop + len(lateral.KNOTS))  # an offset at each lateral knot [m]
+# Index of the path's extension beyond its least length [m]. A short path steers out of a tight
+# spot, and a long one leads out and back again.
 EXTENSION = OFFSETS.stop
 SIZE = EXTENSION + 1
 

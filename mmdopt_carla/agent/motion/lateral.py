@@ -54,7 +54,7 @@ _TO_SET_POINTS = np.linalg.pinv(_ON_GRID @ _FROM_SET_POINTS)
 
 
 def respond(set_points: Numbers, start: Numbers, length: float | Numbers) -> Numbers:
-    """The Frenet QP: coefficients, from set-points and (d, d', d''), all with the batch last."""
+    """Solve the Frenet QP for the coefficients, from set-points and (d, d', d''). Batch is last."""
     scales = (length + 0.0 * set_points[:1]) ** np.arange(3.0)[:, None]
     return cast(Numbers, _FROM_SET_POINTS @ set_points + _FROM_START @ (scales * start))
 
@@ -68,7 +68,7 @@ def set_points_for(offsets: Floats, start: Floats, length: Floats) -> Floats:
 def project(
     coefficients: Float[Array, "term batch"], bounds: Float[Array, "2 grid *batch"]
 ) -> Float[Array, "term batch"]:
-    """Alternate between the corridor and the smooth paths that start as the car does."""
+    """Project paths into the corridor, alternately clipping them and refitting a smooth path."""
     least, most = bounds.reshape(2, len(GRID), -1)
     for _ in range(_PROJECTION_ROUNDS):
         offset = _ON_GRID @ coefficients
@@ -80,7 +80,7 @@ def project(
 def evaluate(
     coefficients: Numbers, distance: Numbers, length: float | Array
 ) -> tuple[Numbers, Numbers, Numbers]:
-    """d, and its first two derivatives by distance."""
+    """The offset d and its first two derivatives by distance."""
     u = (2.0 * distance / length - 1.0).clip(None, 1.0)
     value = slope = bend = 0.0 * u
     for term in range(DEGREE + 1):
@@ -91,12 +91,12 @@ def evaluate(
 
 
 def curvature(offset: Numbers, slope: Numbers, bend: Numbers, reference: Numbers) -> Numbers:
-    """Of the path in the world, given the reference line's; its change is neglected."""
+    """The path's world curvature, given the `reference` line's, whose change is neglected."""
     along = stretch(offset, reference)
     squared = along**2 + slope**2
     return (reference * (squared + slope**2) + along * bend) / (squared * squared**0.5)
 
 
 def stretch(offset: Numbers, reference: Numbers) -> Numbers:
-    """Metres driven per metre of the line. The floor guards the centre of a bend."""
+    """Metres driven per metre of the line. The floor avoids the singularity at a bend's centre."""
     return (1.0 - reference * offset).clip(0.2, None)

@@ -35,7 +35,7 @@ _FROM_SET_POINTS, _FROM_START = _factor()
 def respond(
     set_points: Float[Array, "knot batch"], start: Float[Array, "2"]
 ) -> Float[Array, "step batch"]:
-    """The Frenet QP: the speeds that answer some set-points, from a speed and an acceleration."""
+    """Solve the Frenet QP for the speeds, from set-points and a starting speed and acceleration."""
     return jnp.matmul(_FROM_SET_POINTS, set_points) + (_FROM_START @ start)[:, None]
 
 
@@ -46,13 +46,13 @@ def project(
     spacing: float,
     acceleration: Float[Array, "2"],
 ) -> tuple[Float[Array, "step batch"], Float[Array, "step batch"]]:
-    """Distances and speeds within the limit along the road and the (least, most) acceleration.
+    """Clip speeds to the road's limit and the (least, most) acceleration; also give distances.
 
     One sweep forwards in time. Unlike a polynomial fit it meets the bounds exactly, so the car
     stops on a line, stays there and never rolls back.
     """
 
-    # The square is linear under steady braking, and negative past a stop.
+    # The squared speed limit is linear in distance under steady braking, and negative past a stop.
     slopes = jnp.minimum(jnp.diff(squared_limit), 0.0) / spacing
 
     def limit(distance: Array, speed: Array) -> Array:

@@ -22,9 +22,9 @@ _PATH_POINTS = np.append(0.0, np.cumsum(np.minimum(0.5 * 1.07 ** np.arange(80), 
 # While the car is this near its plan, the next one starts from the plan. Starting from the
 # measured state would feed every wobble back into the path, and hide the tracking error.
 _ON_PATH, _ON_HEADING, _ON_SPEED = 0.4, 0.2, 0.5  # [m], [rad], [m/s]
-_CATCHING_UP = 0.3  # with a car that somebody else drives, the plan does that in this time [s]
-_DERIVATIVE = np.diag(np.arange(DEGREE, 0, -1), -1)  # of a polynomial, from its coefficients
-_STEERING_SHOWS = 3.0  # in the yaw rate [m/s]
+_CATCHING_UP = 0.3  # time constant with which the plan follows a car that someone else drives [s]
+_DERIVATIVE = np.diag(np.arange(DEGREE, 0, -1), -1)  # differentiates a polynomial's coefficients
+_STEERING_SHOWS = 3.0  # above this speed, the yaw rate gives the path's curvature [m/s]
 
 
 class Origin(NamedTuple):
@@ -33,9 +33,9 @@ class Origin(NamedTuple):
     time: float  # [s]
     course: Course
     s: float  # [m]
-    offset: float  # d [m]
-    slope: float  # its derivatives by s
-    bend: float  # [1/m]
+    offset: float  # lateral offset d [m]
+    slope: float  # first derivative of d by s
+    bend: float  # second derivative of d by s [1/m]
     speed: float  # [m/s]
     acceleration: float  # [m/s²]
 
@@ -48,21 +48,21 @@ class Trajectory:
     coefficients: Floats
     speed: Floats  # [m/s]
     behaviour: Floats | None = None  # the set-points that made it
-    extension: float = 0.0  # of the path, beyond the least length [m]
+    extension: float = 0.0  # how much longer the path is than its least length [m]
 
     @property
     def path_length(self) -> float:
-        """[m]"""
+        """The length of the lateral path, with its extension [m]."""
         return lateral.path_length(self.origin.speed) + self.extension
 
     @cached_property
     def distance(self) -> Floats:
-        """Driven by each of `PLAN_TIMES` [m]."""
+        """The distance driven by each of `PLAN_TIMES` [m]."""
         return np.append(0.0, np.cumsum(0.5 * STEP * (self.speed[1:] + self.speed[:-1])))
 
     @cached_property
     def offsets(self) -> Floats:
-        """Where the plan is beside the course, at each of `PLAN_TIMES` [m]."""
+        """The lateral offset from the course at each of `PLAN_TIMES` [m]."""
         return self._path_at(self.distance)[0]
 
     @cached_property
@@ -82,7 +82,7 @@ class Trajectory:
         return Motion(arc, xy, heading, curvature, times, self.distance, self.speed)
 
     def positions(self, time: float, ahead: float) -> Floats:
-        """Where the point `ahead` metres before the rear axle will be at `time + TIMES`."""
+        """Where the point `ahead` metres in front of the rear axle will be at `time + TIMES`."""
         motion = self.motion
         arc = np.interp(time + TIMES, motion.times, motion.distance)
         arc += self.speed[-1] * np.maximum(time + TIMES - motion.times[-1], 0.0)

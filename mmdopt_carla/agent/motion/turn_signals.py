@@ -10,9 +10,9 @@ import numpy as np
 from mmdopt_carla.agent.motion.trajectory import Origin, Trajectory
 from mmdopt_carla.road.junctions import TURN
 
-_LANE_CHANGE, _EDGED = 1.8, 0.4  # sideways [m]
-_NOSE = 3.0  # ahead of the rear axle [m]
-_NOTICE, _LEAST_NOTICE = 3.0, 20.0  # [s], [m]
+_LANE_CHANGE, _EDGED = 1.8, 0.4  # lateral shifts that count as a lane change, and as edging out [m]
+_NOSE = 3.0  # the nose is this far ahead of the rear axle [m]
+_NOTICE, _LEAST_NOTICE = 3.0, 20.0  # a turn is signalled this early [s], [m]
 _SHORTEST_SIGNAL = 1.0  # one blink [s]
 
 
@@ -28,7 +28,7 @@ class Blink(NamedTuple):
 
 
 def side_to_signal(plan: Trajectory, is_blocked: bool) -> int:
-    """`is_blocked` is whether the car means to get past something in its lane."""
+    """1 is left, -1 right and 0 neither. `is_blocked`: the car means to pass an obstruction."""
     return int(_lane_change(plan, is_blocked) or _turn(plan.origin))
 
 
@@ -40,12 +40,12 @@ def _lane_change(plan: Trajectory, is_blocked: bool) -> int:
     nose = origin.offset + _NOSE * origin.slope
     if is_blocked and _EDGED < abs(nose) < _LANE_CHANGE:
         return int(np.sign(nose))
-    # The route's lane is another, and the car has not got there yet.
+    # Otherwise signal towards the route's lane, if the car is still in another one.
     return -int(np.sign(origin.offset)) * (abs(origin.offset) > _LANE_CHANGE and not is_blocked)
 
 
 def _turn(origin: Origin) -> int:
-    """Of the junction that the car is in, or is coming to."""
+    """The side to signal for the junction that the car is in, or is approaching."""
     course, notice = origin.course, max(_NOTICE * origin.speed, _LEAST_NOTICE)
     if (junction := course.next_junction(origin.s, notice)) is None:
         return 0

@@ -24,8 +24,8 @@ from mmdopt_carla.mmd.task import Encounter, Futures, Rollouts, meet_some
 from mmdopt_carla.prediction.samples import STEPS, TIMES
 
 _NEAR_MISS = 0.5  # [m]
-_MET_AT_ONCE = 64  # samples
-_STRIDE = 2  # road points, for the conflict zones
+_MET_AT_ONCE = 64  # samples per batch in the check
+_STRIDE = 2  # the conflict zones use one road point in this many
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class RoadTask:
     zones: conflict_zones.Zones | None = None
 
     def among(self, expected: Box) -> RoadTask:
-        """With the conflict zones of road users who are `expected` so, as (step, slot)."""
+        """A copy with the conflict zones of the road users' `expected` boxes, as (step, slot)."""
         s = self.now.spacing * jnp.arange(0, len(self.road.x), _STRIDE) - self.now.lead_in
         road = jax.tree.map(lambda x: x[::_STRIDE], self.road)
         pose = self._box_pose(road, 0.0 * s, 0.0 * s, 0.0 * s)
@@ -83,7 +83,7 @@ class RoadTask:
             cost += self.own_cost(Candidates(*place, speed, rate(speed, now.speed), curvature))
 
         outside = jnp.maximum(offset - road.most_offset, road.least_offset - offset)
-        outside = jnp.maximum(outside, 3.0 * outside - 0.4)  # past the projection's own error
+        outside = jnp.maximum(outside, 3.0 * outside - 0.4)  # steeper beyond the projection's error
         tightest = jnp.maximum(now.max_curvature, jnp.abs(road.curvature) + 0.05)
         oversteered = jnp.maximum(
             5.0 * (jnp.abs(curvature) - tightest),
@@ -97,7 +97,7 @@ class RoadTask:
         return encounter.meet(self.params, self.ego, ego, others)
 
     def check(self, plans: Array, futures: Futures) -> Encounter:
-        """Few samples come near any plan, and reactions are worked out for those alone."""
+        """Check plans against all samples. Reactions are worked out only for the few nearby."""
         others = jax.tree.map(lambda x: x[..., None, :], futures.flat())
         gap = smallest(encounter.least_gap(self.params, self.ego, plans[..., None], others))
         is_near = (gap.reshape(futures.weights.shape) < _NEAR_MISS) & (futures.weights > 0.0)
@@ -111,7 +111,7 @@ class RoadTask:
         return wanted, *longitudinal.project(wanted, now.speed, limit, now.spacing, bounds)
 
     def _first_bend(self, set_points: Array) -> Array:
-        """A car that stands boxed in may turn its wheels before it moves."""
+        """The path's initial d''. A car that stands boxed in may turn its wheels before moving."""
         now, lock = self.now, 0.9 * self.now.max_curvature
         turned = jnp.clip(0.07 * (set_points[0] - now.offset), -lock, lock)
         return jnp.where(now.is_boxed_in > 0.0, turned, now.bend)
@@ -124,7 +124,7 @@ class RoadTask:
         return lateral.project(coefficients, jnp.stack([road.least_offset, road.most_offset]))
 
     def _along_line(self, coefficients: Array, length: Array, distance: Array) -> Array:
-        """The s that each distance driven comes to: the outside of a bend is longer."""
+        """Convert distances driven into arc lengths s; the outside of a bend is longer."""
         step = DIFFERENCES @ distance
         middle = distance - 0.5 * step
         offset, slope, _ = lateral.evaluate(coefficients, middle, length)
@@ -154,7 +154,7 @@ class RoadTask:
         )
 
     def _cost_of_wavering(self, set_points: Array) -> Array:
-        """A new path has to be better by a margin, or the search's noise would reach the wheel."""
+        """The cost of changing path: a hysteresis that keeps search noise from the steering."""
         change = total(jnp.abs(set_points[:, None] - self.steady[:, :, None]))
         change = jnp.minimum(change[0], change[1])
         weights = self.params.weights

@@ -1,4 +1,4 @@
-"""What a plan costs at each of its steps, other road users apart."""
+"""The running cost of a plan, without the terms for other road users."""
 
 from __future__ import annotations
 
@@ -13,9 +13,9 @@ from mmdopt_carla.agent.problem import Road, Scalars
 from mmdopt_carla.compiled.reductions import largest, materialised, total
 from mmdopt_carla.prediction.samples import STEP, STEPS, TIMES
 
-DIFFERENCES = np.eye(STEPS) - np.eye(STEPS, k=-1)  # as a product: `diff` is not vectorised
+DIFFERENCES = np.eye(STEPS) - np.eye(STEPS, k=-1)  # a matrix, since `diff` is not vectorised
 _WAITING = 2.0  # only a slower car can turn sharply off its line [m/s]
-_JOLT = 0.8  # beyond firm braking [m/s²]
+_JOLT = 0.8  # braking this far beyond `firm_braking` pays the whole hard-braking cost [m/s²]
 _WHOLLY_OVER = 0.5  # reaching this far into the oncoming lane blocks it [m]
 
 
@@ -24,8 +24,8 @@ class Steps(NamedTuple):
 
     s: Array  # along the course, from the car [m]
     speed: Array  # [m/s]
-    wanted_speed: Array  # before the limits [m/s]
-    offset: Array  # of the rear axle [m]
+    wanted_speed: Array  # the speed before the limits are applied [m/s]
+    offset: Array  # lateral offset of the rear axle [m]
     nose: Array  # the offset of the front axle [m]
     bend: Array  # the second derivative of the offset [1/m]
     curvature: Array  # [1/m]
@@ -34,15 +34,15 @@ class Steps(NamedTuple):
 
     @property
     def in_oncoming_lane(self) -> Array:
-        """From zero to one."""
+        """How far the car is in the oncoming lane, from zero to one."""
         over = jnp.maximum(self.offset - self.road.most_own, self.road.least_own - self.offset)
         return jnp.clip(over / _WHOLLY_OVER, 0.0, 1.0)
 
 
 def running_cost(steps: Steps, now: Scalars, params: Params) -> tuple[Array, Array]:
-    """Summed over the steps, and how far each plan is an emergency manoeuvre, from zero to one."""
+    """The cost summed over the steps, and how far each plan is an emergency manoeuvre (0 to 1)."""
     limits, weights = params.limits, params.weights
-    # A plan pays once for a jolt. To pay by its size would tempt it to use up all its room.
+    # Hard braking costs a fixed amount. A proportional cost would tempt a plan to use all its room.
     jolt, begun = (
         jnp.clip((-it - limits.firm_braking) / _JOLT, 0.0, 1.0)
         for it in (rate(steps.speed, now.speed), now.acceleration)
@@ -61,7 +61,7 @@ def running_cost(steps: Steps, now: Scalars, params: Params) -> tuple[Array, Arr
 
 
 def rate(values: Float[Array, "step batch"], first: Array | float) -> Float[Array, "step batch"]:
-    """The change in time, given the value now."""
+    """The time derivative by backward differences. `first` is the value now."""
     return (jnp.matmul(DIFFERENCES, values) - np.eye(STEPS, 1) * first) / STEP
 
 
@@ -71,7 +71,7 @@ def _speed(steps: Steps, now: Scalars, params: Params) -> Array:
     acceleration = rate(steps.speed, now.speed)
     weight = jnp.where(acceleration > 0.0, weights.acceleration, weights.braking)
     effort = weight * acceleration**2 + weights.jerk * rate(acceleration, now.acceleration) ** 2
-    # This keeps the warm start responsive.
+    # Anti-windup: set-points far beyond the limits would make the warm start slow to respond.
     wound_up = weights.wind_up * (steps.wanted_speed - steps.speed) ** 2
     harsh = (
         weights.harsh_braking * jnp.maximum(-acceleration - limits.comfortable_braking, 0.0) ** 2
@@ -86,10 +86,10 @@ def _speed(steps: Steps, now: Scalars, params: Params) -> Array:
 
 
 def _lanes(steps: Steps, now: Scalars, weights: Weights) -> Array:
-    """A well at the centre of each lane, and a step up for each lane away from the route's."""
+    """The lane cost: least at each lane's centre, and a step up for each lane off the route's."""
     lanes = jnp.abs(steps.offset) / steps.road.lane_width
     whole = jnp.round(lanes)
-    aside = jnp.abs(lanes - whole)  # a half on the marking
+    aside = jnp.abs(lanes - whole)  # 0 at a lane's centre, 0.5 on a lane line
     in_lane = weights.straddling * aside**2 * (12.0 - 16.0 * aside) + weights.off_centre * aside
     away = whole + 0.5 * jnp.sign(lanes - whole) * (2.0 * aside) ** 3
     standing = steps.in_oncoming_lane * jnp.maximum(1.0 - steps.speed / _WAITING, 0.0)
@@ -99,7 +99,7 @@ def _lanes(steps: Steps, now: Scalars, weights: Weights) -> Array:
 
 
 def _corridor(steps: Steps, now: Scalars, weights: Weights) -> Array:
-    """Enough to wait for a gap where a lane ends, but not to stay stuck there.
+    """The cost of leaving the corridor: enough to wait for a gap at a lane's end, but not for ever.
 
     The corridor bounds the rear axle. A waiting car must not turn its nose out of it either.
     """

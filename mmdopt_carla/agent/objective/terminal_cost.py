@@ -1,4 +1,4 @@
-"""What a plan's last state costs: the time that it leaves to be lost after the horizon."""
+"""The cost-to-go of a plan's last state: the time that will still be lost after the horizon."""
 
 from __future__ import annotations
 
@@ -14,22 +14,22 @@ from mmdopt_carla.prediction.samples import STEPS, TIMES
 
 _HORIZON = float(TIMES[-1])
 _VALUED_STEPS = np.arange(3, STEPS, 4)  # one in each second
-_EDGING = 1.2  # brings a car from its lane's centre to the side of those in the next [m]
+_EDGING = 1.2  # lateral shift from a lane's centre to the side of the next lane's cars [m]
 _ABREAST = 2.6  # between the centres of two cars, one passing the other [m]
-_RUN_UP = 13.0  # to steer out and gain speed in, from straight behind an obstruction [m]
+_RUN_UP = 13.0  # room to steer out and gain speed, from straight behind an obstruction [m]
 _COMMITTED, _EASY_BRAKING = 5, 1.5  # the step up to which a plan is as good as driven; [m/s²]
 _ROLLING = 2.0  # [m/s]
-_PASSING_EFFORT = 0.8  # of the most acceleration
-_PULLING_IN, _GONE_BY = 4.0, 10.0  # ahead of who was passed; behind the ego [m]
-_LONGEST_PASS = 10.0  # after the horizon; traffic that is out of sight would arrive by then [s]
-# The time to spare that a pass needs, by how far out the car is. One that has begun is finished.
+_PASSING_EFFORT = 0.8  # a pass is assumed to use this share of the acceleration limit
+_PULLING_IN, _GONE_BY = 4.0, 10.0  # lead before pulling in; a car this far behind has passed [m]
+_LONGEST_PASS = 10.0  # after the horizon; traffic that is out of sight could arrive by then [s]
+# The spare time that a pass needs falls with the car's offset, so that a begun pass is finished.
 _OUT, _SPARE = np.array([0.5, 1.7]), np.array([1.5, 0.3])  # [m], [s]
 
 
 def terminal_cost(
     steps: Steps, now: Scalars, blockers: Blockers, oncoming: Oncoming, params: Params
 ) -> Float[Array, " batch"]:
-    """Of ending behind someone slow, beside no gap, or in a pass that cannot be finished."""
+    """The cost of ending behind someone slow, away from the gap, or in an unfinishable pass."""
     s, weights = steps.s[-1], params.weights
     acceleration = _PASSING_EFFORT * params.limits.acceleration
     wanted = jnp.interp(jnp.abs(now.offset), _OUT, _SPARE)
@@ -44,7 +44,7 @@ def terminal_cost(
 
 
 def _missed_gap(steps: Steps, now: Scalars) -> Array:
-    """The mean distance from the gap [m]. Valued only at the end, it would always be put off."""
+    """The mean distance from the gap [m]. Costing only the last step would put the merge off."""
     s = steps.s[_VALUED_STEPS] + (_HORIZON - TIMES[_VALUED_STEPS, None]) * now.gap_speed
     from_gap = jnp.maximum(now.gap_start - s, s - now.gap_end).clip(0.0)
     is_still_out = jnp.clip(jnp.abs(steps.offset[_VALUED_STEPS] - now.gap_offset) - 1.0, 0.0, 1.0)
@@ -52,7 +52,7 @@ def _missed_gap(steps: Steps, now: Scalars) -> Array:
 
 
 def _delay(steps: Steps, speed_now: float, blockers: Blockers, weights: Weights) -> Array:
-    """A merge is valued along the plan too, or it would always be left for the last moment."""
+    """The delay behind blockers. Earlier steps count too, or a merge would always be put off."""
     s, offset, nose = (x[None, _VALUED_STEPS] for x in (steps.s, steps.offset, steps.nose))
     end, speed, right, left, delay, start, shift_to_pass = (x[:, None, None] for x in blockers)
     axle, to_go = (jnp.minimum(d - right, left - d).clip(0.0) for d in (offset, nose))
@@ -60,8 +60,8 @@ def _delay(steps: Steps, speed_now: float, blockers: Blockers, weights: Weights)
     edged = jnp.clip((shift_to_pass - to_go) / _EDGING, 0.0, 1.0)
     in_line = jnp.minimum(axle, 1.0) * (1.0 - weights.edging * edged**2)
     run_up = _RUN_UP * jnp.minimum(jnp.minimum(axle, to_go) / _ABREAST, 1.0)
-    # A rolling car loses that room only once it cannot stop short of it. Otherwise the far end of
-    # each plan would shun that stretch, and the car would crawl up to it from far away.
+    # A rolling car loses its run-up only once it cannot stop short of it. Otherwise the far end of
+    # each plan would avoid that stretch, and the car would crawl up to it from far away.
     committed = steps.s[_COMMITTED] + steps.speed[_COMMITTED] ** 2 / (2.0 * _EASY_BRAKING)
     stop = jnp.minimum(s, jnp.where(speed_now > _ROLLING, committed, jnp.inf)[None, None])
     cramped = weights.run_up * jnp.clip(stop + run_up - start, 0.0, run_up)
@@ -76,7 +76,7 @@ def _delay(steps: Steps, speed_now: float, blockers: Blockers, weights: Weights)
 def _time_to_spare(
     s: Array, speed: Array, acceleration: float, now: Scalars, oncoming: Oncoming
 ) -> Array:
-    """Between the end of a brisk pass from a plan's last state, and the next oncoming car [s]."""
+    """The time between finishing a brisk pass from the last state and the next oncoming car [s]."""
     to_gain = jnp.maximum(now.queue_end + _HORIZON * now.queue_speed - s, 0.0) + _PULLING_IN
     # These speeds are relative to the queue.
     top = jnp.maximum(now.free_speed - now.queue_speed, 0.5)

@@ -18,19 +18,19 @@ from mmdopt_carla.prediction.samples import STEP, TIMES, Samples, Subset
 from mmdopt_carla.world import Floats
 
 _NEAR = 1.5  # a road user matters if a sample comes this near to the plan [m]
-_KEPT_FOR = 1.0  # a subset, unless a check finds it wanting [s]
+_KEPT_FOR = 1.0  # how long a subset is kept, unless a check finds too much risk [s]
 _CHECKED_EVERY = 0.9 * STEP  # [s]
-_SAME_PLAN = 0.2 + 0.1 * TIMES**2  # as if its acceleration had changed by 0.2 m/s² [m]
+_SAME_PLAN = 0.2 + 0.1 * TIMES**2  # position tolerance: an acceleration change of 0.2 m/s² [m]
 _COMPARED_STEPS = np.array([5, 11, 23])
 _PER_STEP = np.array([[1 / 2], [1 / 4], [1 / 12]], np.float32)  # futures spread out with time [1/m]
-_OF_A_HIT, _OF_A_WAY_OUT = 4.0, 0.3  # how far each sets a sample apart; for each m/s² of braking
+_OF_A_HIT, _OF_A_WAY_OUT = 4.0, 0.3  # feature scales: a collision, and 1 m/s² of way-out braking
 
 
 class Selection(NamedTuple):
     """The samples of one road user that the optimiser is given, and its last check."""
 
     subset: Subset
-    time: float  # when they were chosen [s]
+    time: float  # when the samples were chosen [s]
     checked_at: float  # [s]
     risk: float
 
@@ -80,7 +80,7 @@ def held_out_risk(
 
 
 def select(pool: Samples, checked: Checked, size: int) -> tuple[np.ndarray, Floats]:
-    """A `Subset`'s indices and factors. The kernel compares places, and effects on the plan."""
+    """Pick a `Subset`'s indices and factors, comparing samples by position and by effect."""
     weights = np.asarray(pool.weights)[0]
     if size >= len(weights):
         return np.arange(size), np.ones(size)
@@ -90,7 +90,7 @@ def select(pool: Samples, checked: Checked, size: int) -> tuple[np.ndarray, Floa
     places = [(it - it[:, :1]) * _PER_STEP for it in places]
     points = np.vstack([*places, _OF_A_HIT * hit, _OF_A_WAY_OUT * braking]).T
     # A third of the emphasis is on all samples, a third on those that call for a way out, and a
-    # third on the collisions. One that is rare gets less.
+    # third on the collisions. A class with only a few samples gets less than its third.
     effects = weights > 0.0, braking, hit
     emphasis = sum(it / (it.sum() + 8.0 * it.max() + 1e-12) for it in effects)
     chosen, shares = herd(points, weights, size, np.float32(emphasis))

@@ -29,7 +29,7 @@ from mmdopt_carla.compiled.packing import pack
 from mmdopt_carla.prediction.samples import Subset
 from mmdopt_carla.world import EgoState, Ints, Observation, RoadUsers
 
-_CREEP, _CREEP_STEPS = 0.15, 8  # a standing car does not move off for less than this [m/s]
+_CREEP, _CREEP_STEPS = 0.15, 8  # a plan slower than this for its first steps stands still [m/s]
 _EARLY = 1e-3  # a clock's rounding must not put a plan off by a cycle [s]
 
 
@@ -47,7 +47,7 @@ class PlannerState(NamedTuple):
     warm_start: WarmStart = WarmStart()
     kept: Kept | None = None
     reduced_sets: ReducedSets | None = None
-    overlooked: frozenset[int] = frozenset()  # ids that a plan hit from outside the slots
+    overlooked: frozenset[int] = frozenset()  # ids of road users without a slot whom a plan hit
     selections: Mapping[int, Selection] = {}  # by id
 
     @property
@@ -56,12 +56,12 @@ class PlannerState(NamedTuple):
         return self.warm_start.previous
 
     def following(self, trajectory: Trajectory | None) -> PlannerState:
-        """After a plan that was made elsewhere."""
+        """The state after the car has followed a plan that this planner did not make."""
         return self._replace(warm_start=self.warm_start._replace(previous=trajectory), kept=None)
 
 
 def plan(setup: Setup, scene: Scene, state: PlannerState) -> tuple[Plan, PlannerState]:
-    """If no plan that is found is within the budget, the least severe one."""
+    """Find the cheapest plan within the risk budget, or the least severe one if none fits."""
     premises = Premises.of(scene)
     if state.kept and _may_keep(setup, state.kept, premises):
         return state.kept.plan, state
@@ -96,7 +96,7 @@ def plan(setup: Setup, scene: Scene, state: PlannerState) -> tuple[Plan, Planner
         sets = sets if verdict.is_settled and is_same else None
         is_overlooking = risks.any() and risks.sum() + check.risks([first]).sum() > allowance
         clear = bool(verdict.clear) and held_out <= setup.risk_budget and not is_overlooking
-        if is_overlooking:  # anyone outside the slots whom the plan hits takes one
+        if is_overlooking:  # any road user whom the plan hits gets a slot in the next solve
             hit = scene.ids[reached[risks > 0.0]].tolist()
             kept = overlooked if len(overlooked) < scene.slots // 2 else frozenset()
             overlooked = kept.union(hit)
@@ -143,7 +143,7 @@ def _may_keep(setup: Setup, kept: Kept, now: Premises) -> bool:
 
 
 def _within_reach(setup: Setup, scene: Scene, trajectory: Trajectory, rows: Ints) -> Ints:
-    """Futures are drawn only for those who could get to the plan."""
+    """The `rows` that could reach the plan. Samples are drawn only for these."""
     if not rows.size or not np.isfinite(trajectory.motion.xy).all():
         return rows[:0]
     length = setup.vehicle.rear_axle_offset + setup.vehicle.half_length

@@ -25,8 +25,8 @@ from mmdopt_carla.compiled.packing import pack
 
 _ABREAST = 30.0  # a plan may fall in with traffic that is this near [m]
 _QUEUEING = 4.0  # slower traffic may be passed on either side [m/s]
-_BOXED_IN = 15.0  # behind an obstruction [m]
-_MUCH_WORSE, _BEST_KEPT_FOR = 2.0, 1.5  # [m/s], [s]
+_BOXED_IN = 15.0  # a car that stands this near behind an obstruction is boxed in [m]
+_MUCH_WORSE, _BEST_KEPT_FOR = 2.0, 1.5  # a best plan cheaper by this is kept this long [m/s], [s]
 _NO_PROPOSALS = np.zeros((behaviour.SIZE, RETIMED + PROPOSALS), np.float32)
 
 
@@ -34,16 +34,16 @@ class WarmStart(NamedTuple):
     """How the last searches went."""
 
     previous: Trajectory | None = None
-    searches: int = 0  # so far; with the drive's seed, this is the key of the next one
+    searches: int = 0  # the count so far; with the drive's seed, it gives the next random key
     draws: Mapping[str, Any] | None = None  # the state of the proposals' random generator
-    is_settled: bool = False  # others hardly hindered the last, so there is no gap or pass to find
+    is_settled: bool = False  # others hardly hindered the last plan, so no gap or pass is sought
     # The last plan, unless one of a moment ago was much cheaper. A plan that has just become a
     # little too risky can often be mended.
     best: Trajectory | None = None
     best_score: float = math.inf
 
     def after(self, plan: Trajectory, score: float, is_settled: bool) -> WarmStart:
-        """With the result of one more search."""
+        """The warm start after one more search."""
         age = plan.origin.time - self.best.origin.time if self.best else math.inf
         is_best = score < self.best_score + _MUCH_WORSE or not 0.0 <= age < _BEST_KEPT_FOR
         best = (plan, score) if is_best else (self.best, self.best_score)
@@ -51,7 +51,7 @@ class WarmStart(NamedTuple):
 
 
 def build_problem(setup: Setup, scene: Scene, warm: WarmStart) -> tuple[CycleProblem, WarmStart]:
-    """The problem of one search."""
+    """Build the optimiser's problem for one search."""
     road_ahead, near, (blockers, queue, *_) = scene.road_ahead, scene.near, scene.obstructed
     origin, vehicle, seed = road_ahead.origin, setup.vehicle, setup.seed % 2**32
     rescue = rescue_lane(near, road_ahead, scene.seen.lamps, vehicle.half_width)
@@ -142,7 +142,7 @@ def _scalars(setup: Setup, scene: Scene, corridor: Corridor) -> Scalars:
 
 
 def blank_problem() -> CycleProblem:
-    """In the shapes that every cycle has."""
+    """A dummy problem with the shapes that every cycle has, to compile with."""
 
     def ones(record: Any, *shape: int) -> Any:
         return record._make(np.ones((len(record._fields), *shape)))

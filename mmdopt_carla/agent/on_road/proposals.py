@@ -1,4 +1,4 @@
-"""Candidates that are tried once, and time a gap or a pass.
+"""Random candidates with different timings for a gap or a pass. A search tries each only once.
 
 They are drawn anew in each cycle, so that over a second the search covers them densely.
 """
@@ -15,10 +15,10 @@ from mmdopt_carla.prediction.samples import STEP, TIMES
 from mmdopt_carla.world import Floats
 
 PROPOSALS, RETIMED = 48, 24
-_RETIMING, _RESCALING = 0.3, 0.08  # standard deviations [s], and of a share
-_LAG = 1.0  # of the speed behind its set-point [s]
+_RETIMING, _RESCALING = 0.3, 0.08  # standard deviations of the time shift [s] and speed factor
+_LAG = 1.0  # how long the speed lags behind its set-point [s]
 _BRISK = 4.2  # [m/s²]
-_SHORTEST_SHIFT, _SHIFT_TIME = 8.0, 2.6  # of a lane change [m], [s]
+_SHORTEST_SHIFT, _SHIFT_TIME = 8.0, 2.6  # least length and usual duration of a lane change [m], [s]
 
 
 def proposals(
@@ -28,7 +28,7 @@ def proposals(
     queue: Queue | None,
     rng: np.random.Generator,
 ) -> Floats:
-    """Behaviours (behaviour, proposal).
+    """Draw random behaviours, as (behaviour, proposal).
 
     Each changes its speed for a while, and then takes up the free speed or one of the traffic's
     `paces`. It moves to a lane within `edges`, and half come back once they are past the `queue`.
@@ -63,7 +63,7 @@ def proposals(
 
 
 def retimed(behaviour: Floats, rng: np.random.Generator) -> Floats:
-    """One behaviour a little sooner or later, and faster or slower. A gap is a narrow target."""
+    """Variants of a behaviour, shifted in time and scaled in speed. A gap is a narrow target."""
     knots, variants = longitudinal.KNOTS, np.tile(behaviour[:, None], RETIMED)
     shifts, scales = _RETIMING * rng.normal(size=RETIMED), rng.normal(1.0, _RESCALING, RETIMED)
     variants[SPEEDS] = scales * np.interp(knots[:, None] + shifts, knots, behaviour[SPEEDS])
@@ -89,7 +89,7 @@ def _speeds(
 
 
 def _lanes(road_ahead: RoadAhead, edges: Floats, rng: np.random.Generator) -> Floats:
-    """Offsets in the car's lane, and more often in those beside it [m]."""
+    """Random target offsets: in the car's lane, or more often in a lane beside it [m]."""
     right, left = edges[:: len(edges) // 4].T
     beside = road_ahead.lane_centre + road_ahead.lane_width * np.array([-1.0, 1.0])
     beside = beside[(beside > right.min()) & (beside < left.max())]

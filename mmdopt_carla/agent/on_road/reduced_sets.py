@@ -1,6 +1,6 @@
 """Reduced sets, carried over from cycle to cycle while little changes.
 
-A sample keeps its random draws, so its place names much the same future a cycle later.
+A sample keeps its random draws, so its index stands for much the same future a cycle later.
 """
 
 from __future__ import annotations
@@ -15,22 +15,22 @@ from mmdopt_carla.agent.safety.check import Group
 from mmdopt_carla.world import Floats
 
 _KEPT_FOR = 0.24  # under one step of a plan [s]
-_DRIFT = 0.05  # the probability that may have moved among a road user's samples
+_DRIFT = 0.05  # the sets are renewed once this much probability moves among a road user's samples
 
 
 class ReducedSets(NamedTuple):
-    """As they were chosen."""
+    """The reduced sets, and the situation in which they were chosen."""
 
     reduced: Reduced
     ids: list[int]  # by slot
-    weights: Floats  # of all samples
+    weights: Floats  # the weights of all the samples
     time: float  # [s]
 
 
 def reduced_sets(
     group: Group, time: float, choose: Callable[[], Reduced], last: ReducedSets | None
 ) -> tuple[Reduced, ReducedSets]:
-    """Those of the group's first slots, and what to remember."""
+    """Reuse the `last` reduced sets if little has changed, or else `choose` new ones."""
     ids, weights = group.ids.tolist(), np.asarray(group.samples.weights)
     if last and 0.0 < time - last.time < _KEPT_FOR:
         count = len(last.reduced.samples)

@@ -19,7 +19,7 @@ from mmdopt_carla.mmd.repair import hit_weights
 from mmdopt_carla.mmd.task import Encounter
 
 _PRICE_OF_RISK = 400.0  # for each unit of probability [m/s]
-_BANDWIDTH = 1.0  # one collision more or less, among all the trial plans
+_BANDWIDTH = 1.0  # kernel bandwidth: a difference of one collision over all the trial plans
 
 
 def reduce(
@@ -29,7 +29,7 @@ def reduce(
     config: PlannerConfig,
     search: Search,
 ) -> ReducedSet:
-    """`met` is how a few trial plans fare: (plan, slot, sample).
+    """Choose the reduced sets from `met`, the trial plans' outcomes as (plan, slot, sample).
 
     This is importance sampling. The selection sees the harmful futures as heavier than they are,
     and the weights that it fits are scaled back.

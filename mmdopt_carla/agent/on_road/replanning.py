@@ -18,21 +18,21 @@ _ON_PLAN = 0.01  # the origin is on the plan unless the car has strayed from it 
 
 @dataclass(frozen=True, eq=False)
 class Premises:
-    """What a plan rests on."""
+    """The conditions under which a plan was made."""
 
     road_ahead: RoadAhead
-    users: RoadUsers | None  # that it has to mind, by id; None if some may be hidden
+    users: RoadUsers | None  # the relevant road users, sorted by id; None if some may be hidden
     signals: tuple[dict[str, Light], dict[int, Lamp]]
 
     @classmethod
     def of(cls, scene: Scene) -> Premises:
-        """Who may be hidden changes with every move, so no plan is kept among them."""
+        """A scene's premises. Hidden road users change with every move, so they void a plan."""
         seen, rows = scene.seen, scene.relevant
         users = None if scene.hidden else seen.others.take(rows[np.argsort(seen.others.ids[rows])])
         return cls(scene.road_ahead, users, (dict(seen.lights), dict(seen.lamps)))
 
     def hold(self, now: Premises, plan: Trajectory) -> bool:
-        """Whether all has gone on as it did when the plan was made."""
+        """Whether signals, traffic and road are still as the plan assumed."""
         return (
             now.signals == self.signals
             and self._same_traffic(now.users, now.road_ahead.origin.time - plan.origin.time)

@@ -27,23 +27,23 @@ _PAIRS = [
     *((speed, path) for path in (_EDGE_LEFT, _EDGE_RIGHT) for speed in (_PREVIOUS, _HOLD, _SLOW)),
 ]
 SEEDS = len(_PAIRS)
-ALWAYS = 8  # the first are tried in every iteration: each speed on the last plan's path
+ALWAYS = 8  # the first seeds are tried in every iteration; most keep the last plan's path
 STEADY = np.array([_PAIRS.index((_PREVIOUS, path)) for path in (_SAME_PATH, _CENTRE)])
-# The plans by whose fate the reduced set tells futures apart.
+# The trial plans. Their outcomes against a sample form its feature vector for the reduced set.
 _TRIALS = [(_PREVIOUS, _SAME_PATH), (_SPRINT, _SAME_PATH), (_HOLD, _CENTRE)]
 _TRIALS += [(_CRUISE, _LEFT), (_CRUISE, _RIGHT)]
 TRIALS = np.array([_PAIRS.index(pair) for pair in _TRIALS])
 FASTER_TRIAL = _TRIALS.index((_SPRINT, _SAME_PATH))
 _SPEED_OF, _PATH_OF = np.array(_PAIRS).T
 _EASED = np.minimum(0.1 + 1.8 * lateral.KNOTS, 1.0)
-_TIGHT = np.array([1.25, 1.45, 1.1, 1.0, 1.0])  # holds full lock for longer
+_TIGHT = np.array([1.25, 1.45, 1.1, 1.0, 1.0])  # overshoots, to hold full lock for longer
 _NUDGE = 1.1  # [m]
-_USUAL_LENGTH = 18.0  # of a slow car's path [m]
+_USUAL_LENGTH = 18.0  # the usual length of a slow car's path [m]
 _CRAWL = 3.0  # [m/s]
 
 
 def seeds(previous: Floats | None, road_ahead: RoadAhead) -> Floats:
-    """Behaviours (behaviour, seed) that every search tries, the previous plan's first."""
+    """The behaviours that every search tries, as (behaviour, seed). The last plan comes first."""
     speed, offset, free_speed = (
         road_ahead.origin.speed,
         road_ahead.origin.offset,

@@ -29,8 +29,8 @@ from mmdopt_carla.mmd.task import meet_some
 from mmdopt_carla.prediction.samples import Samples
 
 _CANDIDATES, _ITERATIONS = 80, 3  # enough, since every cycle starts from the last one's plan
-_WITH_REDUCED_SETS = 6  # the others reach the optimiser through its generated constraints
-_SCORED_AT_ONCE, _TRIED_AT_ONCE = 16, 128  # candidates; samples against the trial plans
+_WITH_REDUCED_SETS = 6  # road users; the rest reach the optimiser through constraint generation
+_SCORED_AT_ONCE, _TRIED_AT_ONCE = 16, 128  # batch sizes: candidates scored, samples against trials
 
 
 class Verdict(NamedTuple):
@@ -39,28 +39,28 @@ class Verdict(NamedTuple):
     clear: bool
     score: float  # [m/s]
     is_settled: bool  # other road users cost it so little that the search ended early
-    loss: float  # that cost [m/s]
+    loss: float  # the cost that other road users add [m/s]
 
 
 class Answer(NamedTuple):
     """The best plan of a search."""
 
     behaviour: Float[Any, " behaviour"]
-    coefficients: Float[Any, " term"]  # of the lateral path
+    coefficients: Float[Any, " term"]  # polynomial coefficients of the lateral path
     track: Float[Any, "8 step"]  # see `Check`
     gaps: Float[Any, " slot"]  # from the plan to each road user's nearest sample [m]
     verdict: Any  # a `Verdict`, which leaves the device as one array
 
 
 def reduce(setup: Setup, problem: CycleProblem, group: Group) -> Reduced:
-    """The reduced sets of the first slots."""
+    """Choose the reduced sets of the road users in the first slots."""
     given, method = (setup.packed_params, problem, group.samples, group.traits), setup.method
     edition = method.own_cost or method.edition
     return Reduced(*map(np.asarray, _reduce(*given, edition=edition, method=method)))
 
 
 def solve(setup: Setup, problem: CycleProblem, group: Group, reduced: Reduced) -> Answer:
-    """The best plan."""
+    """Run the optimiser, and return its best plan."""
     given, method = (setup.packed_params, problem, group.samples, group.traits), setup.method
     edition = method.own_cost or method.edition
     found = _solve(*given, reduced.samples, reduced.weights, edition=edition, method=method)
@@ -73,8 +73,8 @@ def search(config: PlannerConfig, params: Params) -> Search:
     candidates, iterations = config.candidates or _CANDIDATES, config.iterations or _ITERATIONS
     if config.search == "published":
         return Search(candidates, iterations, constraint_elites=candidates // 2)
-    # Among plans that mostly stand, constraint elites would drop the only one that gets away
-    # for a slight violation.
+    # Every candidate is a constraint elite. Otherwise, where most plans stand still, the only one
+    # that moves off would be dropped for a slight violation.
     return Search(
         candidates,
         iterations,
@@ -87,21 +87,21 @@ def search(config: PlannerConfig, params: Params) -> Search:
 
 
 def risk_measure(config: PlannerConfig, params: Params) -> risks.Risk:
-    """The one that the config names."""
+    """The risk measure that the config names."""
     numbers = params.risk.residual_bandwidth, params.risk.cvar_level
     return risks.named(config.risk, *numbers, config.kernel)
 
 
 def tuning(config: PlannerConfig, params: Params) -> Tuning:
-    """All risk measures cost the same for collisions that use up the budget."""
+    """The optimiser's weights, scaled so that using up the budget costs the same in any measure."""
     budget, risk, penalties = params.risk.budget, risk_measure(config, params), params.search
     at_budget = risk(jnp.array([[1.0], [0.0]]), jnp.array([budget, 1 - budget]))
-    if is_part(config.risk):  # a quantile, say, may be zero there
+    if is_part(config.risk):  # a user's measure, such as a quantile, may be zero at the budget
         certain = risk(jnp.ones((2, 1)), jnp.array([0.5, 0.5]))
         at_budget = jnp.where(at_budget > 0.0, at_budget, certain)
     # With no check, and as published, the risk measure alone keeps the car clear.
     is_bare = config.risk_budget is None or config.search == "published"
-    # A stricter budget is also readier for an emergency manoeuvre.
+    # A stricter budget weighs severity more, so the car turns to an emergency manoeuvre sooner.
     severity = penalties.severity * jnp.maximum(Risk().budget / budget, 1.0)
     return Tuning(
         risk_weight=0.0,
@@ -189,5 +189,5 @@ def _task(params: Params, problem: CycleProblem, method: Method) -> RoadTask:
 
 
 def _keys(problem: CycleProblem) -> PRNGKeyArray:
-    """Of the selection and of the search."""
+    """The two random keys: one for the reduced-set selection, and one for the search."""
     return jax.random.split(jax.random.key(problem.counts[0]))

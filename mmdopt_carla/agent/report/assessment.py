@@ -24,8 +24,8 @@ from mmdopt_carla.world.report import (
     WayOut,
 )
 
-_HINDERS, _RULES_OUT = 0.3, 4.0  # costs of a faster plan [m/s]
-_WORTH_SHOWING = 1e-3  # a probability
+_HINDERS, _RULES_OUT = 0.3, 4.0  # cost thresholds: hindering a faster plan, ruling it out [m/s]
+_WORTH_SHOWING = 1e-3  # a less probable way out is not reported
 
 
 class Assessment(NamedTuple):
@@ -38,7 +38,7 @@ class Assessment(NamedTuple):
     ways_out: tuple[WayOut, ...] = ()
 
     def after(self, age: float) -> Assessment:
-        """With its times counted from a moment that is `age` seconds later, one step at most."""
+        """The same assessment as seen `age` seconds later, which must be one step at most."""
         if not age:
             return self
         ways_out = (replace(it, time=max(it.time - age, 0.0)) for it in self.ways_out)
@@ -47,12 +47,12 @@ class Assessment(NamedTuple):
 
 
 def assess(plan: Plan) -> Assessment:
-    """The risk, on fresh samples if there are any: those that shaped a plan flatter it."""
+    """Estimate the risk, on fresh samples if possible: those that shaped a plan understate it."""
     if (check := plan.check) is None:
         return Assessment(math.nan, math.nan, ())
     if not any(group.rows.size for group in check.groups):
         return Assessment(0.0, 0.0, ())
-    key = int(plan.motion.times[:1].view(np.uint64)[0]) + 2**64  # no search has had this one
+    key = int(plan.motion.times[:1].view(np.uint64)[0]) + 2**64  # a key that no search has used
     risks, drawn, exact, heaviest, predictions, ways_out = [], [np.zeros(0)], 0.0, 0.0, [], []
     for number, group in enumerate(check.groups):
         few = check.against(group, group.samples)
@@ -82,7 +82,7 @@ def _moved_on(xy: Floats, share: float) -> Floats:
 
 
 def _hindrances(group: Group, reduced: Reduced, plan: Plan) -> Iterator[Limit]:
-    """Those who each rule out a faster plan, the nearest first, or else whoever costs it most."""
+    """The road users who rule out a faster plan, nearest first, or else the one who costs most."""
     by_user = reduced.hindrance.sum(1)[: len(group.ids)]
     if not by_user.max(initial=0.0) >= _HINDERS:
         return
@@ -97,7 +97,7 @@ def _hindrances(group: Group, reduced: Reduced, plan: Plan) -> Iterator[Limit]:
 
 
 def _ways_out(checked: Checked, ids: Ints, plan: Trajectory) -> list[WayOut]:
-    """For each road user who may call for one, the one with the most expected braking."""
+    """For each road user who may force a way out, the way out with the most expected braking."""
     ways_out = []
     for slot in np.flatnonzero(checked.saved.sum(1) > _WORTH_SHOWING).tolist():
         sample = np.argmax(checked.saved[slot] * checked.way_out_braking[slot])

@@ -19,7 +19,7 @@ _HAZARDS = "road_user", "light", "stop_sign", "junction"
 def hazards(
     limit: Limit | None, road_ahead: RoadAhead, braking: float, hindrances: Sequence[Limit]
 ) -> tuple[Limit, ...]:
-    """What would hold the car back even if the others were gone. `limit` is what does so most."""
+    """Each hazard that would slow the car even on its own. `limit` is what slows it most."""
     stop, found = road_ahead.stop, [limit]
     if limit is not None and limit.kind not in ("bend", "speed_limit"):
         found += hindrances
@@ -32,7 +32,7 @@ def hazards(
 def limited_by(
     plan: Trajectory, road_ahead: RoadAhead, braking: float, hindrance: Limit | None
 ) -> Limit | None:
-    """`hindrance` is the road user who hinders a faster plan."""
+    """What limits the plan's speed, if anything. `hindrance` is who hinders a faster plan."""
     stop, target = road_ahead.stop, road_ahead.target_speed
     speed, driven = float(plan.speed[_SOON]), float(plan.distance[_SOON])
     squared = np.interp(

@@ -16,7 +16,7 @@ from mmdopt_carla.world.report import CycleReport
 def report_of(
     setup: Setup, outcome: Outcome, assessment: Assessment, first_traceback: str | None
 ) -> CycleReport:
-    """The `assessment` is of the outcome's plan. Speeds are negative in reverse."""
+    """Build a cycle's report from its plan's `assessment`. Speeds are negative in reverse."""
     _, plan, seen, road_ahead, tracking_error, _ = outcome
     motion, limit, braking = plan.motion, plan.limit, setup.params.limits.braking
     assessment = assessment.after(seen.time - motion.times[0])

@@ -1,4 +1,4 @@
-"""A junction ahead that other traffic is making for too. A gap in that has to be taken briskly."""
+"""A busy junction ahead, where the car has to take a gap in the other traffic briskly."""
 
 from __future__ import annotations
 
@@ -12,27 +12,27 @@ from mmdopt_carla.prediction.samples import TIMES
 from mmdopt_carla.road.course import Course
 from mmdopt_carla.world import Floats, Kind, RoadUsers
 
-_AHEAD = 50.0  # a junction that counts [m]
+_AHEAD = 50.0  # only a junction within this distance counts [m]
 _MOVING = 3.0  # [m/s]
-_TOWARDS, _SAME_WAY = 0.5, 0.8  # cosines
-_SPARE = 20.0  # to the junction's middle, beyond what traffic covers in a horizon [m]
-# The more are coming, the longer is the wait for the next gap [s].
+_TOWARDS, _SAME_WAY = 0.5, 0.8  # least cosines for heading to the junction, and for going our way
+_SPARE = 20.0  # added to a driver's travel in one horizon, to see if it reaches the junction [m]
+# Each approaching driver adds to the expected wait for the next gap, up to a limit [s].
 _DELAY_EACH, _LONGEST_DELAY = 2.0, 6.0
-_IN_THEIR_WAY = 2.2  # from a driver's line of travel [m]
-_PULL_OUT_DISTANCE_REDUCTION = 2.0  # of what it takes to steer round an obstruction [m]
-_BEYOND = 10.0  # a junction's end, by where the car has gathered speed [m]
+_IN_THEIR_WAY = 2.2  # a point this near to a driver's line of travel is in its way [m]
+_PULL_OUT_DISTANCE_REDUCTION = 2.0  # the run-up is this much shorter than at an obstruction [m]
+_BEYOND = 10.0  # the car has gathered speed by this distance past a junction's end [m]
 _LONGEST_WAIT = 24.0  # [s]
 _FAR = 1e4  # [m]
 
 
 class Crossing(NamedTuple):
-    """Places are the s of the course."""
+    """A busy junction. Positions are arc lengths s along the course."""
 
     course: Course
-    meets_at: float  # the first line of travel; far off if the course meets none [m]
-    end: float  # of the junction [m]
+    meets_at: float  # where the course first meets a driver's line of travel; far off if never [m]
+    end: float  # where the junction ends [m]
     delay: float
-    waited: float = 0.0  # for a gap here [s]
+    waited: float = 0.0  # how long the car has waited for a gap here [s]
 
     @property
     def delay_if_gap_missed(self) -> float:
@@ -40,7 +40,7 @@ class Crossing(NamedTuple):
         return min(self.delay + self.waited, _LONGEST_WAIT)
 
     def blocker(self, s: float) -> Blockers:
-        """What a plan from `s` has ahead of it if it ends short of the junction's end."""
+        """The junction as a blocker, which delays any plan from `s` that ends short of its end."""
         start = self.meets_at + _PULL_OUT_DISTANCE_REDUCTION - s
         return Blockers(self.end - s, 0.0, -_FAR, _FAR, self.delay_if_gap_missed, start, 0.0)
 
@@ -48,7 +48,7 @@ class Crossing(NamedTuple):
 def follow_crossing(
     known: Crossing | None, origin: Origin, others: RoadUsers, stop: float, elapsed: float
 ) -> Crossing | None:
-    """A junction stays busy until the car is through it, or a gap that it took would close.
+    """Track the busy junction. It stays busy until the car is through, so that a gap stays open.
 
     `stop` is how far the rules let the car go [m].
     """

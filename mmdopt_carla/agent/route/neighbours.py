@@ -16,7 +16,7 @@ from mmdopt_carla.world import Bools, EgoState, Floats, Ints, Kind, RoadUsers
 
 _BEHIND, _AHEAD = 80.0, 130.0  # the window of the course that road users are projected on [m]
 _LANES_ASIDE = 8.0  # a plan strays no further from the line or from the car [m]
-_MOVING_OFF = np.array([14.0, 10.0, 4.0, 0.0])  # ground gained from a standstill, by kind [m]
+_MOVING_OFF = np.array([14.0, 10.0, 4.0, 0.0])  # travel allowed for from a standstill, by kind [m]
 _KERBSIDE = 0.8  # a car whose centre is nearer to the edge of the lanes has parked [m]
 _TURN_AHEAD = 25.0  # a turn that the ego is at has ended within this [m]
 _SAME_WAY, _PARALLEL = 0.7, 0.9  # cosines of the angle between two headings
@@ -24,18 +24,18 @@ _FIRM_BRAKING = 3.0  # [m/s²]
 _BACKWARDS = 0.5  # [m/s]
 _IN_LINE = 1.5  # [m]
 _AT_REST, _TOUCHING = 0.1, 0.15  # [m/s], [m]
-_SOONER = 0.1  # a meeting one second sooner ranks as one this much closer, in doubts
+_SOONER = 0.1  # in the threat ranking, a second sooner equals this many position spreads closer
 
 
 @dataclass(frozen=True, eq=False)
 class Neighbours:
-    """A row for each of `users`."""
+    """The road users relative to the course. Each array has a row for each of `users`."""
 
     users: RoadUsers
     ahead: Floats  # s, from the centre of the ego [m]
     offset: Floats  # d [m]
     speed: Floats  # along the course [m/s]
-    drift: Floats  # to its left [m/s]
+    drift: Floats  # lateral speed, positive to the left [m/s]
     half_length: Floats  # along the course [m]
     half_width: Floats  # across it [m]
     aligned: Bools  # it faces along the course
@@ -65,11 +65,11 @@ class Neighbours:
 
     @property
     def comes_back(self) -> Bools:
-        """Those who move against the course."""
+        """Which road users move against the direction of the course."""
         return self.speed < -_BACKWARDS
 
     def by_threat(self, rows: Ints, expected: Floats) -> Ints:
-        """The likeliest to be met come first. The ego is `expected` at `TIMES`."""
+        """Sort `rows`, likeliest collision first. `expected` is the ego's position at `TIMES`."""
         xy, velocity = self.users.xy[rows], self.users.velocity[rows]
         miss = xy[:, None] + TIMES[:, None] * velocity[:, None] - expected
         doubt = 4.0 + TIMES * (1.0 + 0.2 * np.hypot(*velocity.T)[:, None])
@@ -77,7 +77,7 @@ class Neighbours:
         return rows[np.argsort(safety.min(1), kind="stable")]
 
     def bodies(self, road_ahead: RoadAhead, params: Params) -> tuple[Floats, Floats, Floats]:
-        """Half sizes, with a margin around the unprotected, and then their berth [m]."""
+        """Half lengths, half widths and berths [m]. Cyclists and pedestrians get a margin."""
         kinds, speed = self.users.kinds, np.hypot(*self.users.velocity.T)
         right, left = self.beside_each(road_ahead, road_ahead.origin.course.passing_corridor)
         at_kerb = (self.offset < right + _KERBSIDE) | (self.offset > left - _KERBSIDE)
@@ -98,22 +98,22 @@ class Neighbours:
         return float(gap[in_line & self.level & (self.ahead > 0.0)].min(initial=_AHEAD))
 
     def speed_of_leader(self, road_ahead: RoadAhead) -> float:
-        """Of the next road user in the ego's lane; zero if there is none [m/s]."""
+        """The speed of the next road user in the ego's lane; zero if there is none [m/s]."""
         in_lane = np.abs(self.offset - road_ahead.lane_centre) < 0.5 * road_ahead.lane_width
         rows = np.flatnonzero(in_lane & self.level & (self.ahead > 0.0))
         return float(self.speed[rows[self.ahead[rows].argmin()]]) if rows.size else 0.0
 
     def on_the_road(self, road_ahead: RoadAhead) -> Bools:
-        """Those who reach into any lane that a plan might use."""
+        """Which road users reach into any lane that a plan might use."""
         return self.level & self.reach_into(road_ahead, road_ahead.origin.course.passing_corridor)
 
     def reach_into(self, road_ahead: RoadAhead, edges: Floats) -> Bools:
-        """Those who are at least partly between a pair of the course's edges."""
+        """Which road users are at least partly between a pair of the course's edges."""
         right, left = self.beside_each(road_ahead, edges)
         return (self.offset + self.half_width > right) & (self.offset - self.half_width < left)
 
     def room_beside(self, road_ahead: RoadAhead, may_pass: bool) -> Floats:
-        """(2, user): to the road's right and left edge. The oncoming lane counts if `may_pass`."""
+        """(2, user) distances to the right and left edge. `may_pass` adds the oncoming lane."""
         course = road_ahead.origin.course
         right, left = self.beside_each(road_ahead, course.corridor)
         if may_pass:
@@ -123,7 +123,7 @@ class Neighbours:
         return np.array([self.offset - right, left - self.offset])
 
     def going_our_way(self, road_ahead: RoadAhead) -> Bools:
-        """Drivers on the ego's road, or on one that it is about to turn into."""
+        """Which drivers are on the ego's road, or on one that it is about to turn into."""
         line, users = road_ahead.origin.course.line, self.users
         point = line.index(road_ahead.origin.s + _TURN_AHEAD)
         ahead, aside = self._seen_by_each(line.xy[point])
@@ -136,9 +136,9 @@ class Neighbours:
     def view_of_ego(
         self, ego: EgoState, vehicle: VehicleParameters, road_ahead: RoadAhead
     ) -> tuple[Floats, Floats, Floats]:
-        """For each: the gap ahead to the ego and beside its path [m], and how fast that closes.
+        """Each road user's gap ahead to the ego, lateral gap [m], and lateral closing speed.
 
-        The path of one who is on the course bends with it. Any other's is taken to be straight.
+        The path of a road user on the course bends with it. All other paths are taken as straight.
         """
         origin, users = road_ahead.origin, self.users
         ahead, aside = self._seen_by_each(np.array([ego.x, ego.y]))
@@ -155,7 +155,7 @@ class Neighbours:
         return ahead - length, np.abs(aside) - width, approach
 
     def behind(self, leaders: Bools) -> Bools:
-        """Drivers who are in line behind any of `leaders`."""
+        """Which drivers are in line behind any of `leaders`."""
         users, found = self.users, np.zeros(len(self.users), bool)
         for leader in np.flatnonzero(leaders).tolist():
             ahead, aside = self._seen_by_each(users.xy[leader])
@@ -164,7 +164,7 @@ class Neighbours:
         return found & self.level & (users.kinds <= Kind.CYCLIST)
 
     def against_tail(self, ego: EgoState, vehicle: VehicleParameters) -> Bools:
-        """Vehicles that have run into the ego from behind, and stand there."""
+        """Which vehicles have run into the ego from behind, and still stand against it."""
         users, cos, sin = self.users, math.cos(ego.yaw), math.sin(ego.yaw)
         found = (users.kinds == Kind.VEHICLE) & (np.hypot(*users.velocity.T) < _AT_REST)
         if found.any():
@@ -185,7 +185,7 @@ class Neighbours:
         return dx * np.cos(yaw) + dy * np.sin(yaw), dy * np.cos(yaw) - dx * np.sin(yaw)
 
     def within_reach(self, road_ahead: RoadAhead) -> Bools:
-        """Whether a circle around all that each can get to touches the road that a plan can."""
+        """Which road users could get to the road that a plan can reach, by a bounding circle."""
         users, line = self.users, road_ahead.origin.course.line
         count = int((road_ahead.reach + 10.0) / road_ahead.spacing) + 1
         road = line.xy[road_ahead.points[:count:4]]

@@ -20,36 +20,36 @@ from mmdopt_carla.world import Observation
 from mmdopt_carla.world.report import Limit
 
 _ARRIVED, _ARRIVED_SPEED = 1.5, 0.3  # [m], [m/s]
-_MOST_OVER_THE_TARGET = 1.5  # a factor
+_MOST_OVER_THE_TARGET = 1.5  # the most that joining traffic may raise the target speed, as a factor
 
 
 class Pace(NamedTuple):
-    """Traffic that is faster than the target speed is joined at its own, within the legal limit."""
+    """Speeds to match when joining traffic faster than the target speed, within the legal limit."""
 
-    joined: float = 0.0  # of those whom the car has pulled out before [m/s]
-    to_join: float = 0.0  # and of those whom it may have to [m/s]
+    joined: float = 0.0  # speed of the traffic that the car has cut in on, or is merging with [m/s]
+    to_join: float = 0.0  # speed of the traffic that it may soon have to pull out in front of [m/s]
 
 
 class Progress(NamedTuple):
-    """The agent's memory of its own way."""
+    """What the agent remembers about its progress along the route."""
 
     navigator: Navigator | None = None  # None until there is a route
     done: bool = False
     stops: StopMemory = StopMemory()
     crossing: Crossing | None = None
     ego_error: EgoError = EgoError()
-    # The last cycle's beliefs call for these.
+    # These come from the last cycle's beliefs.
     jam: tuple[Course, float] | None = None  # the s at which the traffic in its lane stands [m]
-    is_waiting_its_turn: bool = False  # at a stop sign
+    is_waiting_its_turn: bool = False  # whether others go first at a stop sign
     pace: Pace = Pace()
 
 
 class Place(NamedTuple):
     """The car in the Frenet frame of its route."""
 
-    origin: Origin  # to plan from
+    origin: Origin  # the state to plan from
     to_goal: float  # [m]
-    tracking_error: float  # to the left of the last plan [m]
+    tracking_error: float  # lateral offset from the last plan, positive to the left [m]
 
 
 def localise(
@@ -59,7 +59,7 @@ def localise(
     overruled_for: float,
     progress: Progress,
 ) -> tuple[Place, Progress]:
-    """`last` is the plan that the car was following. A manoeuvre may leave the route."""
+    """Place the car on its route. If the `last` plan was a manoeuvre, it may be off the route."""
     assert progress.navigator is not None
     ego, behind, navigator = (
         observation.ego,
@@ -86,7 +86,7 @@ def survey(
     elapsed: float,
     progress: Progress,
 ) -> tuple[RoadAhead, Progress]:
-    """The road with its speed limits and its next stop. `steering_rate` is the wheels' [rad/s]."""
+    """Find the speed limits and the next stop ahead. `steering_rate` is at the wheels [rad/s]."""
     origin, vehicle, rules = place.origin, setup.vehicle, orders.rules
     waits = progress.is_waiting_its_turn
     at_line, memory = stop_at_line(origin, vehicle.body, seen, rules, waits, progress.stops)

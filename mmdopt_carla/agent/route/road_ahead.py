@@ -16,9 +16,9 @@ from mmdopt_carla.prediction.samples import TIMES
 from mmdopt_carla.world import Floats, Ints
 
 POINTS = 128
-_FOR_THE_ROAD = 0.5  # of the steering's rate; the rest is for the plan and for corrections
-_ALWAYS_STEERABLE = 2.0  # a kink in a map does not stop the car [m/s]
-_MOST_YAW_RATE = 0.7  # out of a faster turn, slow steering cannot unwind in time [rad/s]
+_FOR_THE_ROAD = 0.5  # share of the steering rate for bends; the rest is for the plan and control
+_ALWAYS_STEERABLE = 2.0  # steering rate never limits the speed below this, even at a kink [m/s]
+_MOST_YAW_RATE = 0.7  # slow steering cannot unwind in time from a faster turn [rad/s]
 _TAPER = 0.3  # the corridor narrows no faster than this [m/m]
 _LEAST_ROOM = 0.25  # to each side of the line, however narrow the lane [m]
 _NOSE = 4.0  # the corridor bounds the rear axle, but the nose meets a narrowing first [m]
@@ -32,38 +32,38 @@ class RoadAhead:
     """Evenly spaced points of a course, from just behind the car."""
 
     origin: Origin
-    points: Ints  # of the course
+    points: Ints  # indices of the course's points
     spacing: float  # [m]
     lead_in: float  # from the first point to the car [m]
     squared_speed_limit: Floats  # at the same spacing, but from the car [m²/s²]
     free_speed: float  # what the car would drive here with nothing ahead [m/s]
-    top_speed: float  # and the most, to join faster traffic [m/s]
+    top_speed: float  # the most that it may drive here, to join faster traffic [m/s]
     reach: float  # the furthest that a plan can get [m]
     target_speed: float  # [m/s]
     stop: Stop
     crossing: Crossing | None = None
-    margins: tuple[float, float] = (0.0, 0.0)  # on the half sizes of a car that tracks badly [m]
-    lag: float = 0.0  # of its perception [s]
+    margins: tuple[float, float] = (0.0, 0.0)  # added to the half sizes if tracking is poor [m]
+    lag: float = 0.0  # extra reaction time due to perception [s]
 
     @property
     def lane_width(self) -> float:
-        """Of the course's lane, beside the car [m]."""
+        """The width of the course's lane at the car's position [m]."""
         right, left = self.origin.course.lane_edges[self.points[0]]
         return max(float(left - right), _LEAST_LANE_WIDTH)
 
     @property
     def lane_centre(self) -> float:
-        """The offset of the lane that the car is in [m]."""
+        """The offset of the centre of the lane that the car is in [m]."""
         return self.lane_width * round(self.origin.offset / self.lane_width)
 
     def slowed_to(self, speed: float, braking: float) -> RoadAhead:
-        """With a speed limit that the car brakes for from here."""
+        """A copy whose speed limit falls to `speed`, as if the car braked from here."""
         slowing = self.origin.speed**2 - 2.0 * braking * self.spacing * np.arange(POINTS)
         squared = np.minimum(self.squared_speed_limit, np.maximum(slowing, speed**2))
         return replace(self, squared_speed_limit=squared)
 
     def road(self, edges: Floats, half_width: float) -> Road:
-        """For a corridor given at these points."""
+        """The optimiser's `Road`, for a corridor whose `edges` are given at these points."""
         course, points = self.origin.course, self.points
         line, lane_edges = course.line, course.lane_edges[points]
         heading, own = line.heading[points], course.corridor[points]
@@ -89,7 +89,7 @@ class RoadAhead:
         )
 
     def _room(self, room: Floats, side: float) -> tuple[Floats, Floats]:
-        """The tapered room on one side: enough to come back, and enough to get no further out."""
+        """Hard and soft bounds on one side. A car outside gets a funnel to steer back through."""
         x, origin = self.spacing * np.arange(POINTS), self.origin
         shift = math.ceil(_NOSE / self.spacing)
         room[:-shift] = np.minimum(room[:-shift], room[shift:])
@@ -110,7 +110,7 @@ def look_ahead(
     crossing: Crossing | None = None,
     curvature_rate: float = math.inf,
 ) -> RoadAhead:
-    """`speeds` are the target and the most that a plan may drive. `signed` is whether limits count.
+    """Sample the road ahead. `speeds` are the target and the maximum; `signed` obeys speed limits.
 
     `curvature_rate` is the fastest that the steering changes the car's curvature [1/(m s)].
     """

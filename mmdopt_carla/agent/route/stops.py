@@ -17,13 +17,13 @@ from mmdopt_carla.world.report import Limit
 
 _SHORT_OF_LINE = 0.4  # [m]
 _SIGN_OVERRUN = 2.5  # a crawling car this far over a sign's line still waits there [m]
-_TAIL = 0.8  # a light is run when this last bit of the car crosses its line [m]
+_TAIL = 0.8  # a red light is run when this last part of the car reaches the line [m]
 _EASY_BRAKING, _FIRM_BRAKING, _FULL_BRAKING = 3.0, 4.5, 7.0  # [m/s²]
 _SHORTEST_YELLOW, _USUAL_YELLOW = 2.0, 2.9  # [s]
 _AT_SIGN, _AT_REST, _PAUSE = 2.0, 0.05, 0.3  # [m], [m/s], [s]
 _HALTING = Light.RED, Light.YELLOW
 _IN_SIGHT = 200.0  # [m]
-_LONGEST_CROSSING = 60.0  # a longer junction is a ramp or a roundabout, and is queued in [m]
+_LONGEST_CROSSING = 60.0  # a longer junction is a ramp or roundabout, where cars may queue [m]
 _QUEUEING_GAP, _LINE_BEFORE_JUNCTION = 2.0, 12.0  # [m]
 
 
@@ -38,9 +38,9 @@ NO_STOP = Stop(math.inf, None)
 
 
 class StopMemory(NamedTuple):
-    """Lights and signs are named by their signals."""
+    """What the car remembers of lights and stop signs, each identified by its signal id."""
 
-    stopping_for: str | None = None  # a light
+    stopping_for: str | None = None  # the light that the car has decided to stop for
     served: str | None = None  # a sign that the car has stopped at
     at_rest_since: float = math.inf  # [s]
     yellow_since: Mapping[str, float] = {}  # [s]
@@ -49,7 +49,7 @@ class StopMemory(NamedTuple):
 def stop_at_line(
     origin: Origin, body: Body, seen: Observation, rules: Rules, waits: bool, before: StopMemory
 ) -> tuple[Stop, StopMemory]:
-    """For the next light or sign that calls for one. It `waits` at a sign for others' turns."""
+    """The stop for the next light or sign. `waits` keeps the car at a sign while others go."""
     now, speed, served = origin.time, seen.ego.speed, before.served
     at_rest_since = min(before.at_rest_since, now) if abs(speed) < _AT_REST else math.inf
     yellow = (signal for signal, light in seen.lights.items() if light == Light.YELLOW)
@@ -76,7 +76,7 @@ def stop_at_line(
 
 
 def stop_before_junction(origin: Origin, body: Body, jam_at: float) -> Stop:
-    """Short of a junction that a jam leaves no room beyond. `jam_at` is the s of its tail."""
+    """Stop before a junction if a jam leaves no room beyond it. The jam's tail is at s=`jam_at`."""
     course, line, nose = origin.course, origin.course.line, origin.s + body.front
     if not nose < jam_at < nose + _IN_SIGHT:
         return NO_STOP
@@ -99,7 +99,7 @@ def stop_before_junction(origin: Origin, body: Body, jam_at: float) -> Stop:
 
 
 def _stops_for_light(gap: float, speed: float, body: Body, yellow_for: float | None) -> bool:
-    """`yellow_for` is None at a red light [s]."""
+    """Whether to stop. `yellow_for` is how long the light has been yellow [s], or None if red."""
     to_clear = gap + body.length
     if yellow_for is not None:
         braking = speed**2 / (2.0 * gap) if gap > 0.0 else math.inf

@@ -1,4 +1,4 @@
-"""The check of one track against all the prediction samples. Both planners' plans pass it."""
+"""The collision check of one ego trajectory against all prediction samples, for both planners."""
 
 from __future__ import annotations
 
@@ -27,32 +27,32 @@ from mmdopt_carla.world import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """As many road users as a compiled program has slots for."""
+    """A batch of road users, at most as many as a compiled program has slots."""
 
     sampler: Sampler
-    rows: Ints  # of the sampler
+    rows: Ints  # the road users' rows in the sampler
     ids: Ints
     traits: Packed[Traits]  # by slot
-    subsets: Sequence[Subset | None] = ()  # by row, if any has one
+    subsets: Sequence[Subset | None] = ()  # the samples selected for each row, if any were
 
     @cached_property
     def samples(self) -> Samples:
-        """Those that plans are made on."""
+        """The prediction samples that the optimiser plans on."""
         return self.sampler.draw(self.rows, self.subsets)
 
 
 class Checked(NamedTuple):
-    """A track against each (slot, sample)."""
+    """The result of checking one track. Each field is (slot, sample)."""
 
-    hits: Floats  # the probability of a collision that the sample stands for
+    hits: Floats  # the sample's contribution to the collision probability
     intrusion: Floats
     saved: Floats  # the probability of a collision that only the way out avoids
-    way_out_at: Floats  # [s]
+    way_out_at: Floats  # when the way out starts [s]
     way_out_braking: Floats  # [m/s²]
 
 
 class Check(NamedTuple):
-    """A track, and the road users that it has to mind."""
+    """An ego track, and the road users to check it against."""
 
     params: Packed[Params]
     ego: Packed[Ego]
@@ -60,12 +60,12 @@ class Check(NamedTuple):
     groups: Sequence[Group]
 
     def against(self, group: Group, samples: Samples) -> Checked:
-        """`samples` are the group's own, or other futures of the same road users."""
+        """Check against `samples`: the group's own, or other samples of the same road users."""
         (rows,) = _check(self.params, self.ego, self.track, samples, group.samples, group.traits)
         return Checked(*np.asarray(rows))
 
     def against_one(self, group: Group, slot: int, pool: Samples) -> Checked:
-        """For a `Sampler.pool` of one of the group's road users."""
+        """Check against a `Sampler.pool` of samples of the road user in one slot."""
         given = self.params, self.ego, self.track, pool, group.samples, group.traits
         return Checked(*np.asarray(_check_pool(*given, np.int32(slot))[0]))
 
@@ -78,7 +78,7 @@ class Check(NamedTuple):
 def futures_of(
     params: Params, ego: Ego, samples: Samples, planned_on: Samples, traits: Traits
 ) -> Futures:
-    """As the encounter model takes them. A sample is recognised by how it differs from a plan's."""
+    """Prepare samples for the encounter model. `planned_on` gives the expected futures."""
     by_sample = jax.tree.map(lambda x: jnp.broadcast_to(x[:, None], samples.weights.shape), traits)
     recognised_at = recognition.recognised_at(samples, planned_on, params.reactions.visible_change)
     x, y, _, *motion = samples.poses
@@ -116,7 +116,7 @@ def _check_pool(
 def _checked(
     params: Params, ego: Ego, track: Array, samples: Samples, planned_on: Samples, traits: Traits
 ) -> Array:
-    """Most road users have no sample that touches the track, and then nobody has to react."""
+    """Check a track. The reactions are skipped if no sample touches it, which is the usual case."""
     track, weights = track[..., None, None], samples.weights
 
     def with_reactions() -> Array:

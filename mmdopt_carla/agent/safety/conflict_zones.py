@@ -1,7 +1,7 @@
 """A way out must not leave the car in the path of someone else.
 
-Braking for one road user is only an answer if the car then stops short of all crossing traffic, or
-is still through before it comes. Each one's expected future is taken for this.
+Braking for one road user only counts if the car then stops short of all crossing traffic, or still
+gets through before it comes. This uses each road user's expected trajectory.
 """
 
 from __future__ import annotations
@@ -17,14 +17,14 @@ from mmdopt_carla.agent.safety import footprint
 from mmdopt_carla.agent.safety.reactions import NEVER, braking_to_stay_within
 from mmdopt_carla.prediction.samples import STEP, TIMES
 
-_ACROSS = 0.9  # a smaller cosine between two headings is a crossing
+_ACROSS = 0.9  # two headings with a smaller cosine than this are crossing
 _UNDER_WAY = 0.5  # [m/s]
 _FAR = 1e4  # [m]
 _TIMES = TIMES.astype(np.float32)
 
 
 class Zones(NamedTuple):
-    """Where and when each road user crosses the ego's course. One who does not is far behind."""
+    """Where and when each road user crosses the ego's course. An unused zone ends far behind."""
 
     start: Float[Array, " slot"]  # as a distance that the ego drives [m]
     end: Float[Array, " slot"]
@@ -33,7 +33,7 @@ class Zones(NamedTuple):
 
 
 def zones(own: Box, s: Float[Array, " point"], others: Box) -> Zones:
-    """`own` is the ego's box at evenly spaced distances `s`, and `others` are (step, slot)."""
+    """Find the zones. `own` is the ego's box at evenly spaced `s`; `others` are (step, slot)."""
     own = Box._make(jnp.broadcast_to(it, s.shape)[None, None] for it in own)
     others = Box._make(jnp.broadcast_to(it, others.x.shape)[..., None] for it in others)
     taken = (footprint.separation(own, others) < 0.0) & (turn(own, others)[0] < _ACROSS)
@@ -50,7 +50,7 @@ def zones(own: Box, s: Float[Array, " point"], others: Box) -> Zones:
 def hardest_braking(
     zones: Zones, s: Float[Array, "step batch"], speed: Float[Array, "step batch"], most: float
 ) -> Float[Array, "step batch"]:
-    """That a way out may use, if it starts at a step of a plan. `most` is the car's own limit."""
+    """The hardest braking allowed to a way out from each step. `most` is the car's own limit."""
     start, end, opens, closes = (it[:, None, None] for it in zones)
     s, speed, time = s[None], speed[None], _TIMES[None, :, None]
     stops_short = braking_to_stay_within(start - s, speed, closes - time) <= most

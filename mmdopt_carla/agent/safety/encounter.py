@@ -1,4 +1,4 @@
-"""What comes of a plan if a road user follows one sample, and both may still react.
+"""The outcome of a plan if a road user follows one prediction sample, and both may still react.
 
 An overlap of the two is a collision only if the other does not yield and the ego has no way out.
 """
@@ -39,14 +39,14 @@ _ROLLING = 3.0  # [m/s]
 def meet(
     params: Params, ego: Ego, track: Float[Array, "row step _ _"], others: Others
 ) -> Encounter:
-    """`track` has the six rows of a pose, then the offset, and the hardest braking of a way out."""
+    """The encounters' outcomes. `track`'s rows are a pose (6), the offset and the braking limit."""
     return meet_with_way_out(params, ego, track, others)[0]
 
 
 def meet_with_way_out(
     params: Params, ego: Ego, track: Array, others: Others
 ) -> tuple[Encounter, Array, Array]:
-    """Also when the ego would start on its way out [s], and its braking: zero if it needs none."""
+    """Like `meet`, plus when the ego's way out starts [s] and its braking (zero if not needed)."""
     end = _follow(params, ego, track, others)
     follows = followers.falls_in_behind(end, ego, track[6], others)
     met = _outcome(params, end, ego, others)
@@ -55,13 +55,13 @@ def meet_with_way_out(
 
 
 def least_gap(params: Params, ego: Ego, track: Array, others: Others) -> Array:
-    """Between the two boxes if neither reacts; negative if they overlap [m]."""
+    """The least gap between the two boxes if neither reacts; negative if they overlap [m]."""
     other = Box._make([*others.poses, others.half_length, others.half_width])
     return smallest(footprint.separation(own_box(params, ego, track), other))
 
 
 def own_box(params: Params, ego: Ego, track: Array) -> Box:
-    """The margins cover the controller's tracking error."""
+    """The ego's box, enlarged by margins that cover the controller's tracking error."""
     margins, speed = params.margins, track[5]
     half_length = ego.half_length + margins.length + margins.length_per_speed * speed
     half_width = ego.half_width + jnp.minimum(
@@ -99,7 +99,7 @@ def _follow(params: Params, ego: Ego, track: Array, others: Others) -> Encounter
         taken = jnp.minimum(own.speed / _ROLLING, 1.0) * (1.0 - gaps.their_room / safe)
         taken = jnp.where((gaps.their_path < 0.0) & (gaps.their_room > 0.0), taken, 0.0)
         follows = followers.is_left_room(gaps, safe, others.yielding)
-        # A car that holds its line takes nothing from its neighbours, even if they come over to it.
+        # An ego that holds its line does not encroach on neighbours, even if they move towards it.
         has_moved = jnp.abs(offset - track[6, 0]) > followers.MOVED_OVER
         taken = jnp.where((others.yielding.is_owed > 0.0) | has_moved, taken, 0.0)
         return state._replace(
@@ -121,7 +121,7 @@ def _follow(params: Params, ego: Ego, track: Array, others: Others) -> Encounter
 
 
 def _safe_gap(params: Params, own: Box, other: Box, gaps: Gaps, priority: Array) -> Array:
-    """What the other may expect to have before it, if the ego drives in its path [m]."""
+    """The gap that the other driver may expect, if the ego drives ahead in its path [m]."""
     along = own.speed * jnp.maximum(gaps.cos, 0.0)
     safe = jnp.maximum(other.speed**2 - along**2, 0.0) / (2.0 * params.gaps.safe_braking)
     safe += params.gaps.safe_headway * other.speed + 0.1
@@ -143,7 +143,7 @@ def _gap_over_desired_gap(
     desired, easing_off = params.gaps, params.reactions.easing_off
     share = jnp.minimum(desired.first_share + desired.share_growth * time, 1.0)
     share /= params.limits.assertiveness
-    # From high speed, it takes more than a headway to fall in behind slower traffic.
+    # Closing on slower traffic at high speed needs a braking distance, which exceeds the headway.
     is_leader = (gaps.cos > _SAME_WAY) & (gaps.own_path < 0.0) & (others.is_unprotected <= 0.0)
     gaining = is_leader * jnp.maximum(own.speed - other.speed, 0.0)
     in_front = jnp.maximum(desired.headway_ahead * closing, gaining**2 / (2 * desired.safe_braking))
@@ -170,13 +170,13 @@ def _outcome(params: Params, end: EncounterState, ego: Ego, others: Others) -> E
     unwilling = jnp.clip((asked - yielding.readiness) / reactions.reluctance, 0.0, 1.0)
     heedless = jnp.clip(asked / reactions.holding_speed, reactions.heedless, 1.0)
     chance = yielding.never * heedless + (1.0 - yielding.never) * unwilling
-    # Hardly anyone changes their mind, and moves into a car that stands before them.
+    # A driver rarely changes their mind and moves into a car that stands in front of them.
     swerves = end.aware_at > others.recognised_at
     exposed = jnp.maximum(reactions.heedless * yielding.never, end.own_speed / _ROLLING)
     chance = jnp.where(overlaps, jnp.where(swerves, jnp.minimum(chance, exposed), chance), 1.0)
 
     needed = end.own_braking
-    # The share of the ego's energy that is left when the hardest braking has done what it can.
+    # The share of the ego's kinetic energy that is left at impact, after its hardest braking.
     left = 1.0 - end.hardest_braking / jnp.maximum(needed, 1e-3)
     nearest = jnp.maximum(end.nearest, 0.0)
     spare = jnp.minimum(nearest + jnp.maximum(-left, 0.0), 1.0) + 1e-6
@@ -184,7 +184,7 @@ def _outcome(params: Params, end: EncounterState, ego: Ego, others: Others) -> E
 
     # A plan is not charged for closeness that the ego would see coming, and brake for.
     harshness = weights.way_out_braking * jnp.clip(needed, 0.0, ego.way_out_braking) ** 2
-    # A desired gap is longer in fast traffic, and each metre of it has to cost as much as in slow.
+    # Desired gaps are longer in fast traffic, so scale up to keep the cost per missing metre.
     *_, cos, sin, speed = (it[0] for it in others.poses)
     pace = jnp.maximum(speed * (cos * ego.cos + sin * ego.sin) / _AT_SPEED, 1.0)
     crowding, unaware = (_crowding(it, pace, weights) for it in (nearest, end.nearest_unaware))
@@ -193,12 +193,12 @@ def _outcome(params: Params, end: EncounterState, ego: Ego, others: Others) -> E
     refused = jnp.maximum(refused, weights.way_out_delay * ego.delay_if_gap_missed)
     cost = chance * (reacting + refused) + (1.0 - chance) * unaware
     cost = jnp.where(overlaps, cost, jnp.minimum(crowding, reacting))
-    # Hurrying past someone who may step or pull out shortens the exposure. By probability that
-    # would pay, but the risk of death grows with the fourth power of the speed (Nilsson's model).
+    # Hurrying past someone who may step or pull out lowers the collision probability. It must not
+    # pay, since the risk of death grows with the fourth power of the speed (Nilsson's model).
     stands = jnp.maximum(1.0 - speed, others.is_unprotected)
     too_late = chance * (intrusion > 0.0) * (end.aware_at < NEVER)
     cost += weights.impact * stands * too_late * (end.own_speed / _AT_SPEED) ** 4
-    # Stopping from walking pace is no hardship.
+    # Braking costs a slow road user little, so the imposed cost grows with their speed.
     at_speed = jnp.minimum(speed / _AT_SPEED, 1.0) ** 2
     cost += weights.imposed_braking * at_speed * jnp.minimum(asked, _HARD) ** 2
     # The root makes even a slight breach of someone's right of way dearer than a short wait.
@@ -208,6 +208,6 @@ def _outcome(params: Params, end: EncounterState, ego: Ego, others: Others) -> E
 
 
 def _crowding(nearest: Array, pace: Array, weights: Weights) -> Array:
-    """Rises from nothing at the desired gap, and steeply just before contact."""
+    """The cost of a small gap: zero at the desired gap, and rising steeply just before contact."""
     closeness = jnp.clip(1.0 - nearest, 0.0, 1.0)
     return weights.closeness * pace * closeness**2 + weights.near_miss * closeness**10

@@ -15,16 +15,16 @@ from mmdopt_carla.agent.safety.footprint import Gaps
 from mmdopt_carla.agent.safety.reactions import NEVER, EncounterState, Others
 from mmdopt_carla.prediction.samples import GONE, STEP, STEPS, Samples
 
-_IN_LINE, _PARALLEL = 1.4, 0.9  # between two centres [m], and a cosine
-_SQUARELY = 0.8  # between two centres, once a lane change is all but over [m]
+_IN_LINE, _PARALLEL = 1.4, 0.9  # lateral distance between centres [m]; cosine between headings
+_SQUARELY = 0.8  # lateral distance between centres once a lane change is all but over [m]
 MOVED_OVER = 0.5  # a plan that shifts by less holds its line [m]
-_TRAIL = 8.0  # behind the ego's tail; a longer straight line would leave a bend [m]
+_TRAIL = 8.0  # length of the strip behind the ego; a longer straight one would leave a bend [m]
 
 
 def heights_until_following(
     ego: Ego, samples: Samples, traits: Traits
 ) -> Float[Array, "step slot sample"]:
-    """The samples' z, which takes each out of a plan's way once it is on the ego's trail."""
+    """The samples' z, set to `GONE` from the step at which a sample is following the ego."""
     x, y, z, cos, sin, _ = samples.poses
     dx, dy = ego.x - x, ego.y - y
     gap = dx * ego.cos + dy * ego.sin - ego.half_length - traits.half_length[None, :, None]

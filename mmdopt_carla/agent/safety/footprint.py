@@ -1,4 +1,4 @@
-"""How the ego's box and a sampled one lie to each other at one step.
+"""The gaps between the ego's box and a prediction sample's box at one step.
 
 They are compared in the world frame. The Frenet frame bends boxes in a tight turn, and has no place
 for traffic that crosses the route where the route crosses itself.
@@ -22,17 +22,17 @@ _FAR = 1e3  # [m]
 
 
 class Gaps(NamedTuple):
-    """All that reactions depend on. The ego is `own`, and a path runs straight ahead and back."""
+    """The gaps that reactions depend on. `own` is the ego; a path is the strip along a heading."""
 
     separation: Array  # negative where the boxes overlap [m]
     own_room: Array  # from the ego's front to the other; negative once that is not ahead [m]
     own_path: Array  # from the ego's path to the other; negative if it is in it [m]
     their_room: Array  # the same two, as the other sees them
     their_path: Array
-    their_ahead: Array  # where the ego's centre is, ahead of the other's and to its left [m]
+    their_ahead: Array  # the ego's centre in the other's frame: ahead, and to the left [m]
     their_left: Array
-    behind: Array  # from the ego's rear to the other, likewise [m]
-    cos: Array  # of the angle between their headings
+    behind: Array  # from the ego's rear to the other; negative unless that is behind [m]
+    cos: Array  # cosine of the angle between their headings
     approach: Array  # how far the ego nears the other's path, for each metre that it drives
 
 
@@ -75,6 +75,6 @@ def _passing_gap(own: Box, other: Box, ahead: Array, left: Array, cos: Array, si
 
 
 def separation(own: Box, other: Box) -> Array:
-    """A lower bound on that field of `gaps`, in a form that compiles to one loop."""
+    """A lower bound on `Gaps.separation`, in a form that compiles to one loop."""
     apart = jnp.where(jnp.abs(other.z - own.z) > _OTHER_LEVEL, _FAR, -_FAR)
     return materialised(functools.reduce(jnp.maximum, axis_gaps(own, other, 0.5 * STEP), apart))

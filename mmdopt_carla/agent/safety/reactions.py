@@ -22,7 +22,7 @@ NEVER = 1e3  # [s]
 _IMPOSSIBLE = 50.0  # [m/s²]
 _LINE_WIDTH = 0.05  # [m]
 _LEAST_SHIFT = 0.3  # [m]
-_HOLDS_LINE = 1.0  # a path that moves sideways by more than this is another one [m]
+_HOLDS_LINE = 1.0  # a path that moves sideways by more than this counts as a swerve [m]
 _SAME_WAY, _PARALLEL = 0.5, 0.9  # cosines
 
 
@@ -30,8 +30,8 @@ class Others(NamedTuple):
     """Prediction samples. The poses have a leading axis of steps, which the rest lack."""
 
     poses: tuple[ByUser, ...]  # x, y, z, cosine, sine, speed
-    recognised_at: ByUser  # when it can be told from the expected future [s]
-    half_length: ByUser  # these six are its `Traits`
+    recognised_at: ByUser  # when the sample can first be told from the expected future [s]
+    half_length: ByUser  # this field and the five below are the road user's `Traits`
     half_width: ByUser
     berth: ByUser
     to_steer_out: ByUser
@@ -43,32 +43,32 @@ class Entry(NamedTuple):
     """Where the plan enters the other's path."""
 
     distance: Array  # along the plan; far behind if it does not [m]
-    x: Array  # of the middle of that path, there [m]
+    x: Array  # the point on the centre line of that path where the plan enters [m]
     y: Array
-    gain: Array  # how much sooner it enters, for each metre that the path moves to its own left
+    gain: Array  # how much sooner the plan enters, for each metre that the path moves to its left
 
 
 class EncounterState(NamedTuple):
-    """What the steps so far have shown. A reaction has the state at the step where it starts."""
+    """The state of an encounter over the steps so far. Each reaction records where it started."""
 
-    harm: Array  # of the worst overlap; zero if there was none
+    harm: Array  # severity of the worst overlap; zero if there was none
     nearest: Array  # the least gap, in units of the desired gap
     nearest_unaware: Array  # the same, before the ego could react
     noticed_at: Array  # when the other saw the ego getting into its way [s]
-    was_behind: Array  # then: one if it was wholly behind the ego, and had not touched it
-    their_speed: Array  # then [m/s]
-    their_distance: Array  # then, along its sample [m]
-    their_braking: Array  # the most that any step since asks of it [m/s²]
+    was_behind: Array  # one if it was then wholly behind the ego, and had not touched it
+    their_speed: Array  # its speed at `noticed_at` [m/s]
+    their_distance: Array  # its distance along its sample at `noticed_at` [m]
+    their_braking: Array  # the hardest braking that any step since has required of it [m/s²]
     aware_at: Array  # when the ego starts on its way out [s]
     own_speed: Array
     own_distance: Array
     own_braking: Array
-    hardest_braking: Array  # that leaves it in nobody else's path [m/s²]
+    hardest_braking: Array  # the most that leaves the ego in nobody else's path [m/s²]
     entry: Entry
-    side: Array  # 1 if the ego is left of the other then, -1 if right; 0 if it cannot stay there
-    held_offset: Array  # at which it would stay [m]
+    side: Array  # at `aware_at`: 1 if the ego is left of the other, -1 right, 0 if it cannot stay
+    held_offset: Array  # the offset at which the ego would stay after aborting a lane change [m]
     encroachment: Array  # the largest share of the other's safe gap that the ego has taken
-    follows: Array  # one, from when the ego is in line ahead of the other and leaves it that gap
+    follows: Array  # one from when the ego is in line ahead of the other by that safe gap
 
 
 def braking_to_stay_within(room: Array, speed: Array, time: Array) -> Array:
@@ -91,12 +91,12 @@ def give_way(
     yielding: Yielding,
     reactions: Reactions,
 ) -> EncounterState:
-    """The braking that the plan asks of the other, from the speed at which it notices the ego."""
+    """Update the braking that the plan requires of the other, from when it notices the ego."""
     drift = yielding.anticipation * jnp.maximum(
         own.speed * gaps.approach - reactions.unseen_drift, 0.0
     )
     minded = jnp.where(yielding.anticipation > 0.0, reactions.notice_gap, 0.0)
-    # Only a car that is wholly ahead is seen to be on its way over.
+    # The other anticipates a cut-in only if the ego is wholly ahead of it.
     was_ahead = (gaps.their_room > 0.0) | (before.noticed_at < NEVER)
     in_sight = gaps.their_path < minded + jnp.where(was_ahead, drift, 0.0)
     # Of a car that noses in, only the part that is over the line is in the way.
@@ -134,7 +134,7 @@ def start_way_out(
     others: Others,
     reactions: Reactions,
 ) -> EncounterState:
-    """It starts once the ego has recognised the sample, or has seen a driver fail to yield."""
+    """Start the way out once the ego recognises the sample, or sees a driver fail to yield."""
     yielding = others.yielding
     refused_at = before.noticed_at + jnp.where(
         yielding.anticipation > 0.0, yielding.reaction, NEVER
@@ -169,14 +169,14 @@ def take_way_out(
     gaps: Gaps,
     reactions: Reactions,
 ) -> EncounterState:
-    """The braking that keeps the ego behind the other or out of its path, unless steering does."""
+    """Update the braking that keeps the ego behind the other or out of its path, or steer back."""
     entry, since = _entry(before, own, other, distance, gaps), before.aware_at
     in_own_path = (gaps.own_path < 0.0) & ((gaps.their_path < 0.0) | (before.harm > 0.0))
     in_the_way = in_own_path | ((gaps.their_path < 0.0) & (gaps.cos > _SAME_WAY))
     room = jnp.maximum(_short_of_path(entry, other), distance + gaps.own_room) - before.own_distance
     needed = braking_to_stay_within(room, before.own_speed, time - since)
 
-    shift = before.side * (before.held_offset - offset)  # towards the other, since then
+    shift = before.side * (before.held_offset - offset)  # the plan's move towards the other since
     apart = gaps.their_path + 2.0 * jnp.minimum(before.side * gaps.their_left, 0.0) + shift
     needed = jnp.where(
         (apart > 0.0) & (shift > _LEAST_SHIFT),
@@ -189,7 +189,7 @@ def take_way_out(
 
 
 def _entry(before: EncounterState, own: Box, other: Box, distance: Array, gaps: Gaps) -> Entry:
-    """It is followed until the ego is in the other's path, and kept from then on."""
+    """Update the entry point until the ego is in the other's path, and freeze it from then on."""
     per_metre = 1.0 / jnp.maximum(gaps.approach, 1e-3)
     enters_in = gaps.their_path * per_metre
     ahead = gaps.their_ahead + enters_in * gaps.cos
@@ -204,7 +204,7 @@ def _entry(before: EncounterState, own: Box, other: Box, distance: Array, gaps: 
 
 
 def _short_of_path(entry: Entry, other: Box) -> Array:
-    """How far the ego may drive and stay out of the path. That fails if the other swerves."""
+    """How far the ego may drive and stay out of the other's path; negative if the other swerves."""
     moved = (other.y - entry.y) * other.cos - (other.x - entry.x) * other.sin
     short = entry.distance - jnp.maximum(moved * entry.gain, 0.0)
     return jnp.where(jnp.abs(moved) < _HOLDS_LINE, short, -NEVER)

@@ -1,4 +1,4 @@
-"""When each sampled future can be told from the one that is expected of its road user."""
+"""When each prediction sample can first be told from its road user's expected trajectory."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ def waypoints(samples: Samples) -> Float[Array, "slot sample dim"]:
 
 
 def expected(samples: Samples) -> Float[Array, "slot sample"]:
-    """One for the sample at the heart of each road user's heaviest mode, and zero for the rest."""
+    """A one-hot mask of the sample at the centre of each road user's most probable mode."""
     points, pull = waypoints(samples), samples.weights
     for _ in range(5):  # mean shift: the plain mean may lie between two modes
         centre = (pull[..., None] * points).sum(1) / (pull.sum(1, keepdims=True) + 1e-20)
@@ -32,7 +32,7 @@ def expected(samples: Samples) -> Float[Array, "slot sample"]:
 
 
 def expected_boxes(samples: Samples, traits: Traits) -> Box:
-    """(step, slot). Drivers who are expected to give way to the ego are left out."""
+    """The expected boxes as (step, slot), without drivers who are likely to yield to the ego."""
     chosen = expected(samples)[None]
     x, y, z, *motion = ((chosen * it).sum(-1) for it in samples.poses)
     keeps_coming = (traits.yielding.never > 0.5) | (traits.is_unprotected > 0.0)
@@ -43,7 +43,7 @@ def expected_boxes(samples: Samples, traits: Traits) -> Box:
 def recognised_at(
     samples: Samples, reference: Samples, visible: float
 ) -> Float[Array, "slot sample"]:
-    """The first step at which a sample is `visible` m/s off the expected one of `reference` [s]."""
+    """When each sample's velocity is first `visible` m/s off that expected in `reference` [s]."""
     chosen = expected(reference)[None]
     difference = 0.0
     for axis in (3, 4):

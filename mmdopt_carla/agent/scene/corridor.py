@@ -11,19 +11,19 @@ from mmdopt_carla.agent.params import Weights
 from mmdopt_carla.agent.route.road_ahead import RoadAhead
 from mmdopt_carla.world import Floats
 
-_DEAREST = 10.0  # [m/s]
-_FASTER, _TO_COME_BACK = 4.0, 25.0  # on average in a pass, and the room to end it [m/s], [m]
-_ENDING = 2.0  # in the distances that an overtake needs
-_LEAN = 0.7  # the middle of the car stays in its lane [m]
-_TO_JOIN = 5.0  # behind a queue [m]
-_ANOTHER_LANE = 2.5  # this much beside the route's lane is one [m]
+_DEAREST = 10.0  # the highest cost of being one lane off the route [m/s]
+_FASTER, _TO_COME_BACK = 4.0, 25.0  # mean speed gain in a pass [m/s]; room to pull back in [m]
+_ENDING = 2.0  # a lane is ending if less than this many overtaking distances remain
+_LEAN = 0.7  # how far the car may lean over the centre line; its middle stays in its lane [m]
+_TO_JOIN = 5.0  # the car has to be in a queue's lane this far behind its tail [m]
+_ANOTHER_LANE = 2.5  # this much width beside the route's lane counts as another lane [m]
 
 
 class Corridor(NamedTuple):
     """The lanes that are open, and how much the route's own is preferred among them."""
 
     edges: Floats  # (point, 2) at the points of the road ahead
-    lane_cost: float  # of being one lane off the route's [m/s]
+    lane_cost: float  # cost of being one lane away from the route's lane [m/s]
     is_ending: bool = False  # the other lanes end soon, or the route does
     lanes_left: float = np.inf  # how far the lane that the car is in goes on [m]
 
@@ -31,7 +31,7 @@ class Corridor(NamedTuple):
 def choose_corridor(
     road_ahead: RoadAhead, ahead: Obstructed, may_pass: bool, makes_way: bool, weights: Weights
 ) -> Corridor:
-    """Its edges leave room to lean over the centre line, as a driver does for a parked car."""
+    """Choose the open lanes, with room to lean over the centre line, as for a parked car."""
     course, points = road_ahead.origin.course, road_ahead.points
     own = course.corridor[points]
     if makes_way:
@@ -47,11 +47,11 @@ def choose_corridor(
 def _lanes(
     road_ahead: RoadAhead, queue: Queue | None, may_pass: bool, weights: Weights
 ) -> Corridor:
-    """Open the oncoming lane when blocked; close the others when the car is due in its own."""
+    """Open the oncoming lane when blocked; close the others when the route's lane is needed."""
     origin, course = road_ahead.origin, road_ahead.origin.course
     points = road_ahead.points
     own, lane = course.corridor[points], course.lane_edges[points]
-    needed = 45.0 + 3.0 * origin.speed  # for an overtake, or to come back one lane [m]
+    needed = 45.0 + 3.0 * origin.speed  # distance to overtake, or to come back one lane [m]
     needed *= max(abs(road_ahead.lane_centre) / road_ahead.lane_width, 1.0)
     lanes_left = _lanes_left(road_ahead, needed)
     right, left = own[0]
@@ -74,7 +74,7 @@ def _lanes(
     settled = abs(origin.offset) < 0.8 and abs(origin.slope) * origin.speed < 0.5
     if settled and slack < 1.0:
         return Corridor(lane, weights.other_lane)
-    # Rising as the room runs out, it keeps a plan from putting its lane change off for ever.
+    # The cost rises as the room runs out, so that a plan cannot put its lane change off for ever.
     cost = min(max(weights.ending_lane / slack**2, weights.other_lane), _DEAREST)
     queueing = queue is not None and queue.speed < 1.0
     cost = max(cost, weights.ending_lane) if queueing else cost
@@ -83,14 +83,14 @@ def _lanes(
 
 
 def _has_to_join(queue: Queue, road_ahead: RoadAhead, lanes_left: float, has_lane: bool) -> bool:
-    """Whether a queue in the car's lane has a lane beside it that does not lead past it."""
+    """Whether the car must join a queue, because the lane beside it ends too soon to pass."""
     is_beside = abs(road_ahead.origin.offset) > 0.5 * road_ahead.lane_width
     can_join = queue.start > _TO_JOIN if is_beside else has_lane and queue.is_traffic
     return can_join and lanes_left < queue.end + _TO_COME_BACK
 
 
 def _may_overtake(queue: Queue, road_ahead: RoadAhead) -> bool:
-    """A solid line may be crossed for a cyclist, or for something that stands."""
+    """Whether the markings allow a pass. A solid line may be crossed for a cyclist or obstacle."""
     origin, line = road_ahead.origin, road_ahead.origin.course.line
     passed = slice(road_ahead.points[0], line.index(origin.s + queue.end + _TO_COME_BACK) + 1)
     return (
@@ -99,7 +99,7 @@ def _may_overtake(queue: Queue, road_ahead: RoadAhead) -> bool:
 
 
 def _can_pass(queue: Queue, road_ahead: RoadAhead, road_left: float) -> bool:
-    """What stands has to be passed in any case. What moves is followed if the road runs out."""
+    """Whether the road is long enough to pass. A standing queue has to be passed in any case."""
     speed = min(road_ahead.free_speed, max(road_ahead.origin.speed, queue.speed) + _FASTER)
     gained = road_left * (1.0 - queue.speed / max(speed, 0.1))
     return queue.speed < 1.0 or gained > queue.end + _TO_COME_BACK
@@ -116,7 +116,7 @@ def _lanes_left(road_ahead: RoadAhead, needed: float) -> float:
 
 
 def _has_another_lane(road_ahead: RoadAhead, queue: Queue) -> bool:
-    """Whether a lane that runs the same way leads past."""
+    """Whether another lane in the same direction runs beside the start of the queue."""
     course = road_ahead.origin.course
     there = course.line.index(road_ahead.origin.s + queue.start)
     return bool(np.abs(course.corridor[there] - course.lane_edges[there]).max() > _ANOTHER_LANE)

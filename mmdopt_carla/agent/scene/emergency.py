@@ -15,30 +15,30 @@ from mmdopt_carla.world import Lamp
 
 _NOTICED_WITHIN = 75.0  # [m]
 _CLEARANCE = 0.8  # [m]
-_DELAY = 20.0  # to hold it up is four times as bad as to stand behind a stalled car
-_LETTING_BY = 2.0  # where there is no lane to move to [m/s]
+_DELAY = 20.0  # holding it up costs four times as much as standing behind a stalled car
+_LETTING_BY = 2.0  # the speed to slow to where there is no lane to move to [m/s]
 _ABREAST = 25.0  # [m]
 _FAR = 1e4  # [m]
 
 
 class RescueLane(NamedTuple):
-    """The ego's offsets at which it is in the vehicle's way."""
+    """The range of offsets at which the ego is in the emergency vehicle's way."""
 
     right: float  # [m]
     left: float
-    to_go: float  # from its line to the nearer of those [m]
-    pace: float  # the fastest to drive meanwhile [m/s]
+    to_go: float  # lateral distance from the vehicle's line to the nearer of those [m]
+    pace: float  # the ego's top speed while it makes way [m/s]
 
     @property
     def blocker(self) -> Blockers:
-        """No plan gets past it, so each has to move aside."""
+        """The rescue lane as an endless blocker, so that every plan has to move aside."""
         return Blockers(_FAR, 0.0, self.right, self.left, _DELAY, _FAR, self.to_go)
 
 
 def rescue_lane(
     near: Neighbours, road_ahead: RoadAhead, lamps: Mapping[int, Lamp], half_width: float
 ) -> RescueLane | None:
-    """Of the nearest emergency vehicle that has yet to pass, if there is one."""
+    """The lane to clear for the nearest emergency vehicle that has yet to pass, if any."""
     if not (beacons := [key for key, lamp in lamps.items() if lamp & Lamp.EMERGENCY]):
         return None
     coming = np.isin(near.users.ids, beacons) & near.aligned & near.on_the_road(road_ahead)
@@ -55,7 +55,7 @@ def rescue_lane(
         is_in_it = lane[0] < road_ahead.origin.offset < lane[1]
         pace = _pace_beside(near, road_ahead, offset) if is_in_it else math.inf
         return RescueLane(*lane, width, pace)
-    # With one lane, it passes on the side of the oncoming traffic.
+    # On a single lane, the vehicle passes on the side of the oncoming traffic.
     right, left = course.passing_corridor[road_ahead.points[0]]
     if left >= -right:
         return RescueLane(offset - 1.0, offset + 2.0 * width, 1.0, _LETTING_BY)
@@ -63,7 +63,7 @@ def rescue_lane(
 
 
 def _pace_beside(near: Neighbours, road_ahead: RoadAhead, offset: float) -> float:
-    """A car that makes way falls in with the next lane's traffic. To outrun it takes too long."""
+    """The speed of the next lane's traffic, to merge with it. Outrunning it would take too long."""
     is_beside = np.abs(np.abs(near.offset - offset) / road_ahead.lane_width - 1.0) < 0.5
     is_beside &= near.aligned & near.on_the_road(road_ahead) & (np.abs(near.ahead) < _ABREAST)
     return max(float(near.speed[is_beside].max()), _LETTING_BY) if is_beside.any() else math.inf

@@ -11,27 +11,27 @@ from mmdopt_carla.agent.route.neighbours import Neighbours
 from mmdopt_carla.agent.route.road_ahead import RoadAhead
 from mmdopt_carla.prediction.samples import TIMES
 
-_HEADWAY, _MARGIN = 0.5, 1.5  # before and behind the ego, once it is in [s], [m]
+_HEADWAY, _MARGIN = 0.5, 1.5  # room needed ahead of and behind the ego in the gap [s], [m]
 _FLOWING = 5.0  # slower traffic is joined by edging in [m/s]
 _DROPPING_BACK, _PULLING_AHEAD = 2.0, 1.0  # mean accelerations over a plan [m/s²]
-_PER_MISSING_METRE = 6.0  # the effort that is worth making for a roomier gap [s²]
-_LANE_CHANGE = 2.0  # the least that it takes [s]
+_PER_MISSING_METRE = 6.0  # effort charged for each metre by which a gap is too short [s²]
+_LANE_CHANGE = 2.0  # the least duration of a lane change [s]
 _FAR = 1e4  # [m]
 
 
 class Gap(NamedTuple):
-    """Its two ends are those at a plan's end, as distances driven."""
+    """A gap to merge into. Its ends are given at the horizon, as distances for the ego to drive."""
 
     start: float = -_FAR  # [m]
     end: float = _FAR
     speed: float = 0.0  # [m/s]
-    offset: float = 0.0  # of the lane that the car is making for [m]
+    offset: float = 0.0  # offset of the lane that the car is making for [m]
 
 
 def gap_to_join(
     near: Neighbours, road_ahead: RoadAhead, half_length: float, is_due: bool, queue: Queue | None
 ) -> Gap:
-    """For a car that `is_due` in the route's lane, or that has to get past a queue."""
+    """The gap to aim for, if the car `is_due` back in the route's lane or has to pass a queue."""
     own, width = road_ahead.lane_centre, road_ahead.lane_width
     if own and is_due:
         _, gap = _best_gap(near, road_ahead, half_length, own - np.sign(own) * width)
@@ -49,7 +49,7 @@ def gap_to_join(
 def _best_gap(
     near: Neighbours, road_ahead: RoadAhead, half_length: float, lane: float
 ) -> tuple[float, Gap]:
-    """The nearest that is roomy, with the effort that it takes to get there."""
+    """The effort to reach the nearest roomy gap in a lane, and that gap."""
     origin, horizon = road_ahead.origin, float(TIMES[-1])
     in_lane = np.abs(near.offset - lane) < 0.5 * road_ahead.lane_width
     rows = np.flatnonzero(in_lane & near.aligned & near.level)

@@ -26,15 +26,15 @@ from mmdopt_carla.prediction.samples import TIMES, Sampler
 from mmdopt_carla.road.lane_changes import NOTICE
 from mmdopt_carla.world import Floats, Ints, Kind, Observation
 
-# The room to leave behind a car, by the belief that it has stalled [m].
+# Probabilities that a car has stalled, and the room to leave behind it at each [m].
 _TO_STEER_OUT = (0.05, 0.2), (0.5, 5.0)
-_HIDDEN_RANK = 3  # they rank after this many of those who are seen, and so get reduced sets
+_HIDDEN_RANK = 3  # hidden road users rank after this many visible ones, so they get reduced sets
 _PULLED_OUT, _LOOKING_AHEAD = 0.8, 250.0  # [m]
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """A road user's row is its place in `seen.others`. Those who may be hidden come after."""
+    """One cycle's situation. Rows index `seen.others`, followed by any hidden road users."""
 
     setup: Setup
     seen: Observation
@@ -43,7 +43,7 @@ class Scene:
     obstructed: Obstructed
     negotiation: Negotiation
     sampler: Sampler
-    relevant: Ints  # the rows of those who are seen, and whom a plan has to mind
+    relevant: Ints  # the rows of the visible road users that a plan has to consider
     previous: Trajectory | None  # the last plan along the road
     hidden: Sequence[Stranger] = ()
 
@@ -53,7 +53,7 @@ class Scene:
 
     @cached_property
     def ids(self) -> Ints:
-        """By row."""
+        """The road users' ids, by row."""
         ids = self.seen.others.ids
         return np.append(ids, [it.id for it in self.hidden]) if self.hidden else ids
 
@@ -68,7 +68,7 @@ class Scene:
 
     @property
     def pace_to_join(self) -> float:
-        """Of the traffic behind, if the ego has to change lane or to turn into its road [m/s]."""
+        """The top speed of approaching traffic that the ego has to merge or turn into [m/s]."""
         near, queue, negotiation = self.near, self.obstructed.queue, self.negotiation
         is_due = bool(self.road_ahead.lane_centre) or (
             queue is not None and queue.stays_slow > LIKELY
@@ -79,7 +79,7 @@ class Scene:
 
     @property
     def pace_to_match(self) -> float:
-        """Of the other lanes, before and while the route asks for a lane change [m/s].
+        """The other lanes' median speed, before and during a lane change for the route [m/s].
 
         A car gathers speed along a slip road, so that the gaps drift by slowly when it merges.
         """
@@ -100,7 +100,7 @@ class Scene:
         return rows
 
     def group(self, rows: Ints, margin: Floats | None = None) -> Group:
-        """No more rows than there are slots. `margin` is added to each one's half sizes [m]."""
+        """Put `rows` into slots, which must suffice. `margin` enlarges their half sizes [m]."""
         by_slot = np.zeros((len(self._traits.rows), self.slots), np.float32)
         by_slot[:, : len(rows)] = self._traits.rows[:, rows]
         traits: Packed[Traits] = Packed(by_slot, self._traits.structure)
@@ -110,12 +110,12 @@ class Scene:
         return Group(self.sampler, rows, self.ids[rows], traits)
 
     def in_slots(self, rows: Ints) -> list[Ints]:
-        """The rows of each group."""
+        """Split `rows` into groups that each fit the slots."""
         return [rows[first : first + self.slots] for first in range(0, len(rows), self.slots)]
 
     @cached_property
     def _traits(self) -> Packed[Traits]:
-        """By row. A cycle that keeps its plan does not need them."""
+        """The road users' traits by row. Computed lazily: a kept plan does not need them."""
         params, near = self.setup.params, self.near
         to_steer_out = np.interp(self.obstructed.stays_slow, *_TO_STEER_OUT)
         to_steer_out *= near.reach_into(self.road_ahead, self.road_ahead.origin.course.corridor)
@@ -137,7 +137,7 @@ def describe(
     beliefs: Beliefs,
     previous: Trajectory | None,
 ) -> Scene:
-    """`previous` is the last plan along the road."""
+    """Build the scene to plan in. `previous` is the last on-road plan."""
     near, users, errors, obstructed, negotiation = believed
     ego_lanes = frozenset(road_ahead.origin.course.lanes[road_ahead.points].tolist())
     sampler: Sampler
