@@ -10,25 +10,25 @@ from mmdopt_carla.world import Lamp
 
 HAZARD_LIGHTS = Lamp.LEFT | Lamp.RIGHT
 _DRIFT_TIME = 1.3  # lateral speed counts as the distance covered in this time [s]
-_DRIFT_SPREAD = 1.6  # of that drift, over that of where a driver settles
+_DRIFT_SPREAD = 1.6  # standard deviation of that drift, as a multiple of the lateral noise
 _USUAL_BRAKING = 2.0  # drivers who mean to stop have begun by the time they need this [m/s²]
 _HARD_BRAKING = 4.5  # [m/s²]
-_PASSING_ACCELERATION = 3.0  # in restless traffic, half of this much is believed [m/s²]
+_PASSING_ACCELERATION = 3.0  # at full unrest, an acceleration this large is half believed [m/s²]
 _PATIENCE = 2.0  # a driver who is free to move off has mostly done so by then [s]
-_JUMPS_IN, _JUMPS_IN_BY_SPEED = 0.045, 0.06  # at rest, and more for each m/s
-_LEAVES_QUEUE, _STEPS_OUT = 0.03, 0.07  # within one horizon
-_TURNS_BACK, _HALTS_TO_TURN_BACK = 0.05, 0.4  # of those who cross a road, and who halt in it
-_SIGNALLED = 0.2  # a signal may also be for a turn, or ask for a gap that has yet to open
+_JUMPS_IN, _JUMPS_IN_BY_SPEED = 0.045, 0.06  # chance of not giving way: at rest, and added per m/s
+_LEAVES_QUEUE, _STEPS_OUT = 0.03, 0.07  # probabilities within one horizon
+_TURNS_BACK, _HALTS_TO_TURN_BACK = 0.05, 0.4  # for pedestrians who are crossing, or have halted
+_SIGNALLED = 0.2  # only this likely, as a signal may be for a turn, or ask for a gap yet to open
 _TURNS_AS_SIGNALLED = 20.0
 _CLAIMS_THE_WAY = 0.7
 _CHANGES_SPEED = 0.1  # the usual chance of braking within one horizon, and of speeding up
-_BRAKE_LIGHTS = 2.0  # the log likelihood ratio that they give to braking
+_BRAKE_LIGHTS = 2.0  # the log likelihood ratio that brake lights give to braking
 _WITH_HAZARD_LIGHTS, _WITH_REVERSING_LIGHTS = 0.1, 0.7
-_USUAL_WAIT = 8.0  # at the kerb [s]
-_SLOWS_FOR = 2.0  # [s]
-_TAKES_THE_CHANCE = 1.0  # [s]
+_USUAL_WAIT = 8.0  # a pedestrian's usual wait at the kerb [s]
+_SLOWS_FOR = 2.0  # an observed deceleration is assumed to last this long [s]
+_TAKES_THE_CHANCE = 1.0  # someone who means to go first mostly does so within this time [s]
 _QUEUE_SPEED, _QUEUE_GAP, _STEERING_ROOM = 3.0, 20.0, 5.0  # [m/s], [m], [m]
-_AT_A_CROSSWALK = math.log(10.0)  # how much that raises the odds of stepping out; an assumption
+_AT_A_CROSSWALK = math.log(10.0)  # log of the assumed factor on the odds of stepping out
 
 
 def updated(prior: float, log_evidence: float, floor: float) -> float:
@@ -55,18 +55,18 @@ def leaves_queue(speed: float, lead_gap: float, lead_speed: float) -> float:
 
 
 def signalled(track: Track, side: int) -> float:
-    """The probability that a driver moves to a side (1 is left), for its turn signal alone."""
+    """The probability that a driver moves to a side (1 is left), from its turn signal alone."""
     return _SIGNALLED * (_turn_signal(track) == side)
 
 
 def signals_turn(track: Track, turn: str) -> float:
-    """The likelihood ratio that its turn signal gives to one way at a fork. None says nothing."""
+    """The likelihood ratio that the turn signal gives to one branch of a fork; one if it is off."""
     side = {"turn left": 1, "turn right": -1}.get(turn)
     return _TURNS_AS_SIGNALLED if _turn_signal(track) == side else 1.0
 
 
 def _turn_signal(track: Track) -> int:
-    """Both at once are hazard lights."""
+    """1 for left, -1 for right, and 0 for neither or both (hazard lights)."""
     return _shows(track, Lamp.LEFT) - _shows(track, Lamp.RIGHT)
 
 
@@ -76,12 +76,12 @@ def claims_the_way(track: Track) -> float:
 
 
 def unmoved(track: Track) -> float:
-    """The likelihood that someone who means to go has let a slow ego wait for so long."""
+    """The likelihood that someone who means to go would have kept a slow ego waiting so long."""
     return math.exp(-track.invited / _TAKES_THE_CHANCE)
 
 
 def jumps_in(track: Track) -> float:
-    """The probability that a driver who has not kept out of a junction does not give way in it."""
+    """The probability that a driver who has overrun into a junction does not give way there."""
     return min(_JUMPS_IN + _JUMPS_IN_BY_SPEED * track.speed, 0.5) * unmoved(track)
 
 
@@ -95,7 +95,7 @@ def steps_out(track: Track, facing: float, floor: float, at_a_crosswalk: bool = 
 
 
 def turns_back(track: Track, floor: float) -> float:
-    """The probability that someone who is crossing the road does. To hesitate speaks for it."""
+    """The probability that a crossing pedestrian turns back. Hesitating makes it likelier."""
     if track.speed < STANDING_SPEED:
         return max(_HALTS_TO_TURN_BACK * math.exp(-track.standing / _PATIENCE), floor)
     chance = updated(_TURNS_BACK, -min(track.acceleration + 0.5, 0.0), floor)
@@ -103,17 +103,17 @@ def turns_back(track: Track, floor: float) -> float:
 
 
 def _still_waiting(track: Track) -> float:
-    """Some are rash and most are not, so the rate falls with the wait: a gamma posterior's mean."""
+    """The factor by which waiting lowers the rate of stepping out (a gamma posterior's mean)."""
     return 1.0 / (1.0 + track.standing / _USUAL_WAIT)
 
 
 def setting_off(track: Track, facing: float) -> float:
-    """Log likelihood ratio that someone has begun to cross, at a pace that has yet to show."""
+    """Log likelihood ratio that a pedestrian has begun to cross, from their acceleration."""
     return min(6.0 * max(facing * track.acceleration - 0.3, 0.0), 5.0) * (facing > 0.0)
 
 
 def lane_change_evidence(offset: float, lateral_speed: float, lateral_noise: float) -> float:
-    """Log likelihood ratio of leaving the lane on one side, both given towards that side."""
+    """Log likelihood ratio of leaving the lane on one side. Offset and speed are towards it."""
     # Heading back to the centre is no lane change, and merely being off it is a weak sign of one.
     drift = (min(0.5 * offset, offset) + _DRIFT_TIME * lateral_speed) / (
         _DRIFT_SPREAD * lateral_noise
@@ -122,7 +122,7 @@ def lane_change_evidence(offset: float, lateral_speed: float, lateral_noise: flo
 
 
 def drift_error(track: Track) -> float:
-    """What a filter's errors add to the `lateral_noise` above [m]."""
+    """What the tracking errors add to `lane_change_evidence`'s `lateral_noise` [m]."""
     return math.hypot(0.5 * track.offset_error, _DRIFT_TIME * track.speed_error) / _DRIFT_SPREAD
 
 
@@ -144,7 +144,7 @@ def cornering_factor(track: Track, usual_speed: float) -> float:
 
 
 def moves_off(waited: float, floor: float) -> float:
-    """The probability that a standing driver, free to go for so long, now does."""
+    """The probability that a standing driver moves off, after `waited` seconds of being free to."""
     return max(0.5 * math.exp(-waited / _PATIENCE), floor)
 
 
@@ -163,12 +163,12 @@ def speed_changes(track: Track, character: Character, floor: float) -> tuple[flo
 
 
 def is_standing(track: Track) -> bool:
-    """And not yet moving off."""
+    """Whether a road user stands still and is not yet moving off."""
     return track.speed < STANDING_SPEED and track.acceleration < 0.3
 
 
 def is_in_traffic(track: Track) -> float:
-    """The likelihood ratio that its lamps give to a standing driver's moving off soon."""
+    """A factor on a standing driver's chance of moving off soon: low with hazard lights on."""
     return _WITH_HAZARD_LIGHTS if track.lamps and HAZARD_LIGHTS in Lamp(track.lamps) else 1.0
 
 

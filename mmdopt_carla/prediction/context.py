@@ -16,7 +16,7 @@ from mmdopt_carla.prediction.streams import Streams
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.world import Kind, Light
 
-_WIDEST = 4.0  # a surprise counts up to this many times the usual
+_WIDEST = 4.0  # a surprise is capped at this many times the usual
 
 
 @dataclass(frozen=True)
@@ -35,14 +35,14 @@ class TrafficContext:
 
     @cached_property
     def by_lane(self) -> Mapping[int, Sequence[User]]:
-        """In order along each lane."""
+        """The road users in each lane, sorted by s."""
         lanes: dict[int, list[User]] = {}
         for user in sorted(self.users, key=lambda user: user.s):
             lanes.setdefault(user.lane, []).append(user)
         return lanes
 
     def character(self, user: User) -> Character:
-        """With the config's `unrest_scale` on its noise, which grows as a surprise's cube root."""
+        """A road user's character. Noise grows as surprise's cube root, so the scale is cubed."""
         is_walker, scale = user.kind == Kind.PEDESTRIAN, self.config.unrest_scale
         found = experience.character(self.experience, user.lane, is_walker, user.track.experience)
         surprises = (min(it, _WIDEST) * max(scale, 0.01) ** 3 for it in found[2:4])
@@ -64,7 +64,7 @@ class TrafficContext:
         }
 
     def driving(self, user: User, character: Character) -> dict[str, float]:
-        """The same, and how a driver changes speed."""
+        """The fields of `moving`, plus a driver's chances of changing speed, and its noise."""
         brakes, speeds_up = beliefs.speed_changes(user.track, character, self.config.intent_floor)
         noise = self.config.acceleration_noise * min(user.track.speed / 4.0, 1.0)
         noise *= math.sqrt(character.speed_change_rate) * (not beliefs.is_standing(user.track))

@@ -20,21 +20,21 @@ from mmdopt_carla.world.lanes import Rule
 _HORIZON = float(TIMES[-1])
 _OVERRUN = 3.0  # further past a line than this, a driver is no longer stopping at it [m]
 _JUST_STOPPED = 0.2  # [s]
-_ALONGSIDE = 7.0  # between centres [m]
+_ALONGSIDE = 7.0  # cars whose centres are this near lengthwise are alongside [m]
 _FIRM_BRAKING, _NOSE_OVER = 2.5, 0.5  # [m/s²], [m]
-_DASH = 1.3  # one who takes a way that is not theirs is in more of a hurry than most
-_BRAKES_AFTER_CHANGE = 0.3  # many change lanes for an exit, a queue or a parking space
-_ABRUPT = 1.5  # and do it more abruptly than one who keeps its lane
-_OVER_THE_LIMIT = 3.0  # for how long one who speeds up beyond the limit goes on with that [s]
-_WANDERING_SPEED = 12.0  # [m/s]
+_DASH = 1.3  # factor on the acceleration of a driver who goes without right of way
+_BRAKES_AFTER_CHANGE = 0.3  # chance of braking too: many change lanes for an exit or a queue
+_ABRUPT = 1.5  # a lane changer's speed changes are this much more abrupt than a lane keeper's
+_OVER_THE_LIMIT = 3.0  # a driver who accelerates past the limit keeps doing so this long [s]
+_WANDERING_SPEED = 12.0  # from this speed on, a driver's lateral spread is at its full size [m/s]
 _RETURNS = 0.4  # the share of the way back to its usual offset that a driver goes
-_LAST_MOMENT = 1.0  # before contact [s]
+_LAST_MOMENT = 1.0  # a driver pulls out at least this long before reaching the leader [s]
 _FORK_BEHIND = 25.0  # lanes that forked within this distance may still overlap [m]
-_NOISY_OFFSET = 0.5  # what full unrest adds to the spread that a lane change has to outgrow [m]
-_LEAVES_THE_MAP, _AS_GOOD_AS_NONE = 0.02, 0.01  # in restless traffic; the likelihood of a placement
+_NOISY_OFFSET = 0.5  # full unrest adds this to the lateral noise that masks a lane change [m]
+_LEAVES_THE_MAP, _AS_GOOD_AS_NONE = 0.02, 0.01  # prior of an unmapped way; fit of no path at all
 _GREEN_SOON = 0.1  # the chance, in restless traffic, that a red light changes within the horizon
-_FLOW_RANGE = 20.0  # one this far before the leader counts less by e [m]
-_BOXED_IN = 2.5  # behind someone [m]
+_FLOW_RANGE = 20.0  # a car this far past the leader weighs 1/e as much in the flow speed [m]
+_BOXED_IN = 2.5  # a driver with a smaller gap to the leader is boxed in [m]
 
 
 class _Placed(NamedTuple):
@@ -54,7 +54,7 @@ def reach_of(user: User) -> float:
 
 
 def held_by_red(user: User, paths: Paths, lights: Mapping[str, Light]) -> User:
-    """A driver who waits at a red light has only just begun to wait when that turns green."""
+    """Reset the waiting time of a driver at a red light, so that it counts from the green."""
     if user.track.standing > _JUST_STOPPED and user.lane >= 0 and user.kind <= Kind.CYCLIST:
         front, reach = user.s + user.half_length, reach_of(user)
         for path in paths.ahead(user.lane, user.s + reach):
@@ -65,7 +65,7 @@ def held_by_red(user: User, paths: Paths, lights: Mapping[str, Light]) -> User:
 
 
 def driver_options(user: User, context: TrafficContext) -> list[Option]:
-    """Each way on, yielding or not, a lane change to either side, and leaving the lanes."""
+    """A driver's modes: each path, yielding or not, a lane change each way, leaving the lanes."""
     reach, character = reach_of(user), context.character(user)
     placements = _placements(user, context, reach, character)
     likeliest = max(placements, key=lambda placed: placed.likelihood)
@@ -84,7 +84,7 @@ def driver_options(user: User, context: TrafficContext) -> list[Option]:
                 intent=INTENT["yield"], probability=share * (1 - goes), stop=stop
             )
             options.append((waiting, points))
-            # For one who stands or brakes, going on means speeding up, sooner or later.
+            # For a driver who stands or brakes, going on means speeding up, sooner or later.
             if user.track.speed < 2.0 or user.track.acceleration < -1.0:
                 onset = ONSET * (1.0 - goes) * (user.track.acceleration < 0.3)
                 mode = mode._replace(
@@ -103,7 +103,7 @@ def driver_options(user: User, context: TrafficContext) -> list[Option]:
 def _other_ways(
     user: User, following: Option, fit: float, context: TrafficContext, character: Character
 ) -> list[Option]:
-    """Leaving the road where those before did, a way that the map lacks, and backing up."""
+    """Further modes: leaving the road where others did, taking an unmapped way, and backing up."""
     (mode, points), floor, others = following, context.config.intent_floor, []
     leaves, after = context.streams.leaving(user, character.unrest)
     if (leaves := min(leaves, 1.0 - floor)) > floor:
@@ -123,7 +123,7 @@ def _other_ways(
 def _placements(
     user: User, context: TrafficContext, reach: float, character: Character
 ) -> list[_Placed]:
-    """Start before the last fork, since overlapping lanes cannot yet be told apart."""
+    """Place a driver on its paths, from before the last fork if the branches still overlap."""
     graph, lane, s = context.graph, user.lane, user.s
     before = graph.predecessors[lane]
     if s < _FORK_BEHIND and len(before) == 1 and len(graph.lanes[before[0]].successors) > 1:
@@ -188,7 +188,7 @@ def _follow(
 
 
 def _top_speed(user: User, graph: LaneGraph) -> float:
-    """One who is at the limit, and is not speeding up, gains little more."""
+    """The top speed to predict. A driver at the limit who is not speeding up gains little more."""
     limits, track = graph.lanes[user.lane].speed_limit, user.track
     limit = float(limits[min(int(user.s), len(limits) - 1)])
     meant = max(limit, track.speed + _OVER_THE_LIMIT * track.acceleration, track.speed) + 1.0
@@ -198,7 +198,7 @@ def _top_speed(user: User, graph: LaneGraph) -> float:
 def _leaders(
     user: User, placed: _Placed, context: TrafficContext, reach: float
 ) -> dict[str, float]:
-    """The fields of `Mode` for the next road user on the path, and for those before that one."""
+    """The fields of `Mode` for the leader on the path, and for the traffic ahead of it."""
     found: dict[str, float] = {}
     total = weight = 0.0
     for lane, start in placed.path.lanes:
@@ -217,12 +217,12 @@ def _leaders(
 
 
 def _lane_changes(user: User, following: Option, context: TrafficContext) -> list[Option]:
-    """A change to each side. Where there is no lane to go to, only its motion speaks for one."""
+    """The lane-change modes. Towards a side with no lane, only observed motion suggests one."""
     mode, points = following
     lanes, config = context.graph.lanes, context.config
     lane = lanes[user.lane]
     width = max(float(lane.width[min(int(user.s), len(lane.width) - 1)]), 3.0)
-    lead_speed = mode.lead_speed + 2.0 * mode.unrest  # to close by less than that is noise
+    lead_speed = mode.lead_speed + 2.0 * mode.unrest  # a smaller closing speed is only noise
     overtaking = beliefs.lane_change_prior(user.track, mode.lead_gap, lead_speed)
     impatient = beliefs.leaves_queue(user.track.speed, mode.lead_gap, mode.lead_speed)
     strayed = mode.offset - user.track.usual_offset
@@ -238,7 +238,7 @@ def _lane_changes(user: User, following: Option, context: TrafficContext) -> lis
         if neighbour is None and evidence < 0.5:
             continue
         urge = max(overtaking, impatient, beliefs.signalled(user.track, side))
-        # Where the next lane ends too, it is the map that ends.
+        # A lane that ends forces a change, unless the next ends too: that is the map's edge.
         if not lane.successors and neighbour is not None and lanes[neighbour].successors:
             urge = max(urge, beliefs.lane_change_prior(user.track, lane.length - user.s, 0.0))
         tempted = urge and neighbour is not None and _is_open(user, mode, neighbour, side, context)
@@ -252,7 +252,7 @@ def _lane_changes(user: User, following: Option, context: TrafficContext) -> lis
             lead_gap=FAR,
             lead_speed=0.0,
             flow_speed=0.0,
-            # The more its motion shows of it, the surer it is to have begun.
+            # The stronger the evidence, the sooner the lane change is taken to begin.
             onset=_latest_onset(mode) * math.exp(-2.0 * max(evidence, 0.0)),
         )
         if impatient and mode.speed < 2.0:
@@ -265,7 +265,7 @@ def _lane_changes(user: User, following: Option, context: TrafficContext) -> lis
 
 
 def _latest_onset(mode: Mode) -> float:
-    """A driver pulls out before it has run up to the one ahead."""
+    """The latest start of a lane change, which is shortly before reaching the leader [s]."""
     closing = max(mode.speed - mode.lead_speed, 1e-3)
     return min(max(mode.lead_gap / closing - _LAST_MOMENT, 0.0), ONSET)
 
@@ -305,7 +305,7 @@ def _right_of_way(
             prior = max(floor, _GREEN_SOON * unrest)
         else:
             continue
-        # One that has rolled over the line and may have to give way further on will stop there.
+        # A driver who has rolled over the line, and may have to give way further on, stops there.
         if distance > -1.0 or stop == FAR or user.track.speed < STANDING_SPEED:
             stop = distance
             break

@@ -1,7 +1,8 @@
 """What traffic is like here, learnt from how much road users surprise a simple prediction.
 
-Twice a second, everyone who moves gives one observation. It is pooled three times: for that road
-user, for its lane, and for everyone of its kind. So a newcomer is taken to be like its stream.
+Twice a second, each moving road user gives one observation. It is pooled for that road user, for
+its lane and for its kind, so a newcomer is taken to be like its stream. The result is "unrest": 0
+for scripted traffic, which moves smoothly, and 1 for traffic that is as irregular as people are.
 """
 
 from __future__ import annotations
@@ -12,41 +13,41 @@ from typing import NamedTuple
 
 INTERVAL = 0.49  # between two observations; whole cycles make it 0.5 [s]
 _LEAST_SURPRISE = 0.004  # keeps the logarithm finite [m/s]
-_OWN_MEMORY, _STREAM_MEMORY = 20, 100  # observations
-_STREAM_WEIGHT, _KIND_WEIGHT = 20.0, 10.0  # the most observations that each counts as
-_STREAMS = 64  # the lanes that are remembered
-_DRIVERS, _WALKERS = -1, -2  # the keys of everyone of a kind
-# For drivers and for walkers, each along and across [m/s]. The usual surprises are those of the
-# tracks that the `Habits` were fitted to. A script stays under the slight ones.
+_OWN_MEMORY, _STREAM_MEMORY = 20, 100  # the means cover about this many observations
+_STREAM_WEIGHT, _KIND_WEIGHT = 20.0, 10.0  # the most observations that a lane or a kind counts as
+_STREAMS = 64  # the number of lanes that are remembered
+_DRIVERS, _WALKERS = -1, -2  # keys under which each kind is pooled, beside the lanes
+# Surprises for drivers and for walkers, each along and across [m/s]. The usual ones are those of
+# the tracks that the `Habits` were fitted to. Scripted traffic stays under the slight ones.
 _USUAL = (0.18, 0.1), (0.018, 0.018)
 _SLIGHT = (0.04, 0.025), (0.0085, 0.0085)
-_MANOEUVRE = 0.8, 0.25  # scripts and people alike surprise by more than this now and then
-_OFF_CENTRE = 0.15, 0.8  # a script holds its line better, and leaves it by more [m]
-# The share of observations with a surprise between those two, for a script and for a person.
+_MANOEUVRE = 0.8, 0.25  # a larger surprise is a manoeuvre, which scripts and people both make
+_OFF_CENTRE = 0.15, 0.8  # an offset in this range suggests a person, not a script [m]
+# The share of surprises that lie between slight and a manoeuvre, for a script and for a person.
 _OF_A_SCRIPT, _OF_A_PERSON = 0.08, 0.7
 _FOR, _AGAINST = (
     math.log(it) for it in (_OF_A_PERSON / _OF_A_SCRIPT, (1 - _OF_A_PERSON) / (1 - _OF_A_SCRIPT))
 )
-_A_PERSON = 0.05  # the prior, which counts as no unrest
+_A_PERSON = 0.05  # the prior probability of a person, which maps to zero unrest
 _INDEPENDENT = 0.5  # the share of the evidence that counts, since each observation is pooled thrice
-_CHANGES_WEIGHT = 6.0  # the usual rate of changes counts as so many observations
+_CHANGES_WEIGHT = 6.0  # the prior on the rate of speed changes weighs this many observations
 _USUAL_CHANGES = 0.25  # the share of observations in which a driver does not hold its speed
-_STEADIEST = 0.1  # even the steadiest driver changes speed this often, over the usual
+_STEADIEST = 0.1  # the least rate of speed changes, as a share of the usual rate
 
 
 class Experience(NamedTuple):
     """Means over the latest observations."""
 
-    size: float = 0.0  # how many
+    size: float = 0.0  # the number of observations
     restless: float = 0.0  # the log likelihood ratio of a person against a script, by its speed
-    laterally_restless: float = 0.0  # and by its motion sideways
-    log_surprise: float = 0.0  # over the usual; logarithms overlook a single manoeuvre
+    laterally_restless: float = 0.0  # the same, by its lateral motion
+    log_surprise: float = 0.0  # relative to the usual; logarithms damp a single manoeuvre
     log_lateral_surprise: float = 0.0
-    changes: float = 0.0  # the share in which it did not hold its speed
+    changes: float = 0.0  # the share of observations in which it did not hold its speed
 
     @classmethod
     def of(cls, along: float, across: float, has_changed: bool, is_walker: bool) -> Experience:
-        """One observation, of surprises in m/s."""
+        """A single observation, from the surprises along and across the heading [m/s]."""
         limits = zip((along, across), _SLIGHT[is_walker], _MANOEUVRE, strict=True)
         restless = (_AGAINST if it < slight else _FOR * (it < most) for it, slight, most in limits)
         pairs = zip((along, across), _USUAL[is_walker], strict=True)
@@ -54,16 +55,16 @@ class Experience(NamedTuple):
         return cls._make([1.0, *restless, *logarithms, float(has_changed)])
 
     def including(self, new: Experience, memory: int = _OWN_MEMORY) -> Experience:
-        """With one more observation."""
+        """The means after one more observation."""
         size = min(self.size + 1.0, memory)
         means = (old + (it - old) / size for old, it in zip(self[1:], new[1:], strict=True))
         return Experience(size, *means)
 
 
 def at_first_sight(offset: float) -> Experience | None:
-    """What a moving driver's distance from its lane's centre [m] tells before any surprise can.
+    """The evidence in a newly seen driver's distance from its lane's centre [m], if any.
 
-    People seldom hold the centre exactly. That someone does says little, since they all pass it.
+    People seldom hold the centre exactly. Being on it says little, since they all cross it.
     """
     if not _OFF_CENTRE[0] < offset < _OFF_CENTRE[1]:
         return None
@@ -74,16 +75,16 @@ class Character(NamedTuple):
     """What is expected of one road user."""
 
     unrest: float  # from 0 for a script to 1 for a person
-    lateral_unrest: float  # autopilots surge, and yet hold their line
-    surprise: float  # over what is usual for people
+    lateral_unrest: float  # kept apart, since autopilots vary their speed yet hold their line
+    surprise: float  # prediction error, as a multiple of what is usual for people
     lateral_surprise: float
-    speed_change_rate: float  # over the usual
+    speed_change_rate: float  # as a multiple of the usual rate
 
 
 def pooled(
     streams: Mapping[int, Experience], news: Iterable[tuple[int, bool, Experience]]
 ) -> Mapping[int, Experience]:
-    """With new observations, each with its lane, or -1, and whether it is a walker's."""
+    """Add observations to the pools. Each comes with its lane (or -1) and a walker flag."""
     streams = dict(streams)
     for lane, is_walker, new in news:
         for key in _keys(lane, is_walker):
@@ -119,7 +120,7 @@ def character(
 
 
 def _unrest(evidence: float) -> float:
-    """Bayes' rule, scaled so that it is zero until something speaks for a person."""
+    """Unrest from log evidence, by Bayes' rule. It is zero until something suggests a person."""
     odds = _A_PERSON / (1.0 - _A_PERSON) * math.exp(min(_INDEPENDENT * evidence, 30.0))
     return max(odds / (1.0 + odds) - _A_PERSON, 0.0) / (1.0 - _A_PERSON)
 

@@ -35,7 +35,7 @@ from mmdopt_carla.world import Bools, Floats, Ints, Kind, Observation
 
 _ALIGNED = 0.9  # turned further from its lane than this, a driver is not following it [rad]
 _PARKED = 2.0  # a car that stands further from a lane's centre is beside that lane [m]
-_OVERSHOOT = 1.0  # of a lane change, past the next lane's centre [m]
+_OVERSHOOT = 1.0  # how far a lane change may overshoot the next lane's centre [m]
 _NO_MODE = np.array(Mode(intent=0, probability=0.0, speed=0.0), np.float32)
 
 
@@ -47,7 +47,7 @@ class Traffic(NamedTuple):
 
 
 class IntentPredictor:
-    """`watch` and `predict` keep a memory here. The agent gives its own to `observe`.
+    """Samples futures by intent. `watch` and `predict` keep a memory; `observe` is given one.
 
     The exported class of this name, in predictor.py, adds the checks of a user's input.
     """
@@ -79,7 +79,7 @@ class IntentPredictor:
         return Forecast(TIMES, xy, weights, intents, INTENTS)
 
     def watch(self, observation: Observation) -> Modes:
-        """Remember an observation, and draw nothing yet."""
+        """Update the memory from an observation, and return a sampler. Nothing is drawn yet."""
         now = observation.time
         known = {key: it for key, it in self._tracks.items() if 0.0 <= now - it.seen <= MEMORY}
         users, self._traffic = self.observe(observation, known, self._traffic)
@@ -94,7 +94,7 @@ class IntentPredictor:
         traffic: Traffic,
         errors: Floats | None = None,
     ) -> tuple[list[User], Traffic]:
-        """Everyone's lane and track, and what they have added to the knowledge of the traffic."""
+        """Update every road user's lane and track, and what is known of the traffic as a whole."""
         others = seen.others
         found = self._graph.locate(others.xy, others.z, others.yaw)
         tracks, news = follow_tracks(known, seen, found, errors)
@@ -118,21 +118,21 @@ class IntentPredictor:
         traffic: Traffic,
         ego_lanes: Collection[int] = (),
     ) -> Modes:
-        """`ego_lanes` are those that the ego is about to drive on."""
+        """A sampler for one cycle. `ego_lanes` are the lanes that the ego is about to use."""
         given = self._graph, self.paths, self._config, *traffic, seen.lights, users, ego_lanes
         return Modes(self, TrafficContext(*given, (seen.ego.x, seen.ego.y)))
 
     def for_nobody(self, observation: Observation) -> Modes:
-        """Of an observation without road users."""
+        """A sampler with no road users."""
         return self.modes(observation, (), Traffic())
 
     def pool(self, options: list[Option], key: int, is_even: bool) -> Samples:
-        """Of a road user who may do any of some things. See `Sampler.pool`."""
+        """All N samples of one road user with the given modes. See `Sampler.pool`."""
         draws = _draws(self._config.samples, self._seed, key, is_even)[:, None]
         return roll_out(self._habits, tabled([options], 1), draws, np.full_like(draws[0], -1.0))
 
     def draw(self, options: Sequence[list[Option]], subsets: Sequence[Subset | None]) -> Samples:
-        """Likewise for some road users. See `Sampler.draw`."""
+        """The planning samples of several road users with the given modes. See `Sampler.draw`."""
         if not options and self._nobody is not None:
             return self._nobody
         draws = np.repeat(_draws(self._few, self._seed, 0, True)[:, None], self._slots, axis=1)
@@ -147,7 +147,7 @@ class IntentPredictor:
 
 
 def tabled(options: Sequence[list[Option]], slots: int) -> Options:
-    """What some road users may do, in arrays of a fixed shape."""
+    """Pack the road users' modes into arrays of a fixed shape."""
     modes = np.tile(_NO_MODE, (slots, MAX_MODES, 1))
     points = np.zeros((slots, MAX_MODES, POINTS, FEATURES), np.float32)
     for slot, of_one in enumerate(options):
@@ -165,7 +165,7 @@ def _draws(samples: int, seed: int, key: int, is_even: bool) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Modes:
-    """A `Sampler` over what each road user may do, which is worked out when it is first drawn."""
+    """A `Sampler` over each road user's modes, which are worked out when first needed."""
 
     predictor: IntentPredictor
     context: TrafficContext
@@ -173,7 +173,7 @@ class Modes:
     _options: dict[int, list[Option]] = field(default_factory=dict)
 
     def may_reach(self, rows: Ints, path: Floats, half_width: float) -> Bools:
-        """A driver gets no further than one lane change from the paths that its lane offers."""
+        """Who may reach `path`. A driver stays within one lane change of its lane's paths."""
         may, by_lane = np.ones(len(rows), bool), defaultdict(list)
         for place, row in enumerate(rows.tolist()):
             if (

@@ -28,7 +28,7 @@ INTENTS = (
 )
 INTENT = {name: position for position, name in enumerate(INTENTS)}
 MAX_MODES = 9
-ONSET = 4.0  # what nothing points to yet may begin at any time up to this [s]
+ONSET = 4.0  # a manoeuvre with no sign of it yet may begin at any time up to this [s]
 FAR = 1e4  # stands for "none" where infinity would breed NaN [m]
 
 
@@ -58,7 +58,7 @@ class Mode(NamedTuple):
     probability: float
     speed: float  # now [m/s]
     acceleration: float = 0.0  # now; it fades [m/s²]
-    slow_acceleration: float = 0.0  # over the last second [m/s²]
+    slow_acceleration: float = 0.0  # smoothed over the last second [m/s²]
     is_walker: float = 0.0
 
     # The `Character` of the road user
@@ -67,41 +67,41 @@ class Mode(NamedTuple):
     log_surprise: float = 0.0
     log_lateral_surprise: float = 0.0
 
-    # Events
-    brakes: float = 0.0  # its probability
+    # The probabilities of the events, and their settings
+    brakes: float = 0.0  # the probability that it brakes
     speeds_up: float = 0.0
     turns: float = 0.0  # only off the lanes
     least_turn: float = 0.4  # [rad]
     onset: float = 0.0  # the mode begins at any time up to this; until then nothing changes [s]
-    agility: float = 1.0  # its changes of speed, over a car's
-    may_set_off: float = 0.0  # for one who stands, a factor on the chance of that
-    waited: float = 0.0  # at rest [s]
+    agility: float = 1.0  # a factor on its changes of speed; one for an ordinary car
+    may_set_off: float = 0.0  # for a standing road user, a factor on the chance of setting off
+    waited: float = 0.0  # how long it has stood still [s]
 
     # Along the path
-    stride: float = 1.0  # between its points [m]
-    along: float = 0.0  # from its first point [m]
-    noise: float = 0.0  # of the acceleration of a driver who holds a speed [m/s²]
+    stride: float = 1.0  # distance between the path's points [m]
+    along: float = 0.0  # starting distance from the path's first point [m]
+    noise: float = 0.0  # standard deviation of the acceleration while holding a speed [m/s²]
     top_speed: float = FAR  # [m/s]
     pace_spread: float = 0.0  # its top speed may be lower by up to this share
-    cornering_factor: float = 1.0  # its speed in a bend, over the usual
+    cornering_factor: float = 1.0  # its speed in a bend, as a multiple of the usual
     stop: float = FAR  # the distance at which it means to stand [m]
-    gone_after: float = FAR  # it has then left the road [m]
-    lead_gap: float = FAR  # to whoever it follows [m]
+    gone_after: float = FAR  # the distance after which it has left the road [m]
+    lead_gap: float = FAR  # the gap to its leader [m]
     lead_speed: float = 0.0  # [m/s]
     lead_acceleration: float = 0.0  # [m/s²]
-    flow_speed: float = 0.0  # of those before the leader [m/s]
+    flow_speed: float = 0.0  # mean speed of the leader and the traffic ahead of that [m/s]
 
-    # Across it
-    offset: float = 0.0  # to its left [m]
-    heading: float = 0.0  # against it [rad]
+    # Across the path
+    offset: float = 0.0  # to the left of the path [m]
+    heading: float = 0.0  # relative to the path [rad]
     heading_spread: float = 0.0  # standard deviation of that [rad]
-    settling: float = 0.0  # in this distance it nears its target; zero if it steers freely [m]
-    target: float = 0.0  # an offset [m]
+    settling: float = 0.0  # distance in which it nears its target; zero if it steers freely [m]
+    target: float = 0.0  # the offset that it steers for [m]
     spread: float = 0.0  # standard deviation of that [m]
-    turn_rate: float = 0.0  # now, of one who steers freely [rad/s]
-    kerb: float = FAR  # it gets no further than this [m]
-    kerb_cos: float = 0.0  # in this direction against the path
+    turn_rate: float = 0.0  # the present turn rate, if it steers freely [rad/s]
+    kerb: float = FAR  # distance to a kerb that it does not cross [m]
+    kerb_cos: float = 0.0  # the direction of that kerb, relative to the path
     kerb_sin: float = 0.0
 
 
-Option = tuple[Mode, Floats]  # with the points of its path
+Option = tuple[Mode, Floats]  # a mode, and the points of its path

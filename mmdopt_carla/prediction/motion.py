@@ -21,11 +21,11 @@ _HORIZON = float(TIMES[-1])
 _TREND_TIME, _CHANGE_FADING = (
     1.5,
     4.0,
-)  # an observed and a new change of speed fade by e in these [s]
+)  # time constants of an observed and of a new change of speed [s]
 _USUAL_BRAKING, _HARD_BRAKING, _TYRE_LIMIT = 2.5, 5.0, 9.0  # [m/s²]
 _LEAST_GAP = 1.5  # [m]
 _ROOM_TO_START = 3.0  # half the drivers would close a gap that is too long by this [m]
-_TURN_RATE, _TIGHTEST, _GRIP = 2.5, 0.2, 4.0  # [rad/s]; on wheels [1/m], [m/s²]
+_TURN_RATE, _TIGHTEST, _GRIP = 2.5, 0.2, 4.0  # limits: on foot [rad/s]; on wheels [1/m], [m/s²]
 # Two slow waves, whose random mixture is a smooth noise.
 _WAVES = np.sqrt(2.0) * np.cos(np.pi * np.outer(TIMES - 0.5 * STEP, (1, 2)) / _HORIZON)
 
@@ -33,11 +33,11 @@ _WAVES = np.sqrt(2.0) * np.cos(np.pi * np.outer(TIMES - 0.5 * STEP, (1, 2)) / _H
 class Draws(NamedTuple):
     """The random numbers of each sample."""
 
-    cell: Array  # these are uniform
+    cell: Array  # this and the next three are uniform
     onset: Array
-    size: Array  # of its event
+    size: Array  # the strength of the sample's event
     pace: Array
-    tail: Array  # and these normal
+    tail: Array  # this and the rest are standard normal
     speed: Array
     steady: Array
     first_swing: Array
@@ -52,18 +52,18 @@ class Draws(NamedTuple):
 class _State(NamedTuple):
     along: Array  # from the start [m]
     offset: Array  # [m]
-    cos: Array  # of the heading against the path
+    cos: Array  # cosine and sine of the heading relative to the path
     sin: Array
     speed: Array  # [m/s]
     trend: Array  # what is left of the observed acceleration [m/s²]
-    turn_rate: Array  # and of the observed turn [rad/s]
+    turn_rate: Array  # what is left of the observed turn rate [rad/s]
     to_turn: Array  # what is left of a new turn [rad]
-    leader: Array  # where its tail is, from the follower's nose at the start [m]
+    leader: Array  # the leader's tail, measured from the follower's nose at the start [m]
     lead_speed: Array  # [m/s]
 
 
 def with_set_off(modes: Any, habits: Any) -> Any:
-    """People who stand move off at a rate that follows the traffic ahead of them."""
+    """Raise the chance that standing road users set off, by the traffic ahead of them."""
     room = jnp.clip(modes.lead_gap - habits.standing_gap, 0.0, 100.0) ** 2
     free = habits.blocked_share + (1.0 - habits.blocked_share) * room / (room + _ROOM_TO_START**2)
     rate = habits.start_rate * free / (1.0 + modes.waited / habits.patience)
@@ -75,7 +75,7 @@ def with_set_off(modes: Any, habits: Any) -> Any:
 
 
 def event_chances(modes: Any) -> Float[Array, "slot mode event"]:
-    """Of each cell, given its mode."""
+    """The probability of each event, given the mode."""
     events = modes.brakes, modes.speeds_up, modes.turns
     return jnp.stack([jnp.maximum(1.0 - sum(events), 0.0), *events], axis=-1)
 
@@ -91,11 +91,11 @@ def travel(
     tail = jnp.exp(habits.tail * drawn.tail)
     noise = unrest * tail * jnp.exp(habits.noise_exponent * mode.log_surprise)
     sway = sideways * tail * jnp.exp(habits.noise_exponent * mode.log_lateral_surprise)
-    # In restless traffic a mild acceleration is soon over, while a hard one is still meant.
+    # In restless traffic a mild acceleration is soon over, while a hard one is intended.
     doubt = habits.trend_doubt * unrest * jnp.exp(mode.log_surprise)
     meant = (mode.acceleration**2 + 1e-6) / (mode.acceleration**2 + doubt**2 + 1e-6)
     onset, push = _event(mode, habits, drawn, event, jnp.abs(meant * mode.acceleration))
-    # One who stands has no noise until it sets off, and one who waits for its moment none either.
+    # No noise is added before a standing road user sets off, or a slow one's mode begins.
     awake_at = jnp.where(is_rolling, 0.0, jnp.where(event == _SPEEDS_UP, onset, 2.0 * _HORIZON))
     awake_at = jnp.where((mode.onset > 0.0) & (mode.speed < 1.0), onset, awake_at)
     change_at = mode.onset * drawn.onset
@@ -210,7 +210,7 @@ def travel(
 
 
 def _by_unrest(factor: Array, unrest: Array) -> Array:
-    """One in scripted traffic."""
+    """Blend a factor in by unrest: one in scripted traffic, and `factor` at full unrest."""
     return 1.0 + unrest * (factor - 1.0)
 
 
@@ -228,7 +228,7 @@ def _event(
     onset = jnp.where(event == _TURNS, 4.0 * drawn.onset, latest * drawn.onset**2)
     onset = jnp.where(mode.may_set_off > 0.0, set_off, onset)
     onset = jnp.where((mode.onset > 0.0) | (mode.speeds_up >= 1.0), mode.onset * drawn.onset, onset)
-    # Gentle braking is the commonest, and one in twenty brakes at over 3 m/s².
+    # Gentle braking is the commonest, and about 8 % of samples brake at over 3 m/s².
     hard = -jnp.log1p(np.expm1(-3.0) * drawn.size) / 3.0
     braking = -0.5 - 2.5 * hard - 4.5 * hard**5
     speeding = (0.6 + 2.0 * drawn.size) * _by_unrest(habits.speeding_up, mode.unrest)

@@ -15,20 +15,20 @@ from mmdopt_carla.prediction.tracks import STANDING_SPEED
 from mmdopt_carla.world import Kind
 
 _RUNNING_SPEED = 3.0  # [m/s]
-_KERB_REACH = 6.0  # from a lane's centre; further off, nobody is about to enter it [m]
-_CROSSWALK_REACH = 3.0  # from its centre line [m]
-# Within one horizon, of people who walk. They are assumptions, and scripted walkers do each less.
+_KERB_REACH = 6.0  # nobody further than this from a lane's centre is about to enter it [m]
+_CROSSWALK_REACH = 3.0  # a pedestrian this near to a crosswalk's centre line is at it [m]
+# Assumed chances for a walking pedestrian within one horizon. Scripted walkers turn less often.
 _STOPS, _HURRIES, _TURNS, _SCRIPTED_SHARE = 0.08, 0.03, 0.15, 0.1
-_WALKING_SPEED = 1.8  # of those who set off, at most [m/s]
-_HESITATION = 2.5  # the longest, of one who halts in the road and then turns back [s]
-_DRIVER_TURNS = 0.05  # off the lanes, in restless traffic
-_BACKING = 2.5, 6.0  # the most that a driver backs up [m/s], [m]
-# Of those who go along a lane against its direction.
+_WALKING_SPEED = 1.8  # the top speed of a pedestrian who sets off [m/s]
+_HESITATION = 2.5  # the longest that a pedestrian who halts in the road waits there [s]
+_DRIVER_TURNS = 0.05  # chance that a driver off the lanes turns, in restless traffic
+_BACKING = 2.5, 6.0  # a reversing driver's top speed and longest distance [m/s], [m]
+# Probabilities for a driver who moves along a lane against its direction.
 _KEEPS_TO_A_LANE, _GOES_BACK = 0.7, 0.1
 
 
 def standing_still(user: User, name: str, probability: float = 1.0) -> Option:
-    """It stays where it is."""
+    """The mode of staying where it is."""
     return Mode(INTENT[name], probability, 0.0), straight_points(user.x, user.y, user.z, user.yaw)
 
 
@@ -76,7 +76,7 @@ def walker_options(user: User, context: TrafficContext) -> list[Option]:
         agility=3.0,
         pace_spread=0.6,
     )
-    # One who is on the road, or on the way to it, has no kerb to keep to.
+    # A pedestrian who is on the road, or heading for it, is not held back by the kerb.
     kerb = to_kerb if to_kerb > 0.0 and (stands or facing < 0.2) else FAR
     mode = mode._replace(
         probability=1.0 - crosses, kerb=kerb, kerb_cos=facing, kerb_sin=math.sin(crossing - heading)
@@ -95,7 +95,7 @@ def walker_options(user: User, context: TrafficContext) -> list[Option]:
 
 
 def _leaving_the_road(user: User, crosses: Mode, onwards: float, chance: float) -> list[Option]:
-    """One who has halted in the road soon goes on or back. To turn round takes a moment only."""
+    """A pedestrian who has halted in the road soon goes on or back; turning takes no time."""
     mode = crosses._replace(probability=chance, speed=0.0, onset=_HESITATION)
     return [
         (mode._replace(intent=INTENT[name]), straight_points(user.x, user.y, user.z, heading))
@@ -129,7 +129,7 @@ def parked_options(user: User, context: TrafficContext) -> list[Option]:
 def drifting(
     user: User, context: TrafficContext, character: Character, probability: float
 ) -> Option:
-    """It carries on as it is going, on no lane."""
+    """The mode of carrying on as it is going, without following a lane."""
     track = user.track
     heading = user.yaw if track.speed < STANDING_SPEED else math.atan2(user.vy, user.vx)
     mode = Mode(
@@ -145,7 +145,7 @@ def drifting(
 
 
 def backing_up(user: User, probability: float) -> Option:
-    """From rest, and not far."""
+    """The mode of reversing a short way from rest."""
     top_speed, stop = _BACKING
     mode = Mode(INTENT["reverse"], probability, 0.0, speeds_up=1.0, onset=ONSET, agility=0.6)
     mode = mode._replace(top_speed=top_speed, pace_spread=0.6, stop=stop)
@@ -167,12 +167,12 @@ def drifting_options(user: User, context: TrafficContext) -> list[Option]:
 
 
 def is_reversing(user: User) -> bool:
-    """It moves against the way that it faces."""
+    """Whether a road user moves against the way that it faces."""
     return user.vx * math.cos(user.yaw) + user.vy * math.sin(user.yaw) < -STANDING_SPEED
 
 
 def _against_a_lane(user: User, drifts: Mode, context: TrafficContext) -> list[Option]:
-    """One who reverses along a lane, or drives the wrong way, follows its bends."""
+    """The modes of a driver who reverses along a lane or drives the wrong way, with its bends."""
     course = math.atan2(user.vy, user.vx)
     lane, s, d, error = (
         it.item() for it in context.graph.locate([(user.x, user.y)], user.z, course + math.pi)
@@ -232,7 +232,7 @@ def _relative_to(user: User, lane: Pose) -> tuple[float, float]:
 
 
 def _nearest_lane(user: User, context: TrafficContext) -> tuple[Pose, float] | None:
-    """The nearest point of its centre line, and its width there."""
+    """The nearest pose on a nearby lane's centre line, and the lane's width there."""
     graph = context.graph
     for lane, s, _ in graph.near(user.x, user.y, _KERB_REACH):
         pose = graph.pose_at(lane, s)

@@ -20,11 +20,11 @@ from mmdopt_carla.prediction.samples import STEPS, TIMES, Samples, Sizes, Subset
 from mmdopt_carla.world import Bools, Floats, Ints, Observation, RoadUsers
 
 Predict = Callable[[Observation], Forecast]
-_FIRST_CALL_ALLOWANCE = 10.0  # times the timeout: a network loads and compiles then
+_FIRST_CALL_ALLOWANCE = 10.0  # a factor on the first timeout, for a network to load and compile
 
 
 class OutsidePredictor:
-    """A predictor that knows nothing of slots. Its memory is no part of the agent's state."""
+    """Wraps an external predictor. That predictor's memory is no part of the agent's state."""
 
     def __init__(
         self, predict: Predict, config: PredictionConfig, sizes: Sizes, may_stall: bool = True
@@ -38,7 +38,7 @@ class OutsidePredictor:
         return vars(self) | {"_call": None}  # a copy does not wait for the original's call
 
     def for_nobody(self, observation: Observation) -> ForecastSampler:
-        """Of an observation without road users. The predictor is not called."""
+        """A sampler with no road users. The predictor is not called."""
         forecast = checked(Forecast(TIMES, np.zeros((0, 1, STEPS, 2))), 0)
         return ForecastSampler(forecast, observation.others, self._sizes)
 
@@ -56,7 +56,7 @@ class OutsidePredictor:
             raise PredictorError(f"the predictor raised {describe(error)}") from error
         try:
             forecast = checked(self._call.result(), len(observation.others))
-        except (TypeError, ValueError) as refusal:  # NumPy's, of ragged lists and the like
+        except (TypeError, ValueError) as refusal:  # NumPy's errors for ragged lists and the like
             raise PredictorError(f"the predictor's answer is no array: {refusal}") from None
         return ForecastSampler(forecast, observation.others, self._sizes)
 
@@ -73,17 +73,17 @@ class ForecastSampler(NamedTuple):
         return self.forecast.intent_names
 
     def may_reach(self, rows: Ints, path: Floats, half_width: float) -> Bools:
-        """A user's predictor may send anyone anywhere."""
+        """True for all, since a user's predictor may send anyone anywhere."""
         return np.ones(len(rows), bool)
 
     def pool(self, row: int, key: int, is_even: bool = True) -> Samples | None:
-        """The same for every key: a second call would upset the predictor's history."""
+        """The same pool for every key, as a second call would upset the predictor's history."""
         if self.forecast.xy.shape[1] <= self.sizes.planning:
             return None
         return resample(self.forecast, self.others, np.array([row]), 1, self.sizes.pool)
 
     def draw(self, rows: Ints, subsets: Sequence[Subset | None] = ()) -> Samples:
-        """A subset holds only in the cycle in which it was chosen."""
+        """The planning samples. A subset is valid only in the cycle in which it was chosen."""
         samples = resample(self.forecast, self.others, rows, self.sizes.slots, self.sizes.planning)
         for slot, subset in enumerate(subsets):
             if subset and (pool := self.pool(int(rows[slot]), subset.key)):
@@ -94,7 +94,7 @@ class ForecastSampler(NamedTuple):
 
 
 def _started(predict: Predict, observation: Observation, on_thread: bool) -> Future[Forecast]:
-    """Unlike an executor's, a daemon thread that hangs does not keep the process from ending."""
+    """Start a call. A hung daemon thread, unlike an executor's, lets the process exit."""
     call: Future[Forecast] = Future()
 
     def run() -> None:

@@ -15,11 +15,11 @@ from mmdopt_carla.world import Floats
 from mmdopt_carla.world.lanes import StopLine
 
 MAX_PATHS = 3
-POINTS = 48  # of a path that the sampler is given
+POINTS = 48  # the number of points of a path that the sampler is given
 MAX_STRIDE = 6  # [m]
 FEATURES = 6  # x, y, z, cosine and sine of the heading, the speed that the bends allow
 _REACH_STEP = 30  # reaches are rounded up to this, so that paths can be shared [m]
-_COARSE = 3  # points this far apart show where a path runs [m]
+_COARSE = 3  # the spacing of points that is fine enough for distance tests [m]
 _CORNERING = 3.0  # [m/s²]
 _BRAKING = 2.0  # [m/s²]
 _TOP_SPEED = 70.0  # [m/s]
@@ -33,9 +33,9 @@ class Path:
     points: Floats  # (point, FEATURES)
     lanes: tuple[tuple[int, float], ...]  # each with the distance at which it starts
     stop_lines: tuple[StopLine, ...]
-    share: float  # of the drivers on the first lane, if each fork splits them evenly
+    share: float  # share of the first lane's drivers who take it, if forks split evenly
     turn: str  # the intent's name where there is a fork
-    junction_lane: int  # the first that it takes; -1 if none
+    junction_lane: int  # the first junction lane that it takes; -1 if none
     dead_end: float  # where the lanes run out; infinite if they go on [m]
 
 
@@ -68,7 +68,7 @@ class Paths:
         return _resample((starts[-1] + s - arc)[::-1], table[:, ::-1], POINTS * stride)[::stride]
 
     def distance_to(self, line: Floats, lane: int, first: float, last: float) -> float:
-        """From a line (point, 2) to a lane's paths, between two distances along them [m]."""
+        """The distance from a line (point, 2) to a lane's paths, from `first` to `last` [m]."""
         span = slice(int(first), math.ceil(last) + _COARSE, _COARSE)
         paths = (shapely.linestrings(path.points[span, :2]) for path in self.ahead(lane, last))
         return float(shapely.distance(shapely.linestrings(line), list(paths)).min())
@@ -76,10 +76,10 @@ class Paths:
     def _ahead(self, lane: int, reach: int) -> tuple[Path, ...]:
         """The paths from a lane that differ within `reach` metres of its end.
 
-        The nearest forks are followed first. Beyond those that fit, a path goes straight on.
+        The nearest forks are followed first. Once there are `MAX_PATHS`, each goes straight on.
         """
         lanes = self._graph.lanes
-        # By how far past the lane's end each has got, and with its share.
+        # A heap of (distance past the lane's end, chain of lanes, share).
         pending: list[tuple[float, tuple[int, ...], float]] = [(0.0, (lane,), 1.0)]
         found: list[tuple[tuple[int, ...], float]] = []
         while pending:

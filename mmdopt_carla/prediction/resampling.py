@@ -58,7 +58,7 @@ def on_times(times: Floats, xy: Floats, now: Floats, wanted: Floats) -> Floats:
 
 
 def resample(forecast: Forecast, others: RoadUsers, rows: Ints, slots: int, count: int) -> Samples:
-    """Some rows of a checked forecast. Headings follow the motion."""
+    """Convert some rows of a checked forecast to `Samples`. Headings follow the motion."""
     assert forecast.weights is not None and forecast.sample_intents is not None
     kept, weights = _thin(forecast.xy[rows], forecast.weights[rows], count)
     xy = on_times(
@@ -82,7 +82,7 @@ def resample(forecast: Forecast, others: RoadUsers, rows: Ints, slots: int, coun
 
 
 def _padded(values: np.ndarray, slots: int, count: int) -> np.ndarray:
-    """With zeros on the last two axes. `np.pad` takes ten times as long."""
+    """Pad the last two axes with zeros. `np.pad` takes ten times as long."""
     padded = np.zeros((*values.shape[:-2], slots, count), values.dtype)
     padded[..., : values.shape[-2], : values.shape[-1]] = values
     return padded

@@ -1,8 +1,8 @@
 """Turns each road user's modes into weighted futures, in JAX.
 
 Each mode has four cells: nothing happens, or the road user brakes, speeds up or turns. A cell gets
-samples by the square root of its probability, so that a rare one has more than its share and they
-weigh less. Within a cell, samples are independent and equally heavy.
+samples in proportion to the square root of its probability, so a rare one has more samples, each of
+less weight. Within a cell, samples are independent and equally weighted.
 """
 
 from __future__ import annotations
@@ -35,11 +35,11 @@ class Options(NamedTuple):
     """What the road user in each slot may do."""
 
     modes: Float[Any, "slot mode field"]  # the fields of `Mode`
-    points: Float[Any, "slot mode point feature"]  # of their paths
+    points: Float[Any, "slot mode point feature"]  # the points of the modes' paths
 
 
 def random_draws(samples: int, rng: np.random.Generator, is_even: bool = True) -> Floats:
-    """(field of `Draws`, sample). Even ones are a shifted lattice, and the others independent."""
+    """Random numbers as (field of `Draws`, sample): a shifted lattice if `is_even`, else i.i.d."""
     index = np.arange(samples)
     if is_even:
         rest = (index * _LATTICE[:, None] + rng.random((len(_LATTICE), 1))) % 1.0
@@ -78,7 +78,7 @@ def futures(
     A slot's `factors` are negative if its draws are a whole set. For a subset, each says how many
     samples of the whole its sample stands for.
     """
-    modes: Any = Mode._make(jnp.moveaxis(options.modes, -1, 0))  # arrays, where it says numbers
+    modes: Any = Mode._make(jnp.moveaxis(options.modes, -1, 0))  # arrays, though typed as floats
     is_walker = modes.is_walker[:, :1] > 0.0
     habits = jax.tree.map(partial(jnp.where, is_walker), walkers, drivers)
     modes, drawn = motion.with_set_off(modes, habits), Draws(*draws)
@@ -120,7 +120,7 @@ def _allot(
 
 
 def _of_each_sample(modes: Any, chosen: Array) -> Any:
-    """A product with a one-hot matrix, since a gather is not vectorised."""
+    """Each sample's mode, picked by a one-hot product because a gather is not vectorised."""
     table = jnp.stack(modes, axis=1)
     one_hot = (chosen[:, None] == jnp.arange(table.shape[2])[None, :, None]).astype(table.dtype)
     return Mode._make(jnp.moveaxis(jnp.matmul(table, one_hot, precision="highest"), 1, 0))

@@ -14,15 +14,15 @@ from mmdopt_carla.world import Bools, Floats, Ints
 STEP = 0.25  # [s]
 STEPS = 24
 TIMES = STEP * np.arange(1, STEPS + 1)  # from now [s]
-GONE = 1e4  # one who is not on the road is on a level this high [m]
-# Integrates values at TIMES; the value now adds half a step of itself.
+GONE = 1e4  # the height z that marks a road user as no longer on the road [m]
+# Integrates values at TIMES by the trapezoid rule. The caller adds half a step of the value now.
 TRAPEZOIDS = (STEP * (np.tri(STEPS) - 0.5 * np.eye(STEPS))).astype(np.float32)
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Samples:
-    """NumPy or JAX arrays, so that futures made on a GPU stay there."""
+    """Weighted prediction samples, as NumPy or JAX arrays, so that those on a GPU stay there."""
 
     poses: tuple[Any, ...]  # (step, slot, sample) each: x, y, z, cosine and sine of the yaw, speed
     weights: Any  # (slot, sample); a row sums to one, or is zero for an empty slot
@@ -35,19 +35,19 @@ class Samples:
 
 
 class Sizes(NamedTuple):
-    """Of the arrays that the planner is compiled for."""
+    """The sizes of the arrays that the planner is compiled for."""
 
     slots: int  # road users
-    planning: int  # samples of each, which the optimiser is given
-    pool: int  # N, the samples of each that its winner is checked on
+    planning: int  # samples per road user that the optimiser is given
+    pool: int  # N, the samples per road user that the winning plan is checked on
 
 
 class Subset(NamedTuple):
     """A few of one road user's samples that stand for all those of a pool."""
 
-    key: int  # of the pool
+    key: int  # the random key of the pool
     indices: Ints  # (sample,)
-    factors: Floats  # each one's weight in the subset, over that in the pool
+    factors: Floats  # each sample's weight in the subset, divided by its weight in the pool
 
 
 class Sampler(Protocol):
@@ -58,7 +58,7 @@ class Sampler(Protocol):
         """What `Samples.intents` refer to."""
 
     def may_reach(self, rows: Ints, path: Floats, half_width: float) -> Bools:
-        """False for one whose futures, undrawn, are known to keep off a path (point, 2)."""
+        """False for a road user who is known, without sampling, to keep off a path (point, 2)."""
 
     def pool(self, row: int, key: int, is_even: bool = True) -> Samples | None:
         """All N futures of one road user; None if `draw` gives all that there are.
@@ -69,4 +69,4 @@ class Sampler(Protocol):
         """
 
     def draw(self, rows: Ints, subsets: Sequence[Subset | None] = ()) -> Samples:
-        """A few futures of some road users, for planning. Those of a subset, where there is one."""
+        """A few samples of each road user, for planning. A given subset says which ones."""

@@ -1,4 +1,4 @@
-"""Where the drivers before went. The next one in their stream most likely goes there too."""
+"""Where earlier drivers went. The next driver in their stream most likely goes there too."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ from mmdopt_carla.prediction.paths import Path
 from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.world import Observation
 
-_PRIOR_DRIVERS = 1.5  # an even split at a fork weighs as much as this many who were seen
+_PRIOR_DRIVERS = 1.5  # the prior of an even split at a fork weighs as much as this many drivers
 _ALL_TURN_ALIKE, _ALL_LEAVE_HERE = 0.3, 0.005  # the priors, in traffic without unrest
 _LOST_ANYWAY = 0.1  # the chance of losing a track at a place where nobody leaves
-_COMMITTED = 0.7  # of a junction's lane; before that, the lanes of a fork overlap
+_COMMITTED = 0.7  # a turn counts after this share of a junction lane; until then, lanes overlap
 _IN_SIGHT = 50.0  # further off, a driver may just have left the sensors' range [m]
 _SAME_PLACE, _SAME_WAY = 2.5, 0.5  # [m], and a cosine
 _BEYOND = 25.0  # a driver who is seen this far past a sink has come through it [m]
@@ -33,11 +33,11 @@ class _Sink(NamedTuple):
     x: float
     y: float
     yaw: float
-    time: float  # of the last who left [s]
+    time: float  # when the last driver left here [s]
     drivers: int = 1
 
     def ahead_of(self, user: User) -> float:
-        """Negative if the driver is past it, and NaN if it is not on its line [m]."""
+        """The distance to the sink: negative once past it, NaN if the driver is not in line [m]."""
         dx, dy, cos, sin = self.x - user.x, self.y - user.y, math.cos(self.yaw), math.sin(self.yaw)
         in_line = abs(dy * cos - dx * sin) < _SAME_PLACE
         return (
@@ -50,8 +50,8 @@ class _Sink(NamedTuple):
 class Streams(NamedTuple):
     """The turns that drivers have taken, and the places where they have left the road."""
 
-    turns: Mapping[int, int] = {}  # by junction lane
-    counted: frozenset[int] = frozenset()  # drivers, in the junction that they are in
+    turns: Mapping[int, int] = {}  # the count of drivers for each junction lane
+    counted: frozenset[int] = frozenset()  # drivers already counted in their present junction
     sinks: Sequence[_Sink] = ()
     driving: Mapping[int, User] = {}
 
@@ -78,7 +78,7 @@ class Streams(NamedTuple):
         return Streams(turns, frozenset(counted), sinks, driving)
 
     def shares(self, paths: Sequence[Path], unrest: float) -> list[float]:
-        """Of the drivers at a fork: the mean of a Dirichlet posterior, unless all turn alike."""
+        """Each path's relative share at a fork: a Dirichlet posterior, unless all turn alike."""
         counts = [self.turns.get(path.junction_lane, 0) for path in paths]
         shares = [it.share + n / _PRIOR_DRIVERS for it, n in zip(paths, counts, strict=True)]
         if len(paths) > 1 and 0 < (seen := max(counts)) == sum(counts):

@@ -16,15 +16,15 @@ MEMORY = 1.0  # a road user who is not seen is remembered for this long, to brid
 STANDING_SPEED, MOVING_SPEED = 0.3, 1.0  # [m/s]
 _ACCELERATION_LAG = 0.25  # one-step differences alternate by several m/s² on a real server [s]
 _SLOW_LAG = 1.0  # [s]
-_NEAR, _SLOW = 30.0, 4.0  # an ego that leaves others a chance to go first [m], [m/s]
-_HOLDING = 0.2  # [m/s²]
-_HABIT = 3.0  # an offset that is held for this long is the driver's usual one [s]
-_ANOTHER_LANE = 1.5  # an offset that jumps by this much is from one [m]
-_MAX_ACCELERATION = 10.0  # more is a teleport, a crash or a spawn at speed [m/s²]
+_NEAR, _SLOW = 30.0, 4.0  # an ego this near and slow invites others to go first [m], [m/s]
+_HOLDING = 0.2  # a driver who accelerates less than this holds its speed [m/s²]
+_HABIT = 3.0  # time constant with which an offset becomes the driver's usual one [s]
+_ANOTHER_LANE = 1.5  # an offset that jumps by this much is measured from another lane [m]
+_MAX_ACCELERATION = 10.0  # a cap; three times it is a teleport or crash, and is ignored [m/s²]
 
 
 class Snapshot(NamedTuple):
-    """A track at the start of the interval that its next `Experience` is of."""
+    """A track's state at the start of the interval that its next `Experience` covers."""
 
     time: float  # [s]
     speed: float  # [m/s]
@@ -38,11 +38,11 @@ class Snapshot(NamedTuple):
 class Track(NamedTuple):
     """One road user's recent motion."""
 
-    seen: float  # [s]
+    seen: float  # when it was last seen [s]
     speed: float  # [m/s]
     acceleration: float = 0.0  # smoothed [m/s²]
     slow_acceleration: float = 0.0  # smoothed for longer [m/s²]
-    standing: float = 0.0  # for how long [s]
+    standing: float = 0.0  # how long it has stood still [s]
     invited: float = 0.0  # for how much of that the ego has been slow and near [s]
     lamps: int = 0  # the flags of `Lamp`
     offset_error: float = 0.0  # standard deviations, if a filter gives them [m]
@@ -59,7 +59,7 @@ def follow_tracks(
     found: LanePositions,
     errors: Floats | None,
 ) -> tuple[list[Track], list[tuple[int, bool, Experience]]]:
-    """The track of each of `observation.others`, and the news for `experience.pooled`.
+    """Update each road user's track, and collect the new observations for `experience.pooled`.
 
     `errors` (user, 3) are those of a filter: along and across the heading [m], and of the speed
     [m/s].
