@@ -10,7 +10,7 @@ from scipy.special import betaincinv
 from mmdopt_carla.world import Floats
 
 CONFIDENCE = 0.95
-# An optimised plan leans on about this many samples, and each hides its own weight of unseen risk.
+# About this many samples bind an optimised plan, and each hides its own weight of unseen risk.
 _BINDING_SAMPLES = 2.0
 _STAKE = 0.75  # a higher one gives a tighter bound on a small risk, and a looser one on a large
 

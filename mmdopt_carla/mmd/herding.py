@@ -16,7 +16,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 _FEATURES = 48
-_OUTLYING = 4  # one place in so many goes to the samples that herding represents worst
+_OUTLYING = 4  # one chosen sample in this many is an outlier that herding represents badly
 _TAKEN = 1e9
 
 
@@ -26,7 +26,7 @@ def herd(
     size: int,
     emphasis: Float[Any, " sample"] | None = None,
 ) -> tuple[Int[Any, " size"], Float[Any, " size"]]:
-    """Some samples, each with the weight of all that are nearest to it.
+    """Choose `size` samples, and give each the weight of all the samples nearest to it.
 
     They follow the distribution `emphasis`, which is `weights` unless it is given. The Gaussian
     kernel's bandwidth is half the samples' spread under it. Herding would overlook a light mode
@@ -50,7 +50,7 @@ def herd(
     squares = (points**2).sum(1)
 
     def distances(chosen: Any) -> Any:
-        """Squared, as (chosen, sample)."""
+        """The squared distances, as (chosen, sample)."""
         return squares[chosen][:, None] - 2.0 * points[chosen] @ points.T + squares[None]
 
     def add_furthest(gaps: Any) -> tuple[Any, Any]:
@@ -76,7 +76,7 @@ def _scan(step: Callable[[Any], tuple[Any, Any]], state: Any, count: int) -> tup
 
 @functools.cache
 def _waves(dimensions: int) -> tuple[Any, Any]:
-    """The same for every call, so that the choice is no random one."""
+    """The Fourier features' frequencies and phases. They are fixed, so herding is deterministic."""
     rng = np.random.default_rng(0)
     frequencies = np.repeat(rng.normal(size=(dimensions, _FEATURES // 2)), 2, axis=1)
     return frequencies.astype(np.float32), np.resize(

@@ -21,7 +21,7 @@ Pairs = Float[Array, "sample sample"]
 class Gram(NamedTuple):
     """The kernel matrix of some samples."""
 
-    rows: Callable[[Array | slice, Array], Float[Array, "row sample"]]  # from indices, and σ
+    rows: Callable[[Array | slice, Array], Float[Array, "row sample"]]  # maps indices and σ to rows
     scale: Float[Array, ""]  # the mean distance between the samples
 
 
@@ -46,7 +46,7 @@ def distances(points: Float[Array, "sample dim"]) -> Pairs:
 
 
 def mean_distance(distance: Pairs, weights: Float[Array, " sample"]) -> Float[Array, ""]:
-    """The data's own scale, as a bandwidth. Unlike the median it needs no sort."""
+    """The mean distance between samples, used as a bandwidth. Unlike a median it needs no sort."""
     return jnp.maximum(weights @ distance @ weights, _SMALLEST_BANDWIDTH)
 
 
@@ -78,6 +78,6 @@ def squared_mmd(
 
 
 def normalised(weights: Float[Array, " sample"]) -> Float[Array, " sample"]:
-    """Scaled to sum to one; padding stays zero."""
+    """Scale weights to sum to one. A row of padding stays zero."""
     total = weights.sum()
     return weights / jnp.where(total > 0.0, total, 1.0)

@@ -30,7 +30,7 @@ class Winner:
 
 @dataclass(frozen=True)
 class Objective:
-    """With no `allowance`, nothing is checked against all the samples."""
+    """Scores candidates. With no `allowance`, nothing is checked against all the samples."""
 
     task: Task
     futures: Futures
@@ -45,13 +45,13 @@ class Objective:
         return bound + (self.tuning.infeasible_penalty - self._unpaid_penalty(rollouts))
 
     def _unpaid_penalty(self, rollouts: Rollouts) -> Float[Array, " batch"]:
-        """For breaking the chance constraint. An emergency manoeuvre has paid it already."""
+        """The penalty for breaking the chance constraint. An emergency manoeuvre has paid it."""
         if self.allowance is None or rollouts.emergency is None:
             return jnp.full_like(rollouts.cost, self.tuning.infeasible_penalty)
         return self.tuning.infeasible_penalty * (1.0 - rollouts.emergency)
 
     def score(self, rollouts: Rollouts, constraints: GeneratedConstraints) -> _Scores:
-        """Of every candidate."""
+        """Score every candidate."""
         own = rollouts.track, self.lower_bound(rollouts), self._unpaid_penalty(rollouts)
         return self._score(*own, self._working_samples(constraints), constraints)
 
@@ -63,9 +63,9 @@ class Objective:
         needed: Array,
         floor: Array,
     ) -> _Scores:
-        """Branch and bound: one whose lower bound keeps it out of the ranking scores infinity.
+        """Branch and bound: a candidate whose lower bound is too high to rank scores infinity.
 
-        So do the rest once a score is within the tolerance of `floor`. `needed` always is scored.
+        So do the rest once a score is within the tolerance of `floor`. `needed` is always scored.
         """
         if (size := search.scored_at_once) is None:
             return self.score(rollouts, constraints)
@@ -150,7 +150,7 @@ class Objective:
         return Winner(checked[place], scores[place], fits[place]), constraints
 
     def _risk(self, residuals: Array, chance: Array | None) -> Float[Array, " batch"]:
-        """Summed over the obstacles of the working set."""
+        """The risk measure, summed over the obstacles of the working set."""
         weights = self.working_set.weights
         residuals = residuals.reshape(*weights.shape, -1)
         if chance is None:
@@ -163,7 +163,7 @@ class Objective:
 
 
 def unsolved(task: Task, start: Start) -> Solution:
-    """What any candidate beats."""
+    """A placeholder solution with an infinite score, which any candidate beats."""
     shapes = jax.eval_shape(task.roll_out, start.mean[:, None])
     track, motion = jax.tree.map(
         lambda x: jnp.zeros(x.shape[:-1], x.dtype), (shapes.track, shapes.motion)
@@ -174,7 +174,7 @@ def unsolved(task: Task, start: Start) -> Solution:
 
 
 def better(best: Solution, winner: Winner, behaviours: Array, rollouts: Rollouts) -> Solution:
-    """Of the best plan so far and a batch's winner."""
+    """The better of the best plan so far and a batch's winner."""
     behaviour, track, motion = jax.tree.map(
         lambda x: x[..., winner.index], (behaviours, rollouts.track, rollouts.motion)
     )

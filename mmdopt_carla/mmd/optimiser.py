@@ -20,7 +20,7 @@ from mmdopt_carla.mmd.task import Futures, Task
 
 __all__ = ["Search", "Solution", "Start", "Tuning", "WorkingSet", "optimise"]
 
-# With the iteration first, and before the last the least lower bound of any candidate so far.
+# The loop state: iteration, population, constraints, least lower bound so far, best solution.
 _Progress = tuple[Array, Population, GeneratedConstraints, Array, Solution]
 
 

@@ -14,11 +14,11 @@ RISK, KERNEL, SELECTOR = "planner.risk", "planner.kernel", "planner.reduced_set"
 
 
 def load_risk(name: str) -> Callable[[Array, Array], Array]:
-    """The function sees one weight for each sample, and never the empty row of a padded slot."""
+    """Wrap a user's risk measure, so it sees one weight per sample and never an all-zero row."""
     function = parts.load(RISK, name)
 
     def risk(residuals: Array, weights: Array) -> Array:
-        if weights.ndim > 1:  # each plan has its own
+        if weights.ndim > 1:  # each plan has its own weights
             return jax.vmap(risk, in_axes=(1, 1))(residuals[..., None], weights)[:, 0]
         is_empty = jnp.all(weights == 0.0)
         value = function(residuals, jnp.where(is_empty, 1.0 / len(weights), weights))
@@ -43,7 +43,7 @@ def wants_gram(name: str) -> bool:
 def select(
     name: str, points: Array, weights: Array, size: int, key: PRNGKeyArray, gram: Array | None
 ) -> tuple[Array, Array]:
-    """The function never sees a padded slot's empty row. Padding that it picks gets no weight."""
+    """Call a user's selector, never on an all-zero row. Padding that it picks gets no weight."""
     is_empty, extras = jnp.all(weights == 0.0), {} if gram is None else {"gram": gram}
     given = jnp.where(is_empty, 1.0 / len(weights), weights)
     indices, shares = parts.load(SELECTOR, name)(points, given, size, key, **extras)

@@ -15,7 +15,7 @@ from mmdopt_carla.mmd.repair import GeneratedConstraints
 from mmdopt_carla.mmd.search import Search, Solution, Start
 
 KEY = "planner.search"
-_ROUNDS = 3  # of searching and checking, while the check finds the plan over the budget
+_ROUNDS = 3  # the most rounds of search and check, while the plan is over the budget
 
 Cost = Callable[[Float[Array, "plan behaviour"]], Float[Array, " plan"]]
 _Progress = tuple[Array, GeneratedConstraints, Solution]
@@ -29,7 +29,7 @@ def call(name: str, cost: Cost, mean: Array, spread: Array, key: Array, seeds: A
 
 
 def optimise(objective: Objective, start: Start, key: PRNGKeyArray, search: Search) -> Solution:
-    """Only the user's plans are candidates. Samples that one of them hits constrain the next."""
+    """Run the user's optimiser. Samples that its plan hits become constraints in the next round."""
     task, allowance, name = objective.task, objective.allowance, str(search.own)
     seeds = start.manoeuvres
     if start.proposals is not None:

@@ -1,4 +1,4 @@
-"""Tries a user's parts on made-up numbers, so that one of the wrong shape costs one clear line.
+"""Tries a user's parts on dummy inputs, so that a wrong shape gives a one-line error early.
 
 Each check returns the part's edition: a digest of its traced code. That changes when a notebook
 redefines the function, or anything that the function reads.

@@ -16,7 +16,7 @@ from mmdopt_carla.mmd.herding import herd
 
 # The kernel matrix is quadratic in the samples, so more than this many are first herded.
 _LARGEST_POOL = 256
-# MMD falls without limit as σ grows, so Algorithm 1 searches from this share of the scale up to it.
+# MMD keeps falling as σ grows, so Algorithm 1 bounds σ: from this share of the scale to all of it.
 _NARROWEST_BANDWIDTH = 0.1
 
 
@@ -51,7 +51,7 @@ def select(
     size, kernel = min(config.reduced_set_size, points.shape[1]), config.kernel
 
     def select_one(points: Array, weights: Array, key: Array) -> ReducedSet:
-        if method == "plain":  # the baseline, which no kernel may help
+        if method == "plain":  # the baseline, which chooses without a kernel
             subset = selectors.plain(weights, size, key)
             return ReducedSet(*subset, _scale(kernel, points, weights, bandwidth))
         if is_part(method) and not own_parts.wants_gram(method):

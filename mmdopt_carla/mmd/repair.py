@@ -12,7 +12,7 @@ from mmdopt_carla.compiled.reductions import top_indices, total
 from mmdopt_carla.mmd.task import Encounter, Futures
 
 _FEWEST_RANKED = 16
-_AS_LIKELY = 0.8  # of the chance that made a sample critical
+_AS_LIKELY = 0.8  # a constraint binds from this share of the chance that made its sample critical
 
 
 @jax.tree_util.register_dataclass
@@ -21,7 +21,7 @@ class GeneratedConstraints:
     """Constraint generation: the latest critical samples, which every candidate must clear."""
 
     samples: Int[Array, " constraint"]  # into the flattened obstacle and sample axes; -1 is empty
-    chances: Float[Array, " constraint"]  # a collision that is less likely than this is let pass
+    chances: Float[Array, " constraint"]  # a less likely collision does not count
     added: Int[Array, ""]
 
     @classmethod
@@ -30,7 +30,7 @@ class GeneratedConstraints:
         return cls(jnp.full(slots, -1, jnp.int32), jnp.zeros(slots), jnp.zeros((), jnp.int32))
 
     def including(self, sample: Int[Array, ""], chance: Float[Array, ""]) -> GeneratedConstraints:
-        """With `sample` in place of the oldest, unless it is there already."""
+        """A copy with `sample` in place of the oldest constraint, unless it is there already."""
         is_new = ~jnp.any(self.samples == sample)
         here = is_new & (jnp.arange(self.samples.size) == self.added % self.samples.size)
         return GeneratedConstraints(
@@ -52,7 +52,7 @@ class GeneratedConstraints:
 class Verdicts:
     """How a few plans fare against all samples."""
 
-    probability: Float[Array, " batch"]  # of a collision, summed over obstacles
+    probability: Float[Array, " batch"]  # collision probability, summed over obstacles
     severity: Float[Array, " batch"]  # expected residual, summed over obstacles
 
 
@@ -74,7 +74,7 @@ def critical_samples(
     weights = futures.weights.reshape(1, -1)
     intrusion, chance = (x.reshape(len(x), -1) for x in (met.intrusion, _chance(met)))
     flat = jnp.where(intrusion > 0.0, intrusion * chance, intrusion)
-    # A full sort is slow. If the allowance outlasts the ranked samples, the last one is cautious.
+    # A full sort is slow. If the allowance covers all ranked samples, taking the last is cautious.
     ranked = min(weights.size, max(_FEWEST_RANKED, futures.weights.shape[1] // 4))
     order = top_indices(jnp.where(weights > 0.0, flat, -jnp.inf), ranked)
     spent = jnp.cumsum(jnp.take_along_axis(weights * chance, order, 1), axis=1) <= allowance

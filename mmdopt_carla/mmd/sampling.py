@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from mmdopt_carla.compiled.reductions import total
 from mmdopt_carla.mmd.search import Search, Start, Tuning
 
-_LOCAL_SCALES = np.geomspace(0.03, 1.0, 7)  # of the starting spread
+_LOCAL_SCALES = np.geomspace(0.03, 1.0, 7)  # step sizes, as shares of the starting spread
 _LONGEST_RUN = 4
 _NORMAL_QUANTILES = np.array([NormalDist().inv_cdf((level + 0.5) / 256) for level in range(256)])
 
@@ -30,7 +30,7 @@ class Population:
 
     @classmethod
     def at(cls, start: Start, search: Search) -> Population:
-        """Before the first iteration."""
+        """The population before the first iteration."""
         elites = jnp.tile(start.mean[:, None], (1, search.elites))
         return cls(start.mean, jnp.diag(start.spread**2), elites)
 
@@ -86,7 +86,7 @@ def propose(
 def _with_proposals(
     fresh: Array, proposals: Array, proposed: Array | None, search: Search, iteration: Array
 ) -> Array:
-    """Later iterations keep their elites, and give up the Gaussian's draws first."""
+    """Put proposals in place of candidates. After the first iteration, elites are kept."""
     width, count = fresh.shape[1], proposals.shape[1] if proposed is None else proposed
     column, drawn = np.arange(width), width - search.elites
     later = width + (iteration - 1) * drawn + column[::-1]

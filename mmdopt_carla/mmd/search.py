@@ -17,14 +17,14 @@ CHECKED_RANKS = (0, 1, 3, 7)
 class Search:
     """The optimiser's sizes. Changing one recompiles, except for the `tolerance`."""
 
-    candidates: int  # all that an iteration rolls out
+    candidates: int  # the number that each iteration rolls out
     iterations: int
     constraint_elites: int
     elites: int = 5
     local_candidates: int = 0  # drawn around the best so far, not from the Gaussian
     constraint_slots: int = 8
-    scored_at_once: int | None = None  # None is all; with fewer, the hopeless are never scored
-    # The search ends early on a clear plan that obstacles have made dearer by less than this.
+    scored_at_once: int | None = None  # batch size of branch and bound; None scores them all
+    # The search ends early on a clear plan to which obstacles add less cost than this.
     tolerance: float = -math.inf
     own: str | None = None  # a user's optimiser, as `module:function`, which has sizes of its own
 
@@ -41,11 +41,11 @@ class Tuning:
 
     risk_weight: Any
     violation_weight: Any
-    infeasible_penalty: Any  # above any cost of a sound plan
-    severity_weight: Any  # orders the plans that do not fit, where MMD and SAA go flat
-    risk_price: Any = 0.0  # of the risk of any plan, also of one that fits
-    # The search aims at the allowance. A plan that the check finds over it by less than this share
-    # of it still fits, for that part of the price.
+    infeasible_penalty: Any  # larger than the cost of any feasible plan
+    severity_weight: Any  # ranks infeasible plans, where MMD and SAA go flat
+    risk_price: Any = 0.0  # weight of the risk measure for every plan, even a feasible one
+    # The search aims at the allowance. A plan that exceeds it by up to the share `reserve` of it
+    # is still feasible, and pays `reserve_price` in proportion to the reserve that it uses.
     reserve: Any = 0.0
     reserve_price: Any = 0.0
     learning_rate: Any = 0.6  # η
@@ -65,7 +65,7 @@ class Start:
     manoeuvres: Float[Array, "behaviour manoeuvre"]
     # Tried once each. They take the place of draws, from the first iteration until they run out.
     proposals: Float[Array, "behaviour proposal"] | None = None
-    proposed: Int[Array, ""] | None = None  # if only so many of them are meant
+    proposed: Int[Array, ""] | None = None  # how many of the proposals are in use; None is all
 
 
 @jax.tree_util.register_dataclass
@@ -88,5 +88,5 @@ class Solution:
     motion: Any
     score: Float[Array, ""]
     clear: Bool[Array, ""]  # it fits the allowance, or without one it clears the working set
-    is_settled: Bool[Array, ""]  # it is within the search's tolerance
-    loss: Float[Array, ""]  # by how much obstacles have made it dearer
+    is_settled: Bool[Array, ""]  # it is clear, and `loss` is within the search's tolerance
+    loss: Float[Array, ""]  # the cost that obstacles add, over the least lower bound

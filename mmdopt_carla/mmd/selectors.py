@@ -15,8 +15,8 @@ Weights = Float[Array, " sample"]
 Subset = tuple[Int[Array, " reduced"], Float[Array, " reduced"]]
 
 _PASSES = 3  # one fills the slots, the others exchange their samples
-# Up to this size, the inverse is updated. Among more samples many may all but coincide, and the
-# rounding errors of the updates then grow without bound.
+# Up to this set size, the inverse is updated in place. In larger sets many samples may nearly
+# coincide, and the rounding errors of the updates then grow without bound.
 _UPDATED = 5
 # No entry of the exact inverse is over 1 / RIDGE. An exchange that ends far beyond that has been
 # ruined by rounding, and is undone before it overflows.
@@ -62,7 +62,7 @@ def greedy(centred: Pairs, weights: Weights, size: int) -> Subset:
 
 
 def _greedy_by_cholesky(centred: Pairs, weights: Weights, size: int) -> Subset:
-    """The same choices, with the other slots factored anew for each."""
+    """The same choices as `greedy`, but refactoring the other slots for each exchange."""
     samples, regular = jnp.arange(len(weights)), centred + RIDGE * jnp.eye(len(weights))
 
     def eliminate(state: tuple[Array, ...], slot: tuple[Array, Array]) -> tuple[Any, None]:

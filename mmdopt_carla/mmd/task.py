@@ -23,7 +23,7 @@ class Rollouts:
     track: Float[Array, "ego_feature step batch"]  # what `Task.meet` needs of the ego
     cost: Float[Array, " batch"]  # everything but risk and constraints
     violation: Float[Array, " batch"]  # squared constraint residual, after projection
-    motion: Any  # the task's own account of each plan: arrays with the batch last
+    motion: Any  # the task's own description of each plan: arrays with the batch last
     # One for an emergency manoeuvre, which is no better than a plan over the risk budget. Between
     # those two the expected harm decides. None if the task knows no such manoeuvres.
     emergency: Float[Array, " batch"] | None = None
@@ -48,11 +48,11 @@ class Encounter(NamedTuple):
     # The constraint value f. Positive is a collision, and more is worse. Otherwise nearer to
     # zero is a nearer miss.
     intrusion: Array
-    chance: Array | None = None  # that the obstacle does not avert that collision; None is one
-    cost: Array | None = None  # of all that falls short of a collision
+    chance: Array | None = None  # probability that the obstacle does not avert it; None means one
+    cost: Array | None = None  # the cost of everything short of a collision
 
 
-FAR_OFF = -1.0, 1.0, 0.0  # the fields of an `Encounter`
+FAR_OFF = -1.0, 1.0, 0.0  # the fields of an `Encounter` with a sample that is far away
 
 
 class Task(Protocol):
@@ -86,7 +86,7 @@ def meet_some(
     """As `meet_all`, in time that grows with the `wanted` samples. The others count as far off."""
     flat, at_once = futures.flat(), min(at_once, wanted.size)
     ranks = jnp.cumsum(wanted.ravel())
-    wanted = jnp.diff(ranks, prepend=0) > 0  # or each use would work it out again
+    wanted = jnp.diff(ranks, prepend=0) > 0  # stops each use from recomputing the mask
 
     def meet_batch(first: Array) -> Encounter:
         places = (ranks[:, None] <= first + jnp.arange(at_once)[None]).sum(0)
