@@ -1,4 +1,4 @@
-"""A study's totals as LaTeX tables, which need only the booktabs package."""
+"""A study's totals as LaTeX tables, which need the packages booktabs and graphicx."""
 
 from collections.abc import Collection, Iterable, Sequence
 
@@ -55,6 +55,7 @@ def _table(
 ) -> str:
     units = ("points" if paired and it.unit == "%" else it.unit for it in measures)
     lines = [
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",  # only ever shrinks
         rf"\begin{{tabular}}{{l{'r' * (len(measures) + 1)}}}",
         r"\toprule",
         _line(map(escaped, ("Variant", "Episodes", *(it.title for it in measures)))),
@@ -69,7 +70,7 @@ def _table(
     lines += [
         r"\bottomrule",
         rf"\multicolumn{{{len(measures) + 2}}}{{l}}{{\footnotesize {escaped(note)}}}",
-        r"\end{tabular}",
+        r"\end{tabular}}",
     ]
     return "\n".join(lines) + "\n"
 
