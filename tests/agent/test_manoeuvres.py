@@ -124,6 +124,11 @@ def test_flags_a_collision_that_cannot_be_avoided_and_brakes():
     assert run.reports[0].plan_speed[3] < 14.5
 
 
+def test_a_stop_beyond_the_car_that_it_has_hit_does_not_lower_the_stated_risk():
+    run = drive(motorway(1), (400, 0), [steady(30, 0)], speed=20, target=20, seconds=0.3)
+    assert min(report.collision_probability for report in run.reports) > 0.99
+
+
 def test_ignores_traffic_on_a_bridge_overhead():
     run = drive(motorway(1), (400, 0), [steady(60, -40, vy=10, z=6.0)], seconds=5)
     assert run.column("speed").min() > 9.7

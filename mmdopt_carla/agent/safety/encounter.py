@@ -98,7 +98,8 @@ def _follow(params: Params, ego: Ego, track: Array, others: Others) -> Encounter
         safe = _safe_gap(params, own, other, gaps, others.yielding.priority)
         taken = jnp.minimum(own.speed / _ROLLING, 1.0) * (1.0 - gaps.their_room / safe)
         taken = jnp.where((gaps.their_path < 0.0) & (gaps.their_room > 0.0), taken, 0.0)
-        follows = followers.is_left_room(gaps, safe, others.yielding)
+        # A plan that gets ahead of the other by driving through it has not left it room.
+        follows = followers.is_left_room(gaps, safe, others.yielding) & (state.harm <= 0.0)
         # An ego that holds its line does not encroach on neighbours, even if they move towards it.
         has_moved = jnp.abs(offset - track[6, 0]) > followers.MOVED_OVER
         taken = jnp.where((others.yielding.is_owed > 0.0) | has_moved, taken, 0.0)

@@ -60,7 +60,7 @@ class EncounterState(NamedTuple):
     their_distance: Array  # its distance along its sample at `noticed_at` [m]
     their_braking: Array  # the hardest braking that any step since has required of it [m/s²]
     aware_at: Array  # when the ego starts on its way out [s]
-    own_speed: Array
+    own_speed: Array  # at `aware_at`, or at the first contact if that comes sooner [m/s]
     own_distance: Array
     own_braking: Array
     hardest_braking: Array  # the most that leaves the ego in nobody else's path [m/s²]
@@ -151,7 +151,7 @@ def start_way_out(
     is_now = since >= time
     return before._replace(
         aware_at=since,
-        own_speed=jnp.where(is_now, own.speed, before.own_speed),
+        own_speed=jnp.where(is_now & (before.harm <= 0.0), own.speed, before.own_speed),
         own_distance=jnp.where(is_now, distance, before.own_distance),
         hardest_braking=jnp.where(is_now, hardest_braking, before.hardest_braking),
         side=jnp.where(is_now, side, before.side),
