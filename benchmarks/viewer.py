@@ -1,6 +1,7 @@
-"""Times the run log and the viewer on the frames of a run: python benchmarks/viewer.py DIR
+"""Times the run log and the viewer on the frames of a run: python benchmarks/viewer.py [DIR]
 
-The frames come from the log, so their clouds are already thinned.
+With no run folder, it first drives among the 60 cars of `viewer_crowd.yaml`. The frames come from
+the log, so their clouds are already thinned.
 """
 
 import sys
@@ -11,11 +12,16 @@ from pathlib import Path
 
 import numpy as np
 
+from mmdopt_carla.config import Config
+from mmdopt_carla.episode.runner import run_episode
 from mmdopt_carla.runlog import RunLog, RunWriter
+from mmdopt_carla.scenario.schema import load_scenario
 from mmdopt_carla.view.renderer import SIZE, Options, Renderer
 from mmdopt_carla.world.frame import Frame
 
 import pygame  # isort: skip  (after the viewer, which silences its greeting)
+
+CROWD = Path(__file__).with_name("viewer_crowd.yaml")
 
 
 def cpu_ms(action: Callable[[Frame], None], frames: list[Frame]) -> str:
@@ -28,7 +34,7 @@ def cpu_ms(action: Callable[[Frame], None], frames: list[Frame]) -> str:
     return f"{np.mean(times):.2f} ms mean, {np.percentile(times, 99):.2f} ms p99"
 
 
-def main(folder: Path) -> None:
+def measure(folder: Path) -> None:
     """Prints the size of the folder, and the CPU time to write and to draw a frame."""
     log = RunLog(folder)
     frames = list(log)
@@ -44,5 +50,13 @@ def main(folder: Path) -> None:
     print("draw:", cpu_ms(lambda frame: renderer.draw(surface, frame, (), oversampling=2), frames))
 
 
+def main(arguments: list[str]) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(arguments[0]) if arguments else Path(scratch, "run")
+        if not arguments:
+            run_episode(load_scenario(CROWD), Config(), 0, folder)
+        measure(folder)
+
+
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(sys.argv[1:])
