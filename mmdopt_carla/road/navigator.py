@@ -73,6 +73,11 @@ class Navigator(Mutable):
         """Distance to the destination, along the route [m]."""
         return max(self.route.length - self._covered(), 0.0)
 
+    @property
+    def later_legs(self) -> tuple[Course, ...]:
+        """The legs that follow the present one."""
+        return self.route.legs[self._place.leg + 1 :]
+
     def points_ahead(self) -> Floats:
         """The route's points that have not been passed, and always its destination."""
         passed = self.route.points_s[:-1].searchsorted(self._covered(), side="right")

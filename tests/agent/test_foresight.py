@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
+from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.world import Kind
 from tests.agent.drive import STEP, Actor, drive, eased, steady
-from tests.roads import WIDTH, crossroads, motorway, two_way
+from tests.roads import WIDTH, arc, crossroads, lane, motorway, segment, two_way
 
 
 def speed_at(run, x):
@@ -178,3 +179,18 @@ def test_moves_over_before_a_stop_only_if_it_leaves_a_safe_gap(behind, merges):
     run = drive(motorway(), (130, WIDTH), [follower], **options)
     ahead = run.states[-1].x - follower.place(STEP * len(run.states))[0]
     assert run.states[-1].y > 3.0 and (ahead > 0.0) == merges and run.clearance > 1.0
+
+
+def test_slows_in_time_for_a_turn_that_follows_closely_on_a_lane_change():
+    """The line between the lanes is solid until 35 m before the left lane turns off."""
+    solid, turn = (False, False), np.add(arc(19.0, 1 / 12), (200, WIDTH))
+    lanes = [
+        lane(segment((0, 0), (165, 0)), cross=solid, successors=(1,)),
+        lane(segment((165, 0), (200, 0)), cross=(False, True), left=2),
+        lane(segment((165, WIDTH), (200, WIDTH)), cross=(True, False), right=1, successors=(3,)),
+        lane(turn, cross=solid, successors=(4,)),
+        lane(segment(turn[-1], np.add(turn[-1], (0, 60))), cross=solid),
+    ]
+    run = drive(LaneGraph(lanes), np.add(turn[-1], (0, 40)), speed=17, target=17, seconds=20)
+    assert run.states[-1].y > 20.0
+    assert (-np.diff(run.column("speed")) / STEP).max() < 2.6

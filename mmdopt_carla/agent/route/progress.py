@@ -50,6 +50,7 @@ class Place(NamedTuple):
     origin: Origin  # the state to plan from
     to_goal: float  # [m]
     tracking_error: float  # lateral offset from the last plan, positive to the left [m]
+    later_legs: tuple[Course, ...] = ()
 
 
 def localise(
@@ -72,9 +73,11 @@ def localise(
     origin, tracking_error = next_origin(
         followed, observation.time, ego, course, s, d, overruled_for
     )
-    to_goal = course.end - s - behind if course.is_last else math.inf
+    later = navigator.later_legs
+    to_goal = course.end - s - behind + sum(leg.end - leg.start for leg in later)
     done = progress.done or (to_goal < _ARRIVED and abs(ego.speed) < _ARRIVED_SPEED)
-    return Place(origin, to_goal, tracking_error), progress._replace(navigator=navigator, done=done)
+    place = Place(origin, to_goal, tracking_error, later)
+    return place, progress._replace(navigator=navigator, done=done)
 
 
 def survey(
@@ -100,7 +103,8 @@ def survey(
     most = wanted * (_MOST_OVER_THE_TARGET if orders.may_exceed_target else 1.0)
     target, top = (min(max(it, wanted), most) for it in progress.pace)
     speeds = (target, max(target, top)), rules.speed_limits, stop, setup.params.limits
-    road_ahead = look_ahead(origin, *speeds, crossing, steering_rate / vehicle.wheelbase)
+    curvature_rate = steering_rate / vehicle.wheelbase
+    road_ahead = look_ahead(origin, *speeds, crossing, curvature_rate, place.later_legs)
 
     errors = seen.ego.speed - origin.speed, place.tracking_error
     ego_error = progress.ego_error.updated(elapsed, origin.speed, *errors)

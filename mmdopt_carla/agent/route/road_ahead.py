@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from mmdopt_carla.agent.problem import Road
 from mmdopt_carla.agent.route.crossing import Crossing
 from mmdopt_carla.agent.route.stops import Stop
 from mmdopt_carla.prediction.samples import TIMES
+from mmdopt_carla.road.course import Course
 from mmdopt_carla.world import Floats, Ints
 
 POINTS = 128
@@ -109,6 +111,7 @@ def look_ahead(
     limits: Limits,
     crossing: Crossing | None = None,
     curvature_rate: float = math.inf,
+    later_legs: Sequence[Course] = (),
 ) -> RoadAhead:
     """Sample the road ahead. `speeds` are the target and the maximum; `signed` obeys speed limits.
 
@@ -125,10 +128,11 @@ def look_ahead(
     spacing = stride * line.spacing
 
     fine = np.minimum(line.index(origin.s) + np.arange(POINTS * stride), len(line.s) - 1)
-    allowed = np.where(signed, course.speed_limit[fine], np.inf).clip(None, most)
+    bend, speed_limit = _along_the_route(course, later_legs, fine)
+    allowed = np.where(signed, speed_limit, np.inf).clip(None, most)
     if crossing is not None and origin.s + stop < crossing.end:
         crossing = None
-    radius = 1.0 / np.maximum(np.abs(line.curvature[fine]), 1e-6)
+    radius = 1.0 / np.maximum(bend, 1e-6)
     squared = limits.cornering * radius
     if crossing is not None:
         brisk = np.minimum(limits.brisk_cornering * radius, (_MOST_YAW_RATE * radius) ** 2)
@@ -154,3 +158,23 @@ def look_ahead(
     top_speed = float(np.max(allowed[:20]))
     bounds = squared, min(top_speed, target_speed), top_speed, reach, target_speed
     return RoadAhead(origin, points, spacing, lead_in, *bounds, next_stop, crossing)
+
+
+def _along_the_route(
+    course: Course, later_legs: Sequence[Course], points: Ints
+) -> tuple[Floats, Floats]:
+    """The unsigned curvature and the speed limit at consecutive points, on whichever leg has them.
+
+    A turn can follow closely on a lane change, so the car has to slow for it on the leg before.
+    """
+    bend, speed_limit = np.abs(course.line.curvature[points]), course.speed_limit[points]
+    beyond = course.line.spacing * (points[0] + np.arange(len(points))) - course.end
+    for leg in later_legs:
+        if not (is_on := beyond > 0.0).any():
+            break
+        there = np.rint((leg.start + beyond[is_on]) / leg.line.spacing).astype(int)
+        there = np.minimum(there, leg.line.index(leg.end))
+        bend[is_on] = np.maximum(bend[is_on], np.abs(leg.line.curvature[there]))
+        speed_limit[is_on] = np.minimum(speed_limit[is_on], leg.speed_limit[there])
+        beyond -= leg.end - leg.start
+    return bend, speed_limit
