@@ -46,6 +46,7 @@ class _Placed(NamedTuple):
     heading: float
     fit: float  # how well its motion fits the path, up to one
     likelihood: float
+    haste: float  # its speed in the bend ahead, as a multiple of the usual, going by its stream
 
 
 def reach_of(user: User) -> float:
@@ -140,25 +141,29 @@ def _likely_placements(
 ) -> list[_Placed]:
     paths = context.paths.ahead(lane, s + reach)
     shares = context.streams.shares(paths, unrest)
-    placements = [_place(user, path, s, it) for path, it in zip(paths, shares, strict=True)]
+    pairs = zip(paths, shares, strict=True)
+    placements = [_place(user, path, s, it, context.streams.pace(path)) for path, it in pairs]
     best = max(placed.likelihood for placed in placements)
     return [placed for placed in placements if placed.likelihood >= 1e-3 * best]
 
 
-def _place(user: User, path: Path, s: float, share: float) -> _Placed:
+def _place(user: User, path: Path, s: float, share: float, pace: float) -> _Placed:
     index = round(s)
     x, y, _, cos, sin, bend_speed = path.points[index].tolist()
     along, offset = (user.x - x) * cos + (user.y - y) * sin, (user.y - y) * cos - (user.x - x) * sin
     # The body of a turning car does not point where its centre goes; the velocity does.
     course = math.atan2(user.vy, user.vx) if user.track.speed > 1.0 else user.yaw
     error = math.remainder(course - math.atan2(sin, cos), math.tau)
-    too_fast = max(user.track.speed - bend_speed - 1.0, 0.0)
+    haste = 1.0
+    if pace := min(pace, user.track.speed):
+        usual = float(path.points[index : index + math.ceil(reach_of(user)), 5].min())
+        haste = max(pace / usual, 1.0)
+    too_fast = max(user.track.speed - haste * bend_speed - 1.0, 0.0)
     misfit = (offset / 0.5) ** 2 + (error / 0.15) ** 2 + (too_fast / 1.5) ** 2
     fit = (1.0 + misfit / 6.0) ** -4  # heavy tails: drivers cut corners
     likelihood = beliefs.signals_turn(user.track, path.turn) * share * fit
-    return _Placed(
-        path, max(index + along, 0.0), offset, min(max(error, -0.8), 0.8), fit, likelihood
-    )
+    heading = min(max(error, -0.8), 0.8)
+    return _Placed(path, max(index + along, 0.0), offset, heading, fit, likelihood, haste)
 
 
 def _follow(
@@ -169,6 +174,7 @@ def _follow(
     first, cyclist = round(placed.s), user.kind == Kind.CYCLIST
     # A crawling car holds its line, while a slow cyclist wobbles.
     wobble = 1.0 if cyclist else min(max(track.speed / _WANDERING_SPEED, 0.25), 1.0)
+    too_fast = beliefs.cornering_factor(track, float(placed.path.points[first, 5]))
     mode = Mode(
         INTENT["keep lane"],
         probability=1.0,
@@ -182,7 +188,7 @@ def _follow(
         target=placed.offset - (not cyclist) * _RETURNS * (placed.offset - track.usual_offset),
         spread=wobble * config.lateral_noise,
         settling=max(0.8 * track.speed, 6.0),
-        cornering_factor=beliefs.cornering_factor(track, float(placed.path.points[first, 5])),
+        cornering_factor=max(too_fast, placed.haste),
     )
     return mode, placed.path.points[first : first + POINTS * stride : stride]
 
@@ -301,6 +307,7 @@ def _right_of_way(
             at_line = user.track.speed < 1.5 and distance < 4.0
             if at_line and stop == FAR:
                 prior = beliefs.moves_off(user.track.standing, floor)
+            prior = max(prior, context.streams.runs_the_sign(placed.path))
         elif light == Light.RED:
             prior = max(floor, _GREEN_SOON * unrest)
         else:

@@ -1,4 +1,4 @@
-"""Where earlier drivers went. The next driver in their stream most likely goes there too."""
+"""Where earlier drivers went, and how fast. The next one in their stream most likely does too."""
 
 from __future__ import annotations
 
@@ -19,6 +19,9 @@ _IN_SIGHT = 50.0  # further off, a driver may just have left the sensors' range 
 _SAME_PLACE, _SAME_WAY = 2.5, 0.5  # [m], and a cosine
 _BEYOND = 25.0  # a driver who is seen this far past a sink has come through it [m]
 _KEPT_FOR = 20.0  # [s]
+_APPROACH = 15.0  # a driver's pace through a junction is watched from this far before it [m]
+_PACES_KEPT = 4
+_RUNS_THE_SIGN = 4.0  # a driver who was never slower than this did not mean to stop [m/s]
 
 
 def is_scripted(prior: float, unrest: float, by_chance: float) -> float:
@@ -47,11 +50,32 @@ class _Sink(NamedTuple):
         )
 
 
+class _Passage(NamedTuple):
+    """One driver's way up to a junction and through it."""
+
+    entry: int | None = None  # the lane that it came by, if that was seen
+    slowest: float = math.inf  # [m/s]
+    is_counted: bool = False
+
+    def after(self, user: User, is_approaching: bool) -> _Passage:
+        """The passage with one more observation."""
+        if is_approaching and user.lane != self.entry:
+            return _Passage(user.lane, user.track.speed)
+        return self._replace(slowest=min(self.slowest, user.track.speed))
+
+    def way(self, graph: LaneGraph, lane: int) -> int:
+        """The junction lane that it takes. A driver who runs wide is found on another `lane`."""
+        exits = graph.lanes[lane].successors
+        ways = () if self.entry is None else graph.lanes[self.entry].successors
+        return next((it for it in ways if graph.lanes[it].successors == exits), lane)
+
+
 class Streams(NamedTuple):
-    """The turns that drivers have taken, and the places where they have left the road."""
+    """The turns that drivers have taken, at what pace, and where they have left the road."""
 
     turns: Mapping[int, int] = {}  # the count of drivers for each junction lane
-    counted: frozenset[int] = frozenset()  # drivers already counted in their present junction
+    paces: Mapping[int, tuple[float, ...]] = {}  # by junction lane, the last drivers' least speeds
+    passages: Mapping[int, _Passage] = {}  # by driver
     sinks: Sequence[_Sink] = ()
     driving: Mapping[int, User] = {}
 
@@ -67,15 +91,31 @@ class Streams(NamedTuple):
             if 0.0 <= seen.time - sink.time < _KEPT_FOR
             and not any(-_BEYOND < sink.ahead_of(it) < -_SAME_PLACE for it in driving.values())
         ]
-        turns, counted = self.turns, present & self.counted
+        turns, paces = self.turns, self.paces
+        # Someone who is present and does not drive has come to a halt.
+        halted = self.passages.keys() & present - driving.keys()
+        passages = {it: self.passages[it]._replace(slowest=0.0) for it in halted}
         for identity, user in driving.items():
             lane = graph.lanes[user.lane]
-            if lane.junction is None:
-                counted.discard(identity)
-            elif user.s > _COMMITTED * lane.length and identity not in counted:
-                counted.add(identity)
-                turns = {**turns, user.lane: turns.get(user.lane, 0) + 1}
-        return Streams(turns, frozenset(counted), sinks, driving)
+            if lane.junction is None and lane.length - user.s > _APPROACH:
+                continue
+            passage = self.passages.get(identity, _Passage()).after(user, lane.junction is None)
+            is_committed = lane.junction is not None and user.s > _COMMITTED * lane.length
+            if is_committed and not passage.is_counted:
+                way, passage = passage.way(graph, user.lane), passage._replace(is_counted=True)
+                turns = {**turns, way: turns.get(way, 0) + 1}
+                paces = {**paces, way: (*paces.get(way, ()), passage.slowest)[-_PACES_KEPT:]}
+            passages[identity] = passage
+        return Streams(turns, paces, passages, sinks, driving)
+
+    def pace(self, path: Path) -> float:
+        """The speed that all the last drivers kept through a path's junction; zero if unknown."""
+        return min(self.paces.get(path.junction_lane, ()), default=0.0)
+
+    def runs_the_sign(self, path: Path) -> float:
+        """The probability that the next driver on a path ignores its stop sign, as others have."""
+        paces = self.paces.get(path.junction_lane, ())
+        return sum(it > _RUNS_THE_SIGN for it in paces) / (len(paces) + _PRIOR_DRIVERS)
 
     def shares(self, paths: Sequence[Path], unrest: float) -> list[float]:
         """Each path's relative share at a fork: a Dirichlet posterior, unless all turn alike."""

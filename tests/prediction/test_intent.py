@@ -189,6 +189,35 @@ def test_a_stream_that_keeps_ending_at_one_place_is_expected_to_until_someone_pa
     assert odds(result, "leave the road", row) < 0.2
 
 
+def right_turners(rules, speed, radius):
+    """The forecast for a car 25 m before the crossroads, after eight others have turned right."""
+
+    def place(time, first):
+        driven = speed * time - first
+        angle = np.clip(driven / radius, 0.0, np.pi / 2)
+        x = -10.0 + min(driven, 0.0) + radius * np.sin(angle)
+        return x, -WIDTH / 2 - radius * (1 - np.cos(angle)) - max(driven - radius * np.pi / 2, 0.0)
+
+    cars = [Actor(lambda t, first=30.0 + 35.0 * n: place(t, first)) for n in range(9)]
+    return forecast(crossroads(arm=400.0, rules=rules), cars, until=(5.0 + 35.0 * 8) / speed)
+
+
+@pytest.mark.parametrize("radius", [8.25, 10.5], ids=["in its lane", "running wide"])
+def test_the_next_driver_is_expected_to_take_a_turn_as_fast_as_those_before(radius):
+    result = right_turners((None,) * 4, 10.0, radius)
+    assert odds(result, "turn right", 8) > 0.85
+    steps = np.hypot(*np.diff(result.xy[8], axis=1).T)
+    # A driver who is not hurried takes this bend at 5 m/s.
+    assert result.weights[8] @ steps.min(0) / 0.25 > 8.0
+
+
+def test_a_stream_that_runs_a_stop_sign_is_expected_to_go_on_doing_so():
+    signs = (Rule.STOP,) * 4
+    assert odds(right_turners(signs, 7.0, 8.25), "yield", 8) < 0.3
+    alone = forecast(crossroads(rules=signs), [steady(-35, -WIDTH / 2, vx=7)])
+    assert odds(alone, "yield") > 0.95
+
+
 def test_nobody_is_ruled_out_whose_futures_reach_a_path():
     cars = [steady(30 + 7 * lane, WIDTH * lane, vx=8 + 2 * lane) for lane in range(1, 6)]
     predictor, path = IntentPredictor(motorway(6)), np.array([[0.0, 0.0], [200.0, 0.0]])

@@ -15,7 +15,7 @@ from mmdopt_carla.prediction.samples import STEP, STEPS, TIMES
 
 DIFFERENCES = np.eye(STEPS) - np.eye(STEPS, k=-1)  # a matrix, since `diff` is not vectorised
 _WAITING = 2.0  # only a slower car can turn sharply off its line [m/s]
-_JOLT = 0.8  # braking this far beyond `firm_braking` pays the whole hard-braking cost [m/s²]
+_JOLT = 0.4  # braking this far beyond `firm_braking` pays the whole hard-braking cost [m/s²]
 _WHOLLY_OVER = 0.5  # reaching this far into the oncoming lane blocks it [m]
 
 
@@ -35,7 +35,15 @@ class Steps(NamedTuple):
     @property
     def in_oncoming_lane(self) -> Array:
         """How far the car is in the oncoming lane, from zero to one."""
-        over = jnp.maximum(self.offset - self.road.most_own, self.road.least_own - self.offset)
+        return self._over_the_line(self.offset)
+
+    @property
+    def noses_into_oncoming_lane(self) -> Array:
+        """The same, for whichever axle is further over."""
+        return jnp.maximum(self.in_oncoming_lane, self._over_the_line(self.nose))
+
+    def _over_the_line(self, offset: Array) -> Array:
+        over = jnp.maximum(offset - self.road.most_own, self.road.least_own - offset)
         return jnp.clip(over / _WHOLLY_OVER, 0.0, 1.0)
 
 
@@ -43,11 +51,9 @@ def running_cost(steps: Steps, now: Scalars, params: Params) -> tuple[Array, Arr
     """The cost summed over the steps, and how far each plan is an emergency manoeuvre (0 to 1)."""
     limits, weights = params.limits, params.weights
     # Hard braking costs a fixed amount. A proportional cost would tempt a plan to use all its room.
-    jolt, begun = (
-        jnp.clip((-it - limits.firm_braking) / _JOLT, 0.0, 1.0)
-        for it in (rate(steps.speed, now.speed), now.acceleration)
-    )
-    jolt = jnp.maximum(largest(materialised(jolt)) - begun, 0.0)
+    # Only braking that is already wholly hard is free, or a plan could get there in cheap steps.
+    jolt = jnp.clip((-rate(steps.speed, now.speed) - limits.firm_braking) / _JOLT, 0.0, 1.0)
+    jolt = largest(materialised(jolt)) * (-now.acceleration < limits.firm_braking + _JOLT)
     beyond = jnp.abs(steps.curvature) * steps.speed**2 - limits.brisk_cornering
     lurch = largest(materialised(jnp.clip(beyond / limits.cornering_slack - 1.0, 0.0, 1.0)))
     mean = (
@@ -92,7 +98,7 @@ def _lanes(steps: Steps, now: Scalars, weights: Weights) -> Array:
     aside = jnp.abs(lanes - whole)  # 0 at a lane's centre, 0.5 on a lane line
     in_lane = weights.straddling * aside**2 * (12.0 - 16.0 * aside) + weights.off_centre * aside
     away = whole + 0.5 * jnp.sign(lanes - whole) * (2.0 * aside) ** 3
-    standing = steps.in_oncoming_lane * jnp.maximum(1.0 - steps.speed / _WAITING, 0.0)
+    standing = steps.noses_into_oncoming_lane * jnp.maximum(1.0 - steps.speed / _WAITING, 0.0)
     by_the_kerb = jnp.clip(now.kerb_side * (steps.offset - now.kerb_lane_from), 0.0, 1.0)
     in_lane += now.kerb_lane_cost * by_the_kerb
     return in_lane + now.lane_cost * away + weights.standing_in_oncoming_lane * standing

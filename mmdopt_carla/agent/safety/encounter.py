@@ -34,6 +34,7 @@ from mmdopt_carla.prediction.samples import GONE, TIMES, TRAPEZOIDS
 _AT_SPEED, _HARD = 9.0, 3.0  # [m/s], [m/s²]
 _SAME_WAY = 0.7  # a cosine
 _ROLLING = 3.0  # [m/s]
+_A_SECOND_BEFORE = TIMES.searchsorted(TIMES - 1.0)  # for each step
 
 
 def meet(
@@ -80,7 +81,7 @@ def _follow(params: Params, ego: Ego, track: Array, others: Others) -> Encounter
     distances = [jnp.tensordot(TRAPEZOIDS, speed, 1) for speed in (track[5], others.poses[5])]
 
     def step(state: EncounterState, now: tuple[Any, ...]) -> tuple[EncounterState, None]:
-        time, own, pose, (own_distance, their_distance), (offset, hardest) = now
+        time, own, pose, (own_distance, their_distance), (offset, hardest, lately) = now
         other = Box._make([*pose, others.half_length, others.half_width])
         other = other._replace(z=jnp.where(state.follows > 0.0, GONE, other.z))
         gaps = footprint.gaps(own, other)
@@ -105,18 +106,20 @@ def _follow(params: Params, ego: Ego, track: Array, others: Others) -> Encounter
         taken = jnp.where((others.yielding.is_owed > 0.0) | has_moved, taken, 0.0)
         return state._replace(
             harm=jnp.maximum(state.harm, jnp.where(gaps.separation < 0.0, harm, 0.0)),
+            exposed_speed=jnp.where(state.harm > 0.0, state.exposed_speed, lately),
             nearest=jnp.minimum(state.nearest, nearest),
             nearest_unaware=jnp.minimum(state.nearest_unaware, unaware),
             encroachment=jnp.maximum(state.encroachment, taken),
             follows=jnp.where(follows, 1.0, state.follows),
         ), None
 
+    lately = jnp.maximum(track[5], track[5][_A_SECOND_BEFORE])
     steps = (
         TIMES.astype(np.float32),
         own_box(params, ego, track),
         others.poses,
         distances,
-        (track[6], jnp.minimum(track[7], ego.way_out_braking)),
+        (track[6], jnp.minimum(track[7], ego.way_out_braking), lately),
     )
     return jax.lax.scan(step, start, steps)[0]
 
@@ -173,7 +176,8 @@ def _outcome(params: Params, end: EncounterState, ego: Ego, others: Others) -> E
     chance = yielding.never * heedless + (1.0 - yielding.never) * unwilling
     # A driver rarely changes their mind and moves into a car that stands in front of them.
     swerves = end.aware_at > others.recognised_at
-    exposed = jnp.maximum(reactions.heedless * yielding.never, end.own_speed / _ROLLING)
+    rolling = jnp.minimum(end.own_speed, end.exposed_speed) / _ROLLING
+    exposed = jnp.maximum(reactions.heedless * yielding.never, rolling)
     chance = jnp.where(overlaps, jnp.where(swerves, jnp.minimum(chance, exposed), chance), 1.0)
 
     needed = end.own_braking
