@@ -9,7 +9,16 @@ from typing import NamedTuple
 from mmdopt_carla.prediction import beliefs, off_lane
 from mmdopt_carla.prediction.context import TrafficContext
 from mmdopt_carla.prediction.experience import Character
-from mmdopt_carla.prediction.modes import FAR, INTENT, MAX_MODES, ONSET, Mode, Option, User
+from mmdopt_carla.prediction.modes import (
+    FAR,
+    GENTLEST,
+    INTENT,
+    MAX_MODES,
+    ONSET,
+    Mode,
+    Option,
+    User,
+)
 from mmdopt_carla.prediction.paths import MAX_STRIDE, POINTS, Path, Paths
 from mmdopt_carla.prediction.samples import TIMES
 from mmdopt_carla.prediction.tracks import STANDING_SPEED
@@ -141,13 +150,15 @@ def _likely_placements(
 ) -> list[_Placed]:
     paths = context.paths.ahead(lane, s + reach)
     shares = context.streams.shares(paths, unrest)
-    pairs = zip(paths, shares, strict=True)
-    placements = [_place(user, path, s, it, context.streams.pace(path)) for path, it in pairs]
+    # People vary around the pace of those before them, whereas a script never falls below it.
+    least = GENTLEST + unrest * (1.0 - GENTLEST)
+    paces = (min(context.streams.pace(path), user.track.speed) / least for path in paths)
+    placements = [_place(user, s, *it) for it in zip(paths, shares, paces, strict=True)]
     best = max(placed.likelihood for placed in placements)
     return [placed for placed in placements if placed.likelihood >= 1e-3 * best]
 
 
-def _place(user: User, path: Path, s: float, share: float, pace: float) -> _Placed:
+def _place(user: User, s: float, path: Path, share: float, pace: float) -> _Placed:
     index = round(s)
     x, y, _, cos, sin, bend_speed = path.points[index].tolist()
     along, offset = (user.x - x) * cos + (user.y - y) * sin, (user.y - y) * cos - (user.x - x) * sin
@@ -155,7 +166,7 @@ def _place(user: User, path: Path, s: float, share: float, pace: float) -> _Plac
     course = math.atan2(user.vy, user.vx) if user.track.speed > 1.0 else user.yaw
     error = math.remainder(course - math.atan2(sin, cos), math.tau)
     haste = 1.0
-    if pace := min(pace, user.track.speed):
+    if pace:
         usual = float(path.points[index : index + math.ceil(reach_of(user)), 5].min())
         haste = max(pace / usual, 1.0)
     too_fast = max(user.track.speed - haste * bend_speed - 1.0, 0.0)
@@ -307,7 +318,7 @@ def _right_of_way(
             at_line = user.track.speed < 1.5 and distance < 4.0
             if at_line and stop == FAR:
                 prior = beliefs.moves_off(user.track.standing, floor)
-            prior = max(prior, context.streams.runs_the_sign(placed.path))
+            prior = max(prior, context.streams.runs_the_sign(placed.path, unrest))
         elif light == Light.RED:
             prior = max(floor, _GREEN_SOON * unrest)
         else:

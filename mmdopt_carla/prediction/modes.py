@@ -29,6 +29,7 @@ INTENTS = (
 INTENT = {name: position for position, name in enumerate(INTENTS)}
 MAX_MODES = 9
 ONSET = 4.0  # a manoeuvre with no sign of it yet may begin at any time up to this [s]
+GENTLEST = 0.75  # the slowest sample takes a bend at this share of its mode's speed
 FAR = 1e4  # stands for "none" where infinity would breed NaN [m]
 
 

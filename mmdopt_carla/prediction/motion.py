@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from mmdopt_carla.compiled.reductions import materialised
+from mmdopt_carla.prediction.modes import GENTLEST
 from mmdopt_carla.prediction.samples import STEP, TIMES
 
 EVENTS = 4
@@ -102,7 +103,7 @@ def travel(
     calm = mode.noise * drawn.steady * (event == _NOTHING)
     steady = habits.steady_noise * noise * drawn.steady
     swings = [habits.swinging_noise * noise * it for it in (drawn.first_swing, drawn.second_swing)]
-    bend_speed = (0.75 + 0.5 * drawn.pace) * mode.cornering_factor * bend[0]
+    bend_speed = (GENTLEST + 0.5 * drawn.pace) * mode.cornering_factor * bend[0]
     bend_speed *= _by_unrest(habits.cornering, unrest)
     top_speed = mode.top_speed * (1.0 - mode.pace_spread * drawn.pace)
     top_speed += unrest * habits.excess_speed * (mode.pace_spread <= 0.0)

@@ -12,8 +12,10 @@ from mmdopt_carla.road.graph import LaneGraph
 from mmdopt_carla.world import Observation
 
 _PRIOR_DRIVERS = 1.5  # the prior of an even split at a fork weighs as much as this many drivers
-_ALL_TURN_ALIKE, _ALL_LEAVE_HERE = 0.3, 0.005  # the priors, in traffic without unrest
-_LOST_ANYWAY = 0.1  # the chance of losing a track at a place where nobody leaves
+# In traffic without unrest, the priors that a whole stream turns alike, and that it does something
+# odd: it leaves the road at one place, or runs a stop sign.
+_ALL_TURN_ALIKE, _ALL_DO_SO = 0.3, 0.005
+_BY_CHANCE = 0.1  # the chance that a driver in any other stream seems to do that odd thing
 _COMMITTED = 0.7  # a turn counts after this share of a junction lane; until then, lanes overlap
 _IN_SIGHT = 50.0  # further off, a driver may just have left the sensors' range [m]
 _SAME_PLACE, _SAME_WAY = 2.5, 0.5  # [m], and a cosine
@@ -112,10 +114,12 @@ class Streams(NamedTuple):
         """The speed that all the last drivers kept through a path's junction; zero if unknown."""
         return min(self.paces.get(path.junction_lane, ()), default=0.0)
 
-    def runs_the_sign(self, path: Path) -> float:
+    def runs_the_sign(self, path: Path, unrest: float) -> float:
         """The probability that the next driver on a path ignores its stop sign, as others have."""
         paces = self.paces.get(path.junction_lane, ())
-        return sum(it > _RUNS_THE_SIGN for it in paces) / (len(paces) + _PRIOR_DRIVERS)
+        ran = sum(it > _RUNS_THE_SIGN for it in paces)
+        all_do = is_scripted(_ALL_DO_SO, unrest, _BY_CHANCE**ran) if ran == len(paces) else 0.0
+        return all_do * (ran > 0) + (1.0 - all_do) * ran / (len(paces) + _PRIOR_DRIVERS)
 
     def shares(self, paths: Sequence[Path], unrest: float) -> list[float]:
         """Each path's relative share at a fork: a Dirichlet posterior, unless all turn alike."""
@@ -134,7 +138,7 @@ class Streams(NamedTuple):
     def leaving(self, user: User, unrest: float) -> tuple[float, float]:
         """The probability that a driver leaves the road, and how far ahead it does [m]."""
         sinks = (
-            (is_scripted(_ALL_LEAVE_HERE, unrest, _LOST_ANYWAY**sink.drivers), ahead)
+            (is_scripted(_ALL_DO_SO, unrest, _BY_CHANCE**sink.drivers), ahead)
             for sink in self.sinks
             if (ahead := sink.ahead_of(user) + _SAME_PLACE) > 0.0
         )
