@@ -2,7 +2,6 @@
 format: 1
 driving:
   pace: 1.15
-  assertiveness: 1.3
   acceleration: 4.5
   braking: 2.4
   cornering: 3.2
