@@ -118,8 +118,8 @@ class Streams(NamedTuple):
         """The probability that the next driver on a path ignores its stop sign, as others have."""
         paces = self.paces.get(path.junction_lane, ())
         ran = sum(it > _RUNS_THE_SIGN for it in paces)
-        all_do = is_scripted(_ALL_DO_SO, unrest, _BY_CHANCE**ran) if ran == len(paces) else 0.0
-        return all_do * (ran > 0) + (1.0 - all_do) * ran / (len(paces) + _PRIOR_DRIVERS)
+        all_do = is_scripted(_ALL_DO_SO, unrest, _BY_CHANCE**ran) if 0 < ran == len(paces) else 0.0
+        return all_do + (1.0 - all_do) * ran / (len(paces) + _PRIOR_DRIVERS)
 
     def shares(self, paths: Sequence[Path], unrest: float) -> list[float]:
         """Each path's relative share at a fork: a Dirichlet posterior, unless all turn alike."""

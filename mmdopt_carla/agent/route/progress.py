@@ -50,7 +50,6 @@ class Place(NamedTuple):
     origin: Origin  # the state to plan from
     to_goal: float  # [m]
     tracking_error: float  # lateral offset from the last plan, positive to the left [m]
-    later_legs: tuple[Course, ...] = ()
 
 
 def localise(
@@ -73,11 +72,9 @@ def localise(
     origin, tracking_error = next_origin(
         followed, observation.time, ego, course, s, d, overruled_for
     )
-    later = navigator.later_legs
-    to_goal = course.end - s - behind + sum(leg.end - leg.start for leg in later)
+    to_goal = course.end - s - behind + sum(leg.end - leg.start for leg in navigator.later_legs)
     done = progress.done or (to_goal < _ARRIVED and abs(ego.speed) < _ARRIVED_SPEED)
-    place = Place(origin, to_goal, tracking_error, later)
-    return place, progress._replace(navigator=navigator, done=done)
+    return Place(origin, to_goal, tracking_error), progress._replace(navigator=navigator, done=done)
 
 
 def survey(
@@ -90,6 +87,7 @@ def survey(
     progress: Progress,
 ) -> tuple[RoadAhead, Progress]:
     """Find the speed limits and the next stop ahead. `steering_rate` is at the wheels [rad/s]."""
+    assert progress.navigator is not None
     origin, vehicle, rules = place.origin, setup.vehicle, orders.rules
     waits = progress.is_waiting_its_turn
     at_line, memory = stop_at_line(origin, vehicle.body, seen, rules, waits, progress.stops)
@@ -103,8 +101,8 @@ def survey(
     most = wanted * (_MOST_OVER_THE_TARGET if orders.may_exceed_target else 1.0)
     target, top = (min(max(it, wanted), most) for it in progress.pace)
     speeds = (target, max(target, top)), rules.speed_limits, stop, setup.params.limits
-    curvature_rate = steering_rate / vehicle.wheelbase
-    road_ahead = look_ahead(origin, *speeds, crossing, curvature_rate, place.later_legs)
+    curvature_rate, later_legs = steering_rate / vehicle.wheelbase, progress.navigator.later_legs
+    road_ahead = look_ahead(origin, *speeds, crossing, curvature_rate, later_legs)
 
     errors = seen.ego.speed - origin.speed, place.tracking_error
     ego_error = progress.ego_error.updated(elapsed, origin.speed, *errors)

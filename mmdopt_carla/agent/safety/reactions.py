@@ -62,7 +62,7 @@ class EncounterState(NamedTuple):
     aware_at: Array  # when the ego starts on its way out [s]
     own_speed: Array  # at `aware_at`, or at the first contact if that comes sooner [m/s]
     own_distance: Array
-    exposed_speed: Array  # the ego's top speed in the second before the first contact [m/s]
+    exposed_speed: Array  # at the first contact or a second before it, whichever is higher [m/s]
     own_braking: Array
     hardest_braking: Array  # the most that leaves the ego in nobody else's path [m/s²]
     entry: Entry
